@@ -23,7 +23,7 @@ test-lowest: | $(UV)
 	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 calibrate: $(READY)
-	$(BIN)/pytest -m calibration --quiet --capture=no
+	$(BIN)/pytest -m calibration -n auto --dist worksteal --quiet -rP
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -7,6 +7,8 @@ from scipy import stats
 #: The chance that a correct sampler fails one comparison, over all its statistics together.
 FALSE_ALARM = 1e-3
 RANKS = 20  #: in simulation-based calibration, so that the extreme draws bound a 90% interval
+#: Enough to notice, four times in five, that one statistic of 250 is 20% too narrow or 0.3 sd off.
+DATA_SETS = 600
 
 
 def mean_and_error(draws):
@@ -90,7 +92,20 @@ def geweke_scores(rng, draw_prior, draw_data, transition, statistics, chains, le
     return (means.mean(axis=0) - exact.mean(axis=0)) / error
 
 
-def assert_calibrated(label, rng, draw_prior, draw_data, posterior, statistics, replications):
+def rank_p_values(ranks):
+    """Tests that ranks, (data set, statistic), are uniform: in mean, in spread, and chi-squared.
+
+    The first two have the power against a bias and a wrong width. The last sees any other shape.
+    """
+    levels, tests = np.arange(RANKS) - (RANKS - 1) / 2, []
+    for moment in (levels, levels**2):
+        scores = (moment[ranks].mean(axis=0) - moment.mean()) / moment.std() * len(ranks) ** 0.5
+        tests.append(2 * stats.norm.sf(np.abs(scores)))
+    counts = [np.bincount(row, minlength=RANKS) for row in np.transpose(ranks)]
+    return np.array([*tests, stats.chisquare(counts, axis=1).pvalue])
+
+
+def assert_calibrated(label, rng, draw_prior, draw_data, posterior, statistics):
     """Simulation-based calibration (Talts and others 2018), which also prints one line of results.
 
     ``posterior(rng, data)`` runs a chain from its usual start and warm-up, and yields `RANKS` - 1
@@ -98,18 +113,19 @@ def assert_calibrated(label, rng, draw_prior, draw_data, posterior, statistics, 
     theirs is then uniform. The other arguments are those of `geweke_scores`.
     """
     ranks = []
-    for _ in range(replications):
+    for _ in range(DATA_SETS):
         state = draw_prior(rng)
         data = draw_data(rng, state)
         truth = np.array(statistics(state, data))
         draws = np.array([statistics(each, data) for each in posterior(rng, data)])
         assert len(draws) == RANKS - 1
         ranks.append((draws < truth).sum(axis=0) + rng.integers((draws == truth).sum(axis=0) + 1))
-    counts = np.array([np.bincount(row, minlength=RANKS) for row in np.transpose(ranks)])
-    smallest = stats.chisquare(counts, axis=1).pvalue.min()
-    covered = counts[:, 1:-1].sum() / counts.sum()
+    ranks = np.array(ranks)
+    values, covered = rank_p_values(ranks), np.mean((ranks > 0) & (ranks < RANKS - 1))
+    test, statistic = np.unravel_index(values.argmin(), values.shape)
     print(
-        f"\n{label}: {replications} data sets, {len(counts)} statistics, 90% intervals cover "
-        f"{covered:.1%}, smallest p {smallest:.1g} (fails below {FALSE_ALARM / len(counts):.0e})"
+        f"\n{label}: {ranks.shape[1]} statistics, 90% intervals cover {covered:.1%}, smallest p "
+        f"{values.min():.1g} for the {('mean', 'spread', 'shape')[test]} of statistic {statistic} "
+        f"(fails below {FALSE_ALARM / values.size:.0e})"
     )
-    assert smallest > FALSE_ALARM / len(counts)
+    assert values.min() > FALSE_ALARM / values.size

@@ -27,7 +27,8 @@ def walk(rng, dates, mean, covariance, dof, scale):
 class Joint:
     """`messy` adds Student-t errors, a run of gaps, and a ragged edge that ends in an empty row.
 
-    With a `floor` under the first series, which values are censored changes with the data.
+    With a `floor` under the first series, which values are censored changes with the data. With
+    no `drift`, Q has its default prior.
     """
 
     def __init__(
@@ -45,9 +46,9 @@ class Joint:
             options["contemporaneous_drift"] = 0.05
             options["contemporaneous_mean"] = np.linspace(-0.5, 0.3, below)
             options["contemporaneous_covariance"] = 0.1 * np.eye(below) + 0.05
+        if drift is not None:
+            options |= {"drift": drift, "drift_dof": size + 3}
         self.prior = fc.TVPVARPrior(
-            drift=drift,
-            drift_dof=size + 3,
             log_variance_variance=0.3,
             volatility_shape=4,
             volatility_scale=0.3,
@@ -93,8 +94,9 @@ class Joint:
         chain.covariance = copy.copy(chain.covariance)
         mean, covariance = np.ravel(prior.coefficient_mean), np.array(prior.coefficient_covariance)
         while True:
+            dof = prior.drift_dof or len(mean) + 1
             chain.coefficients, chain.drift = walk(
-                rng, self.rows, mean, covariance, prior.drift_dof, prior.drift * covariance
+                rng, self.rows, mean, covariance, dof, prior.drift * covariance
             )
             if not self.model.stable or radii(chain.coefficients[self.first :], count).max() < 1:
                 break

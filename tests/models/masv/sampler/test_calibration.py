@@ -8,7 +8,7 @@ from fancast.inference.chains import advance
 from tests.models.masv.joint import Joint
 from tests.montecarlo import RANKS, assert_calibrated
 
-REPLICATIONS, DATES, TUNE, APART = 320, 60, 100, 20
+DATES, TUNE, APART = 60, 100, 20
 MESSY = {"errors": "student", "gaps": (3, 20, 21, 22, 40, -4, -3, -2, -1)}
 CASES = {
     "trend": ((fc.Trend(), 1, "stochastic"), {}),
@@ -39,11 +39,5 @@ def test_posterior_is_calibrated(case):
             yield chain.state
 
     assert_calibrated(
-        f"MASV, {case}",
-        rng,
-        joint.draw_prior,
-        joint.draw_data,
-        posterior,
-        joint.statistics,
-        REPLICATIONS,
+        f"MASV, {case}", rng, joint.draw_prior, joint.draw_data, posterior, joint.statistics
     )

@@ -14,7 +14,6 @@ from tests.models.svar.joint import OUTLIERS, STEADY, Joint
 from tests.models.svar.simulated import LOOP
 from tests.montecarlo import RANKS, assert_calibrated
 
-REPLICATIONS = 200
 TUNE, APART = 1000, 40
 MESSY = {"gaps": True, "outliers": OUTLIERS}
 CASES = {
@@ -47,6 +46,4 @@ def test_ranks_are_uniform(name):
         return joint.statistics(state._replace(contemporaneous=matrix), data)
 
     label, rng = f"StructuralVAR, {name}", np.random.default_rng(0)
-    assert_calibrated(
-        label, rng, joint.draw_prior, joint.draw_data, posterior, statistics, REPLICATIONS
-    )
+    assert_calibrated(label, rng, joint.draw_prior, joint.draw_data, posterior, statistics)

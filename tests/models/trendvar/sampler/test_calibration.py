@@ -10,7 +10,6 @@ from fancast.inference.chains import advance
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, Joint
 from tests.montecarlo import RANKS, assert_calibrated
 
-REPLICATIONS = 200
 TUNE, APART = 300, 30
 CASES = {
     "default prior": {"prior": fc.TrendVARPrior()},
@@ -34,4 +33,4 @@ def test_ranks_are_uniform_with_anchors_a_floor_and_gaps(name):
             yield chain
 
     steps = joint.draw_prior, joint.draw_data, posterior, joint.statistics
-    assert_calibrated(f"TrendVAR, {name}", np.random.default_rng(0), *steps, REPLICATIONS)
+    assert_calibrated(f"TrendVAR, {name}", np.random.default_rng(0), *steps)

@@ -7,11 +7,13 @@ from fancast.models.tvpvar import model as model_module
 from tests.models.tvpvar.joint import Joint
 from tests.montecarlo import RANKS, assert_calibrated
 
+TUNE, APART = 50, 6
 CASES = {
     "TVPVAR": {},
     "TVPVAR, gaps and Student-t": {"messy": True},
     "TVPVAR, drifting covariances": {"drifting": True},
     "TVPVAR, a floor": {"floor": -0.5},
+    "TVPVAR, the default prior on Q": {"drift": None},
 }
 
 
@@ -20,15 +22,15 @@ CASES = {
 def test_ranks_are_uniform(label, monkeypatch):
     # Some data sets lie almost wholly at the floor. A fit would refuse them; the sampler must cope.
     monkeypatch.setattr(model_module, "require_uncensored", lambda *_: None)
-    joint = Joint(2, 1, stable=True, drift=0.1, dates=40, **CASES[label])
+    joint = Joint(2, 1, stable=True, dates=40, **{"drift": 0.1} | CASES[label])
 
     def posterior(rng, values):
         estimator = joint.bind(values)
-        chain = estimator.start(rng, 30)
-        for sweeps in [30] + [3] * (RANKS - 2):
+        chain = estimator.start(rng, TUNE)
+        for sweeps in [TUNE] + [APART] * (RANKS - 2):
             for _ in range(sweeps):
                 estimator.sweep(rng, chain)
             yield chain
 
     model = joint.draw_prior, joint.draw_data, posterior, joint.statistics
-    assert_calibrated(label, np.random.default_rng(0), *model, replications=300)
+    assert_calibrated(label, np.random.default_rng(0), *model)

@@ -17,7 +17,7 @@ from tests.montecarlo import RANKS, assert_calibrated
 
 pytestmark = pytest.mark.calibration
 
-REPLICATIONS, TUNE, SPACING, BOUND = 200, 1000, 20, 300
+TUNE, SPACING, BOUND = 1000, 20, 300
 PRIOR = fc.VECMPrior(deterministic=0.3)
 MODELS = {
     **both_forms(PRIOR),
@@ -53,5 +53,4 @@ def test_ranks_are_uniform(name):
         lambda _, state: state.observed,
         posterior,
         joint.statistics,
-        REPLICATIONS,
     )
