@@ -22,6 +22,8 @@ class Block(NamedTuple):
     #: What the move integrates out and leaves stale. A later block must draw these afresh before
     #: any block reads them.
     integrates: tuple[str, ...] = ()
+    #: Whether it satisfies detailed balance, so that it can propose for an edited posterior.
+    reversible: bool = False
 
     def touches(self, name: str) -> bool:
         """Whether the block is wrong for a posterior in which `name` is held fixed."""

@@ -1,7 +1,7 @@
 """What a compiled sampler offers, and a loop that runs it with no PyMC."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import nullcontext
 from functools import cache
@@ -15,6 +15,9 @@ from rich.progress import Progress
 from threadpoolctl import ThreadpoolController
 
 from fancast.inference.compiled import Array
+
+#: The mark of draws that lack some of their graph's random variables: see `bridge.guard`.
+NAMED_ONLY = "named_quantities_only"
 
 
 class Sampler(Protocol):
@@ -47,6 +50,19 @@ class Samples(NamedTuple):
 
     posterior: dict[str, Array]
     statistics: dict[str, Array]
+
+
+def read_samples(idata: Any, names: Collection[str]) -> Samples:
+    """Those of `names` that ArviZ data have in their posterior, and their samplers' statistics."""
+    posterior, statistics = idata["posterior"], {}
+    for name, values in idata["sample_stats"].data_vars.items() if "sample_stats" in idata else ():
+        if name == "diverging":  # several steps may report it
+            statistics[name] = values.values.reshape(*values.shape[:2], -1).any(axis=-1)
+        elif values.ndim == 2 and values.dtype.kind in "biuf":
+            statistics[name] = values.values
+    return Samples(
+        {name: posterior[name].values for name in names if name in posterior}, statistics
+    )
 
 
 @cache

@@ -9,7 +9,14 @@ import pymc as pm
 import pytensor
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 
-from fancast.inference.chains import Sampler, Samples, Schedule, advance, single_threaded
+from fancast.inference.chains import (
+    Sampler,
+    Samples,
+    Schedule,
+    advance,
+    read_samples,
+    single_threaded,
+)
 from fancast.inference.compiled import Array
 
 #: Warm-up sweeps are handed to PyMC in this many batches at most, since it records every step.
@@ -19,8 +26,8 @@ TUNING_STEPS = 50
 class CompiledStep(BlockedStep):
     """A PyMC step that updates every variable of a graph with a compiled `Sampler`.
 
-    The chain's state lives in the sampler's own coordinates, so the incoming point is not read and
-    the step cannot be combined with others. It refuses a graph with variables it does not know.
+    The chain's state lives in the sampler's own coordinates, so the incoming point is not read:
+    `mixed.ReadingStep` does that. It refuses a graph with variables it does not know.
     """
 
     name = "fancast"
@@ -40,7 +47,7 @@ class CompiledStep(BlockedStep):
         # One trial sweep compiles the kernels here, once, rather than in every worker.
         state = sampler.start(self.rng, 0)
         statistics = advance(sampler, self.rng, state, 1)
-        self.names = [variable.name for variable in model.value_vars]
+        self.names = {variable.name: variable.dtype for variable in model.value_vars}
         if unmatched := set(self.names) ^ set(sampler.point(state)):
             raise ValueError(f"The graph and the compiled step differ in {sorted(unmatched)}.")
         types = {name: type(value) for name, value in statistics.items()}
@@ -51,7 +58,7 @@ class CompiledStep(BlockedStep):
 
     def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         # Workers need no graph. An empty one keeps it out of the pickle that spawn sends them.
-        return (self.names,), {"model": pm.Model(model=None)}
+        return (list(self.names),), {"model": pm.Model(model=None)}
 
     def __getstate__(self) -> dict[str, Any]:
         kept = (
@@ -77,7 +84,9 @@ class CompiledStep(BlockedStep):
         sweeps = self.batches.pop() if self.batches else self.schedule.thin
         statistics = advance(self.sampler, self.rng, self.state, sweeps)
         values = self.sampler.point(self.state)
-        return {name: np.array(values[name], dtype=float) for name in self.names}, [statistics]
+        return {name: np.array(values[name], kind) for name, kind in self.names.items()}, [
+            statistics
+        ]
 
 
 def _sample(
@@ -97,21 +106,13 @@ def _sample(
         cores=cores,
         blas_cores=cores,
         random_seed=seed,
-        var_names=list(names),
+        var_names=[name for name in names if graph[name] in graph.unobserved_RVs],
         progressbar=progress,
         quiet=not progress,
         compute_convergence_checks=False,
         **options,
     )
-    statistics = idata["sample_stats"].data_vars
-    return Samples(
-        {name: idata["posterior"][name].values for name in names},
-        {
-            name: values.values
-            for name, values in statistics.items()
-            if values.ndim == 2 and values.dtype.kind in "biuf"
-        },
-    )
+    return read_samples(idata, names)
 
 
 def run_compiled(

@@ -10,6 +10,7 @@ so each pass costs O(T n k^2) and factors no matrix. An infinite h marks an abse
 whose y and z must still be finite.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from fancast.inference.numerics.lanes import (
     store,
     total,
 )
+from fancast.inference.numerics.linalg import cholesky
 
 
 class WalkRegression(NamedTuple):
@@ -242,3 +244,15 @@ def draw_path(
     steps = rng.standard_normal((len(model.response), len(drift)))
     noise = rng.standard_normal(model.response.shape)
     return path_from_noise(model, gains, drift, factor, steps, noise)
+
+
+def integrate_walk(model: WalkRegression, drift: Array) -> tuple[float, Callable[[Array], Array]]:
+    """The log likelihood, and the map from T (k + n) standard normals to a posterior path."""
+    gains, (dates, count) = kalman_gains(model, drift), model.response.shape
+    errors = prediction_errors(model.design, gains, model.response, model.initial_mean)
+
+    def draw(noise: Array) -> Array:
+        steps, rest = noise[: -dates * count].reshape(dates, -1), noise[-dates * count :]
+        return path_from_noise(model, gains, drift, cholesky(drift), steps, rest.reshape(dates, -1))
+
+    return log_likelihood(gains, errors), draw

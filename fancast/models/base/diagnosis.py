@@ -114,7 +114,7 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str] | None
         tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
     worst = np.unravel_index(free[np.argmin(bulk)], shape)
     labels = (
-        str(variable.indexes[dim][at]) for dim, at in zip(variable.dims[2:], worst, strict=True)
+        str(variable.get_index(dim)[at]) for dim, at in zip(variable.dims[2:], worst, strict=True)
     )
     return np.max(r_hat), np.min(bulk), np.min(tail), ", ".join(labels)
 

@@ -1,7 +1,7 @@
 """What a model family implements: its specification bound to one data set."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +12,8 @@ from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, Statistics, run_blocks
 from fancast.inference.compiled import Array
+from fancast.inference.states.linear import LinearStates
+from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.base.fields import FrozenMap
 from fancast.models.base.floors import Floors
 from fancast.models.base.forecast_request import ForecastRequest
@@ -58,6 +60,8 @@ class Estimator(ABC):
     floors: Floors = FrozenMap({})
     #: The series whose logs are in `data`, as the user gave them. `Positive` sets this.
     levels: pd.DataFrame | None = None
+    #: The named unknowns that an edit of the graph bears on. A `Fit` sets this.
+    edited: frozenset[str] = frozenset()
     #: The labels along each dimension. Variables run along ``series``: ArviZ fails on a dimension
     #: called ``variable``.
     coords: dict[str, Sequence[Any] | pd.Index]
@@ -102,6 +106,38 @@ class Estimator(ABC):
         """The state as all of the graph's value variables."""
         missing = self.gaps.point(self.completed(state)) if self.gaps else {}
         return {**self.free_values(state), **missing}
+
+    @abstractmethod
+    def restore(self, state: Any, values: Mapping[str, Array]) -> None:
+        """The inverse of `draw` and `unnamed`: copy their values into a chain."""
+
+    def unnamed(self, state: Any) -> dict[str, Array]:
+        """Those of the graph's random variables that `restore` needs besides the posterior's."""
+        return {}
+
+    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
+        """Draw those given the posterior's variables. The data say no more about them."""
+        return {}
+
+    def restored(self, rng: np.random.Generator, posterior: xr.Dataset) -> Iterator[Any]:
+        """Each draw in turn, by chain and then draw, in one chain that is overwritten."""
+        state, arrays = self.start(rng, 0), {name: posterior[name].values for name in self.dims}
+        for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
+            draw = {name: np.asarray(values[at], float) for name, values in arrays.items()}
+            self.restore(state, draw | self.draw_unnamed(rng, draw))
+            yield state
+
+    def parts(self) -> Sequence[Block]:
+        """`blocks` for an edited graph, split finely if an edit should then cost fewer of them."""
+        return self.blocks()
+
+    def linear_states(self) -> LinearStates | None:
+        """The unknowns that can be integrated out, if there are any and that is affordable."""
+        return None
+
+    def ranges(self) -> dict[str, tuple[Any, Any]]:
+        """The limits of each bounded variable in `dims` that the graph computes from others."""
+        return {"degrees_of_freedom": (LEAST_DOF, np.inf)}
 
     @abstractmethod
     def dynamics(self, request: ForecastRequest) -> Dynamics:
@@ -158,5 +194,5 @@ class Estimator(ABC):
 class Bindable(Protocol):
     """What a `Fit` needs of its `Model`."""
 
-    def _bind(self, data: pd.DataFrame) -> Estimator: ...
+    def _estimator(self, data: pd.DataFrame) -> Estimator: ...
     def describe(self) -> str: ...

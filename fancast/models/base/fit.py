@@ -15,10 +15,11 @@ from fancast.errors import InputError, require_count, require_seed, warn
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given
-from fancast.inference.chains import Samples, single_threaded
+from fancast.inference.chains import NAMED_ONLY, Samples, single_threaded
 from fancast.inference.compiled import Array
 from fancast.models.base.diagnosis import Diagnosis, diagnose
-from fancast.models.base.estimator import Bindable, Estimator
+from fancast.models.base.editing import EditRecord
+from fancast.models.base.estimator import Bindable, Estimator, Graph
 from fancast.models.base.floors import describe_floor, floor_table
 from fancast.models.base.scenarios import simulate_given
 from fancast.models.base.scrutiny import judge_errors, mean_errors, scrutinised
@@ -49,8 +50,11 @@ class Fit:
     """
 
     model: Any
+    _graph: Graph | None = None  #: the edited one, which a saved fit does not keep
 
     def __init__(self, model: Bindable, idata: xr.DataTree) -> None:
+        if "constant_data" not in idata.children or "data" not in idata["constant_data"]:
+            raise InputError("To make a fit from a sampler's draws, use model.adopt(data, idata).")
         self.model, self.idata = model, idata
 
     @property
@@ -72,7 +76,20 @@ class Fit:
 
     @cached_property
     def _estimator(self) -> Estimator:
-        return self.model._bind(self.data)
+        estimator = self.model._estimator(self.data)
+        estimator.edited = frozenset(self._edits.touched)
+        return estimator
+
+    @property
+    def _edits(self) -> EditRecord:
+        return EditRecord.read(self.idata)
+
+    def _require_unedited(self, what: str, remedy: str = "") -> None:
+        if changes := self._edits.changes:
+            raise InputError(
+                f"{what} would be that of the unedited model, and this fit has edits: "
+                f"{'; '.join(changes)}. {remedy}".strip()
+            )
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -312,6 +329,7 @@ class Fit:
             "Variables": ", ".join(observed.columns),
             "Sample": f"{span} ({len(observed):,} dates{gaps})",
             **self._bounds(),
+            **({"Edits": "; ".join(self._edits.changes)} if self._edits.changes else {}),
             "Draws": f"{sizes['chain']} chains of {sizes['draw']:,}",
         }
 
@@ -366,19 +384,28 @@ def _replicates(estimator: Estimator, values: Array, given: Mapping[str, Array])
     )
 
 
-def to_datatree(estimator: Estimator, samples: Samples, settings: Mapping[str, Any]) -> xr.DataTree:
-    """Label a sampler's output as ArviZ data."""
-    posterior = {name: samples.posterior[name] for name in estimator.dims}
+def to_datatree(
+    estimator: Estimator,
+    samples: Samples,
+    settings: Mapping[str, Any],
+    added: xr.Dataset | None = None,
+) -> xr.DataTree:
+    """Label a sampler's output as ArviZ data. `added` has the variables of an edited graph."""
+    named = {name: samples.posterior[name] for name in estimator.dims}
+    posterior = _labelled(named, estimator.dims, estimator.coords)
+    if added is not None:
+        posterior = posterior.assign(added.drop_vars(list(posterior.coords), errors="ignore"))
+    data = dates_as_text(frame_to_array(estimator.data).to_dataset(name="data"))
     levels = {}
     if estimator.levels is not None:
         levels["levels"] = dates_as_text(frame_to_array(estimator.levels).to_dataset(name="data"))
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=settings),
-            "posterior": _labelled(posterior, estimator.dims, estimator.coords),
+            "posterior": posterior,
             "sample_stats": _labelled(samples.statistics, {}, {}),
             "observed_data": dates_as_text(frame_to_array(estimator.observed).to_dataset(name="y")),
-            "constant_data": dates_as_text(frame_to_array(estimator.data).to_dataset(name="data")),
+            "constant_data": data.assign({NAMED_ONLY: 1}),
             **levels,
         }
     )

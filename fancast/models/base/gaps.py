@@ -73,6 +73,10 @@ class Gaps:
             values[..., chosen] = parts[name]
         return values
 
+    def filled(self, draw: Mapping[str, Array]) -> Array:
+        """The inverse of `draw`: the completed data, (row, series)."""
+        return self._filled(self.unknowns(draw.__getitem__), 0) if len(self) else self.start.copy()
+
     def completed(self, posterior: xr.Dataset) -> Array:
         """The data in each draw, (chain, draw, row, series); with no gaps, (1, 1, row, series)."""
         if not len(self):

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from fancast.inference.bridge.guard import guard
 from fancast.inference.compiled import Array
 from fancast.inference.volatility.student import LEAST_DOF, SHAPE
 from fancast.models.base.gaps import Gaps
@@ -51,6 +52,7 @@ def observe_weighted(mean: Any, covariance: Any, weights: Array, observed: pd.Da
     A date of weight 0 adds nothing to the density, and is NaN in simulations.
     """
     observation = {"observed": observed.fillna(0).to_numpy(), "dims": ("date", "series")}
+    mean = mean + guard()
     if (weights == 1).all():
         pm.MvNormal("y", mean, covariance, **observation)
         return
@@ -68,6 +70,17 @@ def observe_weighted(mean: Any, covariance: Any, weights: Array, observed: pd.Da
     signature = "(n),(n,n)->(n)"
     pm.CustomDist(
         "y", mean, covariance, dist=simulate, logp=log_density, signature=signature, **observation
+    )
+
+
+def normal_from(name: str, sd: float, start: Array) -> Any:
+    """Normals about zero that PyMC starts at `start`. It cannot copy a graph with an `initval`."""
+    return pm.CustomDist(
+        name,
+        np.float64(sd),
+        dist=lambda sd, size: pm.Normal.dist(0, sd, size=size),
+        support_point=lambda *_: pt.as_tensor(start),
+        shape=len(start),
     )
 
 

@@ -1,30 +1,35 @@
 """What every model specification can do: build its graph and fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fancast.data.frames import dated_frame
 from fancast.data.limits import require_few_columns, require_schedule
-from fancast.data.memory import require_memory
 from fancast.errors import (
     ConvergenceWarning,
+    InputError,
     require_choice,
     require_count,
     require_seed,
     warn,
 )
-from fancast.inference.chains import Schedule, available_cores, run_directly
+from fancast.inference.chains import Schedule, available_cores
 from fancast.models.base.cautions import Expectations, cautions
+from fancast.models.base.editing import (
+    EditRecord,
+    adopted,
+    checked_edits,
+)
 from fancast.models.base.estimator import Estimator, Graph
 from fancast.models.base.fit import Fit, to_datatree
 from fancast.models.base.outliers import WeightedDates
+from fancast.models.base.sampling import Run, require_room, sample, sample_edited
 from fancast.models.base.specification import Specification
 
 
@@ -48,6 +53,10 @@ class Model[F: Fit](Specification, ABC):
         """This model for the logs of `series`, and other columns that must be logged with them."""
         return self, []
 
+    def _estimator(self, data: pd.DataFrame) -> Estimator:
+        """`_bind` with no warning, for the data of a fit that has already given any."""
+        return self._bind(data)
+
     def _bind_within_limits(self, data: pd.DataFrame) -> Estimator:
         """`_bind`, for a frame that comes from the user."""
         require_few_columns(data)
@@ -64,9 +73,110 @@ class Model[F: Fit](Specification, ABC):
         if isinstance(expected.outliers, WeightedDates) and not at_origin:
             expected.outliers.warn_of_unused(estimator.observed.index)
 
-    def build(self, data: pd.DataFrame | pd.Series) -> Graph:
-        """The PyMC graph of this model for `data`, to draw, extend or sample as you like."""
-        return self._bind_within_limits(dated_frame(data)).graph()
+    def build(
+        self, data: pd.DataFrame | pd.Series, priors: Mapping[str, Any] | None = None
+    ) -> Graph:
+        """The PyMC graph of this model for `data`, to draw, edit or sample as you like.
+
+        Parameters
+        ----------
+        data : DataFrame or Series
+        priors : dict, optional
+            New priors for parameters, by their names in the posterior and in the data's units, as
+            in ``{"trend_variance": pm.HalfNormal.dist(0.1)}``. Each is broadcast to its parameter's
+            shape, and cut to its range.
+
+        Returns
+        -------
+        pm.Model
+            Add variables, observations and potentials to it, and pass it to `fit` as ``graph=``.
+        """
+        from fancast.inference.bridge.guard import keep_source
+        from fancast.inference.bridge.surgery import with_priors
+
+        frame = dated_frame(data)
+        estimator = self._bind_within_limits(frame)
+        graph = with_priors(estimator, priors) if priors else estimator.graph()
+        keep_source(graph, frame.copy())
+        return graph
+
+    def step(self, graph: Graph, *, sweeps: int | None = None) -> Any:
+        """Steps for your own ``pm.sample(model=graph, step=...)``: our blocks, and then PyMC's.
+
+        They start from the point that they are given, so they can run beside other steps.
+
+        Parameters
+        ----------
+        graph : pm.Model
+            From this model's `build`, with any edits.
+        sweeps : int, optional
+            Of our blocks in each step. By default, the family's `thin`.
+
+        Returns
+        -------
+        pm.CompoundStep
+        """
+        from fancast.inference.bridge.guard import source
+        from fancast.inference.bridge.mixed import steps_for
+
+        if (frame := source(graph)) is None:
+            raise InputError("step takes a graph from model.build(data), with any edits.")
+        estimator = self._bind_within_limits(frame)
+        count = estimator.thin if sweeps is None else require_count("sweeps", sweeps)
+        return steps_for(estimator, graph, checked_edits(estimator, graph, frame), count)
+
+    def adopt(
+        self,
+        data: pd.DataFrame | pd.Series,
+        idata: xr.DataTree,
+        graph: Graph | None = None,
+        *,
+        check: bool = True,
+        log_likelihood: bool = True,
+    ) -> F:
+        """Make a fit from any sampler's draws of this model's graph.
+
+        Parameters
+        ----------
+        data : DataFrame or Series
+            What the graph was built for.
+        idata : DataTree
+            With every variable that this model's own fits have in their posterior.
+        graph : pm.Model, optional
+            What was sampled. With it, an edit that would make forecasts wrong is refused. Without
+            it, the fit counts as edited in unknown ways, and so has no `fancast.evidence`.
+        check, log_likelihood : bool
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        frame = dated_frame(data)
+        estimator = self._bind_within_limits(frame)
+        record = EditRecord.unknown(estimator)
+        if graph is not None:
+            record = EditRecord.of(checked_edits(estimator, graph, frame))
+        samples, added = adopted(idata, estimator, graph, record.replaced)
+        if check:
+            self._caution(estimator, frame)
+        tree = to_datatree(estimator, samples, {"sampler": "adopted"} | record.attributes(), added)
+        return self._finished(tree, graph, check, log_likelihood)
+
+    def _finished(
+        self, idata: xr.DataTree, graph: Graph | None, check: bool, log_likelihood: bool
+    ) -> F:
+        fit = self._wrap(idata)
+        if graph is not None and fit._edits.changes:
+            from fancast.inference.bridge.surgery import swapped
+
+            fit._graph = swapped(graph, {})  # a copy, since the user may edit it further
+        if log_likelihood:
+            fit.add_log_likelihood()
+        if check and not (diagnosis := fit.diagnose()).ok:
+            message = " ".join(["The chains have not converged.", *diagnosis.problems])
+            warn(message, ConvergenceWarning)
+        return fit
 
     def fit(
         self,
@@ -83,6 +193,7 @@ class Model[F: Fit](Specification, ABC):
         start_method: Literal["fork", "spawn", "forkserver"] | None = None,
         check: bool = True,
         log_likelihood: bool = True,
+        graph: Graph | None = None,
     ) -> F:
         """Sample the posterior.
 
@@ -112,6 +223,10 @@ class Model[F: Fit](Specification, ABC):
             chains that have not converged.
         log_likelihood : bool
             Whether to compute the group that `arviz.loo` and `fancast.compare` need.
+        graph : pm.Model, optional
+            The result of `build` for the same data, with your edits, to sample instead. The
+            family's blocks run wherever they are still valid, and PyMC's NUTS moves the rest. An
+            edit that would make forecasts wrong is refused.
 
         Returns
         -------
@@ -124,56 +239,25 @@ class Model[F: Fit](Specification, ABC):
         estimator = self._bind_within_limits(frame)
         if thin is None:
             thin = 1 if sampler == "nuts" else estimator.thin
-        room = partial(_require_room, estimator, sampler)
+        room = partial(require_room, estimator, sampler)
         schedule = Schedule(**require_schedule(draws, tune, chains, thin, room))
         asked = cores is not None
         cores = min(chains, available_cores() if cores is None else require_count("cores", cores))
         if sampler == "direct" and cores > 1 and asked:
             warn('cores has no effect with sampler="direct", which runs the chains in turn.')
-        if start_method and (sampler != "compiled" or estimator.bulky):
+        edits = None if graph is None else checked_edits(estimator, graph, frame)
+        if edits is not None and not edits.changes:
+            edits = None
+        if start_method and (sampler != "compiled" or (estimator.bulky and edits is None)):
             warn("start_method has no effect here, because this fit starts no processes.")
         if check:
             self._caution(estimator, frame)
-
-        if estimator.bulky and sampler != "nuts":
-            shared = (cores, progress) if sampler == "compiled" else (1, False)
-            samples = run_directly(estimator, schedule, seed, *shared, single=True)
-        elif sampler == "direct":
-            samples = run_directly(estimator, schedule, seed)
-        else:
-            from fancast.inference.bridge.step import run_compiled, run_nuts
-
-            graph, names = estimator.graph(), list(estimator.dims)
-            if sampler == "nuts":
-                initial = estimator.initial_values()
-                samples = run_nuts(graph, names, schedule, seed, cores, progress, initial)
-            else:
-                samples = run_compiled(
-                    graph, estimator, names, schedule, seed, cores, progress, start_method
-                )
+        run = Run(sampler, schedule, seed, cores, progress, start_method)
         settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
-        fit = self._wrap(to_datatree(estimator, samples, settings))
-        if log_likelihood:
-            fit.add_log_likelihood()
-        if check and not (diagnosis := fit.diagnose()).ok:
-            message = " ".join(["The chains have not converged.", *diagnosis.problems])
-            warn(message, ConvergenceWarning)
-        return fit
-
-
-def _require_room(estimator: Estimator, sampler: str, counts: dict[str, Any]) -> None:
-    """PyMC copies the kept draws once, and nutpie holds the warm-up too."""
-    schedule = Schedule(**counts)
-    each = sum(
-        np.prod([len(estimator.coords[name]) for name in dims], dtype=float)
-        for dims in estimator.dims.values()
-    )
-    made = schedule.draws * (schedule.thin if sampler == "nuts" else 1)
-    held = schedule.draws if sampler == "direct" else 2 * made + schedule.tune * (sampler == "nuts")
-    if estimator.bulky and sampler != "nuts":
-        held, each = schedule.draws, each / 2
-    require_memory(
-        each * held * schedule.chains,
-        f"This fit, with {each:,.0f} numbers in each draw,",
-        "Use fewer draws (and a larger thin=), chains, variables or lags.",
-    )
+        if edits is None:
+            tree = to_datatree(estimator, sample(estimator, run), settings)
+        else:
+            samples, added = sample_edited(estimator, run, graph, edits)
+            settings |= EditRecord.of(edits).attributes()
+            tree = to_datatree(estimator, samples, settings, added)
+        return self._finished(tree, graph, check, log_likelihood)

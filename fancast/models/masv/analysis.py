@@ -1,7 +1,5 @@
 """What a moving-average stochastic volatility model says about the past."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,9 +17,7 @@ _FEWEST_DRAWS = 20
 class MASVFit(Fit):
     """The fit of an `MASV`. See `Fit`."""
 
-    @cached_property
-    def _estimator(self) -> MASVEstimator:
-        return self.model._estimator(self.data)
+    _estimator: MASVEstimator
 
     def trend(self) -> xr.DataArray:
         """Draws of the trend tau[t], (chain, draw, date)."""
@@ -50,6 +46,7 @@ class MASVFit(Fit):
 
     def _ma_lag(self, lag: int | None) -> int:
         """Check that the density of this MA term, by default the last, can be estimated."""
+        self._require_unedited("The density of an MA term", "Plot its draws instead.")
         if not self.model.ma:
             raise InputError("This model has no MA term. Fit one with ma=1 or more.")
         lag = self.model.ma if lag is None else require_count("lag", lag, maximum=self.model.ma)

@@ -1,6 +1,6 @@
 """A moving-average stochastic volatility model bound to data: its chain and its labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,10 @@ from fancast.models.masv.leave_one_out import leave_out
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
 from fancast.models.masv.sampler.adaptation import Chain
+from fancast.models.masv.sampler.linear import DriftingMean
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
 from fancast.models.masv.sampler.state import State, completed, is_stationary, mean_errors
-from fancast.models.masv.sampler.sweep import blocks, cycles
+from fancast.models.masv.sampler.sweep import blocks, cycles, parts
 from fancast.models.masv.simulation import future_dynamics
 from fancast.models.masv.variables import Layout
 
@@ -116,6 +117,18 @@ class MASVEstimator(Estimator):
     def blocks(self) -> list[Block]:
         return blocks(self.problem) * CYCLES
 
+    def parts(self) -> list[Block]:
+        return [
+            *parts(self.problem, "trend" in self.dims) * CYCLES,
+            Block("review", self._review, ()),
+        ]
+
+    def linear_states(self) -> DriftingMean | None:
+        return DriftingMean(self.problem, "trend" in self.dims) if self.problem.drifting else None
+
+    def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
+        self.layout.restore(state.state, {name: values[name] for name in self.dims})
+
     def completed(self, state: Chain) -> Array:
         series = self.gaps.start.copy()
         series[self.gaps.at] = state.state.missing
@@ -125,7 +138,13 @@ class MASVEstimator(Estimator):
         """The `blocks` in one compiled call, and then any adaptation."""
         problem = completed(self.problem, state.state.missing)
         mean, volatility, least = cycles(rng, problem, state.state, CYCLES)
-        if not least > self._floor:
+        if not least > self._floor or state.sweeps < len(state.positions):
+            self._review(rng, state)
+        return {"mean_acceptance": mean, "volatility_acceptance": volatility}
+
+    def _review(self, _: np.random.Generator, state: Chain) -> None:
+        """Stop a chain whose variance has collapsed, and let one in warm-up adapt."""
+        if not state.state.log_variances[0].min() > self._floor:
             date = self.observed.index[state.state.log_variances[0].argmin()]
             raise InputError(
                 f"The variance collapses to zero around {date}, where the model fits "
@@ -134,7 +153,6 @@ class MASVEstimator(Estimator):
             )
         if state.sweeps < len(state.positions):
             state.learn(self.problem)
-        return {"mean_acceptance": mean, "volatility_acceptance": volatility}
 
     def parameters(self, state: Chain) -> dict[str, Array]:
         return self.layout.draw(state.state)
@@ -178,15 +196,13 @@ class MASVEstimator(Estimator):
         return np.mean(errors, axis=0)[:, None]
 
     def advice(self, statistics: xr.Dataset) -> list[str]:
-        if "mean_acceptance" not in statistics:
-            return []
         advice = []
-        if self.problem.lags and statistics["mean_acceptance"].mean() < 0.1:
+        if self.problem.lags and np.mean(statistics.get("mean_acceptance", 1.0)) < 0.1:
             advice.append(
                 "Few draws of the autoregression are stationary. If the series trends, use its "
                 "growth rate or mean=fc.Trend()."
             )
-        if statistics["volatility_acceptance"].mean() < 0.4:
+        if np.mean(statistics.get("volatility_acceptance", 1.0)) < 0.4:
             remedy = "" if self.problem.dof_mean else ', and try errors="student"'
             advice.append(
                 f"Volatility proposals are often rejected: look for extreme outliers{remedy}."

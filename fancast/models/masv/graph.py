@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fancast.inference.bridge.barrier import barrier
+from fancast.inference.bridge.guard import guard
 from fancast.inference.bridge.recursion import Recursion
 from fancast.models.base.graph import gaps_in_graph, tails_in_graph
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
@@ -24,9 +25,9 @@ def _draw(order: int, mean: Any, ma: Any, log_variance: Any, size: Any) -> Any:
 
 
 def _log_density(order: int, value: Any, mean: Any, ma: Any, log_variance: Any) -> Any:
-    """Equation (5). H has determinant 1, so this is the density of u = H^-1 (y - mean)."""
+    """Equation (5). That of each date given those before is the density of u = H^-1 (y - mean)."""
     shocks = Recursion(order)(ma, value - mean)
-    return -0.5 * (np.log(2 * np.pi) + log_variance + shocks**2 * pt.exp(-log_variance)).sum()
+    return -0.5 * (np.log(2 * np.pi) + log_variance + shocks**2 * pt.exp(-log_variance))
 
 
 def _log_variance(problem: Problem, process: int, prefix: str) -> Any:
@@ -93,6 +94,7 @@ def build_graph(layout: Layout, coords: Mapping[str, Any]) -> pm.Model:
     with pm.Model(coords=coords) as graph:
         series, imputed = gaps_in_graph(layout.gaps)
         mean, log_variance = _mean(layout, series[:, 0]), _log_variance(problem, 0, "")
+        mean = mean + guard()
         if len(layout.gaps):
             mean = mean - imputed[problem.lags :, 0]
         if problem.dof_mean:

@@ -1,6 +1,6 @@
 """The structural VAR bound to data: its chain, its labels, and its forecasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from fancast.models.svar.identification import Pattern, listed
 from fancast.models.svar.problem import Problem, Units
 from fancast.models.svar.sampler.conditionals import admissible
 from fancast.models.svar.sampler.contemporaneous import climb, normalise
+from fancast.models.svar.sampler.linear import Coefficients
 from fancast.models.svar.sampler.peaks import with_peaks
 from fancast.models.svar.sampler.state import Chain, State
 from fancast.models.svar.sampler.sweep import blocks
@@ -28,6 +29,7 @@ from fancast.models.svar.sampler.sweep import blocks
 #: Passes over G0's simultaneous rows in each sweep. One pass turns them by about 1 / sqrt(T).
 CYCLES = 40
 JUMPS = 4  #: tries in each sweep
+_MOST_AT_ONCE = 600  # coefficients that a sweep can afford to draw together
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
@@ -155,6 +157,30 @@ class StructuralVAREstimator(Estimator):
         if len(factor) > 1:
             values["precision_lower"] = factor[np.tri(len(factor), k=-1, dtype=bool)]
         return values
+
+    def restore(self, chain: Chain, values: Mapping[str, Array]) -> None:
+        state, units, scale = chain.state, self.units, self.units.scale[:, None]
+        standard = (values["coefficients"] - units.offset) / scale
+        state.coefficients[:] = np.linalg.solve(units.regressors.T, standard.T).T
+        if self.pattern is None:
+            state.impact[:] = np.linalg.cholesky(values["covariance"]) / scale
+            state.contemporaneous[:] = np.tril(np.linalg.inv(state.impact))
+        else:
+            state.contemporaneous[:] = values["contemporaneous"] * units.scale * self.problem.free
+            state.impact[:] = np.linalg.inv(state.contemporaneous)
+        if self.adjusted:
+            shifts = values["steady_state_shift"] if self.shifts else []
+            level = np.array([values["steady_state"], *shifts])
+            state.level[:] = (level - units.level_offset) / units.scale
+        if self.problem.tightness_spread:
+            state.tightness[0] = values["tightness"]
+        if self.gaps:
+            state.series[:] = (self.gaps.filled(values) - units.centre) / units.scale
+        chain.forget()
+
+    def linear_states(self) -> Coefficients | None:
+        states = Coefficients(self.problem)
+        return states if states.size <= _MOST_AT_ONCE else None
 
     def initial_values(self) -> dict[str, Array]:
         point = self.point(self.start(np.random.default_rng(0), 0))

@@ -16,6 +16,7 @@ from fancast.models.base.graph import (
     below_diagonal,
     gaps_in_graph,
     inverse_wishart_factor,
+    normal_from,
     observe_weighted,
 )
 from fancast.models.svar.problem import Problem, Units
@@ -44,9 +45,10 @@ def _coefficients(inputs: Inputs) -> Any:
     scale = units.scale[:, None]
     centre = scale * problem.coefficient_mean @ units.regressors + units.offset
     value = centre + (scale * sd * pm.Normal("coefficient_offsets", dims=dims)) @ units.regressors
+    value = pm.Deterministic("coefficients", value, dims=dims)
     if problem.stable:
         pm.Potential("stationary", barrier(value[None, :, np.flatnonzero(problem.lagged)]))
-    return pm.Deterministic("coefficients", value, dims=dims)
+    return value
 
 
 def _structural_factor(inputs: Inputs) -> Any:
@@ -54,16 +56,8 @@ def _structural_factor(inputs: Inputs) -> Any:
     keep their normal prior and the named variables take Waggoner and Zha's signs."""
     problem, scale, dims = inputs.problem, inputs.units.scale, inputs.dims
     rows, columns = np.nonzero(problem.free)
-    # A normal that starts at the peak, since its mean is singular. `initval` would do the same, but
-    # PyMC refuses to transform or extend a model that has one.
-    start = problem.reference[rows, columns]
-    entries = pm.CustomDist(
-        "contemporaneous_free",
-        problem.contemporaneous_sd,
-        dist=lambda sd, size: pm.Normal.dist(0, sd, size=size),
-        support_point=lambda *_: pt.as_tensor(start),
-        shape=len(rows),
-    )
+    peak = problem.reference[rows, columns]  # PyMC's own start, zero, is singular
+    entries = normal_from("contemporaneous_free", problem.contemporaneous_sd, peak)
     matrix = pt.as_tensor(np.zeros(problem.free.shape))[rows, columns].set(entries)
     inverse = pt.linalg.inv(matrix)
     signs = pt.sign(pt.dot(problem.reference, inverse) * np.eye(len(scale)))

@@ -1,6 +1,7 @@
 """The trend VAR bound to data: how a chain starts, and what its draws imply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps, observed_log_density
 from fancast.models.trendvar import variables
 from fancast.models.trendvar.problem import MANY, Problem
+from fancast.models.trendvar.sampler.linear import AllTrends
 from fancast.models.trendvar.sampler.start import dispersed
 from fancast.models.trendvar.sampler.state import Chain
 from fancast.models.trendvar.sampler.sweep import blocks
@@ -58,6 +60,30 @@ class TrendVAREstimator(Estimator):
 
     def free_values(self, state: Chain) -> dict[str, Array]:
         return variables.free(state)
+
+    def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
+        variables.restore(state, values)
+        if self.gaps:
+            centre, noise = self.problem.units
+            state.values[:] = ((self.gaps.filled(values) - centre) / noise).T
+
+    def unnamed(self, state: Chain) -> dict[str, Array]:
+        values = {"outlier_wait": state.outliers.wait, "outlier_noise": state.outliers.noise}
+        return values if self.problem.has_outliers else {}
+
+    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
+        problem = self.problem
+        return variables.draw_waits(rng, problem, draw["outlier"]) if problem.has_outliers else {}
+
+    def linear_states(self) -> AllTrends | None:
+        return None if self.bulky else AllTrends(self.problem)
+
+    def ranges(self) -> dict[str, tuple[Any, Any]]:
+        limit = self.problem.outliers.carry_limit
+        return dict.fromkeys(("trend_sd", "volatility_sd", "anchor_noise"), (0.0, np.inf)) | {
+            "volatility_persistence": (0.0, 1.0),
+            "outlier_carry": (np.minimum(limit, 0), np.maximum(limit, 0)),
+        }
 
     def initial_values(self) -> dict[str, Array]:
         point = self.point(self.start(np.random.default_rng(0), 0))

@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fancast.inference.bridge.barrier import barrier
+from fancast.inference.bridge.guard import guard
 from fancast.inference.bridge.recursion import Recursion
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.graph import gaps_in_graph, inverse_wishart_factor
@@ -33,9 +34,10 @@ def _coefficients(problem: Problem, dims: Dims) -> Any:
         tightness += cross * (prior.kinds == CROSS)
     sd = prior.sd * (tightness + (prior.kinds == OUTSIDE))
     value = prior.mean + sd * pm.Normal("coefficient_offsets", dims=dims["coefficients"])
-    pm.Potential("stationary", barrier(value[None, :, : count * problem.lags]))
     units = problem.coefficient_units
-    return pm.Deterministic("coefficients", value * units, dims=dims["coefficients"])
+    value = pm.Deterministic("coefficients", value * units, dims=dims["coefficients"])
+    pm.Potential("stationary", barrier((value / units)[None, :, : count * problem.lags]))
+    return value
 
 
 def _log_variance(problem: Problem, dims: Dims) -> Any:
@@ -45,24 +47,26 @@ def _log_variance(problem: Problem, dims: Dims) -> Any:
         pm.LogNormal(name, *prior, shape=count)
         for name, prior in zip(("memory", "spread"), problem.covariance.law, strict=True)
     )
-    persistence = pt.exp(-1 / memory)
+
+    def named(name: str, value: Any) -> Any:
+        if problem.common:
+            return pm.Deterministic(name, value[..., 0], dims=dims[name])[..., None]
+        return pm.Deterministic(name, value, dims=dims[name])
+
+    persistence, sd = (
+        named("volatility_persistence", pt.exp(-1 / memory)),
+        named("volatility_sd", sd),
+    )
     noise = pm.Normal("log_variance_steps", shape=(count, problem.outside.shape[1]))
     steps = sd[:, None] * noise[:, 1:].set(noise[:, 1:] * pt.sqrt(1 - persistence**2)[:, None])
-    parts = {
-        "volatility_persistence": persistence,
-        "volatility_sd": sd,
-        "log_variance": _fading(persistence, steps, count).T,
-    }
-    for name, value in parts.items():
-        named = pm.Deterministic(name, value[..., 0] if problem.common else value, dims=dims[name])
-    return named[:, None] if problem.common else named
+    return named("log_variance", _fading(persistence, steps, count).T)
 
 
 def _trends(problem: Problem, dims: Dims) -> Any:
     """(p + T, series)."""
     prior, (centre, noise), lags = problem.trends, problem.units, problem.lags
     step_sd = pm.LogNormal("trend_step_sd", *prior.step.T, dims="series")
-    pm.Deterministic("trend_sd", step_sd * noise, dims="series")
+    step_sd = pm.Deterministic("trend_sd", step_sd * noise, dims="series") / noise
     shocks = pm.Normal("trend_steps", shape=problem.values.shape)
     steps = (step_sd[:, None] * prior.pace * shocks)[:, 0].set(
         prior.start[:, 0] + prior.start[:, 1] * shocks[:, 0]
@@ -135,7 +139,7 @@ def build_graph(problem: Problem, gaps: Gaps, coords: Mapping[str, Any], dims: D
         cycle = pt.concatenate(lagged + outside, axis=1) @ coefficients.T
         pm.CustomDist(
             "y",
-            (means - imputed)[lags:] + cycle,
+            (means - imputed)[lags:] + cycle + guard(),
             pt.linalg.cholesky(covariance),
             _log_variance(problem, dims) + np.zeros(count),
             dist=_draw,

@@ -1,5 +1,6 @@
 """How a chain's state, the posterior's named variables and the graph's free ones correspond."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,48 @@ def named(chain: Chain) -> dict[str, Array]:
         "anchor_bias": (trends.bias * anchored)[problem.surveys],
         "anchor_noise": (trends.noise * anchored)[problem.surveys],
     }
+
+
+def restore(chain: Chain, values: Mapping[str, Array]) -> None:
+    """The inverse of `named`, given also the outliers' waits and noise."""
+    problem, trends, outliers = chain.problem, chain.trends, chain.outliers
+    (centre, noise), surveys = problem.units, problem.surveys
+    trend = (np.vstack([values["initial_trend"], values["trend"]]) - centre) / noise
+    trends.walks[:] = np.linalg.solve(problem.trends.loadings, trend.T)
+    trends.step_sd[:] = values["trend_sd"] / noise
+    chain.coefficients[:] = values["coefficients"] / problem.coefficient_units
+    chain.tightness[OWN] = values["tightness"]
+    if len(noise) > 1:
+        chain.tightness[CROSS] = values["cross_tightness"]
+    chain.precision[:] = np.linalg.inv(values["covariance"] / np.outer(noise, noise))
+    chain.log_variance[:] = values["log_variance"].T
+    chain.laws[:, 0] = -np.log(-np.log(values["volatility_persistence"]))
+    chain.laws[:, 1] = np.log(values["volatility_sd"])
+    if problem.has_outliers:
+        outliers.wait[:], outliers.noise[:] = values["outlier_wait"], values["outlier_noise"]
+        outliers.carry[:] = values["outlier_carry"]
+    if surveys.any():
+        anchored = noise[problem.trends.anchored][surveys]
+        trends.bias[surveys] = values["anchor_bias"] / anchored
+        trends.noise[surveys] = values["anchor_noise"] / anchored
+
+
+def draw_waits(rng: np.random.Generator, problem: Problem, jumps: Array) -> dict[str, Array]:
+    """Each outlier's wait and noise given its value, (T, n).
+
+    An outlier of j times its mean sd has a wait of cut + x, where log x has the density
+    exp(-x - j^2 / 2 x^2). That is drawn on a fine grid.
+    """
+    prior, jumps = problem.outliers, (jumps / problem.scales.noise).T
+    wait, noise = rng.standard_exponential(jumps.shape), rng.standard_normal(jumps.shape)
+    wait, found = np.where(prior.size > 0, wait % prior.cut, wait), jumps != 0
+    multiples = jumps[found] / prior.size[found]
+    low, high = np.log(np.minimum(abs(multiples) / 8, 1)), np.log(30 + abs(multiples))
+    grid = np.exp(np.linspace(low, high, 200) + rng.random(len(low)) * (high - low) / 199)
+    chosen = np.argmax(rng.gumbel(size=grid.shape) - grid - (multiples / grid) ** 2 / 2, axis=0)
+    excess = grid[chosen, np.arange(len(low))]
+    wait[found], noise[found] = prior.cut + excess, multiples / excess
+    return {"outlier_wait": wait, "outlier_noise": noise}
 
 
 def free(chain: Chain) -> dict[str, Array]:

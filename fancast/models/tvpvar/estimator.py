@@ -1,5 +1,7 @@
 """The drifting VAR bound to data: how a chain starts, and how its draws are labelled."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,6 +10,7 @@ from fancast.data.lags import regressor_names
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.compiled import Array
+from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.leave_one_out import leave_out_dates
 from fancast.inference.states.random_walks import Walker, WalkPrior
 from fancast.models.base.diagnosis import LARGEST_DIVERGENT_SHARE
@@ -24,6 +27,7 @@ from fancast.models.tvpvar.sampler.covariances import (
     DriftingCovariance,
     walk_point,
 )
+from fancast.models.tvpvar.sampler.linear import CoefficientPath
 from fancast.models.tvpvar.sampler.state import Chain
 from fancast.models.tvpvar.sampler.sweep import blocks, conditionals
 from fancast.models.tvpvar.simulation import future_dynamics, impact_matrices
@@ -158,6 +162,49 @@ class TVPVAREstimator(Estimator):
         if self.dof_mean:
             values |= tails_point(state.dof, state.scales[:, self.problem.first :].T)
         return {name: value for name, value in values.items() if value.size}
+
+    def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
+        first, prior = self.problem.first, self.problem.coefficients
+        state.coefficients[first:] = values["coefficients"].reshape(len(self.observed), -1)
+        if first:
+            state.coefficients[0] = prior.mean + prior.factor @ values["coefficient_start"]
+        state.drift = np.array(values["drift_covariance"], order="C")
+        state.covariance.restore(values)
+        if self.dof_mean:
+            state.dof[:] = values["degrees_of_freedom"]
+            state.scales[:, first:] = values["outlier_scale"].T
+        if self.gaps:
+            state.values = self.gaps.filled(values)
+            state.problem = state.problem.on(state.values)
+
+    def unnamed(self, state: Chain) -> dict[str, Array]:
+        """The walks' values on the date before the sample, if they start there."""
+        if not self.problem.first:
+            return {}
+        prior = self.problem.coefficients
+        return {
+            "coefficient_start": np.linalg.solve(prior.factor, state.coefficients[0] - prior.mean),
+            "log_variance_start": state.covariance.log_variance[:, 0],
+        }
+
+    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
+        walk, prior = self.problem.coefficients, self.covariance_prior
+        if isinstance(prior, DriftingPrior):
+            return {}
+        pull, size = np.linalg.solve(draw["drift_covariance"], walk.factor).T, len(walk.mean)
+        start = gaussian_from_precision(
+            np.eye(size) + pull @ walk.factor,
+            pull @ (draw["coefficients"][0].ravel() - walk.mean),
+            rng.standard_normal(size),
+        )
+        step, after = draw["volatility_variance"], draw["log_variance"][0]
+        share = step / (step + prior.log_variance_variance)
+        mean = after + share * (prior.log_variance_mean - after)
+        level = rng.normal(mean, np.sqrt(share * prior.log_variance_variance))
+        return {"coefficient_start": start, "log_variance_start": level}
+
+    def linear_states(self) -> CoefficientPath:
+        return CoefficientPath(self.problem)
 
     def initial_values(self) -> dict[str, Array]:
         prior = self.problem.coefficients

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fancast.inference.bridge.barrier import barrier
+from fancast.inference.bridge.guard import guard
 from fancast.inference.states.random_walks import WalkPrior
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.graph import below_diagonal, gaps_in_graph, tails_in_graph
@@ -111,7 +112,9 @@ def build_graph(
         regressors = pt.concatenate([np.ones((dates, 1)), *lagged], axis=1)
         pm.CustomDist(
             "y",
-            (graph["coefficients"] * regressors[:, None, :]).sum(axis=-1) - imputed[-dates:],
+            (graph["coefficients"] * regressors[:, None, :]).sum(axis=-1)
+            - imputed[-dates:]
+            + guard(),
             graph["contemporaneous"],
             log_variance,
             dist=_draw,

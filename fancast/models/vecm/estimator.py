@@ -1,6 +1,6 @@
 """The VECM bound to data: how its blocks make a chain, and how the chain is labelled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import observed_log_density
 from fancast.models.vecm.likelihood import search, working_spans
 from fancast.models.vecm.prior import WorkingPrior
-from fancast.models.vecm.problem import DIMS, Parameters, Problem, System
+from fancast.models.vecm.problem import DIMS, Columns, Parameters, Problem, System
 from fancast.models.vecm.regression import (
     concentrate,
     reduced_form,
@@ -23,7 +23,7 @@ from fancast.models.vecm.regression import (
     residual_squares,
 )
 from fancast.models.vecm.relations import Restrictions
-from fancast.models.vecm.sampler.conditionals import draw_short_run
+from fancast.models.vecm.sampler.conditionals import draw_short_run, random_basis
 from fancast.models.vecm.sampler.coordinates import FreeCoefficients, FreeSpace, marginal_likelihood
 from fancast.models.vecm.sampler.missing_values import completed_moments, make_sample
 from fancast.models.vecm.sampler.state import Chain
@@ -112,6 +112,33 @@ class VECMEstimator(Estimator):
     def free_values(self, state: Chain) -> dict[str, Array]:
         return self._graph_values(state.long_run, state.system)
 
+    def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
+        problem, none = self.problem, np.zeros((len(self.problem.variables), 0))
+        state.long_run = np.array(values.get("long_run", ()), float)
+        named = Parameters(*(values.get(name, none) for name in Parameters._fields))
+        vectors = self.coordinates.vectors(state.long_run)
+        state.system = problem.system(named, self.restrictions, vectors)
+        if self.gaps:
+            state.values = problem.working_values(self.gaps.filled(values))
+            state.see(
+                completed_moments(self.sample, problem.layout, state.values),
+                problem.layout,
+                self.dof,
+            )
+
+    def unnamed(self, state: Chain) -> dict[str, Array]:
+        return {"long_run": state.long_run} if len(state.long_run) else {}
+
+    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
+        """Written relations determine it. Otherwise any basis of their span is as likely."""
+        if not len(self.coordinates.scale):
+            return {}
+        vectors, prior = self.problem.working_vectors(draw["cointegration"].T), self.prior
+        if isinstance(self.coordinates, FreeSpace):
+            return {"long_run": random_basis(rng, vectors, len(vectors)).ravel()}
+        loadings = prior.loadings.reshape(vectors.size, -1)
+        return {"long_run": np.linalg.lstsq(loadings, (vectors - prior.centre).ravel())[0]}
+
     def _graph_values(self, long_run: Array, system: System) -> dict[str, Array]:
         (vectors, coefficients, impact), layout = system, self.problem.layout
         size, forcing, root = layout.regressors, layout.forcing, np.sqrt(self.prior.precision)
@@ -166,6 +193,8 @@ class VECMEstimator(Estimator):
         draw of beta whose span is nearest, on average, to the others', and the mean of everything
         else given it. Distance is by the correlation of the relations over the sample.
         """
+        if self.edited:
+            return self._typical_draw(posterior)
         problem, moments = self.problem, self._mean_moments(posterior)
         vectors = problem.working_vectors(stacked(posterior).cointegration.mT)
         bases = np.linalg.qr(concentrate(moments, problem.layout)[0].T @ vectors)[0]
@@ -173,6 +202,15 @@ class VECMEstimator(Estimator):
         chosen = vectors[closeness.argmax()]
         central = problem.parameters(self._expected(chosen, moments), self.restrictions)
         return Parameters(*(value[None] for value in central))
+
+    def _typical_draw(self, posterior: xr.Dataset) -> Parameters:
+        """For an edited graph, whose means have no formula: the draw that fits most as they do."""
+        draws, problem = stacked(posterior), self.problem
+        recent = Columns(*(part[-40:] for part in problem.split(self.gaps.start)))
+        errors = problem.residuals(draws, recent) @ problem.unscale
+        at = np.argmin(np.sum((errors - errors.mean(axis=0)) ** 2, axis=(1, 2)))
+        chosen = Parameters(*(value[[at]] for value in draws))
+        return chosen._replace(impact=draws.impact.mean(axis=0, keepdims=True))
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
         choose = stacked if request.sources.parameters else self._central

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from fancast.models.base.graph import gaps_in_graph, observe_weighted
+from fancast.models.base.graph import gaps_in_graph, normal_from, observe_weighted
 from fancast.models.vecm.prior import WorkingPrior
 from fancast.models.vecm.problem import Parameters, Problem, System
 from fancast.models.vecm.relations import Restrictions
@@ -21,7 +21,7 @@ def _vectors(restrictions: Restrictions, prior: WorkingPrior) -> Any:
     terms, rank, size = prior.loadings.shape
     if restrictions.whole_space and rank < terms:
         start = np.linalg.qr(prior.centre)[0].ravel()  # PyMC's own start, zero, spans nothing
-        return pm.Normal("long_run", shape=terms * rank, initval=start).reshape((terms, rank))
+        return normal_from("long_run", 1.0, start).reshape((terms, rank))
     if not size:
         return pt.as_tensor(prior.centre)
     moved = pt.dot(prior.loadings.reshape(-1, size), _normals("long_run", size))

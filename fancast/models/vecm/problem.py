@@ -286,6 +286,17 @@ class Problem:
         exact = normalised * restrictions.free + restrictions.fixed  # free of rounding where fixed
         return Parameters(exact.mT, adjustment @ anchored.mT, short_run, self.scale @ impact)
 
+    def system(self, parameters: Parameters, restrictions: Restrictions, vectors: Array) -> System:
+        """The inverse of `parameters`, for these `vectors` that span its relations."""
+        anchored = self.level_map[restrictions.anchors] @ vectors * restrictions.anchor_weights
+        adjustment, short_run = np.linalg.solve(anchored, parameters.adjustment.T).T, parameters[2]
+        if self.restricted != "const":
+            means = vectors.T @ self.level_shift[:, None]
+            short_run = short_run + adjustment @ means * np.eye(1, self.layout.regressors)
+        slopes = np.linalg.solve(self.regressor_map, short_run.T).T
+        coefficients = self.unscale.T @ np.hstack([slopes, adjustment])
+        return System(vectors, coefficients, np.tril(self.unscale.T @ parameters.impact))
+
     def labels(self, restrictions: Restrictions) -> dict[str, list[str]]:
         """The labels along each dimension in `DIMS`."""
         return {

@@ -6,12 +6,16 @@ import numpy as np
 
 from fancast.inference.blocks import Block, Statistics
 from fancast.inference.compiled import inlined, kernel
-from fancast.models.masv.problem import Problem
+from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.mean import update_drifting_mean, update_fixed_mean
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import State, completed
-from fancast.models.masv.sampler.variances import update_variances
+from fancast.models.masv.sampler.variances import (
+    update_process,
+    update_tails_alone,
+    update_variances,
+)
 
 _MEAN = ("ma", "trend", "intercept", "ar", "coefficients")
 _LEVELS = ("variance", "log_variance", "volatility_mean")
@@ -36,6 +40,29 @@ def blocks(problem: Problem) -> list[Block]:
         ),
         *[Block("missing values", partial(_gaps, problem), filled)] * bool(len(problem.gaps)),
     ]
+
+
+def parts(problem: Problem, trend: bool) -> list[Block]:
+    """The same cycle with a block for each variance, none of which integrates out the gaps."""
+    mean, _, *gaps = blocks(problem)
+    drift = tuple(f"trend_{name}" for name in _LAWS) if trend else ("drift_variance",)
+    tails = Block("tails", partial(_tails, problem), ("degrees_of_freedom", "outlier_scale"))
+    variances = [
+        Block(
+            "drift" if at else "volatility", partial(_process, problem, at), drift if at else _LAWS
+        )
+        for at in range(len(problem.kinds))
+    ]
+    return [mean, *[tails] * bool(problem.dof_mean), *variances, *gaps]
+
+
+def _tails(problem: Problem, rng: np.random.Generator, chain: Chain) -> None:
+    update_tails_alone(rng, completed(problem, chain.state.missing), chain.state)
+
+
+def _process(problem: Problem, process: int, rng: np.random.Generator, chain: Chain) -> Statistics:
+    accepted = update_process(rng, completed(problem, chain.state.missing), chain.state, process)
+    return {} if problem.kinds[process] == CONSTANT else {"volatility_acceptance": accepted}
 
 
 def _mean(problem: Problem, rng: np.random.Generator, chain: Chain) -> Statistics:

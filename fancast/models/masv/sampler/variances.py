@@ -58,6 +58,25 @@ def _remove_outliers(
 
 
 @kernel
+def update_tails_alone(rng: np.random.Generator, problem: Problem, state: State) -> None:
+    """Update the degrees of freedom and the scales, given the completed data."""
+    squares = unfilter(state.ma, mean_errors(problem, state.coefficients))
+    for t in range(len(squares)):
+        squares[t] *= squares[t]
+    _remove_outliers(rng, problem, state, squares)
+
+
+def update_process(rng: np.random.Generator, problem: Problem, state: State, process: int) -> bool:
+    """Update one variance process, given the completed data."""
+    if process:
+        squares = np.diff(state.coefficients[:, process - 1], prepend=np.nan) ** 2
+    else:
+        squares = unfilter(state.ma, mean_errors(problem, state.coefficients)) ** 2
+        squares /= state.scales if len(state.scales) else 1.0
+    return update_variance(rng, problem, state, process, squares)
+
+
+@kernel
 def update_variances(rng: np.random.Generator, problem: Problem, state: State) -> float:
     """Update every variance process given the mean. Returns the share of accepted paths.
 

@@ -3,6 +3,8 @@
 Updates take the VAR's errors, and the scales that multiply each shock's variance, both (n, N).
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fancast.inference.compiled import Array, kernel
@@ -110,6 +112,13 @@ class ConstantCovariance:
             "volatility_variance": self.step_variance,
         }
 
+    def restore(self, values: Mapping[str, Array]) -> None:
+        """See `Estimator.restore`."""
+        self.contemporaneous[0] = values["contemporaneous"]
+        self.log_variance[:, 0] = values["log_variance_start"]
+        self.log_variance[:, 1:] = values["log_variance"].T
+        self.step_variance[:] = values["volatility_variance"]
+
     def point(self) -> dict[str, Array]:
         """See `Estimator.point`."""
         scaled = self.contemporaneous[0] / self.prior.contemporaneous_sd
@@ -193,6 +202,16 @@ class DriftingCovariance:
             for row, drift in enumerate(self.row_drifts, 1):
                 blocks[entries(row), entries(row)] = drift
         return values
+
+    def restore(self, values: Mapping[str, Array]) -> None:
+        """See `Estimator.restore`."""
+        self.contemporaneous[:] = values["contemporaneous"]
+        self.log_variance[:] = values["log_variance"].T
+        self.step_covariance = np.array(values["volatility_covariance"], order="C")
+        self.row_drifts = [
+            values["contemporaneous_drift_covariance"][entries(row), entries(row)].copy()
+            for row in range(1, len(self.log_variance))
+        ]
 
     def point(self) -> dict[str, Array]:
         """See `Estimator.point`."""

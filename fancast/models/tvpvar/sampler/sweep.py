@@ -25,7 +25,8 @@ _COVARIANCE = (
 
 def blocks(student: bool, gaps: bool, cycles: int) -> list[Block]:
     """One trajectory of Q, then `cycles` rounds of the conditionals."""
-    joint = Block("drift and coefficients", _move_drift, ("drift_covariance", "coefficients"))
+    both = ("drift_covariance", "coefficients")
+    joint = Block("drift and coefficients", _move_drift, both, reversible=True)
     return [joint, *conditionals(student, gaps) * cycles]
 
 
@@ -35,7 +36,7 @@ def conditionals(student: bool, gaps: bool) -> list[Block]:
         Block("covariance", _update_covariance, _COVARIANCE),
         *[Block("tails", _update_tails, ("degrees_of_freedom", "outlier_scale"))] * student,
         *[Block("missing values", _impute, ("missing", "shadow"))] * gaps,
-        Block("drift", _update_drift, ("drift_covariance",)),
+        Block("drift", _update_drift, ("drift_covariance",), reversible=True),
         Block("coefficients", _update_coefficients, ("coefficients",)),
     ]
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fancast.inference.compiled import Array
 from fancast.inference.moves.adaptation import Adaptation
 from fancast.models.vecm.problem import System
-from fancast.models.vecm.sampler.coordinates import FreeCoefficients, FreeSpace
+from fancast.models.vecm.regression import Layout
+from fancast.models.vecm.sampler.coordinates import FreeCoefficients, FreeSpace, marginal_likelihood
 
 
 @dataclass
@@ -18,3 +19,8 @@ class Chain:
     values: Array  #: the levels in working units, with this chain's values in the gaps
     moments: Array  #: the posterior moments, through which alone the parameters see `values`
     coordinates: FreeCoefficients | FreeSpace  #: the long-run block's target, for `moments`
+
+    def see(self, moments: Array, layout: Layout, dof: Array) -> None:
+        """Take the moments of new `values`."""
+        likelihood = marginal_likelihood(moments, layout, dof[-1])
+        self.moments, self.coordinates = moments, self.coordinates.given(*likelihood, moments)

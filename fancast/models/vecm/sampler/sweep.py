@@ -9,7 +9,6 @@ from fancast.inference.compiled import Array
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.regression import Layout
 from fancast.models.vecm.sampler.conditionals import draw_short_run, move_long_run
-from fancast.models.vecm.sampler.coordinates import marginal_likelihood
 from fancast.models.vecm.sampler.missing_values import Sample, completed_moments, fill_gaps
 from fancast.models.vecm.sampler.state import Chain
 
@@ -33,9 +32,7 @@ def _fill(
     sample: Sample, layout: Layout, dof: Array, rng: np.random.Generator, chain: Chain
 ) -> None:
     fill_gaps(sample, layout, *chain.system, chain.values, rng.standard_normal(len(sample.cells)))
-    chain.moments = completed_moments(sample, layout, chain.values)
-    likelihood = marginal_likelihood(chain.moments, layout, dof[-1])
-    chain.coordinates = chain.coordinates.given(*likelihood, chain.moments)
+    chain.see(completed_moments(sample, layout, chain.values), layout, dof)
 
 
 def _long_run(rng: np.random.Generator, chain: Chain) -> Statistics:

@@ -1,0 +1,1 @@
+"""Sampling an edited graph with the blocks that were written for the unedited one."""

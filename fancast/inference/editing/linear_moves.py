@@ -1,0 +1,152 @@
+"""Moves of the linear states that heed an edit, alone and together with their scales.
+
+The edits' density, to second order about a fixed reference, is that of made-up readings of the
+states, which their conditional absorbs. For normal observations nothing is left over. Whatever is
+left enters the acceptance rules, so the moves are exact however poor the approximation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fancast.inference.blocks import Statistics
+from fancast.inference.compiled import Array
+from fancast.inference.editing.plan import Editable
+from fancast.inference.editing.state import EditedChain, Terms, Values
+from fancast.inference.states.linear import Conditional, LinearStates, Readings
+
+_DOF = 6.0  #: of the independent proposals
+_SHORTEST_WINDOW = 20
+_PROPOSALS = 3  #: in each move of the scales; the first is local
+
+
+class Guide:
+    """Proposals for a few variables, fitted to the latest half of the warm-up as that doubles."""
+
+    def __init__(self, size: int) -> None:
+        self.mean: Array | None = None
+        self.root, self.whiten, self.reach = np.eye(size) / 4, 4 * np.eye(size), 1.0
+        self._seen: list[Array] = []
+
+    def propose(self, rng: np.random.Generator, here: Array, local: bool) -> tuple[Array, float]:
+        """A candidate, and the log of its Hastings ratio."""
+        step = self.root @ rng.standard_normal(len(here))
+        if local or self.mean is None:
+            return here + self.reach * step, 0.0
+        there = self.mean + step * np.sqrt(_DOF / rng.chisquare(_DOF))
+        near, far = (np.sum((self.whiten @ (x - self.mean)) ** 2) / _DOF for x in (here, there))
+        return there, (_DOF + len(here)) / 2 * (np.log1p(far) - np.log1p(near))
+
+    def learn(self, position: Array, accepted: bool, tune: int) -> None:
+        """From one warm-up sweep, and whether its local proposal was `accepted`."""
+        self._seen.append(position)
+        count = len(self._seen)
+        self.reach *= np.exp((accepted - 0.3) * count**-0.4)
+        if count == tune >> max(0, (tune // count).bit_length() - 1) >= 2 * _SHORTEST_WINDOW:
+            window = np.array(self._seen[count // 2 :])
+            self.mean = window.mean(axis=0)
+            scatter = (window - self.mean).T @ (window - self.mean) + 2 * self.root @ self.root.T
+            self.root = np.linalg.cholesky(scatter / (len(window) + 1))
+            self.whiten = np.linalg.inv(self.root)
+
+
+class _Given(NamedTuple):
+    conditional: Conditional
+    readings: Readings | None
+
+
+class LinearMoves:
+    """`scales` are value variables, and `read` says whether the edits depend on the states."""
+
+    def __init__(
+        self, sampler: Editable, terms: Terms, states: LinearStates, scales: list[str], read: bool
+    ) -> None:
+        self.sampler, self.terms, self.states = sampler, terms, states
+        self.scales, self.read = scales, read
+
+    def _given(self, state: EditedChain, point: Values) -> _Given:
+        readings = None
+        if self.read and self.states.readable:
+            values = {**point, **self.sampler.draw(state.chain), **state.reference}
+            readings = self.terms.readings(values)
+        return _Given(self.states.condition(state.chain, readings), readings)
+
+    def _left_over(self, state: EditedChain, point: Values, readings: Readings | None) -> float:
+        draw = self.sampler.draw(state.chain)
+        absorbed = readings.log_density(draw[self.states.names[0]]) if readings else 0.0
+        return self.terms.log_density({**point, **draw}) - absorbed
+
+    def refer(self, state: EditedChain) -> None:
+        """During warm-up, let the reference follow the chain."""
+        if state.tuning or not state.reference:
+            draw = self.sampler.draw(state.chain)
+            for name in self.states.names:
+                known = state.reference.get(name, draw[name])
+                state.reference[name] = known + (draw[name] - known) / (1 + state.sweeps**0.5)
+
+    def slide(self, rng: np.random.Generator, state: EditedChain) -> None:
+        """An elliptical slice move (Murray, Adams and MacKay 2010) of the states."""
+        (conditional, readings), states = self._given(state, state.point), self.states
+        if not np.isfinite(conditional.log_likelihood):
+            return
+        here, mean = states.get(state.chain), conditional.draw(np.zeros(states.size))
+        other = conditional.draw(rng.standard_normal(states.size)) - mean
+        level = self._left_over(state, state.point, readings) - rng.standard_exponential()
+        angle = 2 * np.pi * rng.random()
+        low, high = angle - 2 * np.pi, angle
+        for _ in range(60):
+            there = mean + np.cos(angle) * (here - mean) + np.sin(angle) * other
+            allowed = states.put(state.chain, there)
+            if allowed and self._left_over(state, state.point, readings) > level:
+                return
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = rng.uniform(low, high)
+        states.put(state.chain, here)
+
+    def rescale(self, rng: np.random.Generator, state: EditedChain) -> Statistics:
+        """Propose the scales and fresh states together (Knorr-Held and Rue 2002).
+
+        `state.point` must be current.
+        """
+        point, chain, states = state.point, state.chain, self.states
+        here = np.concatenate([np.ravel(point[name]) for name in self.scales])
+        guide = state.scales = state.scales or Guide(len(here))
+        (values, prior), kept = self.terms.values(point), states.get(chain)
+        conditional, readings = self._given(state, point)
+        height = prior + conditional.log_likelihood + self._left_over(state, point, readings)
+        accepted = np.zeros(_PROPOSALS, bool)
+        for attempt in range(_PROPOSALS):
+            there, hastings = guide.propose(rng, here, local=attempt == 0)
+            trial, first = dict(point), 0
+            for name in self.scales:
+                trial[name] = there[first : (first := first + point[name].size)]
+                trial[name] = trial[name].reshape(point[name].shape)
+            new_values, new_height = self._try(rng, state, trial)
+            if new_height - height + hastings > -rng.standard_exponential():
+                point, here, values, height = trial, there, new_values, new_height
+                kept, accepted[attempt] = states.get(chain), True
+        if not accepted[-1]:
+            self.sampler.restore(chain, values)
+            states.put(chain, kept)
+        state.point = point
+        if state.tuning:
+            guide.learn(here, accepted[0], state.tune)
+        return {"scale_acceptance": float(accepted.mean())}
+
+    def _try(
+        self, rng: np.random.Generator, state: EditedChain, point: Values
+    ) -> tuple[dict[str, Array], float]:
+        """Move the chain to `point` with fresh states. Returns its values, and their weight."""
+        values, height = self.terms.values(point)
+        if not np.isfinite(height):
+            return values, -np.inf
+        try:
+            self.sampler.restore(state.chain, values)
+            conditional, readings = self._given(state, point)
+        except np.linalg.LinAlgError:  # so far out that a covariance is singular to rounding
+            return values, -np.inf
+        height += conditional.log_likelihood
+        noise = rng.standard_normal(self.states.size)
+        if not (np.isfinite(height) and self.states.put(state.chain, conditional.draw(noise))):
+            return values, -np.inf
+        return values, height + self._left_over(state, point, readings)

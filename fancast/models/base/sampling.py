@@ -1,0 +1,75 @@
+"""Running the sampler that the user chose."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from fancast.data.memory import require_memory
+from fancast.inference.chains import Samples, Schedule, run_directly
+from fancast.inference.editing.plan import Edits
+from fancast.models.base.editing import added_variables, with_fixed
+from fancast.models.base.estimator import Estimator, Graph
+
+
+class Run(NamedTuple):
+    """The checked arguments of `Model.fit`."""
+
+    sampler: str
+    schedule: Schedule
+    seed: int | None
+    cores: int
+    progress: bool
+    start_method: str | None
+
+
+def sample(estimator: Estimator, run: Run) -> Samples:
+    """Sample the model as it is."""
+    if estimator.bulky and run.sampler != "nuts":
+        shared = (run.cores, run.progress) if run.sampler == "compiled" else (1, False)
+        return run_directly(estimator, run.schedule, run.seed, *shared, single=True)
+    if run.sampler == "direct":
+        return run_directly(estimator, run.schedule, run.seed)
+    from fancast.inference.bridge.step import run_compiled, run_nuts
+    from fancast.inference.bridge.surgery import own_graph
+
+    graph, names = own_graph(estimator), list(estimator.dims)
+    if run.sampler == "nuts":
+        return run_nuts(graph, names, *run[1:-1], estimator.initial_values())
+    return run_compiled(graph, estimator, names, *run[1:])
+
+
+def sample_edited(
+    estimator: Estimator, run: Run, graph: Graph, edits: Edits
+) -> tuple[Samples, xr.Dataset]:
+    """Sample an edited graph. The dataset has the variables that the model lacks."""
+    from fancast.inference.bridge.mixed import edited_sampler
+    from fancast.inference.bridge.step import run_compiled, run_nuts
+
+    names = [*estimator.dims, *edits.kept]
+    if run.sampler == "nuts":
+        initial = {k: v for k, v in estimator.initial_values().items() if k not in edits.replaced}
+        samples = run_nuts(graph, names, *run[1:-1], initial)
+    else:
+        if run.sampler == "direct":
+            run = run._replace(cores=1, progress=False, start_method=None)
+        samples = run_compiled(graph, edited_sampler(estimator, graph, edits), names, *run[1:])
+    return with_fixed(samples, estimator, graph), added_variables(samples, graph, edits.kept)
+
+
+def require_room(estimator: Estimator, sampler: str, counts: dict[str, Any]) -> None:
+    """PyMC copies the kept draws once, and nutpie holds the warm-up too."""
+    schedule = Schedule(**counts)
+    each = sum(
+        np.prod([len(estimator.coords[name]) for name in dims], dtype=float)
+        for dims in estimator.dims.values()
+    )
+    made = schedule.draws * (schedule.thin if sampler == "nuts" else 1)
+    held = schedule.draws if sampler == "direct" else 2 * made + schedule.tune * (sampler == "nuts")
+    if estimator.bulky and sampler != "nuts":
+        held, each = schedule.draws, each / 2
+    require_memory(
+        each * held * schedule.chains,
+        f"This fit, with {each:,.0f} numbers in each draw,",
+        "Use fewer draws (and a larger thin=), chains, variables or lags.",
+    )

@@ -1,0 +1,31 @@
+"""Small forms of every family, with the options that change what a chain holds."""
+
+import numpy as np
+
+import fancast as fc
+
+TIGHTNESS = fc.StructuralVARPrior(estimate_tightness=True)
+OUTLIERS = fc.TrendVARPrior(outlier_rate=0.5)
+MODELS = {
+    "trend": fc.TrendVAR(2, anchors={"inflation": "survey"}, floors={"rate": 3}, prior=OUTLIERS),
+    "common volatility": fc.TrendVAR(1, volatility="common", shared_trends={"rate": ["inflation"]}),
+    "drifting": fc.TVPVAR(1, errors="student"),
+    "drifting covariances": fc.TVPVAR(1, covariance="drifting"),
+    "stochastic trend": fc.MASV(fc.Trend("stochastic"), variable="inflation", errors="student"),
+    "autoregression": fc.MASV(fc.AR(2), variable="inflation"),
+    "drifting regression": fc.MASV(fc.Regression("rate", drifting=True)),
+    "structural": fc.StructuralVAR(2, steady_state={}, prior=TIGHTNESS),
+    "reduced form": fc.StructuralVAR(1, pattern="reduced", stable=True, outliers={"1973Q3": 3}),
+    "long-run": fc.VECM(relations=[{"rate": 1, "inflation": "free"}]),
+    "rank": fc.VECM(rank=1, deterministic="restricted_constant"),
+}
+
+
+def sample(name, gaps=True):
+    """US data to 1975 for one of `MODELS`, with a gap and a ragged edge."""
+    data = fc.datasets.us_macro().loc[:"1975Q4", ["rate", "inflation"]]
+    if name == "trend":
+        data["survey"] = data["inflation"].rolling(20).mean()
+    if gaps:
+        data.loc[["1970Q1", "1975Q4"], "inflation"] = np.nan
+    return data
