@@ -22,9 +22,13 @@ from .evaluation.backtesting.rivals import Published as Published
 from .evaluation.backtesting.rivals import RandomWalk as RandomWalk
 from .evaluation.backtesting.run import backtest as backtest
 from .evaluation.backtesting.run import leave_future_out as leave_future_out
+from .evaluation.bayes_factors import BayesFactor as BayesFactor
+from .evaluation.bayes_factors import EvidenceRatio as EvidenceRatio
+from .evaluation.bayes_factors import bayes_factor as bayes_factor
 from .evaluation.comparison import compare as compare
-from .evaluation.savage_dickey import BayesFactor as BayesFactor
-from .evaluation.savage_dickey import bayes_factor as bayes_factor
+from .evaluation.evidence import Evidence as Evidence
+from .evaluation.evidence import evidence as evidence
+from .evaluation.evidence import model_probabilities as model_probabilities
 from .evaluation.scores import score as score
 from .evaluation.uncertainty import uncertainty_sources as uncertainty_sources
 from .forecasting.checks import Check as Check

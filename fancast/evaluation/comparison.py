@@ -7,88 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError, require_choice, warn
+from fancast.evaluation.alignment import require_fits, require_same_sample
 from fancast.models.base.fit import Fit
-from fancast.models.base.floors import floor_table
 from fancast.models.masv.analysis import MASVFit
-
-
-def _require_same_observations(
-    observed: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]
-) -> None:
-    (first, reference), *others = observed.items()
-    for name, frame in others:
-        if set(frame.columns) != set(reference.columns):
-            raise InputError(
-                f"{first!r} models {list(reference.columns)} and {name!r} models "
-                f"{list(frame.columns)}. Fit every model to the same variables."
-            )
-        if frame.index.freqstr != reference.index.freqstr:
-            raise InputError(
-                f"{first!r} and {name!r} have dates of different frequencies. Fit both to one."
-            )
-    if any(not frame.index.equals(reference.index) for _, frame in others):
-        spans = "; ".join(
-            f"{name!r} covers {frame.index[0]} to {frame.index[-1]} ({len(frame):,} dates)"
-            for name, frame in observed.items()
-        )
-        raise InputError(
-            f"The fits cover different observations: {spans}. {_remedy(observed, fits)}"
-        )
-    for name, frame in others:
-        same = np.isclose(frame[reference.columns], reference, rtol=1e-9, atol=0, equal_nan=True)
-        for row, column in np.argwhere(~same)[:1]:
-            raise InputError(
-                f"{first!r} and {name!r} have different values of {reference.columns[column]!r} at "
-                f"{reference.index[row]}. Fit both to the same data, in the same units."
-            )
-
-
-def _require_same_censoring(fits: Mapping[str, Fit]) -> None:
-    """A censored value is left out of a likelihood, which would flatter or wrong its fit."""
-    censored = {}
-    for name, fit in fits.items():
-        observed, floors = fit._estimator.observed, fit._estimator.floors
-        below = (observed <= floor_table(floors, observed.index, list(observed.columns))).stack()
-        censored[name] = set(below.index[below])
-    for name, cells in censored.items():
-        if others := set().union(*censored.values()) - cells:
-            date, series = min(others)
-            raise InputError(
-                f"{name!r} counts {series!r} at {date} in its likelihood, and another fit censors "
-                "it at a floor. Give each the same floors=, or compare their forecasts with "
-                "fc.backtest."
-            )
-
-
-def _require_same_exclusions(fits: Mapping[str, Fit]) -> None:
-    covered = {name: set(fit.idata["log_likelihood"].indexes["date"]) for name, fit in fits.items()}
-    for name, dates in covered.items():
-        if absent := set().union(*covered.values()) - dates:
-            raise InputError(
-                f"{name!r} excludes {min(absent)}, and another fit does not. Exclude the same "
-                "dates from each, or give them a multiple in outliers= instead."
-            )
-
-
-def _remedy(observed: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]) -> str:
-    """The rows that give each model the dates that all of them cover."""
-    start = max(frame.index[0] for frame in observed.values())
-    end = min(frame.index[-1] for frame in observed.values())
-    steps = []
-    for name, frame in observed.items():
-        dates = fits[name].data.index
-        if start > end or start not in dates:
-            break
-        if (frame.index[0], frame.index[-1]) != (start, end):
-            begin = dates[dates.get_loc(start) - dates.get_loc(frame.index[0])]
-            steps.append(f"{name!r} to data.loc['{begin}':'{end}']")
-    else:
-        if steps:
-            return (
-                "Lags and training samples use up the first rows. To align them, fit "
-                f"{' and '.join(steps)}."
-            )
-    return "Fit every model to the same dates, plus the rows that its lags and training use up."
 
 
 def compare(fits: Mapping[str, Fit], method: str = "stacking") -> pd.DataFrame:
@@ -114,14 +35,9 @@ def compare(fits: Mapping[str, Fit], method: str = "stacking") -> pd.DataFrame:
     """
     import arviz_stats
 
-    if not isinstance(fits, Mapping) or len(fits) < 2:
-        raise InputError("compare needs two or more fits by name, as in {'UC': one, 'AR': other}.")
-    for name, fit in fits.items():
-        if not isinstance(fit, Fit):
-            raise InputError(f"{name!r} is a {type(fit).__name__}. Pass the result of model.fit.")
+    require_fits("compare", fits)
     require_choice("method", method, ("stacking", "BB-pseudo-BMA", "pseudo-BMA"))
-    _require_same_observations({name: fit._estimator.observed for name, fit in fits.items()}, fits)
-    _require_same_censoring(fits)
+    require_same_sample(fits, levels=False)
     if len({isinstance(fit, MASVFit) for fit in fits.values()}) > 1:
         warn(
             "An MASV's score uses all that later dates reveal about a date, and a VAR's holds its "
@@ -130,7 +46,6 @@ def compare(fits: Mapping[str, Fit], method: str = "stacking") -> pd.DataFrame:
     for fit in fits.values():
         if "log_likelihood" not in fit.idata.children:
             fit.add_log_likelihood()
-    _require_same_exclusions(fits)
     scores = {}
     for name, fit in fits.items():
         with warnings.catch_warnings():  # the table counts these dates

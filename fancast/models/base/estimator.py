@@ -168,6 +168,11 @@ class Estimator(ABC):
         """Columns whose future values a forecast must be given."""
         return ()
 
+    @property
+    def counted(self) -> pd.PeriodIndex:
+        """The dates of `observed` that are not excluded from the likelihood."""
+        return self.observed.index
+
     def graph_coords(self) -> dict[str, list[Any]]:
         """`coords` for `pm.Model`, with dates as text, which every sampler can carry."""
         return {

@@ -50,6 +50,7 @@ class Fit:
     """
 
     model: Any
+    _integrand: Any  #: the family's `ModelIntegrand` class
     _graph: Graph | None = None  #: the edited one, which a saved fit does not keep
 
     def __init__(self, model: Bindable, idata: xr.DataTree) -> None:

@@ -65,6 +65,14 @@ class Gaps:
             point["shadow_depth_log__"] = np.log(depth[censored])
         return point
 
+    def at_point(self, point: Mapping[str, Array]) -> tuple[Array, float]:
+        """The inverse of `point`, and the log of its Jacobian."""
+        values, censored = self.start[self.at], self.censored
+        logs = point.get("shadow_depth_log__", np.empty(0))
+        values[~censored] += self.scale[~censored] * point.get("missing_offsets", 0.0)
+        values[censored] = self.upper[censored] - self.scale[censored] * np.exp(logs)
+        return self._filled(values, 0), float(np.log(self.scale).sum() + logs.sum())
+
     def unknowns(self, read: Callable[[str], Array]) -> Array:
         """The value in every gap, (..., gap). `read` gives a variable of the posterior."""
         parts: Mapping[str, Array] = {name: read(name) for name in self._kinds}

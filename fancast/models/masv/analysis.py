@@ -9,6 +9,7 @@ from fancast.errors import InputError, require_count
 from fancast.models.base.fields import frozen_numbers
 from fancast.models.base.fit import Fit
 from fancast.models.masv.estimator import MASVEstimator
+from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.ma_density import log_conditionals, term_range
 
 _FEWEST_DRAWS = 20
@@ -16,6 +17,8 @@ _FEWEST_DRAWS = 20
 
 class MASVFit(Fit):
     """The fit of an `MASV`. See `Fit`."""
+
+    _integrand = MASVIntegrand
 
     _estimator: MASVEstimator
 

@@ -3,13 +3,13 @@
 import copy
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
 
 from fancast.inference.compiled import Array
+from fancast.inference.evidence.annealing import LogEstimate
 from fancast.inference.numerics.stability import roots_inside
 from fancast.models.masv.estimator import MASVEstimator
 from fancast.models.masv.sampler.ma_conditional import log_area, ma_log_conditional
@@ -18,13 +18,6 @@ from fancast.models.masv.sampler.state import State, completed
 _SURVEY = 21  #: points at which to look for a conditional density's range
 _LONGEST_LADDER = 60
 _RUNG_TUNE = 100
-
-
-class LogEstimate(NamedTuple):
-    """A natural logarithm and its numerical standard error."""
-
-    value: float
-    error: float
 
 
 def log_invertible_mass(order: int, variance: float) -> LogEstimate:

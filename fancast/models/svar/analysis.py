@@ -15,6 +15,7 @@ from fancast.models.base.fit import Fit
 from fancast.models.base.scrutiny import misfit
 from fancast.models.shocks.responses import shock_names
 from fancast.models.svar.estimator import StructuralVAREstimator
+from fancast.models.svar.evidence import StructuralVARIntegrand
 from fancast.models.svar.identification import listed
 
 #: A shock counts as weakly identified if its `shock_agreement` is lower.
@@ -24,6 +25,8 @@ PULL = 0.25  #: how far the prior's mean may raise a growth rate's own first lag
 
 class StructuralVARFit(Fit):
     """A fitted `StructuralVAR`. See `Fit` for forecasts, responses and decompositions."""
+
+    _integrand = StructuralVARIntegrand
 
     _estimator: StructuralVAREstimator
 

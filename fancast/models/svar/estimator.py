@@ -84,6 +84,11 @@ class StructuralVAREstimator(Estimator):
     def exogenous(self) -> Sequence[str]:
         return (*self.exog, *self.shifts)
 
+    @property
+    def counted(self) -> pd.PeriodIndex:
+        weights = self.problem.weights
+        return self.observed.index if weights is None else self.observed.index[weights[:, 0] > 0]
+
     def graph(self) -> Graph:
         from fancast.models.svar.graph import Inputs, build_graph
 

@@ -8,10 +8,13 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_finite
 from fancast.models.base.fit import Fit
 from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.trendvar.evidence import TrendVARIntegrand
 
 
 class TrendVARFit(Fit):
     """A fitted `TrendVAR`. Its analyses return every draw; `fancast.bands` summarises them."""
+
+    _integrand = TrendVARIntegrand
 
     _estimator: TrendVAREstimator
 

@@ -14,6 +14,7 @@ from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.stability import all_stable
 from fancast.models.base.fit import Fit
 from fancast.models.tvpvar.estimator import TVPVAREstimator, heavy_tail_advice
+from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.simulation import impact_matrices
 
 
@@ -72,6 +73,8 @@ def _covariance(posterior: xr.Dataset) -> xr.DataArray:
 
 class TVPVARFit(Fit):
     """A fitted `TVPVAR`. Its analyses return every draw; `fancast.bands` summarises them."""
+
+    _integrand = TVPVARIntegrand
 
     def _advice(self, statistics: xr.Dataset) -> list[str]:
         estimator = cast(TVPVAREstimator, self._estimator)

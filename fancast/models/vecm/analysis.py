@@ -12,11 +12,14 @@ from fancast.forecasting.expressions import Event
 from fancast.models.base.bands import bands
 from fancast.models.base.fit import Fit
 from fancast.models.vecm.estimator import VECMEstimator
+from fancast.models.vecm.evidence import VECMIntegrand
 from fancast.models.vecm.simulation import explosive, probability_bands, stacked
 
 
 class VECMFit(Fit):
     """A `VECM` with its posterior."""
+
+    _integrand = VECMIntegrand
 
     _estimator: VECMEstimator
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fancast.forecasting.dynamics import Dynamics
@@ -83,6 +84,10 @@ class VECMEstimator(Estimator):
     @property
     def exogenous(self) -> list[str]:
         return self.problem.exog
+
+    @property
+    def counted(self) -> pd.PeriodIndex:
+        return self.observed.index[self.problem.weights > 0]
 
     def graph(self) -> Graph:
         from fancast.models.vecm.graph import build_graph

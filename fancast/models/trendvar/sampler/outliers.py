@@ -67,7 +67,7 @@ def effects(prior: OutlierPrior, outliers: Outliers, rows: int) -> Array:
 
 
 @kernel
-def _response(rows: int, row: int, carry: float) -> Array:
+def response(rows: int, row: int, carry: float) -> Array:
     """The effect of an outlier of 1 at `row`."""
     path, value, decay = np.zeros(rows), carry, decay_of(carry)
     path[row] = 1.0
@@ -80,7 +80,7 @@ def _response(rows: int, row: int, carry: float) -> Array:
 
 @kernel
 def _along_responses(vector: Array, carry: float) -> Array:
-    """The inner product of `vector` with the `_response` at each row."""
+    """The inner product of `vector` with the `response` at each row."""
     result, decay, later = np.empty(len(vector)), decay_of(carry), 0.0
     for row in range(len(vector) - 1, -1, -1):
         result[row], later = vector[row] + carry * later, vector[row] + decay * later
@@ -89,7 +89,7 @@ def _along_responses(vector: Array, carry: float) -> Array:
 
 @kernel
 def _curvatures(band: Array, carry: float) -> Array:
-    """a' K a for the `_response` a at each row."""
+    """a' K a for the `response` a at each row."""
     (rows, width), decay, later = band.shape, decay_of(carry), 0.0
     result = np.empty(rows)
     for row in range(rows - 1, -1, -1):
@@ -155,7 +155,7 @@ def _each_date(
             noise[t] = sd * slope / precision + noise[t] / np.sqrt(precision)
         change = sd * noise[t] - old
         if change != 0:
-            moved = band_product(band, _response(rows, row, carry))
+            moved = band_product(band, response(rows, row, carry))
             for other in range(rows):
                 pull[other] -= change * moved[other]
             slopes = _along_responses(pull, carry)
@@ -170,9 +170,9 @@ def integrate_noise(
     size, rows = len(at), len(free)
     precision, linear = np.empty((size, size)), np.empty(size)
     for a in range(size):
-        response = _response(rows, at[a], carry)
-        overlap = _along_responses(band_product(band, response), carry)
-        linear[a] = sd[a] * dot(response, 0, free, 0, rows)
+        effect = response(rows, at[a], carry)
+        overlap = _along_responses(band_product(band, effect), carry)
+        linear[a] = sd[a] * dot(effect, 0, free, 0, rows)
         for b in range(size):
             precision[a, b] = sd[a] * sd[b] * overlap[at[b]] + (a == b)
     whiten, gain = invert_lower(cholesky(precision)), 0.0

@@ -1,0 +1,1 @@
+"""Marginal likelihoods, by annealing from an approximation of the posterior."""

@@ -1,0 +1,153 @@
+"""The marginal likelihood of the drifting VAR. Its coefficients are integrated out exactly."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import gammaincinv, ndtr
+
+from fancast.inference.compiled import Array
+from fancast.inference.evidence import priors
+from fancast.inference.evidence.annealing import Integrand, Noise
+from fancast.inference.evidence.paths import FittedPath, FittedScales, FittedWalks
+from fancast.inference.evidence.stability import Stability
+from fancast.inference.numerics.wishart import covariance_factor
+from fancast.inference.states.random_walks import WalkPrior
+from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.inference.volatility.student import LEAST_DOF
+from fancast.models.base.evidence import ModelIntegrand, dof_prior
+from fancast.models.tvpvar.estimator import TVPVAREstimator
+from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior
+from fancast.models.tvpvar.sampler.coefficients import admissible
+from fancast.models.tvpvar.sampler.state import Chain
+
+
+def _covariance(name: str, prior: WalkPrior, point: dict[str, Array]) -> Array:
+    factor = covariance_factor(priors.bartlett_coordinates(name, point), prior.root)
+    return factor @ factor.T
+
+
+class _Constant:
+    """A constant B, and log variances with independent steps."""
+
+    def __init__(self, prior: ConstantPrior) -> None:
+        self.prior, self.below = prior, np.tril_indices(len(prior.log_variance_mean), -1)
+        gamma = priors.log_inverse_gamma(prior.volatility_shape, prior.volatility_scale)
+        self.priors = {"volatility_variance_log__": gamma}
+        if len(self.below[0]):
+            self.priors["contemporaneous_lower"] = priors.normal()
+
+    def _law(self, series: int, variance: float) -> VolatilityLaw:
+        prior = self.prior
+        return VolatilityLaw(
+            prior.log_variance_mean[series], 1.0, variance, prior.log_variance_variance
+        )
+
+    def record(self, state: Any) -> list[Array]:
+        return [state.step_variance]
+
+    def fit(self, paths: Array, *records: Array) -> dict[str, int]:
+        self.paths = [
+            FittedPath(paths[:, i], [self._law(i, variance) for variance in variances])
+            for i, variances in enumerate(records[0].T)
+        ]
+        return {"volatility": paths[0].size}
+
+    def place(self, state: Any, point: dict[str, Array], noise: Noise) -> float:
+        total, lower = 0.0, point.get("contemporaneous_lower", 0.0)
+        state.contemporaneous[0][self.below] = lower * self.prior.contemporaneous_sd[self.below]
+        normals = noise["volatility"].reshape(len(self.paths), -1)
+        for i, variance in enumerate(np.exp(point["volatility_variance_log__"])):
+            state.log_variance[i], ratio = self.paths[i].draw(self._law(i, variance), normals[i])
+            total += ratio
+        return total
+
+
+class _Drifting:
+    """The log variances, and each row of B, as walks."""
+
+    def __init__(self, prior: DriftingPrior) -> None:
+        rows = {f"contemporaneous_{row}": walk for row, walk in enumerate(prior.rows, 1)}
+        self.walks, self.priors = {"log_variance": prior.log_variance, **rows}, {}
+        for name, walk in self.walks.items():
+            self.priors |= priors.bartlett(name, len(walk.mean), walk.dof)
+
+    def record(self, state: Any) -> list[Array]:
+        return [state.contemporaneous, state.step_covariance, *state.row_drifts]
+
+    def fit(self, paths: Array, *records: Array) -> dict[str, int]:
+        mixing, *drifts = records
+        draws = [paths.mT, *(mixing[:, :, row, :row] for row in range(1, len(drifts)))]
+        self.paths = list(map(FittedWalks, self.walks.values(), draws, drifts))
+        return {name: path.size for name, path in zip(self.walks, self.paths, strict=True)}
+
+    def place(self, state: Any, point: dict[str, Array], noise: Noise) -> float:
+        total = 0.0
+        for row, (name, walk) in enumerate(self.walks.items()):
+            path, ratio = self.paths[row].draw(_covariance(name, walk, point), noise[name])
+            (state.contemporaneous[:, row, :row] if row else state.log_variance.T)[:] = path
+            total += ratio
+        return total
+
+
+class TVPVARIntegrand(ModelIntegrand):
+    """See `ModelIntegrand`. Under the barrier, one path of the coefficients is drawn and must pass."""
+
+    def __init__(self, estimator: TVPVAREstimator, posterior: xr.Dataset, rng: np.random.Generator):
+        self.problem, self.student = estimator.problem, bool(estimator.dof_mean)
+        self.states, prior = estimator.linear_states(), estimator.covariance_prior
+        self.errors = _Constant(prior) if isinstance(prior, ConstantPrior) else _Drifting(prior)
+        walk = self.problem.coefficients
+        self.priors = priors.bartlett("coefficient", len(walk.mean), walk.dof)
+        self.priors |= self.errors.priors | dof_prior(estimator.dof_mean)
+        super().__init__(estimator, posterior, rng)
+
+    def record(self, chain: Chain) -> list[Array]:
+        tails = chain.scales[:, self.problem.first :], chain.dof
+        return [*tails, chain.covariance.log_variance, *self.errors.record(chain.covariance)]
+
+    def fit_paths(self, *records: Array) -> dict[str, int]:
+        scales, dof, paths, *others = records
+        sizes = self.errors.fit(paths, *others)
+        if self.student:
+            self.scales = FittedScales(scales, dof, paths[..., self.problem.first :])
+            sizes["scales"] = self.scales.size
+        return sizes | {"coefficients": self.states.size * self.problem.stable}
+
+    def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:
+        chain, first = self.chain, self.problem.first
+        chain.drift = _covariance("coefficient", self.problem.coefficients, point)
+        total = self.errors.place(chain.covariance, point, noise)
+        if self.student:
+            given = (
+                LEAST_DOF + np.exp(point["excess_dof_log__"]),
+                chain.covariance.log_variance[:, first:],
+            )
+            chain.scales[:, first:], ratio = self.scales.draw(*given, noise["scales"])
+            total += ratio
+        if self.gaps:
+            values, jacobian = self.gaps.at_point(point)
+            chain.problem, total = chain.problem.on(values), total + jacobian
+        likelihood, draw = self.states.condition(chain)
+        total += likelihood
+        checked = self.problem.stable and total > floor
+        return (
+            -np.inf
+            if checked and not admissible(chain.problem, draw(noise["coefficients"]))
+            else total
+        )
+
+    def divisors(self) -> list[Integrand]:
+        (dates, count), walk = self.problem.response.shape, self.problem.coefficients
+        size = len(walk.mean)
+
+        def lags(noise: Noise) -> Array:
+            position = noise["drift"].copy()
+            squares = 2 * gammaincinv((walk.dof - np.arange(size)) / 2, ndtr(position[:size]))
+            position[:size] = np.log(squares) / 2
+            steps = noise["steps"].reshape(-1, size) @ covariance_factor(position, walk.root).T
+            path = np.vstack([walk.mean + walk.factor @ noise["start"], steps]).cumsum(axis=0)
+            return path.reshape(dates, count, -1)[self.problem.first :, :, 1:]
+
+        sizes = {"start": size, "drift": size * (size + 1) // 2, "steps": (dates - 1) * size}
+        return [Stability(sizes, lags)] * self.problem.stable
