@@ -97,6 +97,8 @@ from .plots.tvpvar import plot_log_determinant as plot_log_determinant
 from .plots.tvpvar import plot_spectrum as plot_spectrum
 from .plots.tvpvar import plot_spectrum_history as plot_spectrum_history
 from .reports.chart import Chart as Chart
+from .reports.dashboard import Dashboard as Dashboard
+from .reports.dashboard import dashboard as dashboard
 from .reports.page import report as report
 from .saving.load import load as load
 

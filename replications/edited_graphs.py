@@ -4,6 +4,7 @@ python -m replications.edited_graphs DATA_FOLDER
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,16 +29,19 @@ def half_normal(folder: Path) -> tuple[pd.DataFrame, pm.Model]:
     return data, UC_MA.build(data, priors={"trend_variance": pm.HalfNormal.dist(0.1)})
 
 
-def survey(folder: Path) -> tuple[pd.DataFrame, pm.Model]:
+def survey(folder: Path, noise_prior: Any = None) -> tuple[pd.DataFrame, pm.Model]:
     """UC-MA, whose trend professional forecasters read with an unknown noise from 1981.
 
-    The reading is their mean forecast of CPI inflation four quarters ahead.
+    The reading is their mean forecast of CPI inflation four quarters ahead. The noise's
+    prior keeps it off zero, where plain NUTS does not go, and so would be no check.
     """
     data = read_inflation(folder).iloc[1:]
     readings = fc.read(folder / "spf_mean.csv")["CPI6"].reindex(data.index).to_numpy()
     seen = np.flatnonzero(~np.isnan(readings))
     with UC_MA.build(data) as graph:
-        noise = pm.HalfNormal("noise", 1.0)
+        noise = graph.register_rv(
+            pm.LogNormal.dist(np.log(0.4), 0.3) if noise_prior is None else noise_prior, "noise"
+        )
         pm.Normal("survey", graph["trend"][seen], noise, observed=readings[seen])
     return data, graph
 

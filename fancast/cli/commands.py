@@ -293,6 +293,27 @@ def backtest(
 
 
 @app.command()
+def dashboard(
+    fit: Annotated[Path, typer.Argument(help="A saved fit.nc, or the folder of a run.")],
+    out: Annotated[
+        Path | None, typer.Option(help="By default, diagnostics.html beside the fit.")
+    ] = None,
+    seed: Seed = 0,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Write one page of a fit's diagnostics."""
+    source = fit / "fit.nc" if fit.is_dir() else fit
+    target = source.with_name("diagnostics.html") if out is None else out
+    if target.is_dir():
+        target /= "diagnostics.html"
+    if target.exists() and (not overwrite or (source.exists() and target.samefile(source))):
+        raise fc.InputError(f"{target} exists. Choose another --out, or add --overwrite.")
+    if not isinstance(loaded := fc.load(source), fc.Fit):
+        raise fc.InputError(f"{source} holds a {type(loaded).__name__.lower()}, not a fit.")
+    typer.echo(f"{loaded.dashboard(target, seed=seed)!r}\nWrote {target}")
+
+
+@app.command()
 def models() -> None:
     """List the models that --model accepts."""
     for name in fc.presets():

@@ -33,7 +33,7 @@ def require_same_sample(fits: Mapping[str, Fit], levels: bool) -> None:
     if levels:
         observed = {name: in_levels(fits[name], frame) for name, frame in observed.items()}
     _require_same_observations(observed, fits)
-    _require_same_censoring(fits)
+    require_same_censoring(fits, next(iter(observed.values())))
     _require_same_exclusions(fits)
 
 
@@ -74,15 +74,16 @@ def _require_same_observations(
     require_same_values(observed)
 
 
-def _require_same_censoring(fits: Mapping[str, Fit]) -> None:
-    """A censored value is left out of a likelihood, which would flatter or wrong its fit."""
+def require_same_censoring(fits: Mapping[str, Fit], cells: pd.DataFrame) -> None:
+    """Among the dates and columns of `cells`. A censored value's probability is no density."""
     censored = {}
     for name, fit in fits.items():
         observed, floors = fit._estimator.observed, fit._estimator.floors
-        below = (observed <= floor_table(floors, observed.index, list(observed.columns))).stack()
+        below = observed <= floor_table(floors, observed.index, list(observed.columns))
+        below = below.loc[cells.index, cells.columns].stack()
         censored[name] = set(below.index[below])
-    for name, cells in censored.items():
-        if others := set().union(*censored.values()) - cells:
+    for name, own in censored.items():
+        if others := set().union(*censored.values()) - own:
             date, series = min(others)
             raise InputError(
                 f"{name!r} counts {series!r} at {date} in its likelihood, and another fit censors "

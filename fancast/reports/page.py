@@ -7,7 +7,6 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -24,7 +23,7 @@ from fancast.plots.fan import plot_fan
 from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot_weights
 from fancast.reports.chart import Chart
 from fancast.reports.history import history_section, outlier_table
-from fancast.reports.parts import as_text, new_axes, picture
+from fancast.reports.parts import as_text, new_axes, picture, rendered
 from fancast.saving.files import FilePath, replacing
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -190,7 +189,9 @@ class Report:
     def _provenance(self) -> dict[str, Any]:
         attributes, data = self.fit.idata.attrs, self.fit.data
         sampling = ", ".join(
-            f"{name} {attributes[name]}" for name in ("sampler", "tune", "thin", "seed")
+            f"{name} {attributes[name]}"
+            for name in ("sampler", "tune", "thin", "seed")
+            if name in attributes
         )
         return {
             **self.fit._facts(),
@@ -249,9 +250,8 @@ class Report:
         convergence = self.tables["convergence"].round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
         history = forecast.history
         last = history.iloc[-1].isna()
-        loader = jinja2.PackageLoader("fancast.reports")
-        template = jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
-        return template.render(
+        return rendered(
+            "report.html",
             title=self.title,
             history=history.index,
             future=forecast.dates.difference(history.index),

@@ -4,6 +4,7 @@ import base64
 import io
 from typing import Any
 
+import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -33,3 +34,11 @@ def as_text(table: pd.DataFrame, pattern: str | None = None, digits: int = 3) ->
         lambda c: c if isinstance(c, str) else "" if pd.isna(c) else pattern.format(c)
     )
     return {"head": list(cells.columns), "rows": cells.to_numpy().tolist()}
+
+
+def rendered(template: str, **values: Any) -> str:
+    """A page, with every piece of text escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fancast.reports"), autoescape=True
+    )
+    return environment.get_template(template).render(**values)

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import fancast as fc
+from fancast.evaluation import left_out
 
 OPTIONS = {"draws": 200, "tune": 50, "chains": 2, "seed": 1, "sampler": "direct", "check": False}
 
@@ -75,3 +76,35 @@ def test_a_var_is_aligned_by_its_training_sample_and_mixed_families_warn(us):
     with pytest.warns(fc.FancastWarning, match="favours the MASV"):
         table = fc.compare(fits | {"UC": model.fit(data["1964Q2":], **OPTIONS)})
     assert np.isfinite(table["elpd"]).all()
+
+
+def with_outlier(us, dates=60):
+    data = us["inflation"][:dates].copy()
+    data.iloc[40] += 9
+    return data
+
+
+@pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
+def test_an_outliers_score_is_a_ratio_of_evidence_with_either_kind_of_error(us):
+    data, options = with_outlier(us), OPTIONS | {"draws": 600}
+    date, models = data.index[40], {e: fc.MASV(ma=0, errors=e) for e in ("normal", "student")}
+    fits = {name: model.fit(data, **options) for name, model in models.items()}
+    table = fc.compare(fits)
+    assert table["refits"]["normal"] >= 1
+    assert table["unreliable_dates"].tolist() == [0, 0]
+    for name, model in models.items():
+        without = model.fit(data.mask(data.index == date), **options)
+        exact = fc.evidence(fits[name]).log - fc.evidence(without).log
+        assert table.attrs["scores"][name][str(date)] == pytest.approx(exact, abs=0.6)
+
+
+@pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
+def test_refitting_the_drifting_var_agrees_with_importance_sampling_where_that_works(us):
+    data = us.loc[:"1972Q4", ["rate", "inflation"]]
+    data.iloc[[36, -1], 0] = np.nan
+    fit = fc.TVPVAR(1).fit(data, **OPTIONS | {"draws": 400, "thin": 1})
+    score = left_out.arviz_loo(fit)
+    date = str(data.index[37])  # whose lag is missing
+    assert score.pareto_k.sel(date=date) < 0.7
+    exact = left_out._refitted(fit, date, np.random.default_rng(0))
+    assert exact == pytest.approx(score.elpd_i.sel(date=date).item(), abs=0.25)

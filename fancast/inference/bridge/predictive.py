@@ -1,27 +1,35 @@
-"""Prior and posterior predictive draws from a graph."""
+"""What a graph says of its prior, and of draws from its posterior."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pymc as pm
 import pytensor
+import xarray as xr
 from pytensor.graph.replace import graph_replace
 
 from fancast.errors import InputError, warn
+from fancast.inference.bridge.edits import evaluator
+from fancast.inference.bridge.surgery import INTERPRETED, is_path
 from fancast.inference.compiled import Array
 
 _ATTEMPTS_PER_DRAW = 200
 
 
 def prior_draws(
-    graph: pm.Model, names: Sequence[str], draws: int, seed: int | None, held: Mapping[str, Array]
+    graph: pm.Model,
+    names: Sequence[str],
+    draws: int,
+    seed: int | None,
+    held: Mapping[str, Array],
+    restrictions: Sequence[str],
 ) -> dict[str, Array]:
     """Draw the variables in `names` from the prior, each with dimensions (1, draw, ...).
 
-    PyMC's own forward sampling ignores potentials. Ours are restrictions, worth 0 or minus
+    PyMC's own forward sampling ignores potentials. The `restrictions` are worth 0 or minus
     infinity, so they are honoured here by rejection. Variables in `held` keep those values.
     """
-    restriction = sum((term.sum() for term in graph.potentials), pytensor.tensor.zeros(()))
+    restriction = sum((graph[name].sum() for name in restrictions), pytensor.tensor.zeros(()))
     outputs = [restriction, *(graph[name] for name in names)]
     if held:
         constants = {graph[name]: pytensor.tensor.as_tensor(held[name]) for name in held}
@@ -30,7 +38,10 @@ def prior_draws(
     kept: list[list[Array]] = []
     with np.errstate(all="ignore"):  # diffuse priors overflow now and then
         for _ in range(draws * _ATTEMPTS_PER_DRAW):
-            allowed, *values = simulate()
+            try:
+                allowed, *values = simulate()
+            except NotImplementedError:
+                raise InputError("This prior is improper, so it has no draws.") from None
             if allowed == 0:
                 kept.append(values)
                 if len(kept) == draws:
@@ -65,3 +76,34 @@ def replicate(
         variable.name: np.array([row[i] for row in rows]).reshape(*shape, *rows[0][i].shape)
         for i, variable in enumerate(graph.observed_RVs)
     }
+
+
+def free_variables(
+    graph: pm.Model,
+    names: Sequence[str],
+    points: Iterable[Mapping[str, Array]],
+    shape: tuple[int, int],
+) -> dict[str, Array]:
+    """Some random variables at each of `points`, with dimensions (chain, draw, ...)."""
+    if not names:
+        return {}
+    values = evaluator(
+        graph.replace_rvs_by_values([graph[name] for name in names]), mode=INTERPRETED
+    )
+    columns = zip(*([np.array(each) for each in values(point)] for point in points), strict=True)
+    return {
+        name: np.reshape(rows, (*shape, *rows[0].shape))
+        for name, rows in zip(names, columns, strict=True)
+    }
+
+
+def log_priors(
+    graph: pm.Model, draws: xr.DataTree, dims: Mapping[str, tuple[str, ...]]
+) -> xr.Dataset:
+    """The log prior of each random variable that is not a path or its shocks."""
+    names = [rv.name for rv in graph.free_RVs if not is_path(rv.name, dims)]
+    options = {"progressbar": False, "compile_kwargs": {"mode": INTERPRETED}}
+    result = pm.stats.compute_log_prior(
+        draws, var_names=names, extend_inferencedata=False, model=graph, **options
+    )
+    return result.drop_attrs()

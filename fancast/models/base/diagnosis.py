@@ -2,7 +2,7 @@
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,7 @@ class Diagnosis:
     divergences: int
     acceptance: dict[str, float]
     problems: tuple[str, ...]
+    _slowest: dict[str, tuple[int, ...]] = field(default_factory=dict)  #: those elements' indices
 
     @property
     def ok(self) -> bool:
@@ -92,14 +93,14 @@ def _suspects(values: np.ndarray, free: np.ndarray) -> np.ndarray:
     return free[np.unique(np.argsort(np.hstack(scores))[:, -_SUSPECTS:])]
 
 
-def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str] | None:
+def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[int, ...]] | None:
     """None for a variable with no free element."""
     from arviz_stats.base import array_stats
 
     chains, draws, *shape = variable.shape
     values = np.moveaxis(variable.values.reshape(chains, draws, math.prod(shape)), -1, 0)
     if not np.isfinite(values).all() or draws < 4:
-        return np.nan, np.nan, np.nan, ""
+        return np.nan, np.nan, np.nan, "", (0,) * len(shape)
     free = np.flatnonzero(~_fixed(variable))
     if not len(free):
         return None
@@ -116,13 +117,14 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str] | None
     labels = (
         str(variable.get_index(dim)[at]) for dim, at in zip(variable.dims[2:], worst, strict=True)
     )
-    return np.max(r_hat), np.min(bulk), np.min(tail), ", ".join(labels)
+    return np.max(r_hat), np.min(bulk), np.min(tail), ", ".join(labels), tuple(map(int, worst))
 
 
 def diagnose(monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str]) -> Diagnosis:
     """Judge draws with dimensions (chain, draw, ...). `advice` is added if they fall short."""
     rows = {str(name): row for name in monitored if (row := _summarise(monitored[name]))}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=[*_FORMATS, "slowest"])
+    slowest, cells = {k: row[4] for k, row in rows.items()}, {k: row[:4] for k, row in rows.items()}
+    table = pd.DataFrame.from_dict(cells, orient="index", columns=[*_FORMATS, "slowest"])
     problems = []
     if table.empty or table[["r_hat", "ess_bulk"]].isna().any(axis=None):
         problems.append("There are too few draws to judge, or some are not finite. Raise draws=.")
@@ -152,4 +154,6 @@ def diagnose(monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str]) -
             )
     rates = sorted(str(name) for name in statistics if "accept" in str(name))
     acceptance = {name: float(statistics[name].mean()) for name in rates}
-    return Diagnosis(table, divergences, acceptance, (*problems, *advice) if problems else ())
+    return Diagnosis(
+        table, divergences, acceptance, (*problems, *advice) if problems else (), slowest
+    )

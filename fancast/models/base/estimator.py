@@ -147,9 +147,21 @@ class Estimator(ABC):
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         """log p(y[t] | y at all other dates, the draw), (chain, draw, date), for cross-validation.
 
-        Linear states are integrated out. A VAR's lags stay at their observed or drawn values.
-        Only what was observed counts, and a date that has nothing or is excluded gets NaN.
+        Linear states and the date's own variance may be integrated out, unless they are `edited`.
+        A VAR's lags stay at their observed or drawn values. Only what was observed counts, and a
+        date that has nothing or is excluded gets NaN.
         """
+
+    def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
+        """A draw from each density of `log_likelihood`, (chain, draw, date, n).
+
+        None if that integrates nothing out, so that the graph's own replicates will do.
+        """
+        return None
+
+    def without(self, row: int) -> "Estimator | None":
+        """An estimator with the same prior that leaves out one date, as `log_likelihood` does."""
+        return None
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         """The VAR behind impulse responses and decompositions, for the draws in `posterior`."""

@@ -5,21 +5,19 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.errors import InputError, require_count, require_seed, warn
+import fancast
+from fancast.errors import InputError, warn
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given
-from fancast.inference.chains import NAMED_ONLY, Samples, single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.base.diagnosis import Diagnosis, diagnose
-from fancast.models.base.editing import EditRecord
-from fancast.models.base.estimator import Bindable, Estimator, Graph
+from fancast.models.base.exports import ArviZGroups
 from fancast.models.base.floors import describe_floor, floor_table
 from fancast.models.base.scenarios import simulate_given
 from fancast.models.base.scrutiny import judge_errors, mean_errors, scrutinised
@@ -28,15 +26,11 @@ from fancast.models.base.specification import encode
 from fancast.models.shocks import decompositions, responses
 from fancast.saving.files import FilePath
 from fancast.saving.netcdf import (
-    array_to_frame,
-    dates_as_periods,
-    dates_as_text,
-    frame_to_array,
     write_tree,
 )
 
 
-class Fit:
+class Fit(ArviZGroups):
     """A model, its data and draws from its posterior.
 
     Attributes
@@ -49,48 +43,7 @@ class Fit:
         Dates are labels such as "2004Q4".
     """
 
-    model: Any
     _integrand: Any  #: the family's `ModelIntegrand` class
-    _graph: Graph | None = None  #: the edited one, which a saved fit does not keep
-
-    def __init__(self, model: Bindable, idata: xr.DataTree) -> None:
-        if "constant_data" not in idata.children or "data" not in idata["constant_data"]:
-            raise InputError("To make a fit from a sampler's draws, use model.adopt(data, idata).")
-        self.model, self.idata = model, idata
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The data that the model used, with any lags and training sample."""
-        return array_to_frame(dates_as_periods(self.idata["constant_data"].to_dataset())["data"])
-
-    @property
-    def posterior(self) -> xr.Dataset:
-        """The posterior draws, with dates as pandas periods."""
-        return dates_as_periods(self.idata["posterior"].to_dataset())
-
-    @property
-    def _levels(self) -> pd.DataFrame | None:
-        """See `Estimator.levels`."""
-        if "levels" not in self.idata.children:
-            return None
-        return array_to_frame(dates_as_periods(self.idata["levels"].to_dataset())["data"])
-
-    @cached_property
-    def _estimator(self) -> Estimator:
-        estimator = self.model._estimator(self.data)
-        estimator.edited = frozenset(self._edits.touched)
-        return estimator
-
-    @property
-    def _edits(self) -> EditRecord:
-        return EditRecord.read(self.idata)
-
-    def _require_unedited(self, what: str, remedy: str = "") -> None:
-        if changes := self._edits.changes:
-            raise InputError(
-                f"{what} would be that of the unedited model, and this fit has edits: "
-                f"{'; '.join(changes)}. {remedy}".strip()
-            )
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -269,51 +222,25 @@ class Fit:
         """What a user who interprets these shocks should be warned of."""
         return []
 
-    def add_log_likelihood(self) -> Self:
-        """Add the group ``log_likelihood`` to `idata`, as `fit` does by default; return this fit.
+    def dashboard(self, path: FilePath | None = None, *, seed: int | None = 0) -> Any:
+        """ArviZ's diagnostics for this fit, each with a sentence on what it shows.
 
-        Each value is the log density of all that was observed at one date, given every other date.
-        Dates that are excluded, or that have no observation, are left out.
+        They cover the slowest quantities' traces and ranks, effective sample sizes, priors against
+        posteriors, prior sensitivity, predictive checks and Pareto k by date.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to write them, as one HTML file.
+        seed : int
+            Of the draws from the prior and of the replicated data.
+
+        Returns
+        -------
+        Dashboard
+            A notebook shows it. Its ``findings`` are the sentences, by title.
         """
-        estimator = self._estimator
-        with single_threaded():
-            values = estimator.log_likelihood(self.posterior)
-        covered = ~np.isnan(values).all(axis=(0, 1))
-        values, dates = values[..., covered], {"date": estimator.observed.index[covered]}
-        self.idata["log_likelihood"] = _labelled({"y": values}, {"y": ("date",)}, dates)
-        return self
-
-    def add_prior_predictive(self, draws: int = 500, seed: int | None = None) -> Self:
-        """Add the groups ``prior`` and ``prior_predictive`` to `idata`, and return this fit.
-
-        Restrictions such as stability hold in every draw. Regressors keep their observed values,
-        or where they are missing their posterior means.
-        """
-        from fancast.inference.bridge.predictive import prior_draws
-
-        estimator, count = self._estimator, require_count("draws", draws)
-        names = [name for name in estimator.dims if name not in estimator.gaps.dims]
-        held = {
-            name: self.posterior[name].values.mean(axis=(0, 1))
-            for name in {*estimator.dims} - {*names}
-        }
-        values = prior_draws(estimator.graph(), [*names, "y"], count, require_seed(seed), held)
-        self.idata["prior_predictive"] = _replicates(estimator, values.pop("y"), held)
-        self.idata["prior"] = _labelled(values, estimator.dims, estimator.coords)
-        return self
-
-    def add_posterior_predictive(self, seed: int | None = None) -> Self:
-        """Add the group ``posterior_predictive`` to `idata`, and return this fit.
-
-        Each draw replicates the estimation sample, with regressors at their observed values.
-        """
-        from fancast.inference.bridge.predictive import replicate
-
-        estimator = self._estimator
-        posterior = {name: self.posterior[name].values for name in estimator.dims}
-        values = replicate(estimator.graph(), posterior, require_seed(seed))
-        self.idata["posterior_predictive"] = _replicates(estimator, values["y"], posterior)
-        return self
+        return fancast.dashboard(self, path, seed=seed)
 
     def save(self, path: FilePath) -> None:
         """Write the fit to a NetCDF file, which `fancast.load` and ArviZ both open."""
@@ -358,55 +285,3 @@ class Fit:
             for name, text in self._facts().items()
         )
         return f"<table>{rows}</table>{self.diagnose()._repr_html_()}"
-
-
-def _labelled(
-    arrays: Mapping[str, Array], dims: Mapping[str, tuple[str, ...]], coords: Mapping[str, Any]
-) -> xr.Dataset:
-    dataset = xr.Dataset(
-        {name: (("chain", "draw", *dims.get(name, ())), values) for name, values in arrays.items()}
-    )
-    labels = {name: coords.get(str(name), np.arange(size)) for name, size in dataset.sizes.items()}
-    return dates_as_text(dataset.assign_coords(labels))
-
-
-def _replicates(estimator: Estimator, values: Array, given: Mapping[str, Array]) -> xr.Dataset:
-    observed = estimator.observed
-    values = values.reshape(*values.shape[:2], *observed.shape)
-    if gaps := estimator.gaps:  # the graph's y is measured from these: see `gaps_in_graph`
-        absent = gaps.known.iloc[-len(observed) :].isna().to_numpy()
-        values[..., absent] += gaps.unknowns(given.__getitem__)
-    floors = floor_table(estimator.floors, observed.index, list(observed.columns))
-    values = np.maximum(values, floors.to_numpy())
-    return _labelled(
-        {"y": values},
-        {"y": ("date", "series")},
-        {"date": observed.index, "series": list(observed.columns)},
-    )
-
-
-def to_datatree(
-    estimator: Estimator,
-    samples: Samples,
-    settings: Mapping[str, Any],
-    added: xr.Dataset | None = None,
-) -> xr.DataTree:
-    """Label a sampler's output as ArviZ data. `added` has the variables of an edited graph."""
-    named = {name: samples.posterior[name] for name in estimator.dims}
-    posterior = _labelled(named, estimator.dims, estimator.coords)
-    if added is not None:
-        posterior = posterior.assign(added.drop_vars(list(posterior.coords), errors="ignore"))
-    data = dates_as_text(frame_to_array(estimator.data).to_dataset(name="data"))
-    levels = {}
-    if estimator.levels is not None:
-        levels["levels"] = dates_as_text(frame_to_array(estimator.levels).to_dataset(name="data"))
-    return xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=settings),
-            "posterior": posterior,
-            "sample_stats": _labelled(samples.statistics, {}, {}),
-            "observed_data": dates_as_text(frame_to_array(estimator.observed).to_dataset(name="y")),
-            "constant_data": data.assign({NAMED_ONLY: 1}),
-            **levels,
-        }
-    )

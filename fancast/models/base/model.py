@@ -27,7 +27,8 @@ from fancast.models.base.editing import (
     checked_edits,
 )
 from fancast.models.base.estimator import Estimator, Graph
-from fancast.models.base.fit import Fit, to_datatree
+from fancast.models.base.fit import Fit
+from fancast.models.base.labelling import to_datatree
 from fancast.models.base.outliers import WeightedDates
 from fancast.models.base.sampling import Run, require_room, sample, sample_edited
 from fancast.models.base.specification import Specification

@@ -16,13 +16,19 @@ from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.base.estimator import Estimator, Graph
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
-from fancast.models.masv.leave_one_out import leave_out
+from fancast.models.masv.leave_one_out import given_edited, leave_out
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.linear import DriftingMean
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
-from fancast.models.masv.sampler.state import State, completed, is_stationary, mean_errors
+from fancast.models.masv.sampler.state import (
+    State,
+    completed,
+    fill_gaps,
+    is_stationary,
+    mean_errors,
+)
 from fancast.models.masv.sampler.sweep import blocks, cycles, parts
 from fancast.models.masv.simulation import future_dynamics
 from fancast.models.masv.variables import Layout
@@ -181,11 +187,30 @@ class MASVEstimator(Estimator):
         those lags at their observed values would let later errors reveal y[t] through the MA
         terms, and so flatter them.
         """
-        result = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], len(self.observed)))
-        rows = result.reshape(-1, len(self.observed))
-        for row, state in zip(rows, self.states(posterior), strict=True):
-            row[:] = leave_out(self.problem, state)
+        return self._leave_out(posterior, None)[:, :, 0].copy()
+
+    def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array:
+        return self._leave_out(posterior, rng)[:, :, 1, :, None] + self.observed.to_numpy()
+
+    def _leave_out(self, posterior: xr.Dataset, rng: np.random.Generator | None) -> Array:
+        noise, rows = np.full((2, len(self.observed)), 0.5), []
+        for state in self.states(posterior):
+            if rng is not None:
+                noise[:] = rng.random(noise.shape[1]), rng.standard_normal(noise.shape[1])
+            rows.append(leave_out(*given_edited(self.problem, state, self.edited), noise))
+        result = np.reshape(rows, (posterior.sizes["chain"], -1, *noise.shape))
+        result[..., self.problem.gaps] = np.nan
         return result
+
+    def without(self, row: int) -> "MASVEstimator":
+        problem, data, layout = self.problem, self.data.copy(), self.layout
+        data.iloc[problem.lags + row, 0] = np.nan
+        gaps = np.union1d(problem.gaps, [row])
+        last = int(np.setdiff1d(np.arange(len(self.observed)), gaps)[-1])
+        arrays = {"response": problem.response.copy(), "design": problem.design.copy()}
+        problem = problem._replace(gaps=gaps, last_seen=last, **arrays)
+        fill_gaps(problem, np.full(len(gaps), np.nan))
+        return MASVEstimator(data, problem, layout.mean, layout.order)
 
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
         """The Kalman filter's, because a smoothed trend has seen the value that it predicts."""

@@ -3,45 +3,60 @@
 import numpy as np
 
 from fancast.inference.compiled import Array, kernel
-from fancast.models.masv.problem import Problem
+from fancast.inference.volatility.own_scale import over_scale
+from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.smoother import make_filter, retreat, shockless_path, slopes
-from fancast.models.masv.sampler.state import State
-
-_TAIL = 14.0  #: a quadrature stops where the log of its integrand has fallen this far
+from fancast.models.masv.sampler.state import State, completed, mean_errors, process_law
 
 
-@kernel
-def _log_over_scale(slope: float, curvature: float, scale: float, dof: float) -> float:
-    """The log of a likelihood averaged over the prior of one Student-t scale, up to a constant.
-
-    It is relative to the likelihood at `scale`, where `slope` and `curvature` are those of the log
-    likelihood in the mean of the standardised shock. The trapezoid rule in the log of the scale
-    is accurate to about 1e-4.
-    """
-    curvature = max(curvature, 0.0)
-    unknown = max(1.0 - scale * curvature, 0.0)  # the share of the shock's variance that is left
-    sd, shape = np.sqrt(2 / (dof + 1)), dof / 2
-    estimate = slope / curvature if curvature > 1e-12 else 0.0
-    low = -np.log1p(_TAIL / shape + np.sqrt(2 * _TAIL / shape))
-    high = np.log1p(estimate**2 / dof) + _TAIL / shape + 4 * sd
-    step, top, summed = 0.8 * sd, -np.inf, 0.0
-    value, growth = np.exp(low), np.exp(step)
-    for node in range(int(min(high - low, 50.0) / step) + 1):
-        widening = unknown + value * curvature
-        log = 0.5 * (value - scale) * slope**2 / widening - shape * (low + node * step + 1 / value)
-        if log > top:
-            top, summed = log, summed * np.exp(top - log) + 1 / np.sqrt(widening)
-        else:
-            summed += np.exp(log - top) / np.sqrt(widening)
-        value *= growth
-    return top + np.log(summed)
+def own_laws(problem: Problem, state: State) -> Array:
+    """The law of each date's own variance, (T, 4), as `over_scale` takes it."""
+    laws = np.tile([1.0, 0.0, 0.0, 0.0], (len(problem.response), 1))
+    if len(state.scales):
+        laws[:, 0], laws[:, 1] = state.scales, state.dof[0]
+    elif problem.kinds[0] != CONSTANT:
+        _given_neighbours(state.log_variances[0], process_law(problem, state, 0), laws)
+    return laws
 
 
 @kernel
-def leave_out(problem: Problem, state: State) -> Array:
-    """log p(y[t] | every other observation), (T,), and NaN in a gap.
+def _given_neighbours(path: Array, law: VolatilityLaw, laws: Array) -> None:
+    """`own_scale.neighbours`, for one series."""
+    for t in range(len(path)):
+        precision, linear = 1 / (law.variance if t else law.initial_variance), 0.0
+        if t:
+            linear += law.persistence * (path[t - 1] - law.mean) / law.variance
+        if t + 1 < len(path):
+            precision += law.persistence**2 / law.variance
+            linear += law.persistence * (path[t + 1] - law.mean) / law.variance
+        laws[t, 2], laws[t, 3] = law.mean + linear / precision - path[t], precision**-0.5
 
-    Gaps, a drifting mean and the Student-t scale of date t are integrated out. The error of that
+
+def given_edited(
+    problem: Problem, state: State, edited: frozenset[str]
+) -> tuple[Problem, State, Array]:
+    """The arguments of `leave_out`, changed so that it integrates out nothing that is `edited`."""
+    laws = own_laws(problem, state)
+    if not edited.isdisjoint(("log_variance", "outlier_scale")):
+        laws[:, 1:] = 0.0
+    mean = problem.drifting and not edited.isdisjoint(("trend", "coefficients"))
+    if mean or "missing" in edited:
+        problem = completed(problem, state.missing)._replace(gaps=problem.gaps[:0])
+    if mean:
+        errors, none = mean_errors(problem, state.coefficients), np.empty((len(laws), 0))
+        problem = problem._replace(response=errors, design=none, drifting=False)
+        state = state._replace(log_variances=state.log_variances[:1])
+    return problem, state, laws
+
+
+@kernel
+def leave_out(problem: Problem, state: State, laws: Array, noise: Array) -> Array:
+    """log p(y[t] | every other observation), and a draw from it less y[t]: (2, T), NaN in a gap.
+
+    `noise` is a row of uniforms and a row of standard normals, for the draws.
+
+    Gaps, a drifting mean and the own variance of date t are integrated out. The error of that
     prediction is the slope in y[t] over the curvature D (de Jong 1989). A change in one scale
     changes the covariance of y by rank one, so it needs only the slope and curvature in u[t], with
     and without y[t].
@@ -50,7 +65,7 @@ def leave_out(problem: Problem, state: State) -> Array:
     by_date, by_innovation = slopes(system, problem.response, shockless_path(problem, state))
     (dates, size), ma, design = system.design.shape, system.ma, system.design
     information, product = np.zeros((size, size)), np.empty(size)  # N, and N times the gain
-    transposed, result = information.T, np.full(dates, np.nan)
+    transposed, result = information.T, np.full((2, dates), np.nan)
     for t in range(dates - 1, -1, -1):
         retreat(system.ar, information)
         retreat(system.ar, transposed)
@@ -67,16 +82,17 @@ def leave_out(problem: Problem, state: State) -> Array:
                 information[i, j] += diagonal * design[t, i] * design[t, j] - (
                     design[t, i] * product[j] + product[i] * design[t, j]
                 )
-        result[t] = 0.5 * (np.log(diagonal / (2 * np.pi)) - by_date[t] ** 2 / diagonal)
-        if len(state.scales):
-            scale, dof = state.scales[t], state.dof[0]
-            sd = np.sqrt(system.variances[0, t] / scale)
-            slope, curvature, cross = sd * by_innovation[0, t], 0.0, sd * diagonal
-            for i in range(len(ma)):
-                cross -= sd * ma[i] * product[i]
-                for j in range(len(ma)):
-                    curvature += sd**2 * ma[i] * information[i, j] * ma[j]
-            result[t] += _log_over_scale(slope, curvature, scale, dof) - _log_over_scale(
-                slope - cross * by_date[t] / diagonal, curvature - cross**2 / diagonal, scale, dof
-            )
+        sd = np.sqrt(system.variances[0, t] / laws[t, 0])
+        slope, curvature, cross = sd * by_innovation[0, t], 0.0, sd * diagonal
+        for i in range(len(ma)):
+            cross -= sd * ma[i] * product[i]
+            for j in range(len(ma)):
+                curvature += sd**2 * ma[i] * information[i, j] * ma[j]
+        rest = slope - cross * by_date[t] / diagonal, curvature - cross**2 / diagonal
+        without, scale = over_scale(rest[0], rest[1], laws[t], noise[0, t])
+        result[0, t] = 0.5 * (np.log(diagonal / (2 * np.pi)) - by_date[t] ** 2 / diagonal)
+        result[0, t] += over_scale(slope, curvature, laws[t], 0.5)[0] - without
+        change = (scale - laws[t, 0]) * cross / (1 + (scale - laws[t, 0]) * curvature)
+        diagonal -= change * cross
+        result[1, t] = noise[1, t] / np.sqrt(diagonal) - (by_date[t] - change * slope) / diagonal
     return result

@@ -19,7 +19,7 @@ MOST_COEFFICIENTS = 2500
 
 
 class StructuralVARIntegrand(ModelIntegrand):
-    """See `ModelIntegrand`. It covers one of the 2^n choices of the shocks' signs, which are alike."""
+    """See `ModelIntegrand`. It covers one of the 2^n equal choices of the shocks' signs."""
 
     def __init__(
         self, estimator: StructuralVAREstimator, posterior: xr.Dataset, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """The drifting VAR bound to data: how a chain starts, and how its draws are labelled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.compiled import Array
 from fancast.inference.numerics.linalg import gaussian_from_precision
-from fancast.inference.states.leave_one_out import leave_out_dates
 from fancast.inference.states.random_walks import Walker, WalkPrior
 from fancast.models.base.diagnosis import LARGEST_DIVERGENT_SHARE
 from fancast.models.base.estimator import Estimator, Graph, Structure
@@ -19,9 +19,10 @@ from fancast.models.base.floors import Floors, floor_table
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.outliers import tails_point
+from fancast.models.tvpvar.leave_one_out import LeftOut, leaving_out, left_out
 from fancast.models.tvpvar.prior import TVPVARPrior
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, Problem
-from fancast.models.tvpvar.sampler.coefficients import admissible, orthogonal_regression
+from fancast.models.tvpvar.sampler.coefficients import admissible
 from fancast.models.tvpvar.sampler.covariances import (
     ConstantCovariance,
     DriftingCovariance,
@@ -40,6 +41,8 @@ FAR_DRIFT = 10
 
 class TVPVAREstimator(Estimator):
     """See `Estimator`. The likelihood covers the rows from `start` on."""
+
+    unseen: int | None = None  #: the row of the problem that `without` leaves out
 
     def __init__(
         self,
@@ -139,7 +142,8 @@ class TVPVAREstimator(Estimator):
         return conditionals(bool(self.dof_mean), bool(self.gaps))
 
     def blocks(self) -> list[Block]:
-        return blocks(bool(self.dof_mean), bool(self.gaps), self.cycles)
+        sweep = blocks(bool(self.dof_mean), bool(self.gaps), self.cycles)
+        return sweep if self.unseen is None else leaving_out(sweep, self.unseen)
 
     def completed(self, state: Chain) -> Array:
         return state.values
@@ -218,24 +222,27 @@ class TVPVAREstimator(Estimator):
         recent = self.gaps.last_rows(request, self.lags)[:, ::-1]
         return future_dynamics(request, recent.reshape(len(recent), -1), self.problem.stable)
 
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        """Given Q, B, h and any w. The coefficients are integrated out with no barrier.
+    def _left_out(self, posterior: xr.Dataset) -> Iterator[LeftOut]:
+        named = posterior[list(self.dims)]
+        return left_out(self.problem, self.covariance_prior, self.gaps, named, self.edited)
 
-        Censored values do not count.
-        """
-        drift, first = posterior["drift_covariance"].values, self.problem.first
-        mixing, scales = posterior["contemporaneous"].values, posterior.get("outlier_scale", 1.0)
-        variance = np.exp(posterior["log_variance"].values) * np.asarray(scales)
-        seen = self.gaps.known.iloc[self.lags :].notna().to_numpy()
-        completed = self.gaps.completed(posterior)
-        result = np.empty((*drift.shape[:2], len(seen)))
-        for at in np.ndindex(drift.shape[:2]):
-            problem = self.problem.on(completed[at]) if len(self.gaps) else self.problem
-            rows, spread = _of_observed(mixing[at], variance[at], seen)
-            padded = [np.concatenate([part[:first], part]) for part in (rows, spread)]
-            regression = orthogonal_regression(problem, padded[0], padded[1].T.copy())
-            result[at] = leave_out_dates(regression, drift[at].copy())[first:]
-        return np.where(seen.any(axis=1), result, np.nan)
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        """Given Q, B, and h and w at the other dates. Censored values do not count."""
+        seen = self.gaps.known.iloc[self.lags :].notna().any(axis=1).to_numpy()
+        rows = [each.log_density() for each in self._left_out(posterior)]
+        return np.where(seen, np.reshape(rows, (posterior.sizes["chain"], -1, len(seen))), np.nan)
+
+    def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array:
+        known = self.gaps.known.iloc[self.lags :].to_numpy()
+        rows = [known + each.draw(rng) for each in self._left_out(posterior)]
+        return np.reshape(rows, (posterior.sizes["chain"], -1, *known.shape))
+
+    def without(self, row: int) -> "TVPVAREstimator | None":
+        if self.gaps.known.iloc[self.lags + row].isna().any():
+            return None
+        estimator = copy(self)
+        estimator.unseen = self.problem.first + row
+        return estimator
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         coefficients, impact = posterior["coefficients"].values, impact_matrices(posterior)
@@ -291,15 +298,3 @@ def heavy_tail_advice(prior: TVPVARPrior, walk: WalkPrior, drift: Array) -> list
         "one direction at a time, among which chains pass rarely. Quicker than a longer run is a "
         f"lighter tail: prior=fc.TVPVARPrior(drift={scale:.2g}, drift_dof={dof})."
     ]
-
-
-def _of_observed(mixing: Array, variance: Array, seen: Array) -> tuple[Array, Array]:
-    """B and h by date, orthogonalising only the errors that were seen. The rest get h = inf."""
-    mixing, variance = np.broadcast_to(mixing, (*seen.shape, seen.shape[1])).copy(), variance.copy()
-    for t in np.flatnonzero(~seen.all(axis=1)):
-        impact = (np.linalg.inv(mixing[t]) * np.sqrt(variance[t]))[seen[t]]
-        factor = np.linalg.cholesky(impact @ impact.T)
-        mixing[t], variance[t] = 0.0, np.inf
-        mixing[t][np.ix_(seen[t], seen[t])] = np.linalg.inv(factor / np.diag(factor))
-        variance[t, seen[t]] = np.diag(factor) ** 2
-    return mixing, variance

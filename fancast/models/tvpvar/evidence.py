@@ -91,7 +91,7 @@ class _Drifting:
 
 
 class TVPVARIntegrand(ModelIntegrand):
-    """See `ModelIntegrand`. Under the barrier, one path of the coefficients is drawn and must pass."""
+    """See `ModelIntegrand`. Under the barrier, a path of coefficients is drawn and must pass."""
 
     def __init__(self, estimator: TVPVAREstimator, posterior: xr.Dataset, rng: np.random.Generator):
         self.problem, self.student = estimator.problem, bool(estimator.dof_mean)

@@ -6,6 +6,7 @@ import pytensor
 import pytest
 from pytensor.graph.replace import graph_replace
 from scipy import stats
+from scipy.special import softmax
 
 import fancast as fc
 from fancast.inference.bridge.edits import find_edits
@@ -16,7 +17,7 @@ from replications import edited_graphs
 from tests.models.families import MODELS, sample
 from tests.models.masv.joint import Joint as MASVJoint
 from tests.models.tvpvar.joint import Joint as TVPVARJoint
-from tests.montecarlo import assert_small, critical_value, geweke_scores
+from tests.montecarlo import assert_small, critical_value, geweke_scores, mean_and_error
 from tests.outside import outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
@@ -110,6 +111,7 @@ def test_trusting_the_normal_approximation_of_the_survey_is_caught(
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
+@pytest.mark.slow
 def test_a_view_under_the_barrier_keeps_the_joint_distribution():
     joint = TVPVARJoint(2, 1, stable=True)
     estimator = joint.estimator
@@ -180,3 +182,34 @@ def test_edits_on_the_papers_data_agree_with_nuts_or_reweighting(edit):
     table = edited_graphs.CASES[edit](*edit(outside("data/spf_mean.csv").parent))
     print(table.round(3).to_string())
     assert_small(table[["z", "z of spread"]].to_numpy())
+
+
+@pytest.mark.slow
+def test_a_noise_that_may_be_zero_agrees_with_dense_algebra():
+    """Plain NUTS misses the small values here, and puts the noise's mean 0.4 sd too high."""
+    folder = outside("data/spf_mean.csv").parent
+    data, graph = edited_graphs.survey(folder, pm.HalfNormal.dist(1.0))
+    posterior = edited_graphs.UC_MA.fit(data, graph=graph, **edited_graphs.OPTIONS).posterior
+    y = np.append(data, graph.rvs_to_values[graph["survey"]].data)
+    dates, noises = np.arange(len(data)), np.arange(0.005, 0.3, 0.01)
+    at = np.append(dates, dates[len(data) - len(y) :])
+    means = np.empty((4, 50, 2))
+    for chain, draw in np.ndindex(means.shape[:2]):
+        given = posterior.isel(chain=chain, draw=20 * draw)
+        moving = np.eye(len(data)) + given["ma"].item() * np.eye(len(data), k=-1)
+        covariance = 5 + given["trend_variance"].item() * np.minimum.outer(at, at)
+        covariance[: len(data), : len(data)] += (
+            moving * np.exp(given["log_variance"].values) @ moving.T
+        )
+        past, cross = np.split(covariance[: len(data)], [len(data)], axis=1)
+        gain = np.linalg.solve(past, cross).T
+        values, vectors = np.linalg.eigh(covariance[len(data) :, len(data) :] - gain @ cross)
+        misses, spread = (
+            (y[len(data) :] - gain @ y[: len(data)]) @ vectors,
+            values + noises[:, None] ** 2,
+        )
+        chance = softmax(-(np.sum(misses**2 / spread + np.log(spread), axis=1) + noises**2) / 2)
+        means[chain, draw] = chance @ noises, chance[noises < 0.06].sum()
+    drawn = np.stack([posterior["noise"], posterior["noise"] < 0.06], axis=-1)
+    (ours, our_error), (dense, error) = mean_and_error(drawn), mean_and_error(means)
+    assert_small((ours - dense) / np.hypot(our_error, error))

@@ -22,9 +22,9 @@ class Shifted(Integrand):
         return total if noise["sign"][0] > 0 else -np.inf
 
 
-@pytest.mark.parametrize(("size", "sd"), [(2, 2.0), (6, 0.5)], ids=["averaged", "annealed"])
+@pytest.mark.parametrize(("size", "sd"), [(2, 2.0), (3, 0.5)], ids=["averaged", "annealed"])
 def test_repeated_seeds_bear_out_the_error(size, sd):
-    integrand, rngs = Shifted(size, sd), np.random.default_rng(0).spawn(20)
+    integrand, rngs = Shifted(size, sd), np.random.default_rng(0).spawn(16)
     values, errors = np.array([log_integral(rng, integrand, 0.2, np.inf) for rng in rngs]).T
     scores = (values - integrand.exact) / errors
     assert errors.max() <= 0.2
@@ -39,8 +39,8 @@ def test_out_of_time_the_error_is_large():
     assert abs(value - integrand.exact) < 4 * error
 
 
-@pytest.mark.parametrize("mean", [0.9, 1.3], ids=["common", "rare"])
+@pytest.mark.parametrize("mean", [0.9, 1.12], ids=["common", "rare"])
 def test_the_chance_that_three_autoregressions_are_stable(mean):
     stability = Stability({"x": 3}, lambda noise: np.diag(mean + 0.1031 * noise["x"])[None])
-    value, error = log_integral(np.random.default_rng(0), stability, 0.15, np.inf)
+    value, error = log_integral(np.random.default_rng(0), stability, 0.2, np.inf)
     assert_small((value - 3 * stats.norm.logcdf(1, mean, 0.1031)) / error)

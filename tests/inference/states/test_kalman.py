@@ -5,6 +5,7 @@ from scipy import linalg, stats
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.states import kalman
 from fancast.inference.states.leave_one_out import leave_out_dates
+from fancast.inference.volatility.own_scale import integrated_densities
 
 
 def positive_definite(rng, size):
@@ -79,4 +80,6 @@ def test_leaving_out_a_date_is_a_ratio_of_dense_likelihoods(case):
         variance = model.variance.copy()
         variance[date] = np.inf
         expected.append(dense(model, drift)[0] - dense(model._replace(variance=variance), drift)[0])
-    np.testing.assert_allclose(leave_out_dates(model, drift), expected, atol=1e-9)
+    laws = np.tile([1.0, 0, 0, 0], (*model.response.shape, 1))
+    ours = integrated_densities(*leave_out_dates(model, drift), model.variance, laws)
+    np.testing.assert_allclose(ours, expected, atol=1e-9)

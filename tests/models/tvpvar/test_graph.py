@@ -145,7 +145,7 @@ def test_log_likelihood_is_that_of_the_observed_values_given_other_dates(us, for
         return normal.logpdf(chain.values[2:].ravel()[kept])
 
     expected = [density(seen) - density(seen & (np.arange(20) != t)[:, None]) for t in range(20)]
-    expected[10] = np.nan
+    expected[10], estimator.edited = np.nan, frozenset(["outlier_scale"])  # so that it stays
     np.testing.assert_allclose(estimator.log_likelihood(posterior)[0, 0], expected, rtol=1e-6)
 
 

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import fancast as fc
-from fancast.models.masv.leave_one_out import leave_out
+from fancast.models.masv.leave_one_out import given_edited, leave_out
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import completed
 from tests.models.masv.dense import leave_one_out, polynomial_matrix
 from tests.models.masv.joint import Joint
+from tests.montecarlo import FALSE_ALARM
 
 DATES = 26
 MEANS = {
@@ -72,13 +73,18 @@ def test_gaps_and_walks_have_their_conditional_normal(name, order, errors):
     np.testing.assert_allclose(problem.design, joint.design(values))
 
 
+def left_out(joint, state, values, *edited):
+    arguments = given_edited(joint.bind(values).problem, state, frozenset(edited))
+    return leave_out(*arguments, np.full((2, DATES), 0.5))
+
+
 @pytest.mark.parametrize("name", MEANS)
 @pytest.mark.parametrize("order", [0, 1, 3])
 def test_cross_validation_integrates_the_gaps_out(name, order):
     joint, state, values = case(name, order, "normal")
     (centre, loadings), seen = dense_system(joint, state), ~np.isnan(values)
     loadings = loadings[:DATES][seen]
-    ours = leave_out(joint.bind(values).problem, state)
+    ours = left_out(joint, state, values, "log_variance")[0]
     expected = leave_one_out((values - centre)[seen], loadings @ loadings.T)
     np.testing.assert_allclose(ours[seen], expected, atol=1e-9)
     assert np.isnan(ours[~seen]).all()
@@ -89,7 +95,7 @@ def test_cross_validation_integrates_the_gaps_out(name, order):
 def test_cross_validation_integrates_a_dates_outlier_scale_out(name, order, dof):
     joint, state, values = case(name, order, "student")
     values[7], state.scales[7], state.dof[0] = values[7] + 25, 100.0, dof
-    ours, seen = leave_out(joint.bind(values).problem, state), ~np.isnan(values)
+    ours, seen = left_out(joint, state, values)[0], ~np.isnan(values)
     (centre, loadings), scales = dense_system(joint, state), np.geomspace(0.01, 1e8, 400)
     prior = stats.invgamma.logpdf(scales, dof / 2, scale=dof / 2) + np.log(scales)
 
@@ -106,3 +112,51 @@ def test_cross_validation_integrates_a_dates_outlier_scale_out(name, order, dof)
     for t in (0, 6, 7, 8, dates[-1]):
         expected = log_evidence(t, dates) - log_evidence(t, dates[dates != t])
         assert ours[t] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["AR(1)", "trend"])
+def test_with_normal_errors_it_integrates_a_dates_log_variance_out(name):
+    joint, state, values = case(name, 1, "normal")
+    values[7] += 25
+    ours, dates = left_out(joint, state, values)[0], np.flatnonzero(~np.isnan(values))
+    (centre, loadings), shifts = dense_system(joint, state), np.linspace(-6, 9, 600)
+    mean, persistence, variance = state.laws[0]
+
+    def log_evidence(t, rows):
+        paths = state.log_variances[0] - mean + np.outer(shifts, np.eye(DATES)[t])
+        steps = paths[:, 1:] - persistence * paths[:, :-1]
+        prior = (np.sum(steps**2, axis=1) + (1 - persistence**2) * paths[:, 0] ** 2) / variance
+        shock, errors = loadings[rows, t], (values - centre)[rows]
+        change = np.multiply.outer(np.expm1(shifts), np.outer(shock, shock))
+        covariance = loadings[rows] @ loadings[rows].T + change
+        squares = np.linalg.solve(covariance, errors) @ errors
+        return special.logsumexp(
+            -(prior + np.linalg.slogdet(2 * np.pi * covariance)[1] + squares) / 2
+        )
+
+    for t in (0, 6, 7, 8, dates[-1]):
+        expected = log_evidence(t, dates) - log_evidence(t, dates[dates != t])
+        assert ours[t] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_trend_that_an_edit_observes_is_not_integrated_out():
+    joint, state, values = case("trend", 2, "normal")
+    ours, seen = left_out(joint, state, values, "trend", "log_variance")[0], ~np.isnan(values)
+    values[~seen] = state.missing
+    loadings = polynomial_matrix(state.ma, DATES) * joint.shock_sd(state)
+    expected = leave_one_out(values - joint.level - state.coefficients[:, 0], loadings @ loadings.T)
+    np.testing.assert_allclose(ours, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("errors", ["normal", "student"])
+def test_left_out_draws_have_the_left_out_density(errors):
+    (joint, state, values), rng = case("trend", 1, errors), np.random.default_rng(0)
+    problem, state, laws = given_edited(joint.bind(values).problem, state, frozenset())
+    noise = np.stack([rng.random((4000, DATES)), rng.normal(size=(4000, DATES))], axis=1)
+    draws = [values[7] + leave_out(problem, state, laws, each)[1, 7] for each in noise]
+    grid, density = np.median(draws) + np.sinh(np.linspace(-6, 6, 1500)), []
+    for problem.response[7] in grid - joint.level:
+        density.append(np.exp(leave_out(problem, state, laws, noise[0])[0, 7]))
+    cumulative = integrate.cumulative_trapezoid(density, grid, initial=0)
+    assert cumulative[-1] == pytest.approx(1, abs=2e-3)
+    assert stats.kstest(np.interp(draws, grid, cumulative), "uniform").pvalue > FALSE_ALARM

@@ -1,0 +1,104 @@
+"""Leave-one-date-out scores: by importance sampling and, where that fails, by refitting."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from fancast.errors import InputError
+from fancast.inference.chains import Schedule, run_directly, single_threaded
+from fancast.inference.compiled import Array
+from fancast.models.base.fit import Fit
+from fancast.models.base.labelling import to_datatree
+
+_MOST_DRAWS, _TUNE = 1000, 150
+
+
+def arviz_loo(fit: Fit) -> Any:
+    """The pointwise result of `arviz.loo`."""
+    import arviz_stats
+
+    if "log_likelihood" not in fit.idata.children:
+        fit.add_log_likelihood()
+    with warnings.catch_warnings():  # callers count these dates
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        return arviz_stats.loo(fit.idata, pointwise=True, reff=_efficiency(fit))
+
+
+def _efficiency(fit: Fit) -> float:
+    """The likelihood's ESS per draw. ArviZ would take it from every element of the posterior."""
+    from arviz_stats.base import array_stats
+
+    logs = np.asarray(fit.idata["log_likelihood/y"])
+    chains, draws, dates = logs.shape
+    if chains * draws < 100:
+        raise InputError(f"compare needs 100 or more draws in each fit, not {chains * draws}.")
+    logs = logs[..., :: max(1, dates // 50)]
+    sizes = array_stats.ess(np.exp(logs - logs.max(axis=(0, 1))), 0, 1, method="mean")
+    return min(float(np.nanmean(sizes)) / (chains * draws), 1.0)
+
+
+def with_values(score: Any, values: Array, shapes: Array) -> Any:
+    """ArviZ's result, with other pointwise scores and Pareto k."""
+    return replace(
+        score,
+        elpd=float(values.sum()),
+        se=float(values.std() * len(values) ** 0.5),
+        p=score.p + score.elpd - float(values.sum()),
+        elpd_i=score.elpd_i.copy(data=values),
+        pareto_k=score.pareto_k.copy(data=shapes),
+    )
+
+
+def _bridged(seen: Array, unseen: Array) -> float:
+    """A date's log density, from those that draws with and without it give it (Bennett 1976)."""
+
+    def excess(value: float) -> float:
+        odds = np.log(len(seen) / len(unseen)) - value
+        return expit(unseen + odds).sum() - expit(-seen - odds).sum()
+
+    both = np.append(seen, unseen)
+    return brentq(excess, both.min() - 50, both.max() + 50)
+
+
+def _refitted(fit: Fit, date: str, rng: np.random.Generator) -> float | None:
+    estimator, count = fit._estimator, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    row = estimator.observed.index.get_loc(date)
+    if (other := estimator.without(row)) is None:
+        return None
+    schedule = Schedule(min(count, _MOST_DRAWS), _TUNE, 1, 1)
+    samples = run_directly(other, schedule, int(rng.integers(2**32)))
+    draws = type(fit)(fit.model, to_datatree(other, samples, {})).posterior
+    if "gap" in estimator.coords:
+        draws = draws.sel(gap=estimator.coords["gap"])
+    thinned = fit.posterior.isel(draw=slice(None, None, -(-count // _MOST_DRAWS)))
+    with single_threaded():
+        return _bridged(*(estimator.log_likelihood(x)[..., row].ravel() for x in (thinned, draws)))
+
+
+def left_out_score(fit: Fit, refits: int, rng: np.random.Generator) -> tuple[Any, int]:
+    """`arviz_loo`, with up to `refits` of its worst dates made exact, and how many were."""
+    score, done = arviz_loo(fit), 0
+    values, shapes = score.elpd_i.values.copy(), score.pareto_k.values.copy()
+    for at in np.argsort(-shapes)[: 0 if fit._edits.changes else refits]:
+        if shapes[at] > score.good_k:
+            exact = _refitted(fit, str(score.elpd_i["date"].values[at]), rng)
+            if exact is not None:
+                values[at], shapes[at], done = exact, 0.0, done + 1
+    return with_values(score, values, shapes), done
+
+
+def pointwise_score(values: Array, dates: list[str]) -> Any:
+    """Scores by date, in the form that `arviz.compare` takes."""
+    import arviz_stats
+
+    draws = np.linspace(-1e-6, 1e-6, 200)[None, :, None] + values
+    tree = xr.DataTree.from_dict(
+        {"log_likelihood": xr.Dataset({"y": (("chain", "draw", "date"), draws)}, {"date": dates})}
+    )
+    score = arviz_stats.loo(tree, pointwise=True, reff=1.0)
+    return replace(with_values(score, values, np.zeros(len(values))), p=np.nan)

@@ -1,0 +1,98 @@
+"""Integrating one date's own variance out of its leave-one-out density.
+
+An outlier pulls up the variance of its own date, so a draw explains it far better than a model
+that had not seen it would, and importance sampling fails. What is integrated out is the date's
+Student-t scale or, with normal errors, its log variance given its neighbours' (compare Vehtari,
+Mononen, Tolvanen, Sivula and Winther 2016).
+"""
+
+import math
+
+import numpy as np
+
+from fancast.inference.compiled import Array, kernel
+from fancast.inference.numerics.exponential import exp
+from fancast.inference.numerics.linalg import cholesky
+
+_TAIL = 14.0  #: a quadrature stops where the log of its integrand has fallen this far
+
+
+@kernel
+def over_scale(slope: float, curvature: float, law: Array, uniform: float) -> tuple[float, float]:
+    """The log of a likelihood averaged over one shock's variance, and a draw of that variance.
+
+    `law` is the present multiple of the variance, the degrees of freedom of its prior or else 0,
+    and the mean and sd of its log. The likelihood is relative to that at the present multiple,
+    where `slope` and `curvature` are those of its log in the mean of the standardised shock. The
+    trapezoid rule in the log of the multiple is accurate to about 1e-4.
+    """
+    scale, shape, centre, sd = law[0], law[1] / 2, law[2], law[3]
+    if not (shape or sd):
+        return 0.0, scale
+    curvature = max(curvature, 0.0)
+    unknown = max(1.0 - scale * curvature, 0.0)  # the share of the shock's variance that is left
+    square = (slope / curvature) ** 2 if curvature > 1e-12 else 0.0
+    if shape:
+        sd, constant = np.sqrt(1 / (shape + 0.5)), shape * np.log(shape) - math.lgamma(shape)
+        low = -np.log1p(_TAIL / shape + np.sqrt(2 * _TAIL / shape))
+        high, step = np.log1p(square / (2 * shape)) + _TAIL / shape + 4 * sd, 0.8 * sd
+    else:
+        pulled = np.log1p(square * np.exp(-centre) * sd * sd / 2)  # beyond the peak
+        low, high = centre - sd * (4.8 + sd / 2), centre + pulled + 4.8 * sd
+        step, constant = min(sd / np.sqrt(1 + pulled), 0.6), -np.log(sd * np.sqrt(2 * np.pi))
+    nodes = int(min(high - low, 50.0) / step) + 1 if high > low else 1
+    top, summed, logs, shares = -np.inf, 0.0, np.empty(nodes), np.empty(nodes)
+    value, growth = np.exp(low), np.exp(step)
+    for node in range(nodes):
+        at, widening = low + node * step, unknown + value * curvature
+        log = -shape * (at + 1 / value) if shape else -0.5 * ((at - centre) / sd) ** 2
+        log += 0.5 * (value - scale) * slope**2 / widening
+        logs[node], shares[node], top = log, 1 / np.sqrt(widening), max(top, log)
+        value *= growth
+    for node in range(nodes):
+        summed += shares[node] * exp(logs[node] - top)
+        shares[node] = summed
+    chosen = np.searchsorted(shares, uniform * summed)
+    return top + np.log(summed * step) + constant, np.exp(low + chosen * step)
+
+
+def neighbours(path: Array, mean: Array, persistence: float, step: Array, first: Array) -> Array:
+    """The law of each date's log variances given the others', as `over_scale` takes it.
+
+    `path` is (T, n), and follows a first-order autoregression with these covariances for its steps
+    and its first value. Each series is also given those before it. Returns (T, n, 4).
+    """
+    gaps, held, laws = path - mean, np.linalg.inv(step), np.zeros((*path.shape, 4))
+    linear = np.zeros_like(gaps)
+    linear[1:] += persistence * gaps[:-1] @ held
+    linear[:-1] += persistence * gaps[1:] @ held
+    precisions = np.linalg.inv(first) + persistence**2 * held, (1 + persistence**2) * held, held
+    for rows, precision in zip((slice(1), slice(1, -1), slice(-1, None)), precisions, strict=True):
+        root = np.linalg.cholesky(covariance := np.linalg.inv(precision))
+        shocks = (gaps[rows] - linear[rows] @ covariance) @ np.linalg.inv(root).T
+        laws[rows, :, 2], laws[rows, :, 3] = -shocks * root.diagonal(), root.diagonal()
+    laws[..., 0] = 1.0
+    return laws
+
+
+@kernel
+def integrated_densities(errors: Array, covariance: Array, variance: Array, laws: Array) -> Array:
+    """The log density, (T,), of errors, (T, n), whose covariance includes each shock's variance.
+
+    `variance` is that at a multiple of 1, and infinite for an absent error. Each shock's multiple
+    is integrated out of its density given the shocks before it. The reciprocal of the result is
+    then an exact importance weight for leaving the date out.
+    """
+    result, shocks = np.zeros(len(errors)), np.empty(errors.shape[1])
+    for t in range(len(errors)):
+        root = cholesky(covariance[t])
+        for i in range(len(shocks)):
+            shocks[i] = errors[t, i]
+            for j in range(i):
+                shocks[i] -= root[i, j] * shocks[j]
+            shocks[i] /= root[i, i]
+            if np.isfinite(variance[t, i]):
+                share = np.sqrt(variance[t, i]) / root[i, i]
+                result[t] += over_scale(share * shocks[i], share**2, laws[t, i], 0.5)[0]
+                result[t] -= np.log(root[i, i]) + 0.5 * (np.log(2 * np.pi) + shocks[i] ** 2)
+    return result

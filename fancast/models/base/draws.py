@@ -1,0 +1,58 @@
+"""What a fit holds: a model, its data and its draws."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fancast.errors import InputError
+from fancast.models.base.editing import EditRecord
+from fancast.models.base.estimator import Bindable, Estimator, Graph
+from fancast.saving.netcdf import array_to_frame, dates_as_periods
+
+
+class Draws:
+    """The base of `Fit`, which describes it."""
+
+    model: Any
+    _graph: Graph | None = None  #: the edited one, which a saved fit does not keep
+
+    def __init__(self, model: Bindable, idata: xr.DataTree) -> None:
+        if "constant_data" not in idata.children or "data" not in idata["constant_data"]:
+            raise InputError("To make a fit from a sampler's draws, use model.adopt(data, idata).")
+        self.model, self.idata = model, idata
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data that the model used, with any lags and training sample."""
+        return array_to_frame(dates_as_periods(self.idata["constant_data"].to_dataset())["data"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The posterior draws, with dates as pandas periods."""
+        return dates_as_periods(self.idata["posterior"].to_dataset())
+
+    @property
+    def _levels(self) -> pd.DataFrame | None:
+        """See `Estimator.levels`."""
+        if "levels" not in self.idata.children:
+            return None
+        return array_to_frame(dates_as_periods(self.idata["levels"].to_dataset())["data"])
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        estimator = self.model._estimator(self.data)
+        estimator.edited = frozenset(self._edits.touched)
+        return estimator
+
+    @property
+    def _edits(self) -> EditRecord:
+        return EditRecord.read(self.idata)
+
+    def _require_unedited(self, what: str, remedy: str = "") -> None:
+        if changes := self._edits.changes:
+            raise InputError(
+                f"{what} would be that of the unedited model, and this fit has edits: "
+                f"{'; '.join(changes)}. {remedy}".strip()
+            )
