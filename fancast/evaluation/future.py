@@ -101,7 +101,8 @@ def future_scores(
     fit: Fit, dates: pd.PeriodIndex, variables: list[str], draws: int, rng: np.random.Generator
 ) -> FutureScores:
     """log p(`variables` at each date | all of the model's data before it), in the user's units."""
-    observed, data, rows, refits = fit._estimator.observed, fit.data, [], 0
+    observed, data, refits = fit._estimator.observed, fit.data, 0
+    rows: list[tuple[float, float]] = []
     columns = list(observed.columns)
     scored = [columns.index(name) for name in variables]
     order = np.array([*scored, *(at for at in range(len(columns)) if at not in scored)])

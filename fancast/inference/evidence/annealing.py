@@ -81,7 +81,8 @@ def _plain(rng: np.random.Generator, integrand: Integrand, count: int) -> Array:
 def _anneal(rng: np.random.Generator, integrand: Integrand, powers: Array) -> tuple[Array, ...]:
     """One run from draws with some weight. Returns the particles' log weights, whether each
     counts, and the sd of the integrand's log at each power."""
-    particles, heights = [], np.empty(_PARTICLES)
+    particles: list[dict[str, Array]] = []
+    heights = np.empty(_PARTICLES)
     while len(particles) < _PARTICLES:
         heights[len(particles)] = height = _weigh(integrand, noise := integrand.fresh(rng))
         particles += [noise] * math.isfinite(height)

@@ -55,7 +55,7 @@ def _integrate_each(laws: Array, centre: Array, slope: Array, bend: Array) -> tu
 class FittedPath:
     """For a path that follows a `VolatilityLaw`, from draws of both."""
 
-    def __init__(self, paths: Sequence[Array], laws: Sequence[VolatilityLaw]) -> None:
+    def __init__(self, paths: Array, laws: Sequence[VolatilityLaw] | Array) -> None:
         every = slice(None, None, -(-len(paths) // _MOST_DRAWS))
         draws, table = np.array(paths[every]), np.array(laws[every], float)
         self.centre, self.size, sd = draws.mean(axis=0), draws.shape[1], draws.std(axis=0) + 1e-9
@@ -83,12 +83,12 @@ class FittedPath:
 class FittedWalks:
     """For random walks with correlated steps, from draws of them, (date, k), and of Q."""
 
-    def __init__(self, prior: WalkPrior, paths: Sequence[Array], drifts: Sequence[Array]) -> None:
+    def __init__(self, prior: WalkPrior, paths: Array, drifts: Array) -> None:
         (dates, count), each = paths[0].shape, []
         for j in range(count):
             first = prior.mean[j], prior.covariance[j, j]
             laws = [VolatilityLaw(first[0], 1.0, drift[j, j], first[1]) for drift in drifts]
-            each.append(FittedPath([path[:, j] for path in paths], laws))
+            each.append(FittedPath(paths[..., j], laws))
         readings = np.column_stack([fit.centre + fit.slope / fit.bend for fit in each])
         variance = np.column_stack([1 / fit.bend for fit in each])
         design = padded_copy(np.tile(np.eye(count), (dates, 1)))

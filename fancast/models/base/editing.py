@@ -114,19 +114,17 @@ def adopted(
             raise InputError(f"Some draws of {name!r} are not finite.")
         samples.posterior[name] = values.astype(float)
     if "observed_data" in idata.children and "y" in idata["observed_data"]:
-        known, theirs = (
-            estimator.gaps.known.iloc[-len(estimator.observed) :],
-            idata["observed_data/y"],
-        )
-        seen = known.notna().to_numpy().ravel()
-        if theirs.size != known.size or not np.allclose(
-            theirs.values.ravel()[seen], known.to_numpy().ravel()[seen]
-        ):
-            raise InputError("The draws were fitted to other values of y than these data have.")
+        _require_same_observations(np.ravel(idata["observed_data/y"]), estimator)
     from fancast.inference.bridge.surgery import own_graph
 
     own = own_graph(estimator)
-    values = {variable.name for variable in own.value_vars}
-    internal = (set(own.named_vars) | values) - set(replaced) | set(estimator.dims)
+    transformed = {variable.name for variable in own.value_vars}
+    internal = (set(own.named_vars) | transformed) - set(replaced) | set(estimator.dims)
     extra = [name for name in posterior if name not in internal]
     return samples, ordered["posterior"].to_dataset()[extra]
+
+
+def _require_same_observations(theirs: np.ndarray, estimator: Estimator) -> None:
+    ours = estimator.gaps.known.iloc[-len(estimator.observed) :].to_numpy().ravel()
+    if theirs.size != ours.size or not np.allclose(theirs[~np.isnan(ours)], ours[~np.isnan(ours)]):
+        raise InputError("The draws were fitted to other values of y than these data have.")

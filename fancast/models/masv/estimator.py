@@ -207,8 +207,8 @@ class MASVEstimator(Estimator):
         data.iloc[problem.lags + row, 0] = np.nan
         gaps = np.union1d(problem.gaps, [row])
         last = int(np.setdiff1d(np.arange(len(self.observed)), gaps)[-1])
-        arrays = {"response": problem.response.copy(), "design": problem.design.copy()}
-        problem = problem._replace(gaps=gaps, last_seen=last, **arrays)
+        response, design = problem.response.copy(), problem.design.copy()
+        problem = problem._replace(gaps=gaps, last_seen=last, response=response, design=design)
         fill_gaps(problem, np.full(len(gaps), np.nan))
         return MASVEstimator(data, problem, layout.mean, layout.order)
 

@@ -174,7 +174,7 @@ class StructuralVAREstimator(Estimator):
             state.contemporaneous[:] = values["contemporaneous"] * units.scale * self.problem.free
             state.impact[:] = np.linalg.inv(state.contemporaneous)
         if self.adjusted:
-            shifts = values["steady_state_shift"] if self.shifts else []
+            shifts = list(values["steady_state_shift"]) if self.shifts else []
             level = np.array([values["steady_state"], *shifts])
             state.level[:] = (level - units.level_offset) / units.scale
         if self.problem.tightness_spread:

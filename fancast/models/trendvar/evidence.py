@@ -44,7 +44,7 @@ class _FittedOutliers:
         self.none = np.log((1 - usual) / (1 - chance))
         self.gain = np.log(usual / chance * self.width) - self.none
 
-    def draw(self, noise: Noise) -> tuple[Array, Array, float]:
+    def draw(self, noise: Noise) -> tuple[Any, Array, float]:
         """The cells with outliers, their sds, and the log of their prior over their density."""
         at = np.flatnonzero(noise["outliers"] > self.threshold)
         below, above = log_ndtr(noise["sizes"][at]), log_ndtr(-noise["sizes"][at])
@@ -140,7 +140,9 @@ class TrendVARIntegrand(ModelIntegrand):
     def _place(self, point: dict[str, Array]) -> None:
         problem, chain, surveys = self.problem, self.chain, self.problem.surveys
         prior, trends = problem.coefficients, chain.trends
-        tightness = np.exp([point["tightness_log__"], point.get("cross_tightness_log__", 0.0)])
+        tightness = np.exp(
+            np.append(point["tightness_log__"], point.get("cross_tightness_log__", 0.0))
+        )
         chain.coefficients = prior.mean + prior.sd_given(tightness) * point["coefficient_offsets"]
         factor = bartlett_matrix(priors.bartlett_coordinates("precision", point), len(chain.values))
         chain.precision = factor @ factor.T / problem.covariance.scale

@@ -68,7 +68,8 @@ class _Drifting:
 
     def __init__(self, prior: DriftingPrior) -> None:
         rows = {f"contemporaneous_{row}": walk for row, walk in enumerate(prior.rows, 1)}
-        self.walks, self.priors = {"log_variance": prior.log_variance, **rows}, {}
+        self.walks = {"log_variance": prior.log_variance, **rows}
+        self.priors: dict[str, priors.Prior] = {}
         for name, walk in self.walks.items():
             self.priors |= priors.bartlett(name, len(walk.mean), walk.dof)
 

@@ -7,6 +7,7 @@ from fancast.models.base.diagnosis import LARGEST_R_HAT, SMALLEST_ESS
 from fancast.models.base.fit import Fit
 from fancast.reports.panels.panel import (
     Panel,
+    element,
     element_name,
     figure_of,
     layout,
@@ -27,7 +28,7 @@ def chain_panels(fit: Fit) -> list[Panel]:
     table, draws = diagnosis.table.sort_values("ess_bulk"), {}
     for name in table.index[:_SHOWN]:
         at = diagnosis._slowest[name]
-        draws[element_name(monitored[name], at)] = monitored[name].values[:, :, *at].astype(float)
+        draws[element_name(monitored[name], at)] = element(monitored[name].values, at)
     slowest, values = next(iter(draws.items()))
     tree, options = xr.DataTree.from_dict({"posterior": scalars(draws)}), layout(len(draws))
     ess, r_hat = table["ess_bulk"].iloc[0], table["r_hat"]
@@ -35,13 +36,15 @@ def chain_panels(fit: Fit) -> list[Panel]:
     split = {k: x if len(x) > 1 else x[0, x.size % 2 :].reshape(2, -1) for k, x in draws.items()}
     halves, ranked = split[slowest], xr.DataTree.from_dict({"posterior": scalars(split)})
     chains = "chains" if len(values) > 1 else "halves of the chain"
+    diverged = f"{diagnosis.divergences:,} of them" if diagnosis.divergences else "No draw"
+    thin = {"trace": {"width": 0.5, "alpha": 0.8}}
     traces = Panel(
         "Traces",
         f"The slowest quantity is {slowest}: it takes about {max(1, values.size / ess):,.0f} draws "
-        f"to give one independent value. {diagnosis.divergences:,} draws had a divergence.",
+        f"to give one independent value. {diverged} had a divergence.",
         few,
         "Each colour is a chain. They should overlap, with no drift and no long excursion.",
-        [snapshot(wrap_titles(figure_of(az.plot_trace(tree, **options))))],
+        [snapshot(wrap_titles(figure_of(az.plot_trace(tree, visuals=thin, **options))))],
     )
     ranks = Panel(
         "Ranks",
@@ -54,6 +57,7 @@ def chain_panels(fit: Fit) -> list[Panel]:
         [snapshot(wrap_titles(figure_of(az.plot_rank(ranked, **layout(len(draws))))))],
     )
     cells = table.round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}).rename_axis("variable")
+    cells["r_hat"] = cells["r_hat"].map("{:.3f}".format)
     sizes = Panel(
         "Effective sample size",
         f"The lowest is {ess:,.0f} of {values.size:,} draws, which is "
@@ -62,7 +66,8 @@ def chain_panels(fit: Fit) -> list[Panel]:
         "posterior standard deviation. In the tails, the lowest is "
         f"{table['ess_tail'].min():,.0f}.",
         few,
-        "Both lines should rise steadily with the number of draws. The table has each "
+        "Bulk (blue) and tail (red) should rise steadily with the number of draws. "
+        "The table has each "
         "variable's worst element.",
         [snapshot(wrap_titles(figure_of(az.plot_ess_evolution(tree, **layout(len(draws))))))],
         as_text(cells, "{:,g}"),

@@ -54,6 +54,11 @@ def snapshot(figure: Any) -> str:
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
+def element(draws: Any, at: tuple[Any, ...]) -> Array:
+    """One element's draws, (chain, draw)."""
+    return draws[:, :, *at].astype(float)
+
+
 def element_name(variable: xr.DataArray, at: tuple[int, ...]) -> str:
     """Such as ``log_variance[2002Q4, rate]``."""
     labels = [str(variable.get_index(dim)[i]) for dim, i in zip(variable.dims[2:], at, strict=True)]

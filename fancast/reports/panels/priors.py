@@ -10,6 +10,7 @@ from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
 from fancast.reports.panels.panel import (
     Panel,
+    element,
     element_name,
     figure_of,
     layout,
@@ -49,7 +50,7 @@ def _against_posterior(fit: Fit, seed: int | None) -> tuple[Panel, dict[str, Arr
     import arviz as az
 
     title, prior, posterior, below = "Prior and posterior", {}, {}, {}
-    drawn = fit.add_prior_predictive(_PRIOR_DRAWS, seed).idata["prior"]
+    drawn = fit.add_prior_predictive(_PRIOR_DRAWS, seed).idata["prior"].to_dataset()
     for name, draws in _parameters(fit).items():
         if name in drawn:
             values = drawn[name].isel(date=[-1], missing_dims="ignore").values
@@ -58,8 +59,8 @@ def _against_posterior(fit: Fit, seed: int | None) -> tuple[Panel, dict[str, Arr
             at = np.unravel_index(np.argmax(np.where(moving, abs(share - 0.5), -1)), share.shape)
             label = element_name(draws, tuple(map(int, at)))
             prior[label], posterior[label] = (
-                values[:, :, *at],
-                draws.values[:, :, *at].astype(float),
+                element(values, at),
+                element(draws.values, at),
             )
             below[label] = share[at]
     tree = xr.DataTree.from_dict({"prior": scalars(prior), "posterior": scalars(posterior)})
@@ -104,8 +105,15 @@ def _sensitivity(fit: Fit, draws: dict[str, Array]) -> Panel:
         table = az.psense_summary(tree, threshold=_SENSITIVE)
     finally:
         advice.disabled = silent
-    sensitive = table[table["prior"] >= _SENSITIVE].sort_values("prior", ascending=False)
-    finding = "A slightly stronger or weaker prior would move none of these quantities much."
+    # With many terms in the prior, chance alone moves a sample. Mismatched draws show how far.
+    shifts = (np.arange(1, 5) * tree["posterior"].sizes["draw"] // 5).tolist()
+    mismatched = ({**groups, "posterior": groups["posterior"].roll(draw=by)} for by in shifts)
+    noise = [az.psense(xr.DataTree.from_dict(each)).to_pandas() for each in mismatched]
+    table.insert(2, "chance", sum(noise) / len(noise))
+    clear = table["prior"] >= np.maximum(_SENSITIVE, 2.5 * table["chance"])
+    table["diagnosis"] = table["diagnosis"].where(clear, "")
+    sensitive = table[clear].sort_values("prior", ascending=False)
+    finding = "A slightly stronger or weaker prior would clearly move none of these quantities."
     if len(sensitive):
         finding = f"The prior's strength matters for {listed(list(sensitive.index))}."
         if len(weak := sensitive.index[sensitive["likelihood"] < _SENSITIVE]):
@@ -113,10 +121,11 @@ def _sensitivity(fit: Fit, draws: dict[str, Array]) -> Panel:
         finding += " Try another prior that you could defend, and see whether the fan changes."
     guide = (
         "How far each distribution moves when the whole prior, or the likelihood, is raised to a "
-        f"power near 1. From {_SENSITIVE} it counts as sensitive. Priors that "
-        "shrink are meant to be."
+        f"power near 1. It counts as sensitive from {_SENSITIVE}, if that is well "
+        "beyond what chance "
+        "gives with these draws. A prior that shrinks is meant to matter."
     )
-    cells = table.replace({"diagnosis": {"\N{CHECK MARK}": ""}}).rename_axis("quantity")
+    cells = table.rename_axis("quantity")
     return Panel(
         "Prior sensitivity", finding, len(sensitive) > 0, guide, table=as_text(cells, "{:.3f}")
     )
@@ -132,7 +141,7 @@ def prior_panels(fit: Fit, seed: int | None) -> list[Panel]:
         if not any(label.partition("[")[0] == name for label in draws):
             spread = values.values.std(axis=(0, 1))
             at = tuple(map(int, np.unravel_index(spread.argmax(), spread.shape)))
-            draws[element_name(values, at)] = values.values[:, :, *at].astype(float)
+            draws[element_name(values, at)] = element(values.values, at)
     try:
         return [first, _sensitivity(fit, draws)]
     except InputError as error:
