@@ -84,7 +84,7 @@ def left_out_score(fit: Fit, refits: int, rng: np.random.Generator) -> tuple[Any
     """`arviz_loo`, with up to `refits` of its worst dates made exact, and how many were."""
     score, done = arviz_loo(fit), 0
     values, shapes = score.elpd_i.values.copy(), score.pareto_k.values.copy()
-    for at in np.argsort(-shapes)[: 0 if fit._edits.changes else refits]:
+    for at in np.argsort(-shapes)[: 0 if fit._edits.touched else refits]:
         if shapes[at] > score.good_k:
             exact = _refitted(fit, str(score.elpd_i["date"].values[at]), rng)
             if exact is not None:

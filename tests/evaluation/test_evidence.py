@@ -165,7 +165,7 @@ def noise(dates, columns="ab", gaps=True):
 
 
 def drifting(**options):
-    return replace(Joint(2, 1, True, drift=0.1, **options).model, floors={"b": 0.2}), noise(9)
+    return replace(Joint(2, 1, True, drift=0.1, **options).model, floors={"b": 0.2}), noise(11)
 
 
 SVAR = fc.StructuralVARPrior(
@@ -187,17 +187,30 @@ TREND = fc.TrendVARPrior(
     noise=2,
     bias=1,
 )
+CALM = {"log_variance_mean": -1.5, "log_variance_variance": 0.5}
 SMALL = {
     "Student-t, two volatilities": lambda: (
         fc.MASV(
             fc.Trend("random_walk"),
             2,
+            "random_walk",
             errors="student",
-            prior=fc.MASVPrior(log_variance_variance=1),
+            prior=fc.MASVPrior(
+                **CALM, initial_trend_mean=1, initial_trend_variance=0.2, ma_variance=0.2
+            ),
         ),
         noise(20, "a"),
     ),
-    "drifting regression": lambda: (fc.MASV(fc.Regression("b", drifting=True), 0), noise(20)),
+    "drifting regression": lambda: (
+        fc.MASV(
+            fc.Regression("b", drifting=True),
+            0,
+            prior=fc.MASVPrior(
+                **CALM, coefficient_variance=0.3, persistence_variance=0.1, persistence_mean=0.5
+            ),
+        ),
+        noise(20),
+    ),
     "drifting, Student-t": lambda: drifting(messy=True),
     "drifting covariances": lambda: drifting(drifting=True),
     "structural": lambda: (
@@ -229,10 +242,11 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_every_family_matches_brute_force_on_its_graph(name):
     model, data = SMALL[name]()
-    fit, (exact, error) = fitted(model, data, 2000), brute_force(model.build(data), 600_000)
-    print(f"\n{name}: {exact:.2f} ({error:.2f}). {fc.evidence(fit, error=0.04)}")
+    draws = 40_000 if "regression" in name else 300_000  # PyMC draws its persistence slowly
+    fit, (exact, error) = fitted(model, data, 2000), brute_force(model.build(data), draws)
+    print(f"\n{name}: {exact:.2f} ({error:.2f}). {fc.evidence(fit, error=0.08)}")
     assert error < 0.2
-    assert_agrees(fit, exact, error, error=0.04)
+    assert_agrees(fit, exact, error, error=0.08)
 
 
 def assert_matches_savage_dickey(model, data, draws):

@@ -4,12 +4,14 @@ The graph may have been through `pm.do` or `copy`, so nothing is assumed of how 
 compared with a fresh one: in what depends on what, and in its values at a few points.
 """
 
+import contextlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 
 from fancast.errors import InputError
@@ -18,13 +20,14 @@ from fancast.inference.bridge.surgery import (
     is_path,
     own_graph,
     refuse_path,
+    require_in_range,
     shapes,
     swapped,
 )
 from fancast.inference.compiled import Array
 from fancast.inference.editing.plan import Editable, Edits
 
-_TRIALS = 2
+_TRIALS, _DRAWS = 2, 300
 #: Forecasts of any family look for these.
 _RESERVED = {"missing", "shadow", "degrees_of_freedom", "outlier_scale", "outlier"}
 _WRONG = "Forecasts would follow the model's own equations, and so be wrong."
@@ -51,6 +54,18 @@ def _parents(graph: pm.Model, name: str, stops: Collection[str]) -> set[str]:
     return {known[each] for each in ancestors(inputs, blockers=known) if each in known}
 
 
+def _transform(graph: pm.Model, name: str) -> tuple[str, list[float]]:
+    """The name of a free variable's value, and where two values lead: bounds do not show in it."""
+    variable, ends = graph[name], []
+    if (
+        transform := graph.rvs_to_transforms[variable]
+    ) is not None and transform.name == "interval":
+        for value in np.array([-1.0, 1.0]):
+            end = transform.backward(pt.constant(value), *variable.owner.inputs)
+            ends += np.unique(end.eval(mode=INTERPRETED)).tolist()
+    return graph.rvs_to_values[variable].name, ends
+
+
 def _rewired(base: pm.Model, graph: pm.Model) -> set[str]:
     """The model's variables that are now of another kind, or depend on other things."""
     old, new, changed = _kinds(base), _kinds(graph), set[str]()
@@ -58,7 +73,7 @@ def _rewired(base: pm.Model, graph: pm.Model) -> set[str]:
         if name in new and old[name] != "constant":
             same = old[name] == new[name]
             if same and old[name] == "variable":
-                same = base.rvs_to_values[base[name]].name == graph.rvs_to_values[graph[name]].name
+                same = _transform(base, name) == _transform(graph, name)
             if not same or _parents(base, name, changed) != _parents(graph, name, changed):
                 changed.add(name)
     return changed
@@ -155,6 +170,12 @@ def _new_priors(
                 f"The graph's {differing[0]!r} is not that of this model for these data. Make the "
                 "graph with this model's build(data), and then edit it."
             )
+        if differing and differing[0] in rewired:
+            raise InputError(
+                "The graph computes other things from the variables behind "
+                f"{differing[0]!r}, which "
+                f"would not follow its new value. {_WRONG} Add a potential on it instead."
+            )
         if differing:
             raise InputError(
                 f"The graph does not carry {cause} through to {differing[0]!r}, which it computes "
@@ -174,6 +195,25 @@ def _require_forecastable(sampler: Editable, kinds: Mapping[str, str], changed: 
             raise refuse_path(name, "changes")
 
 
+def require_new_names(sampler: Editable, added: Collection[str]) -> None:
+    """Refuse an added variable whose name another form of the model has."""
+    reserved = _RESERVED.union(*(block.moves for block in sampler.blocks()))
+    for name in sorted(reserved.intersection(added)):
+        raise InputError(
+            f"The graph adds {name!r}, which forecasts would take for a part of the model. Give "
+            "it another name, or use the form of the model that has it."
+        )
+
+
+def _tied_to(graph: pm.Model, replaced: set[str], own: Collection[str]) -> set[str]:
+    """The model's other variables on which the replaced ones now depend, and so move with."""
+    others = {
+        graph[name]: name for name in own if name in graph.named_vars and name not in replaced
+    }
+    found = ancestors([graph[name] for name in replaced], blockers=others)
+    return {others[each] for each in found if each in others and each.owner}
+
+
 def cut_at_unknowns(sampler: Editable, graph: pm.Model, replaced: Collection[str]) -> pm.Model:
     """A copy in which the model's named unknowns are free, so that terms are functions of them."""
     names = [name for name in sampler.dims if name not in replaced]
@@ -187,6 +227,12 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
         raise InputError(f"graph must come from model.build(data), not be {graph!r:.60}.")
     base, dims = own_graph(sampler), sampler.dims
     old, new, rewired = _kinds(base), _kinds(graph), _rewired(base, graph)
+    for name in old:
+        if f"do_{name}" in new:
+            raise InputError(
+                f"pm.do has set {name!r} to a function of itself, and forecasts would use it as "
+                "it was. Give it a prior with build(priors=...), or add a potential on it."
+            )
     above = set(ancestors([base[name] for name in rewired]))
     loose = {rv.name for rv in base.free_RVs if rv in above} - rewired - set(dims)
     for name in old:
@@ -197,12 +243,16 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
             )
     _require_forecastable(sampler, old, rewired)
     added = [name for name in new if name not in old and new[name] != "constant"]
-    reserved = _RESERVED.union(*(block.moves for block in sampler.blocks()))
-    for name in sorted(reserved.intersection(added)):
-        raise InputError(
-            f"The graph adds {name!r}, which forecasts would take for a part of the model. Give "
-            "it another name."
-        )
+    require_new_names(sampler, added)
+    for name in sorted(rewired):
+        with contextlib.suppress(NotImplementedError):  # an improper prior has no draws
+            draws = pm.draw(
+                graph.rvs_to_values[graph[name]] if new[name] == "observation" else graph[name],
+                _DRAWS,
+                random_seed=0,
+                mode=INTERPRETED,
+            )
+            require_in_range(base, sampler, name, draws)
     with np.errstate(all="ignore"):
         replaced = rewired | _new_priors(sampler, base, graph, rewired, loose)
     _require_forecastable(sampler, old, replaced)
@@ -212,12 +262,16 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
     density = cut.logp([cut[name] for name in terms], sum=False) if terms else []
     inputs = {cut.values_to_rvs[value].name for value in explicit_graph_inputs(density)}
     direct = inputs & set(old) - set(dims) - replaced
-    for name in sorted(direct):
+    tied = _tied_to(graph, replaced, old)
+    for name in sorted(direct | tied):
         if is_path(name, dims):
-            raise refuse_path(name, "has a term that depends directly on")
+            raise refuse_path(
+                name,
+                "ties a parameter to" if name in tied else "has a term that depends directly on",
+            )
 
-    frozen = (loose | direct | replaced) - set(dims)
-    held = _held(base, dims, replaced & set(dims), frozen)
+    frozen = (loose | direct | replaced | tied) - set(dims)
+    held = _held(base, dims, (replaced | tied) & set(dims), frozen)
     foreign = [name for name in new if name in {*added, *replaced, *frozen}]
     value = {rv.name: graph.rvs_to_values[rv] for rv in graph.free_RVs}
     first = initial_point(graph)

@@ -101,7 +101,7 @@ def with_priors(sampler: Editable, priors: Mapping[str, Any]) -> pm.Model:
                 f"pm.HalfNormal.dist(0.1), not {law!r:.60}."
             )
     laws = {
-        name: _within(name, _broadcast(name, priors[name], shape), *_limits(graph, sampler, name))
+        name: _within(name, _broadcast(name, priors[name], shape), *limits(graph, sampler, name))
         for name, shape in shapes(graph, priors).items()
     }
     above = set(ancestors([graph[name] for name in priors]))
@@ -118,7 +118,7 @@ def _broadcast(name: str, law: Any, shape: tuple[int, ...]) -> Any:
     raise InputError(f"The prior for {name!r} has shape {given}, and the parameter has {shape}.")
 
 
-def _limits(graph: pm.Model, sampler: Editable, name: str) -> tuple[Any, Any]:
+def limits(graph: pm.Model, sampler: Editable, name: str) -> tuple[Any, Any]:
     """A parameter's range. That of a free one is what its transform can reach."""
     if (transform := graph.rvs_to_transforms.get(graph[name])) is None:
         return sampler.ranges().get(name, (-np.inf, np.inf))
@@ -133,6 +133,8 @@ def _within(name: str, law: Any, low: Any, high: Any) -> Any:
     """`law`, cut to a parameter's range if it reaches beyond."""
     if np.isinf(low).all() and np.isinf(high).all():
         return law
+    if not law.dtype.startswith("float") and np.isinf(high).all():
+        low = np.floor(low) + 1  # the limit itself is out of range
     try:
         draws = pm.draw(law, 200, random_seed=0, mode=INTERPRETED)
     except NotImplementedError:  # an improper prior
@@ -151,3 +153,14 @@ def _within(name: str, law: Any, low: Any, high: Any) -> Any:
             if np.isfinite(pm.logp(cut, np.nanmax(inside, axis=0)).eval(mode=INTERPRETED)).all():
                 return cut
     raise InputError(f"{name!r} lies between {low} and {high}. Give it a prior in that range.")
+
+
+def require_in_range(base: pm.Model, sampler: Editable, name: str, values: Any) -> None:
+    """Refuse values of a parameter that the model's own graph could not give it."""
+    low, high = limits(base, sampler, name)
+    positive = np.isinf(high) & np.isfinite(low)  # such as a variance, which cannot be 0 either
+    if np.any((values < low) | (values > high) | (positive & (values == low))):
+        raise InputError(
+            f"The graph lets {name!r} leave its range, between {low} and {high}, where forecasts "
+            "would be wrong. Keep it inside, as build(priors=...) does."
+        )

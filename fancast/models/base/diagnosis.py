@@ -98,6 +98,7 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[
     from arviz_stats.base import array_stats
 
     chains, draws, *shape = variable.shape
+    variable = variable if variable.dtype.kind == "f" else variable.astype(float)
     values = np.moveaxis(variable.values.reshape(chains, draws, math.prod(shape)), -1, 0)
     if not np.isfinite(values).all() or draws < 4:
         return np.nan, np.nan, np.nan, "", (0,) * len(shape)

@@ -51,8 +51,8 @@ class Draws:
         return EditRecord.read(self.idata)
 
     def _require_unedited(self, what: str, remedy: str = "") -> None:
-        if changes := self._edits.changes:
+        if self._edits.touched:
             raise InputError(
                 f"{what} would be that of the unedited model, and this fit has edits: "
-                f"{'; '.join(changes)}. {remedy}".strip()
+                f"{'; '.join(self._edits.changes)}. {remedy}".strip()
             )

@@ -1,6 +1,7 @@
 """From an edited graph, or any sampler's draws of one, to what a fit holds."""
 
 import json
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,11 +78,27 @@ def added_variables(samples: Samples, graph: Graph, names: tuple[str, ...]) -> x
         arrays[name] = xr.DataArray(values, dims=("chain", "draw", *dims))
     dataset = xr.Dataset(arrays)
     labels = {dim: list(graph.coords.get(dim) or range(n)) for dim, n in dataset.sizes.items()}
-    return dataset.assign_coords(labels)
+    return _savable(dataset.assign_coords(labels))
+
+
+def _savable(added: xr.Dataset) -> xr.Dataset:
+    """With text for any labels that are not numbers, such as periods."""
+    odd = {dim: index for dim, index in added.indexes.items() if index.dtype.kind not in "iuf"}
+    return added.assign_coords({dim: [str(label) for label in index] for dim, index in odd.items()})
+
+
+def require_in_ranges(samples: Samples, estimator: Estimator, names: Collection[str]) -> None:
+    """Refuse draws in which a parameter among `names` has left the range that forecasts need."""
+    from fancast.inference.bridge.surgery import own_graph, require_in_range
+
+    own = own_graph(estimator)
+    for name in estimator.dims:
+        if name in names:
+            require_in_range(own, estimator, name, samples.posterior[name])
 
 
 def adopted(
-    idata: Any, estimator: Estimator, graph: Graph | None, replaced: tuple[str, ...]
+    idata: Any, estimator: Estimator, graph: Graph | None, record: EditRecord
 ) -> tuple[Samples, xr.Dataset]:
     """Another sampler's draws of the named unknowns, and of the variables that the model lacks."""
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
@@ -115,13 +132,33 @@ def adopted(
         samples.posterior[name] = values.astype(float)
     if "observed_data" in idata.children and "y" in idata["observed_data"]:
         _require_same_observations(np.ravel(idata["observed_data/y"]), estimator)
+    require_in_ranges(samples, estimator, estimator.dims)
+    return samples, _savable(
+        ordered["posterior"].to_dataset()[_extra(idata, estimator, graph, record)]
+    )
+
+
+def _extra(
+    idata: xr.DataTree, estimator: Estimator, graph: Graph | None, record: EditRecord
+) -> list[str]:
+    """The variables to keep besides the model's named ones. They must suit `graph`."""
+    from fancast.inference.bridge.edits import require_new_names
     from fancast.inference.bridge.surgery import own_graph
 
-    own = own_graph(estimator)
+    own, names = own_graph(estimator), [str(name) for name in idata["posterior"].data_vars]
+    require_new_names(estimator, [name for name in names if name not in own.named_vars])
+    if graph is not None:
+        observed = idata["observed_data"].data_vars if "observed_data" in idata.children else ()
+        known = {*own.named_vars, *graph.named_vars, *(each.name for each in graph.value_vars)}
+        unknown = [str(name) for name in (*names, *observed) if name not in known]
+        earlier = EditRecord.read(idata)
+        if earlier.changes and earlier not in (record, EditRecord.unknown(estimator)):
+            unknown.append("; ".join(earlier.changes))
+        if unknown:
+            raise InputError(f"The draws are not of this graph, which lacks {unknown[0]!r}.")
     transformed = {variable.name for variable in own.value_vars}
-    internal = (set(own.named_vars) | transformed) - set(replaced) | set(estimator.dims)
-    extra = [name for name in posterior if name not in internal]
-    return samples, ordered["posterior"].to_dataset()[extra]
+    internal = (set(own.named_vars) | transformed) - set(record.replaced) | set(estimator.dims)
+    return [name for name in names if name not in internal]
 
 
 def _require_same_observations(theirs: np.ndarray, estimator: Estimator) -> None:

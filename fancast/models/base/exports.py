@@ -210,7 +210,9 @@ class ArviZGroups(Draws):
             small = [
                 k
                 for k, v in own.items()
-                if v[0, 0].size <= _MOST_ELEMENTS and v.std(("chain", "draw")).any()
+                if v.dtype != bool
+                and v[0, 0].size <= _MOST_ELEMENTS
+                and v.std(("chain", "draw")).any()
             ]
             groups = {
                 "posterior": dates_as_text(own[small]),

@@ -158,7 +158,7 @@ class Model[F: Fit](Specification, ABC):
         record = EditRecord.unknown(estimator)
         if graph is not None:
             record = EditRecord.of(checked_edits(estimator, graph, frame))
-        samples, added = adopted(idata, estimator, graph, record.replaced)
+        samples, added = adopted(idata, estimator, graph, record)
         if check:
             self._caution(estimator, frame)
         tree = to_datatree(estimator, samples, {"sampler": "adopted"} | record.attributes(), added)

@@ -8,7 +8,7 @@ import xarray as xr
 from fancast.data.memory import require_memory
 from fancast.inference.chains import Samples, Schedule, run_directly
 from fancast.inference.editing.plan import Edits
-from fancast.models.base.editing import added_variables, with_fixed
+from fancast.models.base.editing import added_variables, require_in_ranges, with_fixed
 from fancast.models.base.estimator import Estimator, Graph
 
 
@@ -54,7 +54,9 @@ def sample_edited(
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
         samples = run_compiled(graph, edited_sampler(estimator, graph, edits), names, *run[1:])
-    return with_fixed(samples, estimator, graph), added_variables(samples, graph, edits.kept)
+    samples = with_fixed(samples, estimator, graph)
+    require_in_ranges(samples, estimator, edits.replaced)
+    return samples, added_variables(samples, graph, edits.kept)
 
 
 def require_room(estimator: Estimator, sampler: str, counts: dict[str, Any]) -> None:

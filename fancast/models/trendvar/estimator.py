@@ -19,7 +19,7 @@ from fancast.models.trendvar.problem import MANY, Problem
 from fancast.models.trendvar.sampler.linear import AllTrends
 from fancast.models.trendvar.sampler.start import dispersed
 from fancast.models.trendvar.sampler.state import Chain
-from fancast.models.trendvar.sampler.sweep import blocks
+from fancast.models.trendvar.sampler.sweep import blocks, parts
 from fancast.models.trendvar.simulation import future_dynamics, past_outliers
 
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
@@ -50,6 +50,9 @@ class TrendVAREstimator(Estimator):
 
     def blocks(self) -> list[Block]:
         return blocks(self.problem)
+
+    def parts(self) -> list[Block]:
+        return parts(self.problem)
 
     def completed(self, state: Chain) -> Array:
         centre, noise = self.problem.units

@@ -31,6 +31,8 @@ def _parameters(fit: Fit) -> dict[str, xr.DataArray]:
     """What is not a path, with each path's last value if there is room."""
     posterior, fixed, ends = fit.posterior, {}, {}
     for name, draws in posterior.items():
+        if draws.dtype == bool:
+            continue
         if "date" in draws.dims and name not in ("outlier", "outlier_scale"):
             ends[str(name)] = draws.isel(date=[-1])
         elif {"date", "initial_date", "gap", "censored"}.isdisjoint(draws.dims):

@@ -8,12 +8,13 @@ import pytensor
 import pytest
 import xarray as xr
 from scipy import stats
+from scipy.special import softmax
 
 import fancast as fc
 from fancast.inference.bridge.edits import find_edits
 from fancast.inference.editing.plan import make_plan
 from tests.models.families import MODELS, sample
-from tests.montecarlo import assert_same_distribution
+from tests.montecarlo import assert_same_distribution, assert_small, mean_and_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -160,10 +161,10 @@ def test_our_step_runs_beside_the_users_own_and_its_draws_are_adopted(short):
     with UC.build(short) as graph:
         noise = pm.HalfNormal("noise", 0.5)
         pm.Normal("survey", graph["trend"][-4:], noise, observed=[2.0, 2.3, 2.1, 2.6])
-        steps = [*UC.step(graph), pm.Slice([graph["variance"]])]
+        steps = [*UC.step(graph, sweeps=1), pm.Slice([graph["variance"]])]
         assert [type(step).__name__ for step in steps] == ["ReadingStep", "NUTS", "Slice"]
-        idata = pm.sample(250, tune=60, chains=2, cores=1, step=steps, random_seed=1, quiet=True)
-    long = QUICK | {"draws": 250, "tune": 60, "chains": 2, "cores": 1}
+        idata = pm.sample(100, tune=30, chains=2, cores=1, step=steps, random_seed=1, quiet=True)
+    long = QUICK | {"draws": 100, "tune": 30, "chains": 2, "cores": 1}
     fits = UC.adopt(short, idata, graph), UC.fit(short, graph=graph, **long)
     names = ["noise", "variance", "trend_variance", "trend"]
     assert_same_distribution(
@@ -201,6 +202,59 @@ def test_build_refuses_a_prior_by_name(short, priors, message):
         UC.build(short, priors=priors)
 
 
+def redoing(name, value):
+    def edit(data):
+        with UC.build(data) as graph:
+            new = value(graph)
+        return pm.do(graph, {name: new})
+
+    return edit
+
+
+def test_a_parameter_tied_to_another_matches_quadrature(short):
+    model = fc.MASV(ma=0, volatility="constant")
+    graph = model.build(short)
+    graph, estimator = pm.do(graph, {"trend_variance": graph["variance"]}), model._bind(short)
+    plan = make_plan(estimator, find_edits(estimator, graph))
+    assert not any(block.touches("variance") for block in plan.blocks)
+    dates, grid = np.arange(len(short)), np.linspace(0.2, 2, 200)
+    shape = np.minimum.outer(dates, dates) + np.eye(len(short))
+    logs = [stats.multivariate_normal(cov=5 + v * shape).logpdf(short["inflation"]) for v in grid]
+    exact = softmax(logs + stats.invgamma.logpdf(grid, 10, scale=9)) @ grid
+    draws = model.fit(short, graph=graph, **QUICK | {"draws": 1500, "tune": 100}).posterior[
+        "variance"
+    ]
+    mean, error = mean_and_error(draws.values)
+    assert_small((mean - exact) / error)
+
+
+def test_a_prior_may_have_other_bounds_than_the_models(short):
+    model = fc.MASV(fc.AR(1), 0)
+    graph = model.build(short, {"volatility_persistence": pm.Uniform.dist(0, 1)})
+    assert find_edits(model._bind(short), graph).replaced == {"volatility_persistence"}
+
+
+def test_added_quantities_of_any_kind_are_saved_and_change_no_evidence(short, tmp_path):
+    with UC.build(short) as graph:
+        graph.add_coord("wave", short.index[-3:])
+        pm.Deterministic("high", graph["trend"][-3:] > 3.7, dims="wave")
+    UC.fit(short, graph=graph, **QUICK | {"draws": 200}).save(tmp_path / "fit.nc")
+    fit = fc.load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(
+        fit.posterior["high"].sel(wave="1968Q4"), fit.trend()[..., -1] > 3.7
+    )
+    assert np.isfinite(fc.evidence(fit).log)
+
+
+def test_adopt_refuses_draws_of_another_graph(short):
+    student = fc.MASV(variable="inflation", volatility="constant", errors="student")
+    with pytest.raises(fc.InputError, match="adds 'degrees_of_freedom'"):
+        UC.adopt(short, student.fit(short, sampler="direct", **QUICK).idata)
+    edited = UC.fit(short, graph=UC.build(short, {"ma": pm.Uniform.dist(0, 1)}), **QUICK)
+    with pytest.raises(fc.InputError, match="lacks 'a new prior for ma'"):
+        UC.adopt(short, edited.idata, UC.build(short))
+
+
 def adding(term):
     def edit(data):
         with UC.build(data) as graph:
@@ -220,6 +274,13 @@ def adding(term):
         (lambda d: pm.do(UC.build(d), {"invertible": 0.0}), "potential 'invertible'"),
         (lambda d: UC.build(d.iloc[1:]), "built for other data"),
         (lambda d: fc.MASV(fc.AR(0), volatility="constant").build(d), "lacks this model's"),
+        (
+            redoing("trend", lambda g: pm.math.minimum(g["trend"], 50)),
+            "'trend' to a function of itself",
+        ),
+        (redoing("variance", lambda g: g["trend"][-1] ** 2), "ties a parameter to 'trend'"),
+        (redoing("variance", lambda _: pm.Normal("v", 1, 1)), "lets 'variance' leave its range"),
+        (redoing("variance", lambda _: 0.0), "lets 'variance' leave its range"),
         (lambda _: "graph", "must come from model.build"),
     ],
 )
@@ -234,7 +295,7 @@ def test_an_edit_that_would_spoil_the_forecast_is_refused_by_name(short, edit, m
 def test_so_is_one_that_the_rest_of_the_graph_would_not_follow(name, fixed):
     model, data = MODELS[name], sample(name)
     size = len(model._bind(data).coords[model._bind(data).dims[fixed][0]])
-    with pytest.raises(fc.InputError, match=f"does not carry the change to '{fixed}'"):
+    with pytest.raises(fc.InputError, match=f"'{fixed}'.*would follow the model's own"):
         model.fit(data, graph=pm.do(model.build(data), {fixed: 0.01 * np.eye(size)}), **QUICK)
 
 

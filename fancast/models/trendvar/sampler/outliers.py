@@ -189,6 +189,7 @@ def _with_carry(
     free: Array,
     outliers: Outliers,
     i: int,
+    carries: bool,
 ) -> None:
     """Move the carry with all of a series' noise integrated out, and then draw that noise."""
     wait, first = outliers.wait[i], len(free) - outliers.wait.shape[1]
@@ -202,7 +203,7 @@ def _with_carry(
             )
     at, sd = at[:size], sd[:size]
     gain, precision, linear = integrate_noise(band, free, at, sd, outliers.carry[i])
-    for _ in range(_CARRY_STEPS):
+    for _ in range(_CARRY_STEPS * carries):
         carry = prior.carry_limit[i] * rng.random()
         if rng.random() < 0.4:
             carry = outliers.carry[i] + 0.07 * rng.standard_normal()
@@ -219,9 +220,9 @@ def _with_carry(
 
 @kernel
 def update_outliers(
-    rng: np.random.Generator, prior: OutlierPrior, cycle: Cycle, outliers: Outliers
+    rng: np.random.Generator, prior: OutlierPrior, cycle: Cycle, outliers: Outliers, carries: bool
 ) -> None:
-    """Move each series' outliers and their carry, given the other series."""
+    """Move each series' outliers and, with `carries`, their carry, given the other series."""
     count, dates = outliers.wait.shape
     before, jumps = effects(prior, outliers, cycle.lags + dates), np.empty(dates)
     for i in range(count):
@@ -229,7 +230,8 @@ def update_outliers(
             for t in range(dates):
                 outliers.wait[i, t] = rng.standard_exponential()
                 outliers.noise[i, t] = rng.standard_normal()
-            outliers.carry[i] = prior.carry_limit[i] * rng.beta(2.0, 2.0)
+            if carries:
+                outliers.carry[i] = prior.carry_limit[i] * rng.beta(2.0, 2.0)
             continue
         prints = footprint(cycle, unit(count, i))
         band, pull = quadratic(cycle, prints)
@@ -239,7 +241,7 @@ def update_outliers(
             outliers.noise[i],
         )
         _each_date(rng, prior, band, pull, outliers, i)
-        _with_carry(rng, prior, band, free, outliers, i)
+        _with_carry(rng, prior, band, free, outliers, i, carries)
         for t in range(dates):
             jumps[t] = -_sd(prior.size[i, t], prior.cut, wait[t]) * noise[t]
         _add_effects(before[i], jumps, outliers.carry[i])

@@ -33,13 +33,19 @@ def blocks(problem: Problem) -> list[Block]:
     ]
 
 
+def parts(problem: Problem) -> list[Block]:
+    """With a block for the outliers alone, which NUTS would move badly if their carry is edited."""
+    alone = Block("outliers, given their carry", partial(_outliers, carries=False), ("outlier",))
+    return [*[alone] * problem.has_outliers, *blocks(problem)]
+
+
 def is_stable(values: Array, lags: int) -> bool:
     """Whether the VAR with these coefficients is."""
     return all_stable(values[None, :, : len(values) * lags].copy(), 0)
 
 
-def _outliers(rng: np.random.Generator, chain: Chain) -> None:
-    outliers.update_outliers(rng, chain.problem.outliers, chain.cycle(), chain.outliers)
+def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> None:
+    outliers.update_outliers(rng, chain.problem.outliers, chain.cycle(), chain.outliers, carries)
 
 
 def _walks(rng: np.random.Generator, chain: Chain) -> Statistics:
