@@ -226,10 +226,10 @@ SMALL = {
             rank=1,
             lags=1,
             forcing=["b"],
-            prior=fc.VECMPrior(deterministic=0.3, covariance_weight=20),
+            prior=fc.VECMPrior(adjustment=0.2, deterministic=0.3, covariance_weight=20),
             outliers={"2001Q1": 2},
         ),
-        noise(16).cumsum(),
+        (noise(16) - 1).cumsum(),
     ),
     "trend": lambda: (
         fc.TrendVAR(1, {"a": "s"}, shared_trends={"b": "a"}, prior=TREND),
@@ -242,7 +242,7 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_every_family_matches_brute_force_on_its_graph(name):
     model, data = SMALL[name]()
-    draws = 40_000 if "regression" in name else 300_000  # PyMC draws its persistence slowly
+    draws = 60_000 if "regression" in name else 200_000  # PyMC draws its persistence slowly
     fit, (exact, error) = fitted(model, data, 2000), brute_force(model.build(data), draws)
     print(f"\n{name}: {exact:.2f} ({error:.2f}). {fc.evidence(fit, error=0.08)}")
     assert error < 0.2
