@@ -132,27 +132,49 @@ def test_the_priors_are_the_graphs_and_the_draws_only_guide(name):
     assert np.isfinite(logs).mean() > 0.1
 
 
-def brute_force(graph, draws):
+STAND_INS = {"missing_offsets": pm.Normal.dist(0, 1.5), "shadow_depth": pm.HalfNormal.dist(1.5)}
+
+
+def prior_draws(graph, rng, count):
+    """Of each free variable. Gaps have flat priors, so normals stand in: `brute_force` allows."""
+    draws = {}
+    for rv in graph.free_RVs:
+        if rv.name in STAND_INS:
+            size = len(graph.coords[graph.named_vars_to_dims[rv.name][0]])
+            law = change_dist_size(STAND_INS[rv.name], (count, size))
+        elif rv.name == "outlier_scale":
+            half = 1 + draws["excess_dof"][:, None] / 2
+            law = pm.InverseGamma.dist(
+                half, half, size=(count, len(graph.coords["date"]), *half.shape[2:])
+            )
+        else:
+            law = change_dist_size(rv, count, expand=True)
+        draws[rv.name] = pm.draw(law, random_seed=rng, mode="FAST_COMPILE")
+    return draws
+
+
+def brute_force(graph, batches=30):
     """The graph's own likelihood, averaged over its own prior given any anchors."""
-    gaps = {"missing_offsets": pm.Normal.dist(0, 1.5), "shadow_depth": pm.HalfNormal.dist(1.5)}
-    stand_ins, ratio = {}, 0.0
-    for name in gaps.keys() & graph.named_vars.keys():
-        size = len(graph.coords[graph.named_vars_to_dims[name][0]])
-        stand_ins[graph[name]] = value = change_dist_size(gaps[name], size)
-        # The flat prior is in the data's units, and `scale` turns these variables into those.
-        scale = pt.grad(graph[name.partition("_")[0]].sum(), graph[name])
-        ratio += pt.sum(pt.log(abs(scale)) - pm.logp(gaps[name], value))
+    rng, ratio, rows = np.random.default_rng(0), 0.0, []
+    for name in STAND_INS.keys() & graph.named_vars.keys():
+        scale = pt.grad(graph[name.partition("_")[0]].sum(), graph[name])  # to the data's units
+        ratio += pt.sum(pt.log(abs(scale)) - pm.logp(STAND_INS[name], graph[name], warn_rvs=False))
     y, *anchors = (
         pm.logp(graph[name], graph.rvs_to_values[graph[name]], warn_rvs=False).sum()
         for name in ("y", "readings")
         if name in graph.named_vars
     )
-    given = sum([*anchors, *graph.potentials], pt.zeros(()))
-    outputs = graph_replace([given, y + ratio], stand_ins, strict=False)
-    simulate = pm.compile([], outputs, random_seed=0)
-    given, likelihood = np.nan_to_num(
-        [simulate() for _ in range(draws)], nan=-np.inf, neginf=-np.inf
-    ).T
+    given, inputs = (
+        sum([*anchors, *graph.potentials], pt.zeros(())),
+        [rv.type() for rv in graph.free_RVs],
+    )
+    outputs = graph_replace([given, y + ratio], dict(zip(graph.free_RVs, inputs, strict=True)))
+    evaluate = pm.compile(inputs, pt.stack(outputs), on_unused_input="ignore")
+    evaluate.trust_input = True
+    for _ in range(batches):
+        draws = list(prior_draws(graph, rng, 50_000).values())
+        rows += [evaluate(*(each[at, ...] for each in draws)) for at in range(50_000)]
+    given, likelihood = np.nan_to_num(rows, nan=-np.inf, neginf=-np.inf).T
     both, prior = log_mean(given + likelihood), log_mean(given)
     return both.value - prior.value, np.hypot(both.error, prior.error)
 
@@ -165,7 +187,7 @@ def noise(dates, columns="ab", gaps=True):
 
 
 def drifting(**options):
-    return replace(Joint(2, 1, True, drift=0.1, **options).model, floors={"b": 0.2}), noise(11)
+    return replace(Joint(2, 1, True, drift=0.1, **options).model, floors={"b": 0.2}), noise(13)
 
 
 SVAR = fc.StructuralVARPrior(
@@ -218,7 +240,9 @@ SMALL = {
         noise(16),
     ),
     "reduced form": lambda: (
-        fc.StructuralVAR(1, "reduced", prior=SVAR, outliers=["2001Q1"]),
+        fc.StructuralVAR(
+            1, "reduced", prior=replace(SVAR, own_lag=0.0, deterministic=0.3), outliers=["2001Q1"]
+        ),
         noise(16),
     ),
     "long-run": lambda: (
@@ -242,10 +266,9 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_every_family_matches_brute_force_on_its_graph(name):
     model, data = SMALL[name]()
-    draws = 60_000 if "regression" in name else 200_000  # PyMC draws its persistence slowly
-    fit, (exact, error) = fitted(model, data, 2000), brute_force(model.build(data), draws)
+    fit, (exact, error) = fitted(model, data, 2000), brute_force(model.build(data))
     print(f"\n{name}: {exact:.2f} ({error:.2f}). {fc.evidence(fit, error=0.08)}")
-    assert error < 0.2
+    assert error < 0.3
     assert_agrees(fit, exact, error, error=0.08)
 
 

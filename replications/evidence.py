@@ -1,0 +1,33 @@
+"""The evidence of the UK drifting VAR, from several fits and seeds, and its reported error.
+
+python -m replications.evidence DATA_FOLDER
+"""
+
+import time
+
+import pandas as pd
+
+import fancast as fc
+from replications.common import parser, report_table
+from replications.uk_data import uk_data
+
+
+def main() -> None:
+    options = parser(__doc__, "evidence")
+    options.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6])
+    options.add_argument("--minutes", type=float, default=2.5, help="for each estimate")
+    arguments, rows = options.parse_args(), {}
+    for seed in arguments.seeds:
+        fit = fc.TVPVAR().fit(
+            uk_data(arguments.data), seed=seed, sampler="direct", log_likelihood=False
+        )
+        began, result = time.perf_counter(), fc.evidence(fit, minutes=arguments.minutes)
+        rows[seed] = {"log": result.log, "se": result.se, "seconds": time.perf_counter() - began}
+        print(seed, result, flush=True)
+    table = pd.DataFrame(rows).T.rename_axis("seed")
+    report_table("Log evidence", table, arguments.out / "evidence.csv", 2)
+    print(f"Their sd is {table['log'].std():.2f}, and their mean error {table['se'].mean():.2f}.")
+
+
+if __name__ == "__main__":
+    main()
