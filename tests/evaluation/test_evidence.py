@@ -153,9 +153,9 @@ def prior_draws(graph, rng, count):
     return draws
 
 
-def brute_force(graph, batches=30):
+def brute_force(graph, batches=30, seed=0):
     """The graph's own likelihood, averaged over its own prior given any anchors."""
-    rng, ratio, rows = np.random.default_rng(0), 0.0, []
+    rng, ratio, rows = np.random.default_rng(seed), 0.0, []
     for name in STAND_INS.keys() & graph.named_vars.keys():
         scale = pt.grad(graph[name.partition("_")[0]].sum(), graph[name])  # to the data's units
         ratio += pt.sum(pt.log(abs(scale)) - pm.logp(STAND_INS[name], graph[name], warn_rvs=False))
@@ -209,16 +209,20 @@ TREND = fc.TrendVARPrior(
     noise=2,
     bias=1,
 )
-CALM = {"log_variance_mean": -1.5, "log_variance_variance": 0.5}
 SMALL = {
-    "Student-t, two volatilities": lambda: (
+    "Student-t, a stochastic trend": lambda: (
         fc.MASV(
             fc.Trend("random_walk"),
             2,
-            "random_walk",
+            "constant",
             errors="student",
             prior=fc.MASVPrior(
-                **CALM, initial_trend_mean=1, initial_trend_variance=0.2, ma_variance=0.2
+                log_variance_mean=-4,
+                log_variance_variance=0.5,
+                initial_trend_mean=1,
+                initial_trend_variance=0.2,
+                ma_variance=0.2,
+                variance_scale=2,
             ),
         ),
         noise(20, "a"),
@@ -228,7 +232,11 @@ SMALL = {
             fc.Regression("b", drifting=True),
             0,
             prior=fc.MASVPrior(
-                **CALM, coefficient_variance=0.3, persistence_variance=0.1, persistence_mean=0.5
+                log_variance_mean=-1.5,
+                log_variance_variance=0.5,
+                coefficient_variance=0.3,
+                persistence_variance=0.1,
+                persistence_mean=0.5,
             ),
         ),
         noise(20),
