@@ -5,35 +5,21 @@ import copy
 import numpy as np
 import pytest
 
-import fancast as fc
 from fancast.inference.blocks import Block, run_blocks
+from tests.models.families import MODELS, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
-TIGHTNESS = fc.StructuralVARPrior(estimate_tightness=True)
-MODELS = {
-    "trend": fc.TrendVAR(2, floors={"rate": 3}, prior=fc.TrendVARPrior(outlier_rate=0.5)),
-    "drifting": fc.TVPVAR(1, errors="student"),
-    "drifting covariances": fc.TVPVAR(1, covariance="drifting"),
-    "stochastic trend": fc.MASV(fc.Trend("stochastic"), variable="inflation", errors="student"),
-    "autoregression": fc.MASV(fc.AR(2), variable="inflation"),
-    "drifting regression": fc.MASV(fc.Regression("rate", drifting=True)),
-    "structural": fc.StructuralVAR(2, steady_state={}, prior=TIGHTNESS),
-    "long-run": fc.VECM(relations=[{"rate": 1, "inflation": "free"}]),
-}
 
-
-def started(name, us):
-    data = us.loc[:"1975Q4", ["rate", "inflation"]]
-    data.loc[["1970Q1", "1975Q4"], "inflation"] = np.nan
-    estimator = MODELS[name]._bind(data)
+def started(name):
+    estimator = MODELS[name]._bind(sample(name))
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_blocks_move_what_they_declare_and_together_move_everything(name, us):
-    (estimator, chain), rng, moved = started(name, us), np.random.default_rng(1), set()
-    for block in list(estimator.blocks()) * 3:
+def test_blocks_move_what_they_declare_and_together_move_everything(name):
+    (estimator, chain), rng, moved = started(name), np.random.default_rng(1), set()
+    for block in [*estimator.blocks(), *estimator.parts()] * 2:
         before = copy.deepcopy(estimator.draw(chain))
         block.update(rng, chain)
         changed = {k for k, v in estimator.draw(chain).items() if not np.array_equal(v, before[k])}
@@ -43,16 +29,16 @@ def test_blocks_move_what_they_declare_and_together_move_everything(name, us):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_sweep_is_its_blocks_in_order(name, us):
-    (estimator, chain), (_, twin) = started(name, us), started(name, us)
+def test_a_sweep_is_its_blocks_in_order(name):
+    (estimator, chain), (_, twin) = started(name), started(name)
     statistics = estimator.sweep(np.random.default_rng(1), chain)
     same = run_blocks(estimator.blocks(), np.random.default_rng(1), twin)
     assert same == pytest.approx(statistics)
     np.testing.assert_equal(estimator.draw(twin), estimator.draw(chain))
 
 
-def test_leaving_out_the_blocks_that_touch_an_unknown_holds_it(us):
-    estimator, chain = started("structural", us)
+def test_leaving_out_the_blocks_that_touch_an_unknown_holds_it():
+    estimator, chain = started("structural")
     before = copy.deepcopy(estimator.draw(chain))
     rest = [block for block in estimator.blocks() if not block.touches("tightness")]
     run_blocks(rest, np.random.default_rng(1), chain)

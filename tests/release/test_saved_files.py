@@ -48,6 +48,9 @@ def test_a_fit_has_its_model_and_forecasts_as_it_did(path, tmp_path):
     pd.testing.assert_frame_equal(fit.data, sample()[fit.data.columns])
     np.testing.assert_allclose(expected_path(fit), expected(path)["paths"][name], rtol=1e-9)
     saved = fit.idata["log_likelihood"]["y"].values
+    # Format 1 integrated out no date's own variance, except an MASV's Student-t scale.
+    if not (isinstance(fit, fc.MASVFit) and "outlier_scale" in fit.posterior):
+        fit._estimator.edited = frozenset(["log_variance"])
     np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood"]["y"], saved, 1e-7)
     fc.report(fit, fit.forecast(4, seed=1), tmp_path / "report.html")
     assert fit.diagnose().verdict in (tmp_path / "report.html").read_text()
