@@ -9,6 +9,7 @@ from .data.transforms import output_gap as output_gap
 from .data.transforms import seasonally_adjust as seasonally_adjust
 from .data.unit_roots import adf_table as adf_table
 from .data.unit_roots import persistence_table as persistence_table
+from .data.vintages import read_vintages as read_vintages
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import FancastWarning as FancastWarning
 from .errors import InputError as InputError

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from fancast.errors import (
     warn,
 )
 from fancast.forecasting.checks import Background, Check, check
+from fancast.forecasting.derived import at_frequency, centred
 from fancast.forecasting.expressions import (
     Event,
     Expression,
@@ -429,6 +430,46 @@ class Forecast:
         for caution in tilting.cautions:
             warn(caution)
         return replace(self, weights=tilting.weights, conditional=None, tilting=tilting)
+
+    def centred_on(self, medians: Mapping[Any, Any] | pd.DataFrame) -> Self:
+        """The same spread and dependence, about given medians such as a committee's.
+
+        All paths of a variable get one shift: the smoothest that meets the medians, which stays
+        level after the last. Other variables do not move; `tilt` would move them.
+
+        Parameters
+        ----------
+        medians : dict or DataFrame
+            For each variable, or linear expression in one: a list that starts at the first step,
+            where NaN leaves a step free; a dict or Series by date; or one number. A variable that
+            is kept `Positive` is scaled instead of shifted.
+
+        Returns
+        -------
+        Forecast
+            Its `notes` say what was moved.
+        """
+        return centred(self, medians)
+
+    def to_frequency(self, freq: str, how: str | Mapping[str, str] = "mean") -> Self:
+        """This forecast and its history by quarter or by calendar year, path by path.
+
+        Step 1 is the first period that the data do not complete, and it uses what they have of it.
+        A last period that the paths do not complete is left out.
+
+        Parameters
+        ----------
+        freq : {"Y", "Q"}
+        how : {"mean", "sum", "last", "growth"}, or a dict of those by variable
+            "growth" turns log growth at an annual rate, in percent, into the percentage growth of
+            the period's average level: the usual figure for a year. It is not annualised.
+
+        Returns
+        -------
+        Forecast
+            With the same weights, and no `conditional` moments, `conditioning` or `floors`.
+        """
+        return at_frequency(self, freq, how)
 
     def resample(
         self, size: int | None = None, seed: int | None = None, method: str = "systematic"

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
 from typing import Any
@@ -24,6 +24,7 @@ from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot
 from fancast.reports.chart import Chart
 from fancast.reports.history import history_section, outlier_table
 from fancast.reports.parts import as_text, new_axes, picture, rendered
+from fancast.reports.years import by_year
 from fancast.saving.files import FilePath, replacing
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -44,6 +45,7 @@ class Report:
     settings: Mapping[str, Any] | None = None
     source: str | None = None
     about: Sequence[str] = ()  #: paragraphs that introduce it
+    years: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def shown(self) -> dict[str, Chart]:
@@ -262,6 +264,7 @@ class Report:
             notes=[note for note in notes if note not in problems],
             about=self.about,
             summary=as_text(self.summary, "{}"),
+            years=by_year(forecast, self.years),
             fans=fans,
             past=history_section(self.fit),
             convergence=as_text(convergence, "{:,g}"),
@@ -280,6 +283,7 @@ def report(
     charts: Mapping[str, Chart | Expression | str] | None = None,
     events: Any = None,
     sources: pd.DataFrame | None = None,
+    years: Mapping[str, str] | None = None,
 ) -> None:
     """Write a self-contained HTML report, replacing `path` once it is whole.
 
@@ -295,11 +299,14 @@ def report(
     events : event, list or dict, optional
     sources : DataFrame, optional
         The table from `uncertainty_sources`.
+    years : dict, optional
+        For the table by calendar year, `Forecast.to_frequency`'s ``how``, such as
+        ``{"growth": "growth"}``. By default it has averages.
     """
     if not isinstance(fit, Fit) or not isinstance(forecast, Forecast):
         raise InputError("report takes a fit, then a forecast, then a path.")
     fans = {name: c if isinstance(c, Chart) else Chart(c) for name, c in (charts or {}).items()}
     happenings = {} if events is None else labelled_events(events)
-    page = Report(fit, forecast, title, fans, happenings, sources).html()
+    page = Report(fit, forecast, title, fans, happenings, sources, years=years or {}).html()
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")

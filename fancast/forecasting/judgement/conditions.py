@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fancast.data.dates import locate
+from fancast.data.dates import future_dates, locate
 from fancast.data.frames import require_columns
+from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice
 
 type Array = NDArray[np.float64]
@@ -77,7 +78,7 @@ def _numbers(what: str, values: Any) -> Array:
     return array
 
 
-def _path(what: str, values: Any, dates: pd.PeriodIndex) -> Array:
+def path_on(what: str, values: Any, dates: pd.PeriodIndex) -> Array:
     """A value for each of `dates`, NaN where there is none."""
     path = np.full(len(dates), np.nan)
     if isinstance(values, pd.Series) and isinstance(values.index, pd.RangeIndex):
@@ -136,9 +137,9 @@ def read_conditions(
         values = path.values if isinstance(path, Around) else path
         if history is not None:
             _refuse_nowcasts(what, values, history[name])
-        value[:, at] = _path(what, values, dates)
+        value[:, at] = path_on(what, values, dates)
         if isinstance(path, Around):
-            sd = _path(f"The sd of {what}", path.sd, dates)
+            sd = path_on(f"The sd of {what}", path.sd, dates)
             if (wrong := ~np.isnan(value[:, at]) & ~(sd >= 0)).any():
                 raise InputError(f"{what} needs an sd of 0 or more for {dates[wrong][0]}.")
             (noise if path.measured else spread)[:, at] = sd
@@ -146,6 +147,18 @@ def read_conditions(
     if not len(step):
         raise InputError("given holds no values. Leave it out for an unconditional forecast.")
     return Conditions(step, variable, value[known], spread[known], noise[known])
+
+
+def last_step(given: Given | None, history: pd.DataFrame) -> int:
+    """The horizon that reaches the last condition. One number for every step does not set it."""
+    paths = given.items() if isinstance(given, Mapping | pd.DataFrame) else ()
+    bounded = {
+        k: v for k, v in paths if not isinstance(v.values if isinstance(v, Around) else v, Real)
+    }
+    if not bounded:
+        raise InputError("Give a horizon, as in forecast(8), or conditions with dates in given=.")
+    dates = future_dates(history.index, LONGEST_HORIZON)
+    return int(read_conditions(bounded, list(history.columns), dates, history).step.max()) + 1
 
 
 def with_floors(conditions: Conditions, floors: pd.DataFrame) -> Conditions:

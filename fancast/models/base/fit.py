@@ -15,7 +15,7 @@ import fancast
 from fancast.errors import InputError, warn
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
-from fancast.forecasting.judgement.conditions import Given
+from fancast.forecasting.judgement.conditions import Given, last_step
 from fancast.models.base.diagnosis import Diagnosis, diagnose
 from fancast.models.base.exports import ArviZGroups
 from fancast.models.base.floors import describe_floor, floor_table
@@ -61,7 +61,7 @@ class Fit(ArviZGroups):
 
     def forecast(
         self,
-        horizon: int,
+        horizon: int | None = None,
         seed: int | None = None,
         *,
         uncertainty: str = "all",
@@ -76,8 +76,9 @@ class Fit(ArviZGroups):
 
         Parameters
         ----------
-        horizon : int
-            The number of dates after the last one in the data.
+        horizon : int, optional
+            The number of dates after the last one in the data. By default, up to the last in
+            `given`.
         seed : int, optional
             With one seed, every choice of `uncertainty` uses the same shocks.
         uncertainty : {"all", "parameters", "shocks", "coefficients", "volatility"}
@@ -110,6 +111,8 @@ class Fit(ArviZGroups):
         """
         if given is None and (through is not None or update_parameters):
             raise InputError("through and update_parameters need conditions. Add given=.")
+        if horizon is None:
+            horizon = last_step(given, self.data[self._estimator.observed.columns])
         wanted = horizon, seed, uncertainty, exog, paths_per_draw
         projection = project(self._estimator, self.posterior, *wanted, self._levels)
         if given is None:

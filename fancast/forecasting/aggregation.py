@@ -1,0 +1,97 @@
+"""Paths and their history at a lower frequency."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fancast.data.dates import PER_YEAR, periods_per_year
+from fancast.data.frames import gap_label, require_columns
+from fancast.errors import InputError, require_choice
+
+type Array = NDArray[np.float64]
+
+WAYS = ("mean", "sum", "last", "growth")
+
+
+class Aggregated(NamedTuple):
+    """The arguments of `Forecast.from_draws`."""
+
+    paths: Array
+    history: pd.DataFrame
+    missing: dict[str, Array]
+
+
+def _window(period: pd.Period, like: pd.PeriodIndex, way: str) -> pd.PeriodIndex:
+    """The dates that one period's value depends on."""
+    size = periods_per_year(like) // periods_per_year(pd.PeriodIndex([period]))
+    count = {"last": 1, "growth": 2 * size - 1}.get(way, size)
+    return pd.period_range(end=period.asfreq(like.freq, "end"), periods=count)
+
+
+def _combine(values: Array, way: str, per_year: int) -> Array:
+    """Of a `_window`, along the last axis."""
+    if way != "growth":
+        return values.sum(axis=-1) if way == "sum" else values.mean(axis=-1)
+    size, logs = (values.shape[-1] + 1) // 2, np.cumsum(values / (100 * per_year), axis=-1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        levels = np.exp(logs)  # relative to the first of the period before
+        return 100 * (levels[..., -size:].sum(-1) / (1 + levels[..., :-size].sum(-1)) - 1)
+
+
+def checked_ways(how: str | Mapping[str, str], variables: Sequence[str]) -> dict[str, str]:
+    """One of `WAYS` for each variable."""
+    given = how if isinstance(how, Mapping) else dict.fromkeys(variables, how)
+    require_columns(variables, given, "the forecast")
+    for way in given.values():
+        require_choice("how", way, WAYS)
+    return dict.fromkeys(variables, "mean") | dict(given)
+
+
+def aggregate(
+    history: pd.DataFrame,
+    future: pd.PeriodIndex,
+    drawn: Callable[[str, pd.PeriodIndex], Array],
+    freq: str,
+    ways: Mapping[str, str],
+) -> Aggregated:
+    """`drawn` gives a variable on every path, (sample, date), at any dates that run on."""
+    require_choice("freq", freq, ("Y", "Q"))
+    past, per_year = history.index, periods_per_year(history.index)
+    if per_year not in (4, 12) or per_year <= PER_YEAR[freq]:
+        raise InputError(
+            f"A forecast at frequency {past.freqstr} cannot be converted to "
+            f"{freq!r}. Months become "
+            "quarters, and either become years."
+        )
+    first, last = (future[0].asfreq(freq, "end"), (future[-1] + 1).asfreq(freq, "end") - 1)
+    if last < first:
+        needed = len(_window(first, past, "mean").difference(past))
+        raise InputError(f"The forecast ends before {first} does. Raise its horizon to {needed}.")
+    earlier = pd.period_range(min(past[0].asfreq(freq, "end"), first - 1), first - 1, name="date")
+    table, missing, paths = pd.DataFrame(np.nan, earlier, history.columns), {}, []
+    for name, way in ways.items():
+        for period in earlier:
+            dates = _window(period, past, way)
+            value = _combine(history[name].reindex(dates).to_numpy(), way, per_year)
+            table.loc[period, name] = value
+            if (
+                np.isnan(value)
+                and np.isfinite(draws := _combine(drawn(name, dates), way, per_year)).all()
+            ):
+                missing[gap_label(period, name)] = draws
+        for period in pd.period_range(first, last):
+            paths.append(_combine(drawn(name, _window(period, past, way)), way, per_year))
+            if not np.isfinite(paths[-1]).all():
+                raise InputError(
+                    f"{name!r} has no value for {period} on some paths: its "
+                    "history is too short or "
+                    "has a gap with no draws, or it is too explosive to be a growth rate."
+                )
+    start = min(table.index[table.notna().any(axis=1)], default=earlier[-1])
+    table = table.loc[start:]
+    kept = {gap_label(period, name) for period in table.index for name in ways}
+    steps = np.reshape(paths, (len(ways), -1, len(paths[0]))).T
+    return Aggregated(steps, table, {gap: x for gap, x in missing.items() if gap in kept})
