@@ -87,13 +87,13 @@ def evidence(
             results[settings] = _estimate(fit, *settings)
     if (result := results[settings]).se > max(error, _DOUBTFUL):
         warn(
-            f"After {minutes:g} minutes the log evidence has a standard error of {result.se:.2g}, "
-            "and is more likely too low than too high. Raise minutes=, or fit with more draws."
+            f"After {minutes:g} minutes the log evidence has a standard error of {result.se:.2g}. "
+            "Raise minutes=, or fit with more draws."
         )
     if not fit.diagnose().ok:
         warn(
-            "The chains have not converged. The evidence does not rest on their being exact, but "
-            "it may leave out a mode that they missed. See fit.diagnose()."
+            "The chains have not converged. The evidence starts from their draws, so its error may "
+            "be larger than stated. See fit.diagnose()."
         )
     return result
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import brentq
-from scipy.special import expit
 
 from fancast.errors import InputError
 from fancast.inference.chains import Schedule, run_directly, single_threaded
 from fancast.inference.compiled import Array
+from fancast.inference.evidence.annealing import bridged
 from fancast.models.base.fit import Fit
 from fancast.models.base.labelling import to_datatree
 
@@ -54,17 +53,6 @@ def with_values(score: Any, values: Array, shapes: Array) -> Any:
     )
 
 
-def _bridged(seen: Array, unseen: Array) -> float:
-    """A date's log density, from those that draws with and without it give it (Bennett 1976)."""
-
-    def excess(value: float) -> float:
-        odds = np.log(len(seen) / len(unseen)) - value
-        return expit(unseen + odds).sum() - expit(-seen - odds).sum()
-
-    both = np.append(seen, unseen)
-    return brentq(excess, both.min() - 50, both.max() + 50)
-
-
 def _refitted(fit: Fit, date: str, rng: np.random.Generator) -> float | None:
     estimator, count = fit._estimator, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     row = estimator.observed.index.get_loc(date)
@@ -77,7 +65,8 @@ def _refitted(fit: Fit, date: str, rng: np.random.Generator) -> float | None:
         draws = draws.sel(gap=estimator.coords["gap"])
     thinned = fit.posterior.isel(draw=slice(None, None, -(-count // _MOST_DRAWS)))
     with single_threaded():
-        return _bridged(*(estimator.log_likelihood(x)[..., row].ravel() for x in (thinned, draws)))
+        logs = [estimator.log_likelihood(each)[..., row].ravel() for each in (draws, thinned)]
+    return bridged(*logs).value
 
 
 def left_out_score(fit: Fit, refits: int, rng: np.random.Generator) -> tuple[Any, int]:

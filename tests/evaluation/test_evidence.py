@@ -115,7 +115,7 @@ def test_the_vecm_matches_its_closed_form_and_quadrature():
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_priors_are_the_graphs_and_the_draws_only_guide(name):
+def test_the_priors_are_the_graphs_and_noise_leads_back_to_a_draw(name):
     fit, rng = fitted(MODELS[name], sample(name), 200), np.random.default_rng(0)
     integrand, graph = (
         fit._integrand(fit._estimator, fit.posterior, rng),
@@ -130,6 +130,13 @@ def test_the_priors_are_the_graphs_and_the_draws_only_guide(name):
         np.testing.assert_allclose(priors[each](point[each]), term, 1e-6, err_msg=each)
     logs = [integrand.log_weight(integrand.fresh(rng), -np.inf) for _ in range(100)]
     assert np.isfinite(logs).mean() > 0.1
+
+    # The way back from a held-out draw leads to that draw.
+    integrand._starts = iter([199])
+    assert np.isfinite(integrand.log_weight(integrand.from_target(rng), -np.inf))
+    reached, wanted = fit._estimator.draw(integrand.chain), fit.posterior.isel(chain=0, draw=199)
+    for each in {"log_variance", "outlier_scale", "covariance"} & set(reached):
+        np.testing.assert_allclose(reached[each], wanted[each], 1e-5, 1e-6, err_msg=each)
 
 
 STAND_INS = {"missing_offsets": pm.Normal.dist(0, 1.5), "shadow_depth": pm.HalfNormal.dist(1.5)}

@@ -4,6 +4,9 @@ An `Integrand` maps the normals to a draw from some approximation of a posterior
 the weights are even enough they are simply averaged. Otherwise independent particles pass through
 powers of the weight from 0 to 1, by Crank-Nicolson moves (Cotter, Roberts, Stuart and White 2013),
 which leave the normals' own density alone. Runs are lengthened until their weights are even.
+
+Particles can all miss a part of the posterior, with no sign of it in their weights. So where there
+are draws of the posterior, as many run from those in reverse, and the two sets are bridged.
 """
 
 import math
@@ -11,10 +14,11 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.optimize import brentq
+from scipy.special import expit, logsumexp
 
 from fancast.errors import InputError
 from fancast.inference.compiled import Array
@@ -23,6 +27,7 @@ type Noise = Mapping[str, Array]
 
 _FIRST_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 4000, 200, 400_000
 _PARTICLES = 48
+_APART = 3.0  #: the largest gap between the mean log weights of the two directions
 _EVEN = 1.0  #: the largest variance of the particles' log weights at which their spread is trusted
 
 
@@ -48,6 +53,10 @@ class Integrand(ABC):
         """A factor of 0 or 1 in the weight, which is left out until the end."""
         return True
 
+    def from_target(self, rng: np.random.Generator) -> dict[str, Array] | None:
+        """Normals drawn in proportion to their weight, if that can be done."""
+        return None
+
     def fresh(self, rng: np.random.Generator) -> dict[str, Array]:
         """New normals."""
         return {name: rng.standard_normal(size) for name, size in self.sizes.items()}
@@ -59,6 +68,24 @@ def log_mean(logs: Array) -> LogEstimate:
         return LogEstimate(-math.inf, math.inf)
     value = float(logsumexp(logs)) - math.log(len(logs))
     return LogEstimate(value, float(np.std(np.exp(logs - value), ddof=1)) / math.sqrt(len(logs)))
+
+
+def bridged(before: Array, after: Array) -> LogEstimate:
+    """`log_mean` of `before`, given also the logs at draws that were in proportion to their weight.
+
+    This is Bennett's (1976) estimate, which needs only that the two sets overlap.
+    """
+
+    def terms(value: float) -> tuple[Array, Array]:
+        odds = math.log(len(after) / len(before)) - value
+        return expit(before + odds), expit(-after - odds)
+
+    both = np.append(before, after)
+    value = brentq(lambda x: np.subtract(*map(np.sum, terms(x))), both.min() - 50, both.max() + 50)
+    variance = sum(np.var(x, ddof=1) / len(x) / x.mean() ** 2 for x in terms(value))
+    overlap = terms(value)[0].sum()  # below 1, the value is only somewhere between the sets
+    least = (after.mean() - before.mean()) / 4 if overlap < 1 else 0.0
+    return LogEstimate(value, float(np.fmax(math.sqrt(variance), least)))
 
 
 def _weigh(integrand: Integrand, noise: Noise, floor: float = -math.inf) -> float:
@@ -78,28 +105,31 @@ def _plain(rng: np.random.Generator, integrand: Integrand, count: int) -> Array:
     return logs
 
 
-def _anneal(rng: np.random.Generator, integrand: Integrand, powers: Array) -> tuple[Array, ...]:
-    """One run from draws with some weight. Returns the particles' log weights, whether each
-    counts, and the sd of the integrand's log at each power."""
-    particles: list[dict[str, Array]] = []
-    heights = np.empty(_PARTICLES)
-    while len(particles) < _PARTICLES:
-        heights[len(particles)] = height = _weigh(integrand, noise := integrand.fresh(rng))
-        particles += [noise] * math.isfinite(height)
+def _live(rng: np.random.Generator, integrand: Integrand) -> dict[str, Array]:
+    while not math.isfinite(_weigh(integrand, noise := integrand.fresh(rng))):
+        pass
+    return noise
+
+
+def _anneal(
+    rng: np.random.Generator, integrand: Integrand, particles: list[Any], powers: Array
+) -> tuple[Array, Array]:
+    """Move `particles` in place. Returns their log weights, and their heights' sd at each power."""
+    heights = np.array([_weigh(integrand, noise) for noise in particles])
     logs, spreads = np.zeros(_PARTICLES), np.empty(len(powers) - 1)
     reach = {name: 1.0 for name, size in integrand.sizes.items() if size}
     for step, (before, power) in enumerate(pairwise(powers)):
         logs += (power - before) * heights
         spreads[step], name, accepted = heights.std(), list(reach)[step % len(reach)], 0
         angles = np.minimum(reach[name] * np.exp(0.6 * rng.standard_normal(_PARTICLES)), np.pi / 2)
-        floors = heights - rng.standard_exponential(_PARTICLES) / power
+        floors = heights - rng.standard_exponential(_PARTICLES) / max(power, 1e-300)
         for at, (noise, angle, floor) in enumerate(zip(particles, angles, floors, strict=True)):
             other = rng.standard_normal(len(noise[name]))
             trial = {**noise, name: math.cos(angle) * noise[name] + math.sin(angle) * other}
             if (height := _weigh(integrand, trial, floor)) > floor:
                 particles[at], heights[at], accepted = trial, height, accepted + 1
         reach[name] = min(reach[name] * math.exp(accepted / _PARTICLES - 0.3), 3.0)
-    return logs, np.array([integrand.counts(noise) for noise in particles]), spreads
+    return logs, spreads
 
 
 def _respaced(powers: Array, spreads: Array, steps: int) -> Array:
@@ -141,21 +171,44 @@ def _log_integral(
             "so its evidence cannot be estimated. Check fit.diagnose(), or lift the restriction."
         )
 
+    annealed = _lengthened(rng, integrand, 0.94 * error, end)
+    return LogEstimate(annealed.value + live.value, math.hypot(annealed.error, live.error))
+
+
+def _run(rng: np.random.Generator, integrand: Integrand, powers: Array) -> tuple[Array, Array]:
+    """Log weights, (3, particle): forward, times the final factor, and in reverse or else NaN."""
+    particles = [_live(rng, integrand) for _ in range(_PARTICLES)]
+    logs, spreads = _anneal(rng, integrand, particles, powers)
+    counted = logs + np.log([float(integrand.counts(noise)) for noise in particles])
+    starts, reverse = [integrand.from_target(rng) for _ in particles], np.full(_PARTICLES, np.nan)
+    if all(starts):
+        reverse = -_anneal(rng, integrand, starts, powers[::-1])[0]
+    return np.array([logs, counted, reverse]), spreads
+
+
+def _judged(logs: Array, counted: Array, reverse: Array) -> tuple[LogEstimate, float]:
+    """The estimate, and how many times too short the runs are."""
+    if not np.isnan(reverse).any():
+        return bridged(logs, reverse), float(reverse.mean() - logs.mean()) / _APART
+    variance, (value, error) = float(np.var(logs)), log_mean(counted)
+    if variance > _EVEN:  # the largest weights may not have been seen: suppose them log-normal
+        error = max(error, min(math.sqrt(math.expm1(min(variance, 500)) / len(logs)), variance / 2))
+    return LogEstimate(value, error), variance / _EVEN
+
+
+def _lengthened(
+    rng: np.random.Generator, integrand: Integrand, error: float, end: float
+) -> LogEstimate:
     powers, runs = np.linspace(0, 1, 31) ** 4, []
     while True:
         began, steps = time.monotonic(), len(powers) - 1
-        logs, counted, spreads = _anneal(rng, integrand, powers)
-        runs.append(np.array([logs, logs + np.log(counted)]))
-        variance, annealed = float(np.var(np.hstack(runs)[0])), log_mean(np.hstack(runs)[1])
-        if variance > _EVEN:  # the largest weights may not have been seen: suppose them log-normal
-            supposed = math.sqrt(math.expm1(min(variance, 500)) / (_PARTICLES * len(runs)))
-            annealed = annealed._replace(error=max(annealed.error, min(supposed, variance / 2)))
-        result = LogEstimate(annealed.value + live.value, math.hypot(annealed.error, live.error))
+        logs, spreads = _run(rng, integrand, powers)
+        runs.append(logs)
+        result, shortfall = _judged(*np.hstack(runs))
         affordable = steps * (end - time.monotonic()) / (time.monotonic() - began)
-        reached = annealed.error <= 0.94 * error and len(runs) > 1
-        if (reached and variance <= _EVEN) or affordable < steps:
+        if (result.error <= error and len(runs) > 1 and shortfall <= 1) or affordable < steps:
             return result
-        if variance > _EVEN and affordable > 1.5 * steps * len(runs):
-            wanted = steps * np.clip(1.6 * variance / _EVEN, 2, 6)
+        if shortfall > 1 and affordable > 1.5 * steps * len(runs):
+            wanted = steps * np.clip(1.6 * shortfall, 2, 6)
             longer = affordable if affordable < 2 * wanted else wanted
             powers, runs = _respaced(powers, spreads, int(0.95 * longer)), []

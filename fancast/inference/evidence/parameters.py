@@ -5,9 +5,10 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, ndtr
+from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
 
 from fancast.inference.compiled import Array
+from fancast.inference.evidence.fitted import Fitted, fitted_count
 
 _KNOTS = np.array([-2.6, -1.8, -0.9, 0.0, 0.9, 1.8, 2.6])
 _SHRINKAGE = (1e-7, 1e-4, 0.003, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.9)
@@ -33,7 +34,7 @@ def _log_t(squares: Array | float, size: int, dof: float) -> Array:
     return constant - (dof + size) / 2 * np.log1p(squares / dof)
 
 
-class FittedParameters:
+class FittedParameters(Fitted):
     """A multivariate t, through a piecewise linear map of each coordinate.
 
     Whether those maps bend, how far the correlations are shrunk, and the degrees of freedom, are
@@ -43,6 +44,7 @@ class FittedParameters:
     def __init__(self, points: Sequence[Mapping[str, Array]]) -> None:
         self.shapes = {name: np.shape(value) for name, value in points[0].items()}
         draws = np.array([np.concatenate([[], *map(np.ravel, p.values())]) for p in points])
+        self.draws, draws = draws, draws[: fitted_count(len(draws))]
         size, fits = draws.shape[1], {}
         self.size = size + bool(size)
         if not size:
@@ -74,6 +76,12 @@ class FittedParameters:
         """Map `size` standard normals to a point and its log density."""
         if not self.size:
             return {}, 0.0
+        if self.aim:
+            (rng, at), dof = self.aim, self.dof
+            scores = _scores(self.knots, self.draws[[at]])[0][0]
+            standard = np.linalg.solve(self.root, scores - self.mean)
+            square = rng.chisquare(dof + len(scores)) / (1 + standard @ standard / dof)
+            noise[:] = ndtri(gammainc(dof / 2, square / 2)), *standard * np.sqrt(square / dof)
         stretch = np.sqrt(self.dof / (2 * gammaincinv(self.dof / 2, ndtr(noise[0]))))
         standard = stretch * noise[1:]
         scores = self.mean + self.root @ standard

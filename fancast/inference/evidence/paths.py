@@ -6,12 +6,14 @@ So it widens and narrows with the law's variance as the posterior does (compare 
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import gammaincinv, gammaln, ndtr
+from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
 
 from fancast.inference.compiled import Array, kernel
+from fancast.inference.evidence.fitted import Fitted, fitted_count, steer
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.states.kalman import WalkRegression, integrate_walk
 from fancast.inference.states.random_walks import WalkPrior
@@ -52,11 +54,12 @@ def _integrate_each(laws: Array, centre: Array, slope: Array, bend: Array) -> tu
     return total, moments
 
 
-class FittedPath:
+class FittedPath(Fitted):
     """For a path that follows a `VolatilityLaw`, from draws of both."""
 
     def __init__(self, paths: Array, laws: Sequence[VolatilityLaw] | Array) -> None:
-        every = slice(None, None, -(-len(paths) // _MOST_DRAWS))
+        self.draws = paths
+        every = slice(0, fitted_count(len(paths)), -(-fitted_count(len(paths)) // _MOST_DRAWS))
         draws, table = np.array(paths[every]), np.array(laws[every], float)
         self.centre, self.size, sd = draws.mean(axis=0), draws.shape[1], draws.std(axis=0) + 1e-9
 
@@ -75,16 +78,19 @@ class FittedPath:
     def draw(self, law: VolatilityLaw, noise: Array) -> tuple[Array, float]:
         """See the module."""
         law = VolatilityLaw(*map(float, law))
-        gap = (path := path_from_noise(law, self.bend, self._linear, noise)) - self.centre
+        place = partial(path_from_noise, law, self.bend, self._linear)
+        if self.aim:
+            steer(place, noise, self.draws[self.aim[1]])
+        gap = (path := place(noise)) - self.centre
         total = _integrate(np.array(law), self.centre, self.slope, self.bend, self._none)
         return path, total - gap @ (self.slope - self.bend * gap / 2)
 
 
-class FittedWalks:
+class FittedWalks(Fitted):
     """For random walks with correlated steps, from draws of them, (date, k), and of Q."""
 
     def __init__(self, prior: WalkPrior, paths: Array, drifts: Array) -> None:
-        (dates, count), each = paths[0].shape, []
+        (dates, count), self.draws, each = paths[0].shape, paths, []
         for j in range(count):
             first = prior.mean[j], prior.covariance[j, j]
             laws = [VolatilityLaw(first[0], 1.0, drift[j, j], first[1]) for drift in drifts]
@@ -98,6 +104,8 @@ class FittedWalks:
     def draw(self, drift: Array, noise: Array) -> tuple[Array, float]:
         """See the module."""
         total, place = integrate_walk(self.regression, drift)
+        if self.aim:
+            steer(place, noise, self.draws[self.aim[1]])
         misses = ((path := place(noise)) - self.regression.response) ** 2
         return path, total + (self._constant + np.sum(misses / self.regression.variance)) / 2
 
@@ -108,11 +116,11 @@ def _log_inverse_gamma(scales: Array, twice_shape: Array, twice_scale: Array) ->
     return twice_shape / 2 * np.log(ratio) - ratio - gammaln(twice_shape / 2)
 
 
-class FittedScales:
+class FittedScales(Fitted):
     """Each scale's conditional given a typical shock, from draws of shape (draw, ..., date)."""
 
     def __init__(self, scales: Array, dof: Array, log_variance: Array) -> None:
-        every = slice(None, None, -(-len(scales) // 400))
+        self.draws, every = scales, slice(0, fitted_count(len(scales)), -(-len(scales) // 500))
         scales, dof, precision = scales[every], dof[every][..., None], np.exp(-log_variance[every])
         self.size, best = scales[0].size, _log_inverse_gamma(scales, dof, dof).mean(axis=0)
         self.seen, self.square = np.zeros((2, *best.shape))
@@ -126,6 +134,8 @@ class FittedScales:
         """See the module."""
         dof = dof[..., None]
         shape, scale = dof + self.seen, dof + self.square * np.exp(-log_variance)
+        if self.aim:
+            noise[:] = ndtri(gammainc(shape / 2, scale / (2 * self.draws[self.aim[1]]))).ravel()
         scales = scale / (2 * gammaincinv(shape / 2, ndtr(noise.reshape(shape.shape))))
         ratio = _log_inverse_gamma(scales, dof, dof) - _log_inverse_gamma(scales, shape, scale)
         return scales, float(ratio.sum())

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import xarray as xr
 
 from fancast.inference.compiled import Array
 from fancast.inference.evidence.annealing import Integrand, LogEstimate, Noise
+from fancast.inference.evidence.fitted import Fitted, fitted_count
 from fancast.inference.evidence.parameters import FittedParameters
 from fancast.inference.evidence.priors import Prior, log_gamma
 from fancast.inference.volatility.student import LEAST_DOF, SHAPE
 from fancast.models.base.estimator import Estimator
 
-_MOST_DRAWS = 6000
+_MOST_DRAWS, _ATTEMPTS = 6000, 2000
 
 
 def dof_prior(mean: float | None) -> dict[str, Prior]:
@@ -25,8 +27,8 @@ def dof_prior(mean: float | None) -> dict[str, Prior]:
 class ModelIntegrand(Integrand):
     """Likelihood times prior, over the density of an approximation fitted to a posterior's draws.
 
-    The draws affect only the error. Linear states are integrated out exactly, paths have their
-    own approximations, and the other unknowns share one.
+    Linear states are integrated out exactly, paths have their own approximations, and the other
+    unknowns share one. The last draws of each chain are held out, for `from_target`.
     """
 
     #: Of the graph's value variables that the approximation covers, by name.
@@ -40,7 +42,11 @@ class ModelIntegrand(Integrand):
             point = self.coordinates(estimator.point(self.chain), self.chain)
             points.append({name: np.array(value) for name, value in point.items()})
             records.append([np.array(value) for value in self.record(self.chain)])
+        order = np.arange(len(points)).reshape(posterior.sizes["chain"], -1).T.ravel()
+        points, records = [points[at] for at in order], [records[at] for at in order]
         self.parameters = FittedParameters(points)
+        self.pieces: list[Fitted] = [self.parameters]  #: to which `fit_paths` adds its own
+        self._starts = cycle(rng.permutation(np.arange(fitted_count(len(points)), len(points))))
         columns = [np.array(column) for column in zip(*records, strict=True)]
         self.sizes = {"parameters": self.parameters.size, **self.fit_paths(*columns)}
 
@@ -64,6 +70,26 @@ class ModelIntegrand(Integrand):
     def divisors(self) -> Sequence[Integrand | LogEstimate]:
         """What the prior integrates to, as a product: not 1, if it is restricted."""
         return ()
+
+    def from_target(self, rng: np.random.Generator) -> dict[str, Array] | None:
+        for at in islice(self._starts, 50):
+            noise = self.fresh(rng)
+            try:
+                for piece in self.pieces:
+                    piece.aim = rng, at
+                weight = self.log_weight(noise, -np.inf)
+            finally:
+                for piece in self.pieces:
+                    piece.aim = None
+            # A draw of the integrated coefficients is needed only to pass a test of stability.
+            for _ in range(_ATTEMPTS if self.sizes.get("coefficients") else 0):
+                if np.isfinite(weight):
+                    break
+                noise["coefficients"] = rng.standard_normal(self.sizes["coefficients"])
+                weight = self.log_weight(noise, -np.inf)
+            if np.isfinite(weight):
+                return noise
+        return None
 
     def log_weight(self, noise: Noise, floor: float) -> float:
         point, density = self.parameters.draw(noise["parameters"])

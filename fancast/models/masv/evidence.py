@@ -57,10 +57,12 @@ class MASVIntegrand(ModelIntegrand):
     def fit_paths(self, *records: Array) -> dict[str, int]:
         paths, laws, scales, dof = records
         self.paths = [FittedPath(paths[:, i], laws[:, at]) for at, i in enumerate(self.changing)]
+        self.pieces += self.paths
         sizes = {f"path {at}": path.size for at, path in enumerate(self.paths)}
         if not self.problem.dof_mean:
             return sizes
         self.scales = FittedScales(scales, dof, paths[:, 0])
+        self.pieces.append(self.scales)
         return sizes | {"scales": self.scales.size}
 
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:

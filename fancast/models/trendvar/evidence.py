@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtri
+from scipy.special import expit, log_ndtr, ndtr, ndtri
 
 from fancast.errors import InputError
 from fancast.inference.compiled import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Integrand, Noise
+from fancast.inference.evidence.fitted import Fitted, fitted_count
 from fancast.inference.evidence.parameters import FittedParameters
 from fancast.inference.evidence.paths import FittedPath
 from fancast.inference.evidence.stability import Stability
@@ -29,14 +30,15 @@ from fancast.models.trendvar.sampler.outliers import response
 from fancast.models.trendvar.sampler.state import Chain
 
 
-class _FittedOutliers:
+class _FittedOutliers(Fitted):
     """Each cell has its own chance of an outlier, and a logistic for the log of its excess wait."""
 
     def __init__(self, prior: OutlierPrior, waits: Array) -> None:
         self.cells, usual = np.argwhere(prior.size > 0), np.exp(-prior.cut)
         self.unit, excess = prior.size[*self.cells.T], waits[:, *self.cells.T] - prior.cut
+        self.draws, excess = excess, excess[: fitted_count(len(waits))]
         count, logs = (excess > 0).sum(axis=0), np.log(np.where(excess > 0, excess, 1.0))
-        chance = np.minimum((count + 20 * usual) / (len(waits) + 20), 0.998)
+        chance = np.minimum((count + 20 * usual) / (len(excess) + 20), 0.998)
         self.threshold = -ndtri(chance)
         self.centre = (logs.sum(axis=0) - 5.0) / (count + 5)  # five made-up draws steady both
         squares = np.sum((logs - self.centre) ** 2, axis=0, where=excess > 0)
@@ -46,6 +48,12 @@ class _FittedOutliers:
 
     def draw(self, noise: Noise) -> tuple[Any, Array, float]:
         """The cells with outliers, their sds, and the log of their prior over their density."""
+        if self.aim:
+            rng, found = self.aim[0], (excess := self.draws[self.aim[1]]) > 0
+            side = np.where(found, -1.0, 1.0)
+            noise["outliers"][:] = side * ndtri(rng.random(len(side)) * ndtr(side * self.threshold))
+            logistic = (np.log(excess[found]) - self.centre[found]) / self.width[found]
+            noise["sizes"][found] = ndtri(expit(logistic))
         at = np.flatnonzero(noise["outliers"] > self.threshold)
         below, above = log_ndtr(noise["sizes"][at]), log_ndtr(-noise["sizes"][at])
         logs = self.centre[at] + self.width[at] * (below - above)
@@ -131,10 +139,12 @@ class TrendVARIntegrand(ModelIntegrand):
         paths, laws, waits = records
         paths = paths + laws[..., :1]
         self.paths = list(map(FittedPath, paths.swapaxes(0, 1), laws.swapaxes(0, 1)))
+        self.pieces += self.paths
         sizes = {"volatility": paths[0].size}
         if not self.problem.has_outliers:
             return sizes
         self.outliers = _FittedOutliers(self.problem.outliers, waits)
+        self.pieces.append(self.outliers)
         return sizes | dict.fromkeys(("outliers", "sizes"), len(self.outliers.cells))
 
     def _place(self, point: dict[str, Array]) -> None:

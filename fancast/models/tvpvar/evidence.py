@@ -19,12 +19,26 @@ from fancast.models.base.evidence import ModelIntegrand, dof_prior
 from fancast.models.tvpvar.estimator import TVPVAREstimator
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior
 from fancast.models.tvpvar.sampler.coefficients import admissible
+from fancast.models.tvpvar.sampler.covariances import walk_point
 from fancast.models.tvpvar.sampler.state import Chain
 
 
 def _covariance(name: str, prior: WalkPrior, point: dict[str, Array]) -> Array:
     factor = covariance_factor(priors.bartlett_coordinates(name, point), prior.root)
     return factor @ factor.T
+
+
+def _rotated(prior: WalkPrior, drifts: Array) -> WalkPrior:
+    """The same prior, in Bartlett coordinates whose last axes are those along which Q is largest.
+
+    Q's large eigenvalues are then nearly coordinates themselves. On other axes they lie along thin
+    curved ridges, which annealing fails to climb with no sign of it in its weights.
+    """
+    whiten = np.linalg.inv(prior.root)
+    draws = drifts.reshape(-1, *whiten.shape)
+    values, vectors = np.linalg.eigh(whiten @ draws[:: max(1, len(draws) // 1000)] @ whiten.T)
+    typical = np.mean(vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT, axis=0)
+    return prior._replace(root=prior.root @ np.linalg.eigh(typical)[1])
 
 
 class _Constant:
@@ -98,10 +112,14 @@ class TVPVARIntegrand(ModelIntegrand):
         self.problem, self.student = estimator.problem, bool(estimator.dof_mean)
         self.states, prior = estimator.linear_states(), estimator.covariance_prior
         self.errors = _Constant(prior) if isinstance(prior, ConstantPrior) else _Drifting(prior)
-        walk = self.problem.coefficients
+        self.walk = walk = _rotated(self.problem.coefficients, posterior["drift_covariance"].values)
         self.priors = priors.bartlett("coefficient", len(walk.mean), walk.dof)
         self.priors |= self.errors.priors | dof_prior(estimator.dof_mean)
         super().__init__(estimator, posterior, rng)
+
+    def coordinates(self, point: dict[str, Array], chain: Chain) -> dict[str, Array]:
+        drift = walk_point("coefficient", self.walk, chain.drift, chain.coefficients[:2])
+        return super().coordinates(point | drift, chain)
 
     def record(self, chain: Chain) -> list[Array]:
         tails = chain.scales[:, self.problem.first :], chain.dof
@@ -110,14 +128,16 @@ class TVPVARIntegrand(ModelIntegrand):
     def fit_paths(self, *records: Array) -> dict[str, int]:
         scales, dof, paths, *others = records
         sizes = self.errors.fit(paths, *others)
+        self.pieces += self.errors.paths
         if self.student:
             self.scales = FittedScales(scales, dof, paths[..., self.problem.first :])
+            self.pieces.append(self.scales)
             sizes["scales"] = self.scales.size
         return sizes | {"coefficients": self.states.size * self.problem.stable}
 
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:
         chain, first = self.chain, self.problem.first
-        chain.drift = _covariance("coefficient", self.problem.coefficients, point)
+        chain.drift = _covariance("coefficient", self.walk, point)
         total = self.errors.place(chain.covariance, point, noise)
         if self.student:
             given = (

@@ -22,9 +22,19 @@ class Shifted(Integrand):
         return total if noise["sign"][0] > 0 else -np.inf
 
 
-@pytest.mark.parametrize(("size", "sd"), [(2, 2.0), (3, 0.5)], ids=["averaged", "annealed"])
-def test_repeated_seeds_bear_out_the_error(size, sd):
-    integrand, rngs = Shifted(size, sd), np.random.default_rng(0).spawn(16)
+class BothWays(Shifted):
+    def from_target(self, rng):
+        share, noise = 1 / (1 + self.sd**2), self.fresh(rng)
+        return {"read": share + noise["read"] * np.sqrt(1 - share), "sign": abs(noise["sign"])}
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [Shifted(2, 2.0), Shifted(3, 0.5), BothWays(4, 0.5)],
+    ids=["averaged", "annealed", "both ways"],
+)
+def test_repeated_seeds_bear_out_the_error(integrand):
+    rngs = np.random.default_rng(0).spawn(16)
     values, errors = np.array([log_integral(rng, integrand, 0.2, np.inf) for rng in rngs]).T
     scores = (values - integrand.exact) / errors
     assert errors.max() <= 0.2
