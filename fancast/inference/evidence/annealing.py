@@ -81,7 +81,9 @@ def bridged(before: Array, after: Array) -> LogEstimate:
         return expit(before + odds), expit(-after - odds)
 
     both = np.append(before, after)
-    value = brentq(lambda x: np.subtract(*map(np.sum, terms(x))), both.min() - 50, both.max() + 50)
+    value = brentq(
+        lambda x: terms(x)[0].sum() - terms(x)[1].sum(), both.min() - 50, both.max() + 50
+    )
     variance = sum(np.var(x, ddof=1) / len(x) / x.mean() ** 2 for x in terms(value))
     overlap = terms(value)[0].sum()  # below 1, the value is only somewhere between the sets
     least = (after.mean() - before.mean()) / 4 if overlap < 1 else 0.0
