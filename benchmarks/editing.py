@@ -17,11 +17,15 @@ SEEDS = (1, 2, 3)
 
 
 def main() -> None:
-    folder = parser(__doc__, "edited_graphs").parse_args().data
+    options, edits = parser(__doc__, "edited_graphs"), (half_normal, survey)
+    options.add_argument("--only", choices=[edit.__name__ for edit in edits])
+    arguments = options.parse_args()
     logging.disable(logging.ERROR)
     print("Lowest ESS per CPU second, for each seed")
-    for edit in (half_normal, survey):
-        data, graph = edit(folder)
+    for edit in edits:
+        if arguments.only not in (None, edit.__name__):
+            continue
+        data, graph = edit(arguments.data)
         ours, theirs = np.array([rate(UC_MA, data, seed, graph=graph) for seed in SEEDS]), []
         for seed in SEEDS:
             job = partial(UC_MA.fit, data, seed=seed, sampler="nuts", graph=graph, **OPTIONS)

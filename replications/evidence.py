@@ -14,7 +14,7 @@ from replications.uk_data import uk_data
 
 def main() -> None:
     options = parser(__doc__, "evidence")
-    options.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5, 6])
+    options.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     options.add_argument("--minutes", type=float, default=2.0, help="for each estimate")
     arguments, rows = options.parse_args(), {}
     for seed in arguments.seeds:
