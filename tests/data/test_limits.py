@@ -13,7 +13,7 @@ MODEL = fc.StructuralVAR(1)
 
 @pytest.fixture(autouse=True)
 def _nothing_is_sampled(monkeypatch):
-    monkeypatch.setattr("fancast.models.base.model.run_directly", None)
+    monkeypatch.setattr("fancast.models.base.sampling.run_directly", None)
     monkeypatch.setattr("fancast.data.memory.available_memory", lambda: 10**15)
 
 
