@@ -25,6 +25,7 @@ def test_a_short_fit_gets_every_panel_and_an_alarm_and_is_left_as_it_was(name):
     assert page.html.count("data:image/png") == 6
     assert "Do not rely on this fit" in page.html
     assert "below the 400 needed" in page.findings["Effective sample size"]
+    assert "would clearly move none" not in page.findings["Prior sensitivity"]
     assert set(fit.idata.children) == groups
     assert not plt.get_fignums()
 

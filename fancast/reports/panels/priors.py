@@ -116,6 +116,12 @@ def _sensitivity(fit: Fit, draws: dict[str, Array]) -> Panel:
     table["diagnosis"] = table["diagnosis"].where(clear, "")
     sensitive = table[clear].sort_values("prior", ascending=False)
     finding = "A slightly stronger or weaker prior would clearly move none of these quantities."
+    unsure = table.index[(table["prior"] >= _SENSITIVE) & ~clear]
+    if len(unsure):
+        finding = (
+            f"These draws are too few to tell whether the prior's strength matters for "
+            f"{listed(list(unsure))}: chance alone moves them about as far."
+        )
     if len(sensitive):
         finding = f"The prior's strength matters for {listed(list(sensitive.index))}."
         if len(weak := sensitive.index[sensitive["likelihood"] < _SENSITIVE]):
