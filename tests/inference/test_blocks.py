@@ -19,7 +19,7 @@ def started(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_blocks_move_what_they_declare_and_together_move_everything(name):
     (estimator, chain), rng, moved = started(name), np.random.default_rng(1), set()
-    for block in [*estimator.blocks(), *estimator.parts()] * 2:
+    for block in [*estimator.blocks(), *estimator.parts(), *estimator.shortcuts()] * 2:
         before = copy.deepcopy(estimator.draw(chain))
         block.update(rng, chain)
         changed = {k for k, v in estimator.draw(chain).items() if not np.array_equal(v, before[k])}

@@ -92,7 +92,8 @@ class ReadingStep(CompiledStep):
             sampler.read(self.state, self.state.point | moved)
         self.started = True
         statistics = advance(sampler, self.rng, self.state, self.schedule.thin)
-        return {name: np.array(self.state.point[name]) for name in self.names}, [statistics]
+        values = sampler.point(self.state)
+        return {name: np.array(values[name]) for name in self.names}, [statistics]
 
 
 class Steps(CompoundStep):

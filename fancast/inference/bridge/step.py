@@ -124,13 +124,17 @@ def run_compiled(
     cores: int,
     progress: bool,
     start_method: str | None,
+    interpret: bool = True,
 ) -> Samples:
-    """Sample `graph` with `sampler` as its step, keeping the variables in `names`."""
+    """Sample `graph` with `sampler` as its step, keeping the variables in `names`.
+
+    The graph only turns each point into those variables. Interpreting it takes about a millisecond
+    a draw, which is usually less than compiling it would.
+    """
     if multiprocessing.current_process().daemon:  # such a process may have no children
         cores = 1
-    # The graph only turns each point into named variables. Interpreting it costs less than
-    # compiling it would.
-    with single_threaded(), pytensor.config.change_flags(mode="FAST_COMPILE"):
+    mode = "FAST_COMPILE" if interpret else pytensor.config.mode
+    with single_threaded(), pytensor.config.change_flags(mode=mode):
         step = CompiledStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
         batched = schedule._replace(tune=min(schedule.tune, TUNING_STEPS))
         return _sample(graph, names, batched, seed, cores, progress, step=step, mp_ctx=start_method)

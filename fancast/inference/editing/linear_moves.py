@@ -5,6 +5,7 @@ states, which their conditional absorbs. For normal observations nothing is left
 left enters the acceptance rules, so the moves are exact however poor the approximation.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,12 @@ class Guide:
 
     def propose(self, rng: np.random.Generator, here: Array, local: bool) -> tuple[Array, float]:
         """A candidate, and the log of its Hastings ratio."""
-        step = self.root @ rng.standard_normal(len(here))
+        step = self.root @ (noise := rng.standard_normal(len(here)))
         if local or self.mean is None:
             return here + self.reach * step, 0.0
-        there = self.mean + step * np.sqrt(_DOF / rng.chisquare(_DOF))
-        near, far = (np.sum((self.whiten @ (x - self.mean)) ** 2) / _DOF for x in (here, there))
-        return there, (_DOF + len(here)) / 2 * (np.log1p(far) - np.log1p(near))
+        spread, here = rng.chisquare(_DOF), self.whiten @ (here - self.mean)
+        ratio = math.log1p(noise @ noise / spread) - math.log1p(here @ here / _DOF)
+        return self.mean + step * math.sqrt(_DOF / spread), (_DOF + len(here)) / 2 * ratio
 
     def learn(self, position: Array, accepted: bool, tune: int) -> None:
         """From one warm-up sweep, and whether its local proposal was `accepted`."""

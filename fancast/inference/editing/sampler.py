@@ -41,11 +41,10 @@ class EditedSampler:
             self.blocks.append(block._replace(update=self._slide if slides else update))
         if not edits.touched:
             self.blocks = [Block("the model's sweep", self._whole_sweep, ())]
-        elif self.linear and not plan.slots:
-            self.blocks.append(Block("linear states", self._slide, ()))
         if self.linear and plan.scales:
             self.blocks.append(Block("scales", self._rescale, ()))
-        self.blocks.append(Block("the rest", self._finish, ()))
+        if others:
+            self.blocks.append(Block("the rest", self._move_others, ()))
 
     def start(self, rng: np.random.Generator, tune: int) -> EditedChain:
         """Where the model's own chain starts or, if the edits rule that out, soon goes."""
@@ -88,6 +87,8 @@ class EditedSampler:
 
     def point(self, state: EditedChain) -> dict[str, Array]:
         """See `Sampler`."""
+        if self.others is None:  # their move, which comes last, leaves the point current
+            state.point = self._merged(state.point, state.chain)
         return state.point
 
     def _merged(self, point: Values, chain: object) -> dict[str, Array]:
@@ -122,10 +123,8 @@ class EditedSampler:
         state.point = self._merged(state.point, state.chain)
         return self.linear.rescale(rng, state)
 
-    def _finish(self, _: np.random.Generator, state: EditedChain) -> Statistics:
-        state.point = self._merged(state.point, state.chain)
-        if self.others is None:
-            return {}
-        point, statistics = self.others.move(state.point, state.tuning)
+    def _move_others(self, _: np.random.Generator, state: EditedChain) -> Statistics:
+        assert self.others
+        point, statistics = self.others.move(self._merged(state.point, state.chain), state.tuning)
         self.read(state, point)
         return statistics

@@ -24,7 +24,7 @@ class EditedChain:
     """The model's own chain, with a value for each variable of the edited graph."""
 
     chain: Any
-    point: dict[str, Array]  #: what `chain` determines is stale here, except between sweeps
+    point: dict[str, Array]  #: what `chain` determines may be stale here: see `EditedSampler.point`
     tune: int
     sweeps: int = 0
     #: Values of the linear states near which to approximate the edits. Fixed after warm-up.

@@ -131,6 +131,10 @@ class Estimator(ABC):
         """`blocks` for an edited graph, split finely if an edit should then cost fewer of them."""
         return self.blocks()
 
+    def shortcuts(self) -> Sequence[Block]:
+        """Whole sweeps that hold a few unknowns, if they are quicker than the `parts` would be."""
+        return ()
+
     def linear_states(self) -> LinearStates | None:
         """The unknowns that can be integrated out, if there are any and that is affordable."""
         return None

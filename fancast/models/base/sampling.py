@@ -11,6 +11,8 @@ from fancast.inference.editing.plan import Edits
 from fancast.models.base.editing import added_variables, require_in_ranges, with_fixed
 from fancast.models.base.estimator import Estimator, Graph
 
+_MANY_DRAWS = 500
+
 
 class Run(NamedTuple):
     """The checked arguments of `Model.fit`."""
@@ -53,7 +55,9 @@ def sample_edited(
     else:
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
-        samples = run_compiled(graph, edited_sampler(estimator, graph, edits), names, *run[1:])
+        # The sampler compiles nearly the same function of the graph, so most of it is cached.
+        sampler, few = edited_sampler(estimator, graph, edits), run.schedule.draws < _MANY_DRAWS
+        samples = run_compiled(graph, sampler, names, *run[1:], interpret=few)
     samples = with_fixed(samples, estimator, graph)
     require_in_ranges(samples, estimator, edits.replaced)
     return samples, added_variables(samples, graph, edits.kept)

@@ -1,6 +1,7 @@
 """A moving-average stochastic volatility model bound to data: its chain and its labels."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from fancast.models.masv.sampler.state import (
     State,
     completed,
     fill_gaps,
+    holding_drift,
     is_stationary,
     mean_errors,
 )
@@ -129,6 +131,11 @@ class MASVEstimator(Estimator):
             Block("review", self._review, ()),
         ]
 
+    def shortcuts(self) -> list[Block]:
+        held = {"trend_variance", "drift_variance"} & set(self.dims)
+        moves = tuple(name for name in self.dims if name not in held)
+        return [Block("all but the drift", partial(self.sweep, drift=False), moves)] * bool(held)
+
     def linear_states(self) -> DriftingMean | None:
         return DriftingMean(self.problem, "trend" in self.dims) if self.problem.drifting else None
 
@@ -140,10 +147,14 @@ class MASVEstimator(Estimator):
         series[self.gaps.at] = state.state.missing
         return series
 
-    def sweep(self, rng: np.random.Generator, state: Chain) -> dict[str, float]:
-        """The `blocks` in one compiled call, and then any adaptation."""
+    def sweep(self, rng: np.random.Generator, state: Chain, drift: bool = True) -> dict[str, float]:
+        """The `blocks` in one compiled call, and then any adaptation.
+
+        Without `drift`, the constant variances of the mean's steps stand still.
+        """
         problem = completed(self.problem, state.state.missing)
-        mean, volatility, least = cycles(rng, problem, state.state, CYCLES)
+        moving = state.state if drift else holding_drift(problem, state.state)
+        mean, volatility, least = cycles(rng, problem, moving, CYCLES)
         if not least > self._floor or state.sweeps < len(state.positions):
             self._review(rng, state)
         return {"mean_acceptance": mean, "volatility_acceptance": volatility}

@@ -60,7 +60,7 @@ class EditedJoint:
         self.response(data[0])
         self.sampler.read(self.state, point)
         advance(self.sampler, rng, self.state, 1)
-        return dict(self.state.point)
+        return dict(self.sampler.point(self.state))
 
     def statistics(self, point, data):
         values = self.sampler.terms.values(point)[0]

@@ -54,9 +54,8 @@ def add_ma_prior(problem: Problem, lanes: Array, weights: Array) -> None:
 
 @kernel
 def mean_position(problem: Problem, state: State) -> Array:
-    """The free MA terms and, if the mean drifts, the average of each log variance."""
-    free = problem.free_terms
-    position = np.empty(free + (len(problem.kinds) if problem.drifting else 0))
+    """The free MA terms and, if the mean drifts, the average of each log variance that moves."""
+    free, position = problem.free_terms, np.empty(state.guide.shape[1])
     for at in range(len(position)):
         position[at] = state.ma[at] if at < free else state.log_variances[at - free].mean()
     return position

@@ -27,6 +27,17 @@ class State(NamedTuple):
     law_guides: Array  #: (process, 3, 2), for `update_stationary`
 
 
+def holding_drift(problem: Problem, state: State) -> State:
+    """The same position, with guides for the shocks' variance but for no other process.
+
+    The blocks move only what has a guide.
+    """
+    size = problem.free_terms + 1
+    return state._replace(
+        guide=state.guide[: size + 1, :size].copy(), law_guides=state.law_guides[:1]
+    )
+
+
 @kernel
 def fill_gaps(problem: Problem, missing: Array) -> None:
     """Write the missing values into the response, and into the design wherever they are lags."""

@@ -85,7 +85,7 @@ def update_variances(rng: np.random.Generator, problem: Problem, state: State) -
     """
     accepted, proposed = 0, 0
     squares = unfilter(state.ma, mean_errors(problem, state.coefficients))
-    for process in range(len(problem.kinds)):
+    for process in range(len(state.law_guides)):
         if process:
             walk = state.coefficients[:, process - 1]
             squares[0] = np.nan
