@@ -117,7 +117,8 @@ def from_first_complete(data: pd.DataFrame, rows: int) -> pd.DataFrame:
         raise InputError(
             f"The model starts from {rows} dates in a row that have every column, and there are "
             f"none: {data.isna().sum().idxmax()!r} has the most missing values. Drop it, or if it "
-            "has a lower frequency, convert the rest with fc.to_frequency."
+            "has a lower frequency, convert the rest with fc.to_frequency. A quarterly series "
+            "can stay among monthly ones in fc.TrendVAR, if quarterly= names it."
         )
     return data.iloc[runs.argmax() + 1 - rows :]
 

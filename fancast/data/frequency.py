@@ -55,6 +55,24 @@ def _at_own_frequency(values: pd.Series) -> pd.Series:
     return values
 
 
+def is_quarterly(series: pd.Series) -> bool:
+    """Whether a series has monthly rows, and several values, each in a quarter's last month."""
+    dates = series.index[series.notna()]
+    return dates.freqstr == "M" and len(dates) > 1 and not (dates.month % 3).any()
+
+
+def in_quarters[T: (pd.DataFrame, pd.Series)](data: T) -> T:
+    """The rows of monthly data that end a quarter, labelled by that quarter."""
+    ends = data.loc[data.index.month % 3 == 0]
+    return ends.set_axis(ends.index.asfreq("Q"))
+
+
+def in_months[T: (pd.DataFrame, pd.Series)](data: T) -> T:
+    """Quarterly data in monthly rows: each value in its quarter's last month, and NaN between."""
+    ends = data.index.asfreq("M", "end")
+    return data.set_axis(ends).reindex(pd.period_range(ends[0], ends[-1], name="date"))
+
+
 def to_frequency[T: (pd.DataFrame, pd.Series)](data: T, freq: str, how: str = "mean") -> T:
     """Convert to a lower frequency. A period that a series covers only in part is missing.
 
@@ -92,6 +110,13 @@ def to_frequency[T: (pd.DataFrame, pd.Series)](data: T, freq: str, how: str = "m
     return frame.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else frame
 
 
+def _brought_to(data: pd.DataFrame | pd.Series, freq: str) -> pd.DataFrame:
+    frame = dated_frame(data, consecutive=False)
+    if freq == "M" and periods_per_year(frame.index) == 4:
+        return in_months(dated_frame(frame))
+    return to_frequency(frame, freq)
+
+
 def join(
     *parts: pd.DataFrame | pd.Series | Mapping[str, pd.Series],
     freq: str | None = None,
@@ -99,19 +124,24 @@ def join(
 ) -> pd.DataFrame:
     """Put series side by side, from the first date that all have to the last that any has.
 
-    A dict gives its series new names. With `freq`, finer series are averaged to it first. The
-    `optional` columns, such as a survey that anchors a trend, have no say in the first and last
-    dates, and are missing where they do not reach.
+    A dict gives its series new names. With `freq`, finer series are averaged to it first. With
+    ``freq="M"``, a quarterly value goes in its quarter's last month, as `TrendVAR`'s ``quarterly``
+    takes it. The `optional` columns, such as a survey that anchors a trend, have no say in the
+    first and last dates, and are missing where they do not reach.
     """
     frames = []
     for part in parts:
         for name, item in part.items() if isinstance(part, Mapping) else [(None, part)]:
-            frame = dated_frame(item if freq is None else to_frequency(item, freq))
+            frame = dated_frame(item if freq is None else _brought_to(item, freq))
             if name is not None and frame.shape[1] > 1:
                 raise InputError(f"{name!r} has several columns. Pick one of {list(frame)}.")
             frames.append(frame if name is None else frame.set_axis([name], axis=1))
     if len(frequencies := sorted({frame.index.freqstr for frame in frames})) != 1:
-        raise InputError(f"join needs series of one frequency, not {frequencies}. Set freq=.")
+        mixed = [code[0] for code in frequencies] == ["M", "Q"]
+        choice = ' "Q" averages the months, and "M" keeps them, for TrendVAR(quarterly=...).'
+        raise InputError(
+            f"join needs series of one frequency, not {frequencies}. Set freq=.{choice * mixed}"
+        )
     joined = dated_frame(pd.concat(frames, axis=1).sort_index(), consecutive=False)
     names = [optional] if isinstance(optional, str) else list(optional)
     require_columns(joined.columns, names, "the series to join")

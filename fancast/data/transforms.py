@@ -5,6 +5,7 @@ import pandas as pd
 
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import dated_frame, require_complete, require_rows
+from fancast.data.frequency import in_months, in_quarters, is_quarterly
 from fancast.errors import InputError, require_positive
 
 
@@ -41,8 +42,13 @@ def output_gap(gdp: pd.Series, gain: float = 0.075) -> pd.Series:
 
 
 def annualised_growth(level: pd.Series) -> pd.Series:
-    """The log change from one period to the next, in percent at an annual rate."""
+    """The log change from one period to the next, in percent at an annual rate.
+
+    For a quarterly series in monthly rows, the period is the quarter.
+    """
     logs = log_percent(level)
+    if is_quarterly(logs):
+        return in_months(annualised_growth(in_quarters(_span(level)))).reindex(logs.index[3:])
     return periods_per_year(logs.index) * logs.diff().iloc[1:]
 
 
@@ -69,6 +75,8 @@ def seasonally_adjust(series: pd.Series, robust: bool = False) -> pd.Series:
     from statsmodels.tsa.seasonal import STL
 
     whole = _span(series)
+    if is_quarterly(whole):
+        return in_months(seasonally_adjust(in_quarters(whole), robust)).reindex(whole.index)
     values = whole.loc[: whole.last_valid_index()]
     period = periods_per_year(values.index)
     if period not in (4, 12):

@@ -57,6 +57,20 @@ def test_join_keeps_a_ragged_edge_and_needs_one_frequency():
         fc.join(quarterly, quarterly)
 
 
+def test_a_monthly_join_puts_quarters_in_their_last_months_where_transforms_find_them(us):
+    level = np.exp(us["inflation"].cumsum() / 400).rename("prices")
+    months = pd.Series(1.0, pd.period_range("1950-01", level.index[-1].asfreq("M") + 2), name="m")
+    joined = fc.join(months, level, freq="M")
+    assert joined.index[[0, -1]].tolist() == [level.index[0].asfreq("M"), months.index[-1]]
+    assert joined["m"].notna().all()
+    np.testing.assert_array_equal(joined["prices"].iloc[::3], level)
+    assert joined["prices"].count() == len(level)
+    for transform in (fc.annualised_growth, fc.annual_growth, fc.seasonally_adjust, fc.output_gap):
+        result, expected = transform(joined["prices"]).dropna(), transform(level)
+        assert result.index.equals(expected.index.asfreq("M"))
+        np.testing.assert_allclose(result, expected)
+
+
 def test_an_optional_series_sets_neither_end_of_a_join(us):
     survey = pd.Series(2.0, pd.period_range("1990Q1", "2020Q4", freq="Q"), name="survey")
     joined = fc.join(us, survey, optional="survey")

@@ -41,7 +41,8 @@ def read(
     ----------
     path : path
     freq : {"Y", "Q", "M", "W", "D"}, optional
-        Take the file's rows at this frequency, or if it has none, average finer ones.
+        Take the file's rows at this frequency, or if it has none, average finer ones. With "M",
+        a series that has only quarterly rows goes in each quarter's last month.
     columns : list of str, optional
         The series to keep, in order.
     select : dict, optional

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fancast.data.dates import PER_YEAR
 from fancast.data.frames import require_columns
-from fancast.data.frequency import to_frequency
+from fancast.data.frequency import in_months, to_frequency
 from fancast.data.reading.cells import as_text
 from fancast.data.reading.headings import ANNOTATION, DAY, PERIOD, UNITS
 from fancast.data.reading.labels import frequency_name, main_rows, to_periods
@@ -200,11 +200,15 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
 
     def converted(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _whole_span(frame)
+        if request.freq == "M" and frame.index.freqstr[0] == "Q":
+            return in_months(frame)
         return frame if request.freq is None else to_frequency(frame, request.freq)
 
-    first, *finer = _usable(blocks, request.freq)
+    first, *others = _usable(blocks, request.freq)
     data = converted(read(first))
-    for block in finer:  # for series that the file has only at a finer frequency
+    if request.freq == "M" and "Q" in blocks:
+        others.append(blocks["Q"])
+    for block in others:  # for series that the file has only at another frequency
         empty = data.isna().all().to_numpy()
         if keys or (empty & ~block.numbers.absent.all(axis=0)).any():
             more = read(block).drop(columns=data.columns[~empty], errors="ignore")
