@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.data.frames import gap_label, require_columns
+from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError, require_choice
 
 type Array = NDArray[np.float64]
 
-WAYS = ("mean", "sum", "last", "growth")
+WAYS = ("mean", "sum", "last", "growth", "annualised")
 
 
 class Aggregated(NamedTuple):
@@ -27,18 +28,26 @@ class Aggregated(NamedTuple):
 def _window(period: pd.Period, like: pd.PeriodIndex, way: str) -> pd.PeriodIndex:
     """The dates that one period's value depends on."""
     size = periods_per_year(like) // periods_per_year(pd.PeriodIndex([period]))
-    count = {"last": 1, "growth": 2 * size - 1}.get(way, size)
+    count = {"last": 1, "mean": size, "sum": size}.get(way, 2 * size - 1)
     return pd.period_range(end=period.asfreq(like.freq, "end"), periods=count)
 
 
 def _combine(values: Array, way: str, per_year: int) -> Array:
     """Of a `_window`, along the last axis."""
-    if way != "growth":
+    if way not in ("growth", "annualised"):
         return values.sum(axis=-1) if way == "sum" else values.mean(axis=-1)
     size, logs = (values.shape[-1] + 1) // 2, np.cumsum(values / (100 * per_year), axis=-1)
     with np.errstate(over="ignore", invalid="ignore"):
         levels = np.exp(logs)  # relative to the first of the period before
-        return 100 * (levels[..., -size:].sum(-1) / (1 + levels[..., :-size].sum(-1)) - 1)
+        ratio = levels[..., -size:].sum(-1) / (1 + levels[..., :-size].sum(-1))
+        return 100 * (ratio - 1 if way == "growth" else per_year / size * np.log(ratio))
+
+
+def _recipe(history: pd.Series, freq: str, way: str) -> tuple[pd.PeriodIndex, str]:
+    """A series' own dates, and its way. A quarterly one in monthly rows has its quarters."""
+    if not is_quarterly(history):
+        return history.index, way
+    return history.index.asfreq("Q"), "last" if freq == "Q" else way
 
 
 def checked_ways(how: str | Mapping[str, str], variables: Sequence[str]) -> dict[str, str]:
@@ -57,7 +66,7 @@ def aggregate(
     freq: str,
     ways: Mapping[str, str],
 ) -> Aggregated:
-    """`drawn` gives a variable on every path, (sample, date), at any dates that run on."""
+    """`drawn` gives a variable on every path, (sample, date), at any dates in order."""
     require_choice("freq", freq, ("Y", "Q"))
     past, per_year = history.index, periods_per_year(history.index)
     if per_year not in (4, 12) or per_year <= PER_YEAR[freq]:
@@ -72,9 +81,11 @@ def aggregate(
         raise InputError(f"The forecast ends before {first} does. Raise its horizon to {needed}.")
     earlier = pd.period_range(min(past[0].asfreq(freq, "end"), first - 1), first - 1, name="date")
     table, missing, paths = pd.DataFrame(np.nan, earlier, history.columns), {}, []
-    for name, way in ways.items():
+    for name, wanted in ways.items():
+        own, way = _recipe(history[name], freq, wanted)
+        per_year = periods_per_year(own)
         for period in earlier:
-            dates = _window(period, past, way)
+            dates = _window(period, own, way).asfreq(past.freq, "end")
             value = _combine(history[name].reindex(dates).to_numpy(), way, per_year)
             table.loc[period, name] = value
             if (
@@ -83,7 +94,8 @@ def aggregate(
             ):
                 missing[gap_label(period, name)] = draws
         for period in pd.period_range(first, last):
-            paths.append(_combine(drawn(name, _window(period, past, way)), way, per_year))
+            dates = _window(period, own, way).asfreq(past.freq, "end")
+            paths.append(_combine(drawn(name, dates), way, per_year))
             if not np.isfinite(paths[-1]).all():
                 raise InputError(
                     f"{name!r} has no value for {period} on some paths: its "

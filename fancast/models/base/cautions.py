@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from fancast.data.dates import periods_per_year
+from fancast.data.frequency import in_quarters
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
 from fancast.models.base.outliers import OutlierTreatment
@@ -64,7 +65,11 @@ def cautions(expected: Expectations, estimator: Estimator, data: pd.DataFrame) -
     modelled = estimator.data[estimator.observed.columns]
     floors = floor_table(estimator.floors, modelled.index, list(modelled.columns))
     for name, series in modelled.items():
-        found += [sign(series.mask(series <= floors[name])) for sign in signs]
+        free = series.mask(series <= floors[name])
+        found += [
+            sign(in_quarters(free) if name in estimator.quarterly else free) for sign in signs
+        ]
+        found.append(None if name in estimator.quarterly else _once_a_quarter(series))
         found.append(_far_below(series.dropna(), floors[name]))
     yield from filter(None, found)
     yield from expected.further(estimator)
@@ -90,6 +95,17 @@ def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
     return (
         f"The data have outliers, which move over {OUTLIER} times as far as is usual: "
         f"{listed}. {remedy}"
+    )
+
+
+def _once_a_quarter(series: pd.Series) -> str | None:
+    dates = series.dropna().index
+    if dates.freqstr != "M" or len(dates) < 4 or (dates.month % 3).nunique() > 1:
+        return None
+    return (
+        f"{series.name!r} has one value a quarter, and the model takes each for that month's own. "
+        f"If it is the quarter's, use fc.TrendVAR(quarterly={{{series.name!r}: 'mean'}}), or "
+        "'growth' for a growth rate, or 'sum'."
     )
 
 

@@ -185,6 +185,11 @@ class Estimator(ABC):
         return ()
 
     @property
+    def quarterly(self) -> list[str]:
+        """The series that are published once a quarter, and whose months are unknowns."""
+        return [self.observed.columns[at] for at in self.gaps.weights]
+
+    @property
     def counted(self) -> pd.PeriodIndex:
         """The dates of `observed` that are not excluded from the likelihood."""
         return self.observed.index

@@ -42,7 +42,8 @@ class ArviZGroups(Draws):
         """Add the group ``log_likelihood`` to `idata`, as `fit` does by default; return this fit.
 
         Each value is the log density of all that was observed at one date, given every other date.
-        Dates that are excluded, or that have no observation, are left out.
+        Dates that are excluded, or that have no observation, are left out. The values of quarterly
+        series in a monthly model do not count.
         """
         estimator = self._estimator
         with single_threaded():
@@ -182,6 +183,11 @@ class ArviZGroups(Draws):
             raise InputError(f"Choose one of {columns}, as in to_arviz({columns[0]!r}).")
         name = columns[0] if series is None else series
         require_columns(columns, [name], "the fit")
+        if name in self._estimator.quarterly:
+            raise InputError(
+                f"{name!r} is quarterly, and the log likelihood covers only the monthly series. "
+                "Choose one of those, or judge this one with fc.backtest."
+            )
         if "log_prior" not in self.idata.children:
             with contextlib.suppress(InputError):
                 self.add_log_prior()
@@ -202,7 +208,7 @@ class ArviZGroups(Draws):
         last = estimator.monitored(self.posterior).isel(
             date=-1, initial_date=-1, drop=True, missing_dims="ignore"
         )
-        for name in names:
+        for name in (name for name in names if name not in estimator.quarterly):
             dates = {"date": list(known[name].loc[estimator.counted].dropna().index.astype(str))}
             own: Any = last.sel(
                 {d: name for d in ("series", "equation") if d in last.dims}, drop=True

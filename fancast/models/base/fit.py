@@ -253,11 +253,15 @@ class Fit(ArviZGroups):
 
     def _facts(self) -> dict[str, str]:
         observed, sizes = self._estimator.observed, self.posterior.sizes
-        gaps = f"; missing values: {sizes['gap']:,}" if "gap" in sizes else ""
+        quarterly = self._estimator.quarterly
+        missing = sizes.get("gap", 0) - len(observed) * len(quarterly)
+        gaps = f"; missing values: {missing:,}" if missing else ""
         span = f"{observed.index[0]} to {observed.index[-1]}"
         return {
             "Model": self.model.describe(),
-            "Variables": ", ".join(observed.columns),
+            "Variables": ", ".join(
+                f"{name}{' (quarterly)' * (name in quarterly)}" for name in observed
+            ),
             "Sample": f"{span} ({len(observed):,} dates{gaps})",
             **self._bounds(),
             **({"Edits": "; ".join(self._edits.changes)} if self._edits.changes else {}),

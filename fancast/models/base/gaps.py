@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
 
 from fancast.data.frames import gap_labels
 from fancast.inference.compiled import Array
@@ -21,8 +23,14 @@ class Gaps:
     the model as it would be without this class.
     """
 
+    #: For each quarterly series, by position, the weights of its months: see `QuarterlyGaps`.
+    weights: Mapping[int, Array]
+    #: Which missing values are free, and how all of them move with those; None if all are free.
+    free: NDArray[np.intp] | slice = slice(None)
+    ties: sparse.csr_array | None = None
+
     def __init__(self, data: pd.DataFrame, floors: pd.DataFrame | None = None) -> None:
-        bounds = np.full(data.shape, -np.inf)
+        bounds, self.weights = np.full(data.shape, -np.inf), {}
         if floors is not None:
             bounds[len(data) - len(floors) :] = floors
         censored = data <= bounds
@@ -59,14 +67,15 @@ class Gaps:
         """The same for `Estimator.point`."""
         point, censored = {}, self.censored
         if "missing" in self.dims:
-            point["missing_offsets"] = ((values - self.start)[self.at] / self.scale)[~censored]
+            offsets = ((values - self.start)[self.at] / self.scale)[~censored]
+            point["missing_offsets"] = offsets[self.free]
         if "shadow" in self.dims:
             depth = (self.upper - values[self.at]) / self.scale
             point["shadow_depth_log__"] = np.log(depth[censored])
         return point
 
     def at_point(self, point: Mapping[str, Array]) -> tuple[Array, float]:
-        """The inverse of `point`, and the log of its Jacobian."""
+        """The inverse of `point`, and the log of its Jacobian, if there are no `ties`."""
         values, censored = self.start[self.at], self.censored
         logs = point.get("shadow_depth_log__", np.empty(0))
         values[~censored] += self.scale[~censored] * point.get("missing_offsets", 0.0)
@@ -80,6 +89,10 @@ class Gaps:
         for name, chosen in self._kinds.items():
             values[..., chosen] = parts[name]
         return values
+
+    def as_published(self, missing: Array) -> tuple[list[str], Array]:
+        """What the data lack, from draws of ``missing``, (sample, gap): labels and values."""
+        return self.coords["gap"], missing
 
     def filled(self, draw: Mapping[str, Array]) -> Array:
         """The inverse of `draw`: the completed data, (row, series)."""

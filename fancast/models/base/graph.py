@@ -29,10 +29,17 @@ def gaps_in_graph(gaps: Gaps) -> tuple[Any, Any]:
         if name == "shadow":
             part = gaps.upper[chosen] - scale * pm.HalfFlat("shadow_depth", dims=dims)
         else:
-            part = gaps.start[at] + scale * pm.Flat("missing_offsets", dims=dims)
+            part = gaps.start[at] + scale * _missing_offsets(gaps, dims)
         part = pm.Deterministic(name, part, dims=dims)
         values, imputed = values[at].set(part), imputed[at].set(part)
     return values, imputed
+
+
+def _missing_offsets(gaps: Gaps, dims: tuple[str, ...]) -> Any:
+    if gaps.ties is None:
+        return pm.Flat("missing_offsets", dims=dims)
+    ties, free = gaps.ties.tocoo(), pm.Flat("missing_offsets", shape=gaps.ties.shape[1])
+    return pt.zeros(ties.shape[0])[ties.row].inc(ties.data * free[ties.col])
 
 
 def tails_in_graph(prior_mean: float, dims: tuple[str, ...]) -> Any:

@@ -44,7 +44,7 @@ def simulate_given(
     update_parameters: bool,
 ) -> tuple[Forecast, str]:
     """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
-    request, dynamics, shocks, history, floors, levels = projection
+    request, dynamics, shocks, history, floors, levels, _ = projection
     variables = list(history.columns)
     conditions = read_conditions(given, variables, request.dates, history)
     _require_updatable(update_parameters, conditions, through)

@@ -21,6 +21,7 @@ from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
+from fancast.models.base.gaps import Gaps
 
 _LARGEST_LOG = 300.0  # of a level, so that it and its square are finite and above zero
 
@@ -34,6 +35,7 @@ class Projection(NamedTuple):
     history: pd.DataFrame  #: as the model saw it
     floors: pd.DataFrame | None = None  #: a `floor_table` of the past and the future
     levels: pd.DataFrame | None = None  #: see `Estimator.levels`
+    gaps: Gaps | None = None  #: by default, ``missing`` is what `history` lacks
 
 
 def project(
@@ -67,7 +69,7 @@ def project(
     floors = None
     if estimator.floors:
         floors = floor_table(estimator.floors, history.index.append(dates), list(history.columns))
-    return Projection(request, dynamics, shocks, history, floors, levels)
+    return Projection(request, dynamics, shocks, history, floors, levels, estimator.gaps)
 
 
 def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
@@ -93,7 +95,7 @@ def assemble(projection: Projection, paths: Array, mean: Array, variance: Array)
 
     They are in the model's terms. Here shadow values meet their floors, and logs become levels.
     """
-    request, dynamics, _, history, floors, levels = projection
+    request, dynamics, _, history, floors, levels, _ = projection
     count, samples = history.shape[1], request.samples
     paths, mean, variance = (values[..., :count] for values in (paths, mean, variance))
     if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
@@ -116,8 +118,10 @@ def assemble(projection: Projection, paths: Array, mean: Array, variance: Array)
     moments = {"mean": (DIMENSIONS, mean), "variance": (DIMENSIONS, variance)}
     missing = None
     if "missing" in request.posterior:
-        gaps = request.posterior["gap"].values.tolist()
-        values = np.broadcast_to(request.by_path("missing"), (samples, len(gaps))).copy()
+        gaps, values = request.posterior["gap"].values.tolist(), request.by_path("missing")
+        if projection.gaps is not None:
+            gaps, values = projection.gaps.as_published(values)
+        values = np.broadcast_to(values, (samples, len(gaps))).copy()
         missing = xr.DataArray(values, {"gap": gaps}, ("sample", "gap"), "missing")
     forecast = replace(
         forecast,

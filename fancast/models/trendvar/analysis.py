@@ -40,6 +40,22 @@ class TrendVARFit(Fit):
         path = path.sel(chosen) if "series" in path.dims else path
         return ((xr.ufuncs.exp(path) * usual) ** 0.5).rename("volatility")
 
+    def monthly(self, variable: str) -> xr.DataArray:
+        """Draws of the months of a quarterly series, (chain, draw, date).
+
+        In each draw they meet every published value. Those of "growth" are growth on the month
+        before, at an annual rate. The rows that serve only as lags are included, and are fixed.
+        """
+        estimator, posterior = self._estimator, self.posterior
+        if variable not in estimator.quarterly:
+            have = ", ".join(map(repr, estimator.quarterly)) or "no series"
+            raise InputError(f"{variable!r} is not quarterly. This model's quarterly has {have}.")
+        values = estimator.gaps.completed(posterior)[
+            ..., estimator.observed.columns.get_loc(variable)
+        ]
+        labels = {**posterior[["chain", "draw"]].coords, "date": estimator.data.index}
+        return xr.DataArray(values.copy(), labels, ("chain", "draw", "date"), f"monthly {variable}")
+
     def outliers(self, probability: float = 0.5) -> pd.DataFrame:
         """The outliers that are at least this probable, by date and series.
 

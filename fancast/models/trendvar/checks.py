@@ -7,11 +7,59 @@ import numpy as np
 import pandas as pd
 
 from fancast.data.frames import require_complete, require_distinct
+from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError
+from fancast.models.base.quarterly import require_quarterly
 from fancast.models.trendvar.scales import Scales
 
 SHORTEST_SAMPLE = 12
 _FURTHEST_ANCHOR = 5.0  #: from the series' range, in its standard deviations
+
+
+def require_compatible(
+    quarterly: Mapping[str, str],
+    floors: Mapping[str, Any],
+    anchors: Mapping[str, Any],
+    exog: Sequence[str],
+) -> None:
+    """Refuse what a quarterly series cannot also be or have."""
+    for name, way in quarterly.items():
+        if name in floors:
+            raise InputError(
+                f"{name!r} is quarterly, and only a monthly series can have a floor. Use its "
+                "monthly values, or leave out its floor."
+            )
+        if name in exog:
+            raise InputError(f"{name!r} is in exog, which needs every month, and in quarterly.")
+        if name in anchors.values():
+            raise InputError(
+                f"{name!r} is an anchor, which may have gaps. Take it out of quarterly."
+            )
+        if way == "sum" and name in anchors:
+            raise InputError(
+                f"{name!r} is a 'sum', so its trend is a third of what is published and cannot "
+                "take an anchor. Make it 'mean' in quarterly, which gives the same forecasts."
+            )
+
+
+def covered(
+    data: pd.DataFrame, variables: Sequence[str], quarterly: Mapping[str, str], lags: int
+) -> pd.DataFrame:
+    """`data` with each quarterly value in all three of its months, to show where a fit starts."""
+    require_quarterly(data[list(quarterly)])
+    for name in variables:
+        if lags > 1 and name not in quarterly and is_quarterly(data[name]):
+            raise InputError(
+                f"{name!r} has one value a quarter. Say how it follows from its months, as in "
+                f"quarterly={{{name!r}: 'mean'}}, or 'growth' for a growth rate, 'sum' or 'last'. "
+                "If it is a survey of a trend, name it in anchors."
+            )
+    if len(quarterly) == len(variables):
+        raise InputError(
+            'Every series is quarterly. Add a monthly one, or fit fc.to_frequency(data, "Q") '
+            "without quarterly=."
+        )
+    return data.assign(**{name: data[name].bfill(limit=2) for name in quarterly})
 
 
 def require_estimable(data: pd.DataFrame, known: pd.DataFrame, exog: Sequence[str]) -> None:

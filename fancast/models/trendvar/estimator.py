@@ -16,6 +16,7 @@ from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps, observed_log_density
 from fancast.models.trendvar import variables
 from fancast.models.trendvar.problem import MANY, Problem
+from fancast.models.trendvar.published import PublishedDynamics
 from fancast.models.trendvar.sampler.linear import AllTrends
 from fancast.models.trendvar.sampler.start import dispersed
 from fancast.models.trendvar.sampler.state import Chain
@@ -95,7 +96,8 @@ class TrendVAREstimator(Estimator):
         return values | {k: np.exp(point[f"{k}_log__"]) for k in scales if f"{k}_log__" in point}
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        return future_dynamics(request, self.problem, self.gaps)
+        monthly = future_dynamics(request, self.problem, self.gaps)
+        return PublishedDynamics.of(monthly, request, self.gaps) if self.quarterly else monthly
 
     def _terms(self, posterior: xr.Dataset) -> tuple[Array, Array, Array]:
         """The trends and outliers at every row, the lags, and the other regressors' effects."""
@@ -123,7 +125,8 @@ class TrendVAREstimator(Estimator):
         return self._errors(posterior).mean(axis=(0, 1))
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        """Given the trends, the volatilities and the outliers. Censored values do not count."""
+        """Given the trends, the volatilities and the outliers. Censored values do not count,
+        nor do quarterly ones, which the months of their draw all but fix."""
         known, chains = self.gaps.known.iloc[self.problem.lags :], posterior.sizes["chain"]
         block, parts = max(1, _BLOCK // (chains * known.size * self.problem.lags)), []
         for first in range(0, posterior.sizes["draw"], block):
@@ -145,6 +148,10 @@ class TrendVAREstimator(Estimator):
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Outliers are nearly all zero, so they are judged by their effects at the last date."""
         rest = super().monitored(posterior.drop_vars("outlier", errors="ignore"))
+        if self.quarterly:  # of their months, every tenth and the last half year's
+            row, column = self.gaps.cells[~self.gaps.censored].T
+            kept = (row % 10 == 0) | (row >= len(self.data) - 6)
+            rest = rest.isel(gap=kept | ~np.isin(column, list(self.gaps.weights)))
         if "outlier" not in posterior:
             return rest
         effect = past_outliers(posterior, 1)[:, :, 0]

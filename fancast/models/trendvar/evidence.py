@@ -102,6 +102,11 @@ class TrendVARIntegrand(ModelIntegrand):
                 f"Evidence is limited to {MANY} series, and this model has {count}. Use "
                 'fc.compare(by="future").'
             )
+        for name in estimator.quarterly:
+            raise InputError(
+                f"Evidence is not available with a quarterly series, such as {name!r}. Use "
+                "fc.backtest."
+            )
         self.problem, self.states = problem, AllTrends(problem)
         self.priors = {
             "coefficient_offsets": priors.normal(),

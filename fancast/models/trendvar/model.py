@@ -34,6 +34,8 @@ from fancast.models.base.floors import Floors, floor_table, frozen_floors
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.model import Model
 from fancast.models.base.outliers import OwnOutliers
+from fancast.models.base.quarterly import QuarterlyGaps, frozen_quarterly
+from fancast.models.base.specification import UNLESS_EMPTY
 from fancast.models.trendvar import checks
 from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.models.trendvar.estimator import TrendVAREstimator
@@ -79,6 +81,11 @@ class TrendVAR(Model[TrendVARFit]):
         Whether each series has its own log variance. Sharing one is much cheaper, and is the
         default for more than 30 series.
     prior : TrendVARPrior
+    quarterly : dict
+        For each column of monthly data that has one value a quarter, in its last month, how that
+        value follows from its months: their "mean", their "sum", the "last", or "growth" for log
+        growth at an annual rate. The VAR runs on those months, which meet every published value.
+        Forecasts are as published: at each month, the figure for the three months that end then.
     """
 
     lags: int | None = None
@@ -89,6 +96,7 @@ class TrendVAR(Model[TrendVARFit]):
     seasonal: bool = False
     volatility: str | None = None
     prior: TrendVARPrior = field(default_factory=TrendVARPrior)
+    quarterly: Mapping[str, str] = field(default_factory=dict, metadata=UNLESS_EMPTY)
 
     def __post_init__(self) -> None:
         self._check(
@@ -100,7 +108,9 @@ class TrendVAR(Model[TrendVARFit]):
             seasonal=flag,
             volatility=one_of((None, "individual", "common")),
             prior=instance_of(TrendVARPrior),
+            quarterly=frozen_quarterly,
         )
+        checks.require_compatible(self.quarterly, self.floors, self.anchors, self.exog)
         for name in set(self._surveys) & set(self.exog):
             raise InputError(f"{name!r} is both an anchor and in exog. Take it out of one.")
         needs = self.prior._needs
@@ -122,6 +132,7 @@ class TrendVAR(Model[TrendVARFit]):
         sources = [name for names in self.shared_trends.values() for name in names]
         named = {
             "anchors": self.anchors,
+            "quarterly": self.quarterly,
             "shared_trends": [*self.shared_trends, *sources],
             "own_lag": self.prior.own_lag if isinstance(self.prior.own_lag, Mapping) else (),
             "drift": self.prior.drift if isinstance(self.prior.drift, Mapping) else (),
@@ -140,7 +151,8 @@ class TrendVAR(Model[TrendVARFit]):
         if self.seasonal and per_year == 1:
             raise InputError("seasonal=True needs quarterly or monthly data. Set it to False.")
         lags, shortest = self.lags or USUAL_LAGS[per_year], checks.SHORTEST_SAMPLE
-        data = data.loc[from_first_complete(data[[*variables, *self.exog]], lags).index]
+        covered = checks.covered(data[[*variables, *self.exog]], variables, self.quarterly, lags)
+        data = data.loc[from_first_complete(covered, lags).index]
         require_rows(data, lags + shortest, f"{lags} complete ones to start, and {shortest} more")
         size = len(variables) * lags + len(self.exog) + per_year
         require_memory(
@@ -148,8 +160,11 @@ class TrendVAR(Model[TrendVARFit]):
             f"A VAR with {size:,} regressors",
             "Use fewer variables or lags.",
         )
-        gaps = Gaps(data[variables], floor_table(self.floors, data.index[lags:], variables))
+        floors = floor_table(self.floors, data.index[lags:], variables)
+        gaps = Gaps(data[variables], floors)
         checks.require_estimable(data, gaps.known.iloc[lags:], self.exog)
+        if self.quarterly:
+            gaps = QuarterlyGaps(data[variables], floors, self.quarterly, lags)
         many = len(variables) > MANY
         common = many if self.volatility is None else self.volatility == "common"
         anchors = {
@@ -194,6 +209,12 @@ class TrendVAR(Model[TrendVARFit]):
                 raise InputError(
                     f"{name!r} shares a trend, which must be in the series' units, not in logs. "
                     "Leave out shared_trends, or those series from Positive."
+                )
+        for name in series:
+            if self.quarterly.get(name) in ("sum", "growth"):
+                raise InputError(
+                    f"{name!r} is Positive, and its log is not a {self.quarterly[name]!r} of "
+                    "monthly logs. In quarterly, make it 'mean' or 'last'."
                 )
         for name in filter(anchors.__contains__, series):
             if isinstance(anchor := anchors[name], str):

@@ -15,7 +15,9 @@ from scipy.special import ndtri
 
 from fancast.data.dates import periods_per_year
 from fancast.inference.compiled import Array
+from fancast.inference.states.constrained import Basis
 from fancast.models.base.gaps import Gaps
+from fancast.models.base.quarterly import QuarterlyGaps
 from fancast.models.trendvar.prior import TrendVARPrior
 from fancast.models.trendvar.scales import Scales, measure
 
@@ -74,7 +76,8 @@ class OutlierPrior(NamedTuple):
     """See `sampler.outliers`."""
 
     cut: float  #: minus the log of the chance of an outlier at a date
-    #: (n, T): the mean sd of one. It is 0 at a missing value, and for a series with a floor.
+    #: (n, T): the mean sd of one. It is 0 at a missing value, and for a series with a floor. A
+    #: quarterly series can have one in each published quarter, at its pivot.
     size: Array
     future_size: Array  #: (n,)
     carry_limit: Array  #: (n,): the carry is this times a beta(2, 2)
@@ -104,7 +107,7 @@ class Problem(NamedTuple):
     """Everything that the posterior depends on."""
 
     values: Array  #: (n, p + T), with starting values in the gaps; a chain has its own copy
-    upper: Array  #: (n, p + T): NaN at a known value, infinite at a missing one, or else the floor
+    upper: Array  #: (n, p + T): infinite at a missing value, the floor at a censored one, or NaN
     outside: Array  #: (m, T)
     lags: int
     common: bool  #: whether the series share one log variance
@@ -114,6 +117,8 @@ class Problem(NamedTuple):
     outliers: OutlierPrior
     scales: Scales
     regressors: Regressors
+    #: For each quarterly series, by position, the moves of its months that keep what is published.
+    months: Mapping[int, Basis]
 
     @property
     def has_outliers(self) -> bool:
@@ -122,7 +127,7 @@ class Problem(NamedTuple):
 
     @property
     def has_unknowns(self) -> bool:
-        """Whether any value is missing or censored."""
+        """Whether any value is missing or censored, the `months` aside."""
         return not np.isnan(self.upper).all()
 
     @property
@@ -145,6 +150,7 @@ class Problem(NamedTuple):
         """This problem with other data, and the same prior."""
         upper, (centre, noise) = np.full(gaps.start.shape, np.nan), self.units
         upper[gaps.at] = gaps.upper
+        upper[:, list(gaps.weights)] = np.nan
         values, upper = (((part - centre) / noise).T.copy() for part in (gaps.start, upper))
         return self._replace(values=values, upper=upper)
 
@@ -248,14 +254,18 @@ def make_problem(
     sizes = np.concatenate([np.ones(seasons - 1), columns.std(axis=0)])
     regressors = Regressors(seasons, list(exog), columns.mean(axis=0), sizes)
     outside = regressors.centred(data) / sizes
-    scales, count = measure(data[variables], gaps.known, outside, per_year), len(variables)
+    scales, count = measure(data[variables], gaps, outside, per_year), len(variables)
     weight = float(count) if prior.covariance_weight is None else prior.covariance_weight
     medians = np.log([prior.memory * per_year, prior.volatility])
     law = np.column_stack([medians, np.full(2, prior.volatility_spread)])
     cut = -np.log(prior.outlier_rate / per_year) if prior.outlier_rate else np.inf
     carry = np.where(scales.persistence < GROWTH_RATE, -1.0, _LARGEST_CARRY[per_year])
     size = prior.outlier_size * np.array([name not in floored for name in variables])
-    sizes_by_date = size[:, None] * data[variables].notna().to_numpy()[lags:].T
+    seen, months = data[variables].notna().to_numpy().copy(), {}
+    if isinstance(gaps, QuarterlyGaps):
+        for i in gaps.weights:
+            seen[:, i], months[i] = gaps.pivots[:, i], gaps.basis(i)
+    sizes_by_date = size[:, None] * seen[lags:].T
     problem = Problem(
         values=np.empty((0, 0)),
         upper=np.empty((0, 0)),
@@ -268,6 +278,7 @@ def make_problem(
         outliers=OutlierPrior(float(cut), np.ascontiguousarray(sizes_by_date), size, carry),
         scales=scales,
         regressors=regressors,
+        months=months,
     ).on(gaps)
     if count > MANY:
         problem.outliers.size[:] *= problem.plain_jumps() != 0

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from fancast.data.frequency import in_quarters
 from fancast.inference.compiled import Array
+from fancast.models.base.gaps import Gaps
+from fancast.models.base.quarterly import rolling_sums
 
 _TRIMMED = 0.95  #: distances beyond this quantile are pulled in to it
 #: How fast the variance of a change grows with its span: 0 for white noise, 1 for a random walk.
@@ -18,6 +21,9 @@ _FEWEST_IN_MEDIAN = 9  #: a median of three annual values would follow their noi
 _PACE_MEMORY = 4 / 3  #: in lengths of a median, in which a date's weight in the pace falls by 63%
 _LEAST_PACE = 0.2
 _LEAST_SWING = 0.2  #: in noises
+_OWN_LAGS = np.linspace(0, 0.999, 200)
+#: Of a quarterly series. Its months must persist more than its quarters do, to the same effect.
+_LEAST_MONTHLY_SMOOTHNESS = 1 / 3
 
 
 class Scales(NamedTuple):
@@ -28,7 +34,7 @@ class Scales(NamedTuple):
     spread: Array  #: the sd, with any seasonal pattern and the effect of exogenous columns left in
     swing: Array  #: the sd of three-year medians
     noise: Array  #: the sd of an AR(1)'s errors
-    persistence: Array  #: that AR(1)'s coefficient
+    persistence: Array  #: that AR(1)'s coefficient; for a quarterly series, its quarters'
     #: 0 for a noisy series, such as growth or quarterly inflation, whose changes over a year are
     #: hardly larger than from one date to the next; 1 for one whose changes add up like a walk's.
     smoothness: Array
@@ -89,7 +95,33 @@ def _measure(data: pd.Series, known: pd.Series, outside: Array, per_year: int) -
     return [series.median(), first, data.std(), swing, noise, persistence, smoothness, pace]
 
 
-def measure(data: pd.DataFrame, known: pd.DataFrame, outside: Array, per_year: int) -> Scales:
-    """`known` is `data` with NaN at a floor too. `outside`, (row, m), has centred regressors."""
-    rows = [_measure(data[name], known[name], outside, per_year) for name in data]
+def _measure_months(data: pd.Series, weights: Array, outside: Array) -> list[Any]:
+    """The scales of a quarterly series' months, from those of its quarters.
+
+    The noise is that of the monthly AR(1) whose quarters would persist and change as these do.
+    """
+    ends, total = np.flatnonzero(data.index.month % 3 == 0), weights.sum()
+    quarters, regressors = in_quarters(data), rolling_sums(weights, len(data))[ends] @ outside
+    scales = Scales(*_measure(quarters, quarters, regressors, 4))
+    apart, own = np.subtract.outer(*[np.arange(len(weights))] * 2), _OWN_LAGS[:, None, None]
+    variance, lagged = (own ** abs(apart + lag) @ weights @ weights for lag in (0, 3))
+    changes = np.sqrt(2 * (variance - lagged) / (1 - _OWN_LAGS**2))
+    change = scales.noise / np.sqrt((1 + scales.persistence) / 2)
+    return [
+        *(level / total for level in scales[:4]),
+        change / np.interp(scales.persistence, lagged / variance, changes),
+        scales.persistence,
+        np.interp(scales.smoothness, (0, 1), (_LEAST_MONTHLY_SMOOTHNESS, 1)),
+        np.interp(np.arange(len(data)), ends - 1, scales.pace),
+    ]
+
+
+def measure(data: pd.DataFrame, gaps: Gaps, outside: Array, per_year: int) -> Scales:
+    """`outside`, (row, m), has centred regressors."""
+    rows = [
+        _measure_months(data[name], gaps.weights[at], outside)
+        if at in gaps.weights
+        else _measure(data[name], gaps.known[name], outside, per_year)
+        for at, name in enumerate(data)
+    ]
     return Scales(*map(np.array, zip(*rows, strict=True)))

@@ -14,6 +14,7 @@ from fancast.forecasting.dynamics import Dynamics, samples_of
 from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
+from fancast.models.base.quarterly import pivot_lead
 from fancast.models.base.simulation import require_forecast_memory
 from fancast.models.trendvar.problem import Problem
 
@@ -164,7 +165,7 @@ def _future_sd(request: ForecastRequest) -> Array:
     return np.exp(path.swapaxes(0, 1) / 2)
 
 
-def _layers(request: ForecastRequest, problem: Problem) -> Iterator[Layer]:
+def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:
     """Outliers are part of the shocks, so no choice of uncertainty switches them off."""
     noise, prior, ones = problem.scales.noise, problem.outliers, np.ones((1, len(problem.values)))
     sd = request.by_path("trend_sd")[:, None] * request.sources.coefficient_drift
@@ -176,6 +177,8 @@ def _layers(request: ForecastRequest, problem: Problem) -> Iterator[Layer]:
             request.by_path("outlier_carry"),
         )
         excess = np.maximum(request.outlier_rng.standard_exponential(shape) - prior.cut, 0)
+        for i, weights in gaps.weights.items():
+            excess[:, (request.dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0
         yield Layer(
             prior.future_size * noise * excess, carry, outlier_decay(carry), np.eye(len(noise))
         )
@@ -199,5 +202,5 @@ def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> T
         initial=recent[:, ::-1].reshape(len(recent), -1),
         sd=_future_sd(request),
         means=means[:, lags:],
-        layers=tuple(_layers(request, problem)),
+        layers=tuple(_layers(request, problem, gaps)),
     )

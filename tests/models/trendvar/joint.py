@@ -77,8 +77,10 @@ class Joint:
     A data set is the values, with NaN where missing and the floor where censored, and the readings.
     """
 
+    bind = staticmethod(bound)
+
     def __init__(self, count, lags, groups=1, **arguments):
-        self.estimator, self.groups = bound(count, lags, **arguments), groups
+        self.estimator, self.groups = self.bind(count, lags, **arguments), groups
         self.problem = problem = self.estimator.problem
         self.absent, (centre, noise) = problem.upper == np.inf, problem.units
         self.floor = np.full(problem.values.shape, -np.inf)

@@ -2,7 +2,8 @@
 
 An outlier is size max(0, wait - cut) noise, with `wait` standard exponential and `noise` standard
 normal: zero at most dates, and otherwise normal with an exponential sd. That form needs no discrete
-variable in the graph (Shin and Liu 2022). Noise is integrated out of every move here.
+variable in the graph (Shin and Liu 2022). Noise is integrated out of every move here, and so are
+the months of a quarterly series, which would otherwise hold each outlier where it is.
 """
 
 from typing import NamedTuple
@@ -14,8 +15,16 @@ from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.banded import band_product
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
+from fancast.inference.states.constrained import (
+    Basis,
+    Constrained,
+    constrain,
+    integrated_product,
+    remaining,
+)
 from fancast.models.trendvar.problem import OutlierPrior
 from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, shift, unit
+from fancast.models.trendvar.sampler.months import redraw
 
 _CARRY_STEPS = 3
 _NOTHING = 1e-100  #: an effect is dropped here, since subnormal numbers are slow
@@ -55,14 +64,20 @@ def _add_effects(path: Array, jumps: Array, carry: float) -> None:
 
 
 @kernel
+def _jumps(prior: OutlierPrior, outliers: Outliers, i: int, sign: float) -> Array:
+    jumps = np.empty(outliers.wait.shape[1])
+    for t in range(len(jumps)):
+        sd = _sd(prior.size[i, t], prior.cut, outliers.wait[i, t])
+        jumps[t] = sign * sd * outliers.noise[i, t]
+    return jumps
+
+
+@kernel
 def effects(prior: OutlierPrior, outliers: Outliers, rows: int) -> Array:
     """What the outliers add to each series, (n, rows), where the last T rows are the sample."""
-    (count, dates), result = outliers.wait.shape, np.zeros((len(outliers.carry), rows))
-    jumps = np.empty(dates)
-    for i in range(count):
-        for t in range(dates):
-            jumps[t] = _sd(prior.size[i, t], prior.cut, outliers.wait[i, t]) * outliers.noise[i, t]
-        _add_effects(result[i], jumps, outliers.carry[i])
+    result = np.zeros((len(outliers.carry), rows))
+    for i in range(len(result)):
+        _add_effects(result[i], _jumps(prior, outliers, i, 1.0), outliers.carry[i])
     return result
 
 
@@ -109,28 +124,42 @@ def _log_gain(sd: float, slope: float, curvature: float) -> float:
 
 
 @kernel
+def _log_chance(slope: float, most: float) -> float:
+    """Of proposing an outlier where that is costly. `most` bounds the curvature from above."""
+    return min(0.0, 2 * slope**2 / most - 5.0)
+
+
+@kernel
 def _each_date(
     rng: np.random.Generator,
     prior: OutlierPrior,
-    band: Array,
+    form: Constrained,
     pull: Array,
     outliers: Outliers,
     i: int,
 ) -> None:
     """Move each date's outlier given the others. `pull` is kept current.
 
-    A date with no outlier proposes one. One with an outlier proposes none, or another sd.
+    A date with no outlier proposes one. One with an outlier proposes none, or another sd. With
+    months integrated out, a proposal takes a pass over all dates, so unlikely ones are made seldom.
     """
     wait, noise, carry = outliers.wait[i], outliers.noise[i], outliers.carry[i]
-    rows, curvatures, slopes = len(pull), _curvatures(band, carry), _along_responses(pull, carry)
-    cut, log_odds = prior.cut, -np.log(2 * np.expm1(prior.cut))
+    curvatures, slopes = _curvatures(form.band, carry), _along_responses(pull, carry)
+    rows, cut, prior_odds = len(pull), prior.cut, -np.log(2 * np.expm1(prior.cut))
     for t in range(len(wait)):
         size = prior.size[i, t]
         if size == 0:
             wait[t], noise[t] = rng.standard_exponential(), rng.standard_normal()
             continue
         row, sd = rows - len(wait) + t, _sd(size, cut, wait[t])
-        old, curvature = sd * noise[t], curvatures[row]
+        old, curvature, log_odds = sd * noise[t], curvatures[row], prior_odds
+        if len(form.factor):
+            if sd == 0 and _log_chance(slopes[row], curvature) < -rng.standard_exponential():
+                wait[t], noise[t] = rng.standard_exponential() % cut, rng.standard_normal()
+                continue
+            effect = response(rows, row, carry)
+            curvature = dot(effect, 0, integrated_product(form, effect), 0, rows)
+            log_odds -= _log_chance(slopes[row] + curvature * old, curvatures[row])
         slope, threshold = slopes[row] + curvature * old, -rng.standard_exponential()
         if sd == 0:
             new, ratio = cut + rng.standard_exponential(), log_odds
@@ -155,7 +184,7 @@ def _each_date(
             noise[t] = sd * slope / precision + noise[t] / np.sqrt(precision)
         change = sd * noise[t] - old
         if change != 0:
-            moved = band_product(band, response(rows, row, carry))
+            moved = integrated_product(form, response(rows, row, carry))
             for other in range(rows):
                 pull[other] -= change * moved[other]
             slopes = _along_responses(pull, carry)
@@ -163,7 +192,7 @@ def _each_date(
 
 @kernel
 def integrate_noise(
-    band: Array, free: Array, at: NDArray[np.int64], sd: Array, carry: float
+    form: Constrained, free: Array, at: NDArray[np.int64], sd: Array, carry: float
 ) -> tuple[float, Array, Array]:
     """The log gain of the outliers at rows `at` together, and their noise's precision and linear
     term. `free` is the pull with no outlier in the series."""
@@ -171,7 +200,7 @@ def integrate_noise(
     precision, linear = np.empty((size, size)), np.empty(size)
     for a in range(size):
         effect = response(rows, at[a], carry)
-        overlap = _along_responses(band_product(band, effect), carry)
+        overlap = _along_responses(integrated_product(form, effect), carry)
         linear[a] = sd[a] * dot(effect, 0, free, 0, rows)
         for b in range(size):
             precision[a, b] = sd[a] * sd[b] * overlap[at[b]] + (a == b)
@@ -185,7 +214,7 @@ def integrate_noise(
 def _with_carry(
     rng: np.random.Generator,
     prior: OutlierPrior,
-    band: Array,
+    form: Constrained,
     free: Array,
     outliers: Outliers,
     i: int,
@@ -202,14 +231,14 @@ def _with_carry(
                 size + 1,
             )
     at, sd = at[:size], sd[:size]
-    gain, precision, linear = integrate_noise(band, free, at, sd, outliers.carry[i])
+    gain, precision, linear = integrate_noise(form, free, at, sd, outliers.carry[i])
     for _ in range(_CARRY_STEPS * carries):
         carry = prior.carry_limit[i] * rng.random()
         if rng.random() < 0.4:
             carry = outliers.carry[i] + 0.07 * rng.standard_normal()
         limit, now = prior.carry_limit[i], outliers.carry[i]
         if 0 < carry / limit < 1:
-            other = integrate_noise(band, free, at, sd, carry)
+            other = integrate_noise(form, free, at, sd, carry)
             odds = carry * (limit - carry) / (now * (limit - now))
             if other[0] - gain + np.log(odds) > -rng.standard_exponential():
                 outliers.carry[i], (gain, precision, linear) = carry, other
@@ -219,30 +248,47 @@ def _with_carry(
 
 
 @kernel
-def update_outliers(
-    rng: np.random.Generator, prior: OutlierPrior, cycle: Cycle, outliers: Outliers, carries: bool
+def update_series(
+    rng: np.random.Generator,
+    prior: OutlierPrior,
+    cycle: Cycle,
+    outliers: Outliers,
+    carries: bool,
+    i: int,
+    basis: Basis,
+    values: Array,
 ) -> None:
-    """Move each series' outliers and, with `carries`, their carry, given the other series."""
-    count, dates = outliers.wait.shape
-    before, jumps = effects(prior, outliers, cycle.lags + dates), np.empty(dates)
-    for i in range(count):
-        if not prior.size[i].any():
-            for t in range(dates):
-                outliers.wait[i, t] = rng.standard_exponential()
-                outliers.noise[i, t] = rng.standard_normal()
-            if carries:
-                outliers.carry[i] = prior.carry_limit[i] * rng.beta(2.0, 2.0)
-            continue
-        prints = footprint(cycle, unit(count, i))
-        band, pull = quadratic(cycle, prints)
-        free, wait, noise = (
-            pull + band_product(band, before[i]),
-            outliers.wait[i],
-            outliers.noise[i],
-        )
-        _each_date(rng, prior, band, pull, outliers, i)
-        _with_carry(rng, prior, band, free, outliers, i, carries)
+    """Move series i's outliers and, with `carries`, their carry; then any months in `values`."""
+    (count, dates), wait, noise = outliers.wait.shape, outliers.wait[i], outliers.noise[i]
+    if not prior.size[i].any():
         for t in range(dates):
-            jumps[t] = -_sd(prior.size[i, t], prior.cut, wait[t]) * noise[t]
-        _add_effects(before[i], jumps, outliers.carry[i])
-        shift(cycle, prints, before[i])
+            wait[t], noise[t] = rng.standard_exponential(), rng.standard_normal()
+        if carries:
+            outliers.carry[i] = prior.carry_limit[i] * rng.beta(2.0, 2.0)
+        return
+    prints, change = footprint(cycle, unit(count, i)), np.zeros(cycle.lags + dates)
+    band, pull = quadratic(cycle, prints)
+    _add_effects(change, _jumps(prior, outliers, i, 1.0), outliers.carry[i])
+    form, free = constrain(band, basis), pull + band_product(band, change)
+    _each_date(rng, prior, form, remaining(form, pull.copy()), outliers, i)
+    _with_carry(rng, prior, form, remaining(form, free), outliers, i, carries)
+    _add_effects(change, _jumps(prior, outliers, i, -1.0), outliers.carry[i])
+    shift(cycle, prints, change)
+    if len(basis.rows):
+        pull += band_product(band, change)
+        redraw(cycle, i, form, pull, values, rng.standard_normal(len(basis.rows)))
+
+
+@kernel
+def update_outliers(
+    rng: np.random.Generator,
+    prior: OutlierPrior,
+    cycle: Cycle,
+    outliers: Outliers,
+    carries: bool,
+    series: NDArray[np.int64],
+) -> None:
+    """`update_series` for each of some `series` that have no unknown months."""
+    basis, values = Basis(np.empty((0, 1), np.int64), np.empty((0, 1))), np.empty((0, 0))
+    for i in series:
+        update_series(rng, prior, cycle, outliers, carries, i, basis, values)

@@ -8,23 +8,31 @@ from fancast.inference.blocks import Block, Statistics
 from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import all_stable
 from fancast.models.trendvar.problem import CROSS, OWN, Problem
-from fancast.models.trendvar.sampler import coefficients, covariance, outliers, trends, unknowns
+from fancast.models.trendvar.sampler import (
+    coefficients,
+    covariance,
+    months,
+    outliers,
+    trends,
+    unknowns,
+)
 from fancast.models.trendvar.sampler.state import Chain
 
 _LEVELS = ("trend", "initial_trend", "anchor_bias")
+_UNKNOWNS = ("missing", "shadow")
 _VOLATILITY = ("log_variance", "volatility_persistence", "volatility_sd", "covariance")
 
 
 def blocks(problem: Problem) -> list[Block]:
     """One sweep."""
     rescale = Block("rescaling", _rescale, ("coefficients", "cross_tightness"))
-    jumps = Block("outliers", _outliers, ("outlier", "outlier_carry"))
-    unknown = Block("missing and shadow values", _unknowns, ("missing", "shadow"))
+    jumps = Block("outliers", _outliers, ("outlier", "outlier_carry", *_with_months(problem)))
+    unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
     return [
         *[jumps] * problem.has_outliers,
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
         Block("levels", _levels, _LEVELS),
-        *[unknown] * problem.has_unknowns,
+        *[unknown] * bool(problem.has_unknowns or problem.months),
         Block("coefficients", _coefficients, ("coefficients",)),
         Block("tightness", _tightness, ("tightness", "cross_tightness")),
         *[rescale] * (len(problem.values) > 1),
@@ -35,8 +43,14 @@ def blocks(problem: Problem) -> list[Block]:
 
 def parts(problem: Problem) -> list[Block]:
     """With a block for the outliers alone, which NUTS would move badly if their carry is edited."""
-    alone = Block("outliers, given their carry", partial(_outliers, carries=False), ("outlier",))
+    moves = "outlier", *_with_months(problem)
+    alone = Block("outliers, given their carry", partial(_outliers, carries=False), moves)
     return [*[alone] * problem.has_outliers, *blocks(problem)]
+
+
+def _with_months(problem: Problem) -> tuple[str, ...]:
+    """Both names, so that an edit which loses the block of the unknowns hands them all to NUTS."""
+    return _UNKNOWNS if problem.months else ()
 
 
 def is_stable(values: Array, lags: int) -> bool:
@@ -45,7 +59,12 @@ def is_stable(values: Array, lags: int) -> bool:
 
 
 def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> None:
-    outliers.update_outliers(rng, chain.problem.outliers, chain.cycle(), chain.outliers, carries)
+    problem = chain.problem
+    given = rng, problem.outliers, chain.cycle(), chain.outliers, carries
+    seen = [i for i in range(len(chain.values)) if i not in problem.months]
+    outliers.update_outliers(*given, np.array(seen, np.int64))
+    for i, basis in problem.months.items():
+        outliers.update_series(*given, i, basis, chain.values)
 
 
 def _walks(rng: np.random.Generator, chain: Chain) -> Statistics:
@@ -59,7 +78,10 @@ def _levels(rng: np.random.Generator, chain: Chain) -> None:
 
 
 def _unknowns(rng: np.random.Generator, chain: Chain) -> None:
-    unknowns.update_unknowns(rng, chain.problem.upper, chain.cycle(), chain.values)
+    problem, cycle = chain.problem, chain.cycle()
+    unknowns.update_unknowns(rng, problem.upper, cycle, chain.values)
+    for i, basis in problem.months.items():
+        months.draw_months(cycle, i, basis, chain.values, rng.standard_normal(len(basis.rows)))
 
 
 def _coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:

@@ -8,6 +8,7 @@ import pytest
 from fancast.inference.blocks import run_blocks
 from fancast.models.trendvar.sampler import covariance, outliers, sweep, trends, unknowns
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, Joint
+from tests.models.trendvar.mixed import MixedJoint
 from tests.montecarlo import assert_small, critical_value, geweke_scores
 
 MODELS = {
@@ -15,12 +16,18 @@ MODELS = {
     "common": (3, 2, {"dates": 20, "volatility": "common", "groups": 2, **EVERYTHING}),
     "seasonal": (2, 1, {"seasonal": True, "prior": replace(LIVELY, outlier_rate=0)}),
     "univariate": (1, 3, {}),
+    "quarterly": (3, 2, {"quarterly": {"a": "growth", "b": "mean"}, "exog": ["x"], **EVERYTHING}),
+    "quarterly, common": (
+        2,
+        4,
+        {"quarterly": {"a": "last"}, "volatility": "common", "seasonal": True},
+    ),
 }
 
 
 def scores(name, chains=150, length=20):
     *sizes, arguments = MODELS[name]
-    joint = Joint(*sizes, **arguments)
+    joint = (MixedJoint if "quarterly" in arguments else Joint)(*sizes, **arguments)
 
     def transition(rng, chain, data):
         chain.problem = joint.given(data)

@@ -1,0 +1,87 @@
+"""The joint distribution of a monthly trend VAR in which some series are quarterly."""
+
+import numpy as np
+import pandas as pd
+
+import fancast as fc
+from fancast.errors import collecting_warnings
+from fancast.models.base.quarterly import QuarterlyGaps
+from tests.models.trendvar.joint import LIVELY, Joint, frame
+
+WEIGHTS = {
+    "growth": np.array([1, 2, 3, 2, 1]) / 9,
+    "mean": [1 / 3] * 3,
+    "sum": [1] * 3,
+    "last": [1],
+}
+
+
+def three_months(months, way):
+    """The figure that ends at each month, along the last axis. Earlier months equal the first."""
+    weights = WEIGHTS[way]
+    padded = np.concatenate([*[months[..., :1]] * (len(weights) - 1), months], axis=-1)
+    return np.lib.stride_tricks.sliding_window_view(padded, len(weights), -1) @ weights
+
+
+def mixed_frame(count, rows, quarterly, gaps=False, survey=False, exog=False):
+    """From January. With `gaps`, one quarter is not published and the edge is ragged."""
+    data = frame(count, rows, False, survey, exog)
+    data.index = pd.period_range("2000-01", periods=rows, freq="M")
+    for name, way in quarterly.items():
+        ends = data.index.month % 3 == 0
+        data[name] = np.where(ends, three_months(data[name].to_numpy(), way), np.nan)
+    if gaps:
+        data.iloc[14, :count] = data.iloc[-3:, 0] = data.iloc[-1, 1:count] = np.nan
+    return data
+
+
+def mixed_bound(count, lags, dates=44, gaps=False, prior=LIVELY, **arguments):
+    survey = "survey" in arguments.get("anchors", {}).values()
+    shape = count, lags + dates, arguments["quarterly"]
+    with collecting_warnings():
+        model = fc.TrendVAR(lags, prior=prior, **arguments)
+        return model._bind(mixed_frame(*shape, gaps, survey, "exog" in arguments))
+
+
+class MixedJoint(Joint):
+    """A quarterly series' row of a data set has its published values."""
+
+    bind = staticmethod(mixed_bound)
+
+    def __init__(self, count, lags, **arguments):
+        super().__init__(count, lags, **arguments)
+        self.quarterly = arguments["quarterly"]
+        self.ways = {"abcd".index(name): way for name, way in self.quarterly.items()}
+        self.published = self.estimator.data.notna().to_numpy().T
+
+    def draw_data(self, rng, chain):
+        seen, readings = super().draw_data(rng, chain)
+        for i, way in self.ways.items():
+            seen[i] = np.where(self.published[i], three_months(seen[i], way), np.nan)
+        return seen, readings
+
+    def afresh(self, data):
+        lags, names = self.problem.lags, list("abcd"[: len(self.floor)])
+        table, floors = pd.DataFrame(data[0].T, columns=names), pd.DataFrame(self.floor.T[lags:])
+        gaps = QuarterlyGaps(table, floors, self.quarterly, lags)
+        start = gaps.start.T.copy()
+        for i, way in self.ways.items():  # the first rows are held, and the pivots make up for it
+            start[i, :lags] = self.problem.values[i, :lags]
+            ends = np.flatnonzero(self.published[i])[-gaps.pivots[:, i].sum() :]
+            sums = three_months(np.eye(start.shape[1]), way).T[ends]
+            misses = data[0][i, ends] - sums @ start[i]
+            start[i, gaps.pivots[:, i]] += np.linalg.solve(sums[:, gaps.pivots[:, i]], misses)
+        return self.given(data)._replace(values=start)
+
+    def statistics(self, chain, data):
+        (seen, readings), parts = (data[0].copy(), data[1]), []
+        for i, way in self.ways.items():
+            np.testing.assert_allclose(
+                three_months(chain.values[i], way)[self.published[i]],
+                seen[i, self.published[i]],
+                atol=1e-6,
+            )
+            seen[i], changes = np.nan, np.diff(chain.values[i])
+            parts += [chain.values[i, [self.problem.lags, 20, 21, 22, -1]], [np.sum(abs(changes))]]
+            parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])
+        return np.concatenate([super().statistics(chain, (seen, readings)), *parts])
