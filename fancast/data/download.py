@@ -94,6 +94,8 @@ def download(
         Such as "fred:CPIAUCSL", "ons:D7BT" or "boe:IUDBEDR". An ONS series that is in several data
         sets needs one named: "ons:ABMI/QNA". The services "ecb", "eurostat", "oecd" and "bis" take
         an SDMX data flow and key, as in "bis:WS_CBPOL/M.GB+US", and give a column for each series.
+        "alfred:GDPC1/2010Q1:2020Q4" gives a column for each of FRED's vintages in the middle of
+        those quarters, for `read_vintages`. It takes months too, or days joined by "+".
     freq : {"Y", "Q", "M"}, optional
         As for `read`.
     max_age : float

@@ -6,13 +6,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fancast.data.download import download
+from fancast.data.frames import dated_frame
 from fancast.data.frequency import to_frequency
+from fancast.data.online.alfred import middle
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, require_choice
 from fancast.saving.files import FilePath
 
-_PHILADELPHIA = re.compile(r"(.*?)(\d\d)([QM])(\d\d?)")
-_ALFRED = re.compile(r"(.+)_(\d{8})")
+type Source = FilePath | pd.DataFrame
+
+_PHILADELPHIA = re.compile(r"(.*?)[_ ]?(\d\d)([QM])(\d\d?)", re.IGNORECASE)
+_ALFRED = re.compile(r"(.+)[_ ](\d{8})")
 
 
 class _Vintage(NamedTuple):
@@ -29,10 +34,9 @@ def _heading(heading: str, values: pd.Series) -> tuple[str, pd.Timestamp, str]:
             return match[1], known, str(known.date())
         if match := _PHILADELPHIA.fullmatch(heading):
             last = values.index[-1].year
-            year, quarterly = last + (int(match[2]) - last) % 100, match[3] == "Q"
-            month = 3 * int(match[4]) - 1 if quarterly else int(match[4])
-            known = pd.Timestamp(year, month, 15)  # each is as of the middle of its period
-            return match[1], known, str(known.to_period(match[3]))
+            year = last - 50 + (int(match[2]) - last + 50) % 100  # in the nearest century
+            period = pd.Period(f"{year}{'Q' if match[3] in 'Qq' else '-'}{match[4]}")
+            return match[1], middle(period), str(period)
     except ValueError:
         pass
     raise InputError(
@@ -55,8 +59,17 @@ def _by_series(table: pd.DataFrame) -> dict[str, list[_Vintage]]:
     return {name: sorted(each, key=lambda vintage: vintage.known) for name, each in found.items()}
 
 
+def _table(source: Source, options: Mapping[str, Any]) -> pd.DataFrame:
+    online = isinstance(source, str) and source.lower().startswith("alfred:")
+    if not online and not isinstance(source, pd.DataFrame):
+        return read(source, **options)
+    if options:
+        raise InputError(f"{', '.join(options)} can be used only in reading a file.")
+    return download(source) if isinstance(source, str) else dated_frame(source)
+
+
 def read_vintages(
-    files: FilePath | Mapping[str, FilePath],
+    files: Source | Mapping[str, Source],
     freq: str | None = None,
     *,
     keep: str = "first",
@@ -68,7 +81,8 @@ def read_vintages(
     ----------
     files : path, or dict of paths
         With a column for each vintage. A dict gives each file's series a name, and joins them: a
-        vintage has the latest release of each, and the first has them all.
+        vintage has the latest release of each, and the first has them all. In place of a path, give
+        a frame with such columns, or a source for `download` like "alfred:GDPC1/2010Q1:2020Q4".
     freq : {"Y", "Q", "M"}, optional
         Average each vintage of a finer series to this, over its whole periods.
     keep : {"first", "last", "all"}
@@ -85,11 +99,9 @@ def read_vintages(
     require_choice("keep", keep, ("first", "last", "all"))
     series: dict[str, list[_Vintage]] = {}
     for name, path in files.items() if isinstance(files, Mapping) else [(None, files)]:
-        found = _by_series(read(path, **options))
+        found = _by_series(_table(path, options))
         if name is not None and len(found) > 1:
-            raise InputError(
-                f"{path} has vintages of {list(found)}, so it cannot be called {name!r}."
-            )
+            raise InputError(f"The table for {name!r} has vintages of several: {list(found)}.")
         series |= {own if name is None else str(name): each for own, each in found.items()}
     if not series:
         raise InputError("read_vintages needs a file, or a dict of them by name.")

@@ -37,6 +37,13 @@ def test_vintages_are_named_ordered_and_one_is_kept_for_each_last_date(files):
     assert list(fc.read_vintages(files["jobs"])) == ["1999-11-05", "2000-01-07"]
 
 
+def test_headings_may_be_retyped(files):
+    files["output"].write_text(OUTPUT.lower().replace("out", "Real output "))
+    assert list(fc.read_vintages(files["output"])["1999Q3"]) == ["Real output"]
+    files["jobs"].write_text(JOBS.replace("JOBS_", "Jobs "))
+    assert list(fc.read_vintages(files["jobs"])["1999-11-05"]) == ["Jobs"]
+
+
 def test_joined_series_have_only_what_was_known_by_then(files):
     vintages = fc.read_vintages(files, "Q", keep="all")
     assert list(vintages) == ["1999-11-05", "1999Q4", "2000-01-07", "2000Q1", "2000Q2"]
@@ -52,6 +59,7 @@ def test_joined_series_have_only_what_was_known_by_then(files):
         ("gdp", "does not name a vintage"),
         ("OUT99Q7", "does not name"),
         ("OUT_19990101", "after its own date"),
+        ("OUT98Q4", "after its own date"),
     ],
 )
 def test_a_column_that_is_no_vintage_is_refused(files, heading, message):

@@ -5,11 +5,13 @@ import json
 import re
 from typing import NamedTuple
 
+from fancast.data.online.alfred import fetch_vintages, vintage_days
 from fancast.data.online.client import Client, Unavailable
 from fancast.errors import InputError
 
 ADDRESSES = {
     "fred": "https://fred.stlouisfed.org/graph/fredgraph.csv",
+    "alfred": "https://alfred.stlouisfed.org/graph/alfredgraph.csv",
     "boe": "https://www.bankofengland.co.uk/boeapps/database/_iadb-fromshowcolumns.asp",
     "ons": "https://www.ons.gov.uk/generator",
     "ons-search": "https://api.beta.ons.gov.uk/v1/search",
@@ -33,9 +35,15 @@ _EXAMPLES = {
     "eurostat": "une_rt_m/M.SA.TOTAL.PC_ACT.T.DE",
     "oecd": "OECD.SDD.STES,DSD_STES@DF_CLI/GBR.M.LI...AA...H",
     "bis": "WS_CBPOL/M.GB",
+    "alfred": "GDPC1/2010Q1:2020Q4",
 }
 _FLOW_AND_KEY = r"\w[\w.,@$-]{0,150}/(?=[.+]*\w)[\w.+@$-]{1,1000}"
-_CODES = {"fred": r"\w{1,60}", "boe": r"\w{1,60}", "ons": r"\w{4,5}(/\w{1,20})?"}
+_CODES = {
+    "fred": r"\w{1,60}",
+    "alfred": r"\w{1,60}/[\w:+-]+",
+    "boe": r"\w{1,60}",
+    "ons": r"\w{4,5}(/\w{1,20})?",
+}
 
 
 class Source(NamedTuple):
@@ -47,7 +55,7 @@ class Source(NamedTuple):
     @property
     def file_name(self) -> str:
         """What its copy is called in the cache."""
-        if self.service not in SDMX:
+        if self.service not in (*SDMX, "alfred"):
             return f"{self.service}-{self.code.replace('/', '-')}.csv"
         digest = hashlib.sha256(self.code.encode()).hexdigest()[:12]
         return f"{self.service}-{re.sub(r'\W+', '-', self.code)[:80]}-{digest}.csv"
@@ -65,6 +73,8 @@ def parse_source(source: object) -> Source:
         )
     if not re.fullmatch(_CODES.get(service, _FLOW_AND_KEY), code, re.ASCII):
         raise InputError(f"{source!r} is not like '{service}:{_EXAMPLES[service]}'.")
+    if service == "alfred":
+        vintage_days(code.upper().partition("/")[2])
     return Source(service, code if service in SDMX else code.upper())
 
 
@@ -92,6 +102,8 @@ def fetch(source: Source, client: Client) -> bytes:
         return client.get(f"{address}/{code}", SDMX[service])
     if service == "fred":  # it is reported to stall agents that it does not know
         return client.get(address, {"id": code}, plain_agent=True)
+    if service == "alfred":
+        return fetch_vintages(address, code, client)
     if service == "ons":
         return client.get(address, {"format": "csv", "uri": _ons_page(code, client)})
     query = {"csv.x": "yes", "Datefrom": "01/Jan/1963", "Dateto": "now", "SeriesCodes": code}

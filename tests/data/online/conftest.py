@@ -45,7 +45,8 @@ class Mock(BaseHTTPRequestHandler):
         if mode in ("silent", "drop"):
             server.finished.wait(5 * (mode == "silent"))
             return
-        body = server.answers[address.path.split("/")[1]].encode()
+        answer = server.answers[address.path.split("/")[1]]
+        body = (answer(query) if callable(answer) else answer).encode()
         self.send_response(mode if isinstance(mode, int) else 200)
         if wait is not None:
             self.send_header("Retry-After", wait)
