@@ -18,6 +18,16 @@ def _paired(first: ArrayLike, second: ArrayLike) -> tuple[np.ndarray, np.ndarray
     return one[both], other[both]
 
 
+def overlap(origins: ArrayLike, dates: ArrayLike) -> int:
+    """The most forecasts that await their outturns at once, given the origin and date of each.
+
+    With an origin at every date, it is the horizon.
+    """
+    made = pd.PeriodIndex(origins).sort_values()
+    due = pd.PeriodIndex(dates).sort_values().asfreq(made.freq, "end")
+    return int(np.max(made.searchsorted(due) - np.arange(len(made)), initial=1))
+
+
 def long_run_variance(values: np.ndarray, horizon: int) -> float:
     """The sum of autocovariances up to lag `horizon` - 1, as overlapping forecasts need.
 

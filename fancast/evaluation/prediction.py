@@ -1,16 +1,21 @@
 """A forecast reduced to what is scored: some expressions and events at some steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from fancast.forecasting.dynamics import Array, Dynamics
 from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import Origins, join_origins
+
+#: Makes another forecast from the same paths, such as one at a lower frequency.
+type View = Callable[[Forecast], Forecast]
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,20 @@ class Prediction:
         floor = np.maximum(self.floor, floor)
         return replace(self, floor=floor, values=np.where(self.values < floor, floor, self.values))
 
+    def at(self, step: int) -> Self:
+        """This prediction for one of its steps."""
+        rows = slice(row := self.steps.index(step), row + 1)
+        by_draw = {
+            name: np.broadcast_to(getattr(self, name), self.values.shape)[:, rows]
+            for name in ("values", "mode", "sd", "stretch", "in_logs")
+        }
+        by_step = {name: getattr(self, name)[rows] for name in ("probabilities", "floor")}
+        return replace(self, steps=[step], **by_draw, **by_step)
+
+    def has(self, column: int) -> bool:
+        """Whether a target has draws, as a nowcast from before a model's sample has not."""
+        return not np.isnan(self.values[..., column]).any()
+
     def to_arrays(self) -> dict[str, Any]:
         """Plain arrays, for `numpy.savez`."""
         return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
@@ -55,21 +74,49 @@ class Prediction:
         return cls(**parts)
 
 
-def _linear_weights(forecast: Forecast, expression: Expression, values: Array) -> Array | None:
-    """(step, step of the path, variable) if the expression is linear in the paths; else None."""
-    paths = forecast.draws.values
-    units = np.eye(paths[0].size + 1, paths[0].size, k=-1).reshape(-1, *paths.shape[1:])
-    probe = Forecast.from_draws(units, forecast.history)
-    if forecast.missing is not None:  # any one past will show the weights
-        probe = replace(probe, missing=forecast.missing[np.zeros(len(units), int)])
-    probed = probe.evaluate(expression).values
-    with np.errstate(all="ignore"):
-        weights, base = (probed[1:] - probed[0]).T, probed[0]
-        if forecast.missing is not None:  # each path has its own past
-            base = replace(forecast, draws=0 * forecast.draws).evaluate(expression).values
-        rebuilt = base + paths.reshape(len(paths), -1) @ weights.T
-        linear = np.allclose(rebuilt, values, rtol=1e-7, atol=1e-7 * np.median(np.abs(values)))
-    return weights.reshape(-1, *paths.shape[1:]) if linear else None
+class _Linear:
+    """Finds the expressions of `view(forecast)` that are linear in the forecast's paths."""
+
+    def __init__(self, forecast: Forecast, view: View) -> None:
+        self.forecast, self.view = forecast, view
+
+    @cached_property
+    def means(self) -> Forecast:
+        """The view of each path's conditional mean."""
+        return self._with(self.forecast.conditional["mean"])
+
+    def _with(self, draws: xr.DataArray) -> Forecast:
+        return self.view(replace(self.forecast, draws=draws))
+
+    @cached_property
+    def _zeros(self) -> Forecast:
+        return self._with(0 * self.forecast.draws)
+
+    @cached_property
+    def _units(self) -> Forecast:
+        shape = self.forecast.draws.shape[1:]
+        units = np.eye(np.prod(shape) + 1, np.prod(shape), k=-1).reshape(-1, *shape)
+        first = {"sample": np.zeros(len(units), int)}  # any one past will show the weights
+        missing = self.forecast.missing
+        probe = replace(
+            self.forecast,
+            draws=self.forecast.draws[first].copy(data=units),
+            weights=np.full(len(units), 1 / len(units)),
+            conditional=None,
+            missing=None if missing is None else missing[first],
+        )
+        return self.view(probe)
+
+    def weights(self, expression: Expression, values: Array) -> Array | None:
+        """(step, step of the path, variable), or None. `values` are the expression's."""
+        paths, probed = self.forecast.draws.values, self._units.evaluate(expression).values
+        with np.errstate(all="ignore"):
+            weights, base = (probed[1:] - probed[0]).T, probed[0]
+            if self.forecast.missing is not None:  # each path has its own past
+                base = self._zeros.evaluate(expression).values
+            rebuilt = base + paths.reshape(len(paths), -1) @ weights.T
+            linear = np.allclose(rebuilt, values, rtol=1e-7, atol=1e-7 * np.median(np.abs(values)))
+        return weights.reshape(-1, *paths.shape[1:]) if linear else None
 
 
 def target_floors(targets: Sequence[Expression], floors: Mapping[str, Any]) -> list[Any]:
@@ -88,49 +135,52 @@ def predict(
     events: Mapping[str, Event],
     steps: Sequence[int],
     dynamics: Dynamics | None = None,
+    view: View = lambda forecast: forecast,
 ) -> Prediction:
-    """Reduce `forecast` to those targets and events whose variables it has.
+    """Reduce `forecast`, or a `view` of it, to those targets and events whose variables it has.
 
     With the `dynamics` behind it, every linear target gets exact conditional densities. Without,
-    only plain variables do.
+    only plain variables do. Steps below 1 are nowcasts, which have none.
     """
     forecast = forecast._floored(forecast.floors)  # in a pool, some paths may be lower
-    known, rows = set(forecast.variables), np.array(steps) - 1
+    known, viewed, back = set(forecast.variables), view(forecast), max(0, 1 - min(steps))
+    scored, rows = viewed._reaching_back(back) if back else viewed, np.array(steps) - 1 + back
+    future = np.array(steps) > 0
+    ahead, linear = rows[future] - back, _Linear(forecast, view)
     targets = {name: each for name, each in targets.items() if known >= set(each.variables)}
     events = {name: each for name, each in events.items() if known >= set(each.variables)}
     shape = (len(forecast.weights), len(steps), len(targets))
     values, (mode, variance) = np.empty(shape), np.full((2, *shape), np.nan)
     covariance, first_step = np.full((1, len(targets), len(targets)), np.nan), []
     moments, logged = forecast.conditional, forecast._in_logs()
-    floors = {} if forecast.floors is None else dict(forecast.floors.loc[forecast.dates[rows]])
-    bent = {*floors, *np.array(forecast.variables)[logged.any(axis=0)]}
+    floors = {} if scored.floors is None else dict(scored.floors.loc[scored.dates[rows]])
+    bent = {*np.array(forecast.variables)[logged.any(axis=0)]}
+    bent |= set(() if forecast.floors is None else forecast.floors)
     floor, in_logs = np.empty(shape[1:]), np.zeros((shape[0], 1, shape[2]), bool)
     for at, each in enumerate(target_floors(list(targets.values()), floors)):
         floor[:, at] = each
     for at, expression in enumerate(targets.values()):
-        whole = forecast.evaluate(expression).values
+        whole = scored.evaluate(expression).values
         values[..., at] = whole[:, rows]
-        if moments is None:
+        if moments is None or not future.any():
             continue
-        if (name := expression._variable) is not None:
+        if (name := expression._variable) is not None and viewed is forecast:
             position = forecast.variables.index(name)
-            variance[..., at] = moments["variance"].values[:, rows, position]
+            variance[:, future, at] = moments["variance"].values[:, ahead, position]
             first_step.append(np.eye(len(known))[[position]])
             in_logs[:, 0, at] = logged[:, position]
         elif bent & set(expression.variables):
             continue
-        elif dynamics and (weights := _linear_weights(forecast, expression, whole)) is not None:
-            variance[..., at] = np.diagonal(dynamics.covariance(weights[rows]), axis1=1, axis2=2)
+        elif dynamics and (weights := linear.weights(expression, whole[:, back:])) is not None:
+            variance[:, future, at] = np.linalg.diagonal(dynamics.covariance(weights[ahead]))
             if not weights[0, 1:].any():
                 first_step.append(weights[0, :1])
         else:
             continue
-        mode[..., at] = (
-            replace(forecast, draws=moments["mean"]).evaluate(expression).values[:, rows]
-        )
+        mode[:, future, at] = linear.means.evaluate(expression).values[:, ahead]
     if dynamics and 1 in steps and len(first_step) == len(targets) > 1:
         covariance = dynamics.covariance(np.array(first_step))
-    chances = [forecast.probability(event).to_numpy()[rows] for event in events.values()]
+    chances = [scored.probability(event).to_numpy()[rows] for event in events.values()]
     return Prediction(
         targets=list(targets),
         steps=list(steps),

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from fancast.data.frames import gap_label
 from fancast.errors import InputError
@@ -17,6 +18,9 @@ from fancast.forecasting.forecast import Forecast, highest_floors
 from fancast.forecasting.weighted import join_origins
 
 type Array = NDArray[np.float64]
+
+#: The power that `shrunk_weights` tends to, and how many outturns take it half of the way there.
+_SHARPNESS, _PRIOR_COUNT = 8, 8
 
 
 def pool_shares(weights: Any, names: Sequence[Any]) -> Array:
@@ -60,6 +64,18 @@ def optimal_weights(log_scores: ArrayLike) -> Array:
     best = minimize(loss, equal, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     best[best < 1e-9] = 0
     return best / best.sum()
+
+
+def shrunk_weights(crps: ArrayLike, count: float) -> Array:
+    """Weights that start equal, and move toward the members with the lower CRPS as evidence grows.
+
+    `crps` is the mean score, (variable, member), on the equivalent of `count` independent outturns.
+    A weight is proportional to c^(-8 count / (count + 8)), with c the member's geometric mean over
+    the variables, so that their units do not matter. The constants come from the simulation in
+    ``tests/forecasting/test_shrunk_weights.py``.
+    """
+    logs = np.log(np.maximum(np.array(crps, dtype=float, ndmin=2), np.finfo(float).tiny))
+    return softmax(-_SHARPNESS * count / (count + _PRIOR_COUNT) * logs.mean(axis=0))
 
 
 def pool(forecasts: Sequence[Forecast] | Mapping[str, Forecast], weights: Any = None) -> Forecast:

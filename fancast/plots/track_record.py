@@ -10,18 +10,20 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy import stats
 
-from fancast.errors import require_choice, require_count
+from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting.record import Record
 from fancast.plots import style
 
-_GAINS = {"log_score": "log score", "crps": "CRPS", "rmsfe": "squared error"}
+_GAINS = {"log_score": "log score", "crps": "CRPS", "rmsfe": "squared error", "rps": "RPS"}
 
 
 def _rows(record: Record, variable: str | None, horizon: int | None) -> pd.DataFrame:
     rows = record._variable(variable)
     horizons = sorted(rows["horizon"].unique().tolist())
     require_choice("horizon", horizon, [None, *horizons])
-    return rows[rows["horizon"] == (horizon or horizons[0])]
+    if horizon is None:
+        horizon = min((each for each in horizons if each > 0), default=horizons[-1])
+    return rows[rows["horizon"] == horizon]
 
 
 def plot_pits(
@@ -33,15 +35,15 @@ def plot_pits(
     bins: int = 10,
     ax: Any = None,
 ) -> NDArray[Any]:
-    """A histogram of each model's PITs, by default at the shortest horizon.
+    """A histogram of each model's PITs, by default at the shortest horizon that is no nowcast.
 
     Calibrated forecasts give a flat one; a U shape means fans that are too narrow. The band holds
     90% of the bars of independent uniform PITs, so it is too tight beyond one step.
     """
-    rows, edges = (
-        _rows(record, variable, horizon),
-        np.linspace(0, 1, require_count("bins", bins) + 1),
-    )
+    rows = _rows(record, variable, horizon).dropna(subset="pit")
+    if rows.empty:
+        raise InputError("Point forecasts have no PITs, and no other entry was scored there.")
+    edges = np.linspace(0, 1, require_count("bins", bins) + 1)
     available = list(rows["model"].unique())
     for name in models or ():
         require_choice("Each model", name, available)
@@ -71,7 +73,7 @@ def plot_score_differences(
 ) -> Axes:
     """Each model's running gain over `benchmark`, by the date forecast. Rising is better.
 
-    `measure` is "log_score", "crps" or "rmsfe" (for which squared errors are added up).
+    `measure` is "log_score", "crps", "rps" or "rmsfe" (for which squared errors are added up).
     """
     require_choice("measure", measure, _GAINS)
     first = _rows(record, variable, horizon).iloc[0]
@@ -79,6 +81,13 @@ def plot_score_differences(
     paired = paired[
         (paired["variable"] == first["variable"]) & (paired["horizon"] == first["horizon"])
     ]
+    if paired.empty:
+        raise InputError(
+            f"{benchmark!r} has no {_GAINS[measure]} for {first['variable']!r} at step "
+            f"{first['horizon']}. Choose another measure=, variable or horizon."
+        )
+    if paired["loss_benchmark"].isna().all():
+        warn(f"{benchmark!r} has no {_GAINS[measure]} there. Choose another measure=.")
     ax = style.panel(ax)
     entries: list[tuple[Artist, str]] = []
     for at, (name, rows) in enumerate(
@@ -87,7 +96,8 @@ def plot_score_differences(
         turn, color = divmod(at, len(style.PALETTE))
         gain = (rows["loss_benchmark"] - rows["loss"]).cumsum().to_numpy()
         x, dashes = style.times(pd.PeriodIndex(rows["date"])), ("-", "--", ":")[turn % 3]
-        entries.append((ax.plot(x, gain, dashes, color=style.PALETTE[color])[0], name))
+        if not np.isnan(gain).all():
+            entries.append((ax.plot(x, gain, dashes, color=style.PALETTE[color])[0], name))
     entries.append((ax.axhline(0, color=style.INK, linewidth=0.8), benchmark))
     style.date_axis(ax, pd.PeriodIndex(paired["date"]).unique().sort_values())
     title = f"Cumulative gain in {_GAINS[measure]}: {first['variable']}, step {first['horizon']}"

@@ -2,16 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fancast.evaluation.backtesting.record import Record
+from fancast.evaluation.backtesting.learning import Learner
+from fancast.evaluation.backtesting.outturns import Outturns
+from fancast.evaluation.backtesting.published import ByRound, Histogram
+from fancast.evaluation.backtesting.record import HISTOGRAM_COLUMNS, Record
 from fancast.evaluation.backtesting.rivals import Pool
-from fancast.evaluation.backtesting.timeline import Timeline
 from fancast.evaluation.censoring import highest
+from fancast.evaluation.histograms import ranked_probability_score, shares_below
 from fancast.evaluation.prediction import Prediction, mix, target_floors
 from fancast.evaluation.scores import (
     SCORES,
@@ -21,7 +24,6 @@ from fancast.evaluation.scores import (
     tie_break,
 )
 from fancast.forecasting.expressions import Event, Expression
-from fancast.forecasting.pools import optimal_weights, pool_shares
 
 _WHEN = ["model", "origin", "horizon", "date"]
 _FITS = {
@@ -36,22 +38,16 @@ _FITS = {
     "note": "",
     "problems": "",
     "check": "",
+    "draws": 0,
 }
 _COLUMNS = {
     "scores": [*_WHEN, "variable", *SCORES],
     "joint": [*_WHEN, "variables", "energy", "log_score", "log_score_se"],
     "events": [*_WHEN, "event", "probability", "outcome", "brier"],
-    "weights": ["model", "origin", "member", "weight"],
+    "weights": ["model", "origin", "member", "weight", "horizon"],
     "fits": ["model", "origin", *_FITS],
+    "histograms": HISTOGRAM_COLUMNS,
 }
-
-
-class _Lesson(NamedTuple):
-    """The log scores of a pool's members for one outturn."""
-
-    origin: pd.Period
-    release: pd.Period  #: when the outturn became known
-    scores: list[float]
 
 
 class Ledger:
@@ -59,16 +55,20 @@ class Ledger:
 
     def __init__(
         self,
-        timeline: Timeline,
+        outturns: Outturns,
         targets: Mapping[str, Expression],
         events: Mapping[str, Event],
-        steps: Sequence[int],
-        pools: Mapping[str, Pool],
+        entries: Mapping[str, Any],
     ) -> None:
-        self.timeline, self.targets, self.events = timeline, targets, events
-        self.steps, self.pools = steps, pools
+        self.outturns, self.targets, self.events = outturns, targets, events
+        self.order = list(entries)
+        self.pools = {
+            name: Learner(entry, outturns, targets)
+            for name, entry in entries.items()
+            if isinstance(entry, Pool)
+        }
+        self.tables = {name: each for name, each in entries.items() if isinstance(each, ByRound)}
         self.rows: dict[str, list[list[Any]]] = {name: [] for name in _COLUMNS}
-        self.lessons: dict[str, list[_Lesson]] = defaultdict(list)  # for each optimal pool
         self.advised: set[tuple[str, str]] = set()  # each entry's kinds of warning so far
         #: Each variable and date whose outturn was at a floor for some entries, but not for all.
         self.uneven: set[tuple[str, pd.Period]] = set()
@@ -96,109 +96,109 @@ class Ledger:
         floors: Mapping[str, Mapping[str, float]],
     ) -> None:
         """Score one origin, each entry at its `floors`. A pool is left out where any member is."""
-        dates, entries, floors = self.timeline.ahead(origin, max(self.steps)), {}, dict(floors)
+        dates, entries, floors = self.outturns.dates(origin), {}, dict(floors)
         for name, prediction in predictions.items():
             targets = [self.targets[target] for target in prediction.targets]
             entries[name] = prediction.floored(np.array(target_floors(targets, floors[name])))
-        for name, pool in self.pools.items():
-            if all(member in entries for member in pool.members):
-                members = [entries[member] for member in pool.members]
-                shares = self._shares(name, origin)
-                entries[name] = mix(members, shares)
-                floors[name] = highest([floors[member] for member in pool.members])
-                self.rows["weights"] += [
-                    [name, origin, *pair] for pair in zip(pool.members, shares, strict=True)
-                ]
-                if pool.weights == "optimal":
-                    self._learn(name, origin, dates, members, entries[name])
-        outcomes = {
-            kind: [
-                {
-                    name: self.timeline.outturns(each, origin, dates, self.steps, dict(kind))
-                    for name, each in part.items()
-                }
-                for part in (self.targets, self.events)
-            ]
-            for kind in {frozenset(floors[name].items()) for name in entries}
-        }
-        censoring = defaultdict(set)
-        for name, prediction in entries.items():
-            quantities, happened = outcomes[frozenset(floors[name].items())]
-            for row, step in enumerate(prediction.steps):
-                when = [name, origin, step, dates[step - 1]]
-                outturns = np.array([quantities[target][step] for target in prediction.targets])
-                self._score(when, prediction, row, outturns)
-                for target, outturn, floor in zip(
-                    prediction.targets, outturns, prediction.floor[row], strict=True
-                ):
-                    if not np.isnan(outturn):
-                        censoring[target, dates[step - 1]].add((outturn, outturn <= floor))
-                for event, chance in zip(
-                    prediction.events, prediction.probabilities[row], strict=True
-                ):
-                    if not np.isnan(outcome := happened[event][step]):
-                        brier = (chance - outcome) ** 2
-                        self.rows["events"].append([*when, event, chance, bool(outcome), brier])
-        self.uneven |= {cell for cell, ways in censoring.items() if len(ways) > 1}
+        for name, learner in self.pools.items():
+            floors[name] = highest([floors[member] for member in learner.pool.members])
+        kinds = {name: frozenset(each.items()) for name, each in floors.items()}
+        quantities, happened = (
+            {kind: self.outturns.of(part, origin, kind) for kind in set(kinds.values())}
+            for part in (self.targets, self.events)
+        )
+        tabled = {name: table._at(origin, dates) for name, table in self.tables.items()}
+        weighed: set[str] = set()
+        for step in self.outturns.steps:
+            at_step = {name: each.at(step) for name, each in entries.items() if step in each.steps}
+            self._pool(origin, step, at_step, weighed)
+            when, censoring = [origin, step, dates[step]], defaultdict(set)
+            outturns = {
+                name: {key: value for (key, at), value in quantities[kind].items() if at == step}
+                for name, kind in kinds.items()
+            }
+            for name, prediction in at_step.items():
+                self._score([name, *when], prediction, outturns[name])
+                for target, floor in zip(prediction.targets, prediction.floor[0], strict=True):
+                    if (outturn := outturns[name].get(target)) is not None:
+                        censoring[target, dates[step]].add((outturn, outturn <= floor))
+                for event, chance in zip(prediction.events, *prediction.probabilities, strict=True):
+                    outcome = happened[kinds[name]].get((event, step), np.nan)
+                    if not np.isnan(brier := (chance - outcome) ** 2):
+                        self.rows["events"].append(
+                            [name, *when, event, chance, bool(outcome), brier]
+                        )
+            self.uneven |= {cell for cell, ways in censoring.items() if len(ways) > 1}
+            for name, forecasts in tabled.items():
+                if step in forecasts and self.tables[name].variable in outturns[name]:
+                    self._score_table(name, when, forecasts[step], at_step, outturns)
 
-    def _score(
-        self, when: list[Any], prediction: Prediction, row: int, outturns: np.ndarray
+    def _pool(
+        self, origin: pd.Period, step: int, entries: dict[str, Prediction], weighed: set[str]
     ) -> None:
-        for column in np.flatnonzero(~np.isnan(outturns)).tolist():
-            tie = tie_break(prediction.targets[column], when[-1])
-            scores = marginal_scores(prediction, row, column, outturns[column], tie)
-            self.rows["scores"].append([*when, prediction.targets[column], *scores])
+        """Add the pools to one step's `entries`. `weighed` has those whose weights are noted."""
+        for name, learner in self.pools.items():
+            names = learner.pool.members
+            if all(member in entries for member in names):
+                members, shares = [entries[each] for each in names], learner.shares(origin, step)
+                entries[name] = mix(members, shares)
+                learner.learn(origin, members, entries[name])
+                if learner.by_step or name not in weighed:
+                    horizon = step if learner.by_step else np.nan
+                    self.rows["weights"] += [
+                        [name, origin, *pair, horizon] for pair in zip(names, shares, strict=True)
+                    ]
+                weighed.add(name)
+
+    def _score(self, when: list[Any], prediction: Prediction, known: Mapping[str, float]) -> None:
+        """Score a prediction of one step."""
+        outturns = np.full(len(prediction.targets), np.nan)
+        for column, target in enumerate(prediction.targets):
+            if target in known and prediction.has(column):
+                outturns[column], tie = known[target], tie_break(target, when[-1])
+                scores = marginal_scores(prediction, 0, column, known[target], tie)
+                self.rows["scores"].append([*when, target, *scores])
         if not len(outturns) or np.isnan(outturns).any():
             return
         if len(outturns) == 1:
             joint = [scores[SCORES.index(name)] for name in ("crps", "log_score", "log_score_se")]
         else:
-            first = prediction.steps[row] == 1
+            first = prediction.steps == [1]
             joint = [
-                energy_score(prediction.values[:, row], prediction.weights, outturns),
+                energy_score(prediction.values[:, 0], prediction.weights, outturns),
                 *(joint_log_score(prediction, outturns) if first else (np.nan, np.nan)),
             ]
         self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint])
 
-    def _shares(self, name: str, origin: pd.Period) -> np.ndarray:
-        pool = self.pools[name]
-        known = [lesson for lesson in self.lessons[name] if lesson.release <= origin]
-        if len({lesson.origin for lesson in known}) >= pool.warm_up:
-            return optimal_weights([lesson.scores for lesson in known])
-        return pool_shares(None if isinstance(pool.weights, str) else pool.weights, pool.members)
-
-    def _learn(
+    def _score_table(
         self,
         name: str,
-        origin: pd.Period,
-        dates: pd.PeriodIndex,
-        members: Sequence[Prediction],
-        shared: Prediction,
+        when: list[Any],
+        forecast: float | Histogram,
+        others: Mapping[str, Prediction],
+        outturns: Mapping[str, Mapping[str, float]],
     ) -> None:
-        """Score the members against the first release, which is all that a later origin may use."""
-        step = self.pools[name].horizon or self.steps[0]
-        if step not in shared.steps:
+        """Score a point forecast; or a histogram, and the `others` on its bins."""
+        target = self.tables[name].variable
+        if not isinstance(forecast, Histogram):
+            outturn = outturns[name][target]
+            scores = {"outturn": outturn, "mean": forecast, "error": outturn - forecast}
+            row = dict.fromkeys(SCORES, np.nan) | scores | {"mean_se": 0.0}
+            self.rows["scores"].append([name, *when, target, *row.values()])
             return
-        lessons, position = [], SCORES.index("log_score")
-        for target in shared.targets:
-            release, outturn = self.timeline.first_release(
-                self.targets[target], origin, dates, step
-            )
-            if release is not None:
-                floor = shared.floor[shared.steps.index(step), shared.targets.index(target)]
-                cells = [
-                    (each.floored(floor), each.steps.index(step), each.targets.index(target))
-                    for each in members
-                ]
-                scores = [marginal_scores(*cell, outturn)[position] for cell in cells]
-                lessons.append(_Lesson(origin, release, scores))
-        if lessons and not self.lessons[name] and len(lessons) == len(shared.targets):
-            optimal_weights([each.scores for each in lessons])  # refuses a pool that cannot learn
-        self.lessons[name] += lessons
+        cumulative = {name: forecast.cumulative}
+        for other, each in others.items():
+            if target in each.targets and each.has(column := each.targets.index(target)):
+                values = each.values[:, 0, column]
+                cumulative[other] = shares_below(values, forecast.edges, each.weights)
+        for entry, shares in cumulative.items():
+            outturn = outturns[entry][target]
+            score = ranked_probability_score(shares, forecast.edges, outturn)
+            self.rows["histograms"].append([entry, *when, target, outturn, score])
 
-    def record(self, order: Sequence[str]) -> Record:
-        """The tables, with models in `order`."""
-        rank = {name: at for at, name in enumerate(order)}
+    def record(self) -> Record:
+        """The tables, with the entries in their order."""
+        rank = {name: at for at, name in enumerate(self.order)}
         tables = {
             name: pd.DataFrame(
                 sorted(self.rows[name], key=lambda row: rank[row[0]]), columns=columns

@@ -1,7 +1,7 @@
 """A backtest's scores, and the tables and tests made from them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from fancast.errors import InputError, require_choice
 from fancast.evaluation import accuracy
+from fancast.evaluation.backtesting.learning import weights_from_crps
 from fancast.forecasting.pools import optimal_weights
 from fancast.forecasting.weighted import as_probabilities
 from fancast.saving.files import FilePath
@@ -22,20 +23,26 @@ _MEASURES: dict[str, tuple[str, str, Callable[[pd.DataFrame], pd.Series]]] = {
     "crps": ("scores", "variable", lambda rows: rows["crps"]),
     "energy": ("joint", "variables", lambda rows: rows["energy"]),
     "brier": ("events", "event", lambda rows: rows["brier"]),
+    "rps": ("histograms", "variable", lambda rows: rows["rps"]),
 }
+HISTOGRAM_COLUMNS = ["model", "origin", "horizon", "date", "variable", "outturn", "rps"]
 
 
 def _by(rows: pd.DataFrame, keys: list[str], summary: Callable[..., Any]) -> pd.DataFrame:
-    """One row of `summary(rows, horizon)` for each group, with the groups in their first order."""
+    """One row of `summary(rows)` for each group, with the groups in their first order."""
     if rows.empty:
-        raise InputError("The backtest has no scores of that kind. Events need events=.")
+        raise InputError(
+            "The backtest has no scores of that kind. Events need events=, and the ranked "
+            "probability score an entry of fc.PublishedHistograms."
+        )
     ranks = rows[keys].apply(lambda key: key if key.name == "horizon" else pd.factorize(key)[0])
     ordered = rows.loc[ranks.sort_values(keys, kind="stable").index]
-    groups = {
-        key: summary(part, int(part["horizon"].iloc[0]))
-        for key, part in ordered.groupby(keys, sort=False)
-    }
+    groups = {key: summary(part) for key, part in ordered.groupby(keys, sort=False)}
     return pd.DataFrame(groups).T.rename_axis(keys)
+
+
+def _overlap(rows: pd.DataFrame) -> int:
+    return accuracy.overlap(rows["origin"], rows["date"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,10 +60,13 @@ class Record:
     events
         Each event's ``probability``, ``outcome`` and ``brier`` score.
     weights
-        Each pool's weights at each origin.
+        Each pool's weights at each origin; and by ``horizon``, which is NaN if they serve all.
     fits
         Each refit's convergence, time and warnings, or why it ``failed``. ``problems`` has the
-        kinds that `Forecast.check` found, and ``check`` its words.
+        kinds that `Forecast.check` found, and ``check`` its words. ``r_hat`` and ``ess`` are the
+        worst among what is scored, and ``draws`` is the length that each chain reached.
+    histograms
+        Wherever a histogram was published, each entry's ranked probability score on its bins.
     """
 
     scores: pd.DataFrame
@@ -64,28 +74,40 @@ class Record:
     events: pd.DataFrame
     weights: pd.DataFrame
     fits: pd.DataFrame
+    histograms: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=HISTOGRAM_COLUMNS)
+    )
 
     @property
     def models(self) -> list[str]:
         """The entries that have any score."""
-        return list(dict.fromkeys([*self.scores["model"], *self.events["model"]]))
+        tables = (self.scores, self.events, self.histograms)
+        return list(dict.fromkeys(name for table in tables for name in table["model"]))
 
     def summary(self, coverage: Sequence[float] = (0.5, 0.9)) -> pd.DataFrame:
-        """Mean scores by variable, horizon and model, and how often each central interval held."""
-        shares = as_probabilities("coverage", coverage)
+        """Mean scores by variable, horizon and model, and how often each central interval held.
 
-        def summarise(rows: pd.DataFrame, _: int) -> dict[str, float]:
-            distance = (rows["pit"] - 0.5).abs()
+        With published histograms, ``rps`` is the mean over the origins that have one.
+        """
+        shares, table = as_probabilities("coverage", coverage), self.scores
+        if len(self.histograms):
+            table = pd.concat([table, self.histograms]) if len(table) else self.histograms
+            table = table.groupby(HISTOGRAM_COLUMNS[:5], sort=False, as_index=False).first()
+            table = table.reindex(columns=[*self.scores.columns, "rps"])
+
+        def summarise(rows: pd.DataFrame) -> dict[str, float]:
+            distance = (rows["pit"].dropna() - 0.5).abs()
             return {
                 "count": len(rows),
                 "bias": rows["error"].mean(skipna=False),
                 "rmsfe": (rows["error"] ** 2).mean(skipna=False) ** 0.5,
                 "log_score": rows["log_score"].mean(skipna=False),
                 "crps": rows["crps"].mean(skipna=False),
+                **({"rps": rows["rps"].mean()} if "rps" in rows else {}),
                 **{f"inside_{100 * share:g}": (distance <= share / 2).mean() for share in shares},
             }
 
-        return _by(self.scores, ["variable", "horizon", "model"], summarise).astype({"count": int})
+        return _by(table, ["variable", "horizon", "model"], summarise).astype({"count": int})
 
     def _against(self, benchmark: str, measure: str) -> tuple[pd.DataFrame, list[str]]:
         """Each row's ``loss`` beside the benchmark's, where both have one; and the group keys."""
@@ -102,14 +124,14 @@ class Record:
     ) -> pd.DataFrame:
         """Each model against `benchmark` on the origins that they share, with horizons across.
 
-        For "rmsfe", "crps", "energy" and "brier" it is a ratio, and below 1 is better. For
+        For "rmsfe", "crps", "rps", "energy" and "brier" it is a ratio, and below 1 is better. For
         "log_score" it is the summed difference, and above 0 is better. With `errors`, the table
         holds the Monte Carlo errors of those entries instead, for "rmsfe" and "log_score".
         """
         if errors:
             require_choice("With errors=True, measure", measure, ("rmsfe", "log_score"))
 
-        def compare(rows: pd.DataFrame, _: int) -> dict[str, float]:
+        def compare(rows: pd.DataFrame) -> dict[str, float]:
             ours, theirs = (rows[name].sum(skipna=False) for name in ("loss", "loss_benchmark"))
             sides = [] if rows["model"].iloc[0] == benchmark or not errors else ["", "_benchmark"]
             if measure == "log_score":
@@ -132,18 +154,21 @@ class Record:
         return _by(
             paired[paired["model"] != benchmark],
             keys,
-            lambda rows, step: accuracy.diebold_mariano(rows["loss"], rows["loss_benchmark"], step),
+            lambda rows: accuracy.diebold_mariano(
+                rows["loss"], rows["loss_benchmark"], _overlap(rows)
+            ),
         )
 
     def pit_tests(self) -> pd.DataFrame:
         """`fancast.pit_test` for each variable, model and horizon."""
         keys = ["variable", "model", "horizon"]
-        return _by(self.scores, keys, lambda rows, step: accuracy.pit_test(rows["pit"], step))
+        scores = self.scores.dropna(subset="pit")
+        return _by(scores, keys, lambda rows: accuracy.pit_test(rows["pit"], _overlap(rows)))
 
     def hit_tables(self, threshold: float = 0.5, together: bool = False) -> pd.DataFrame:
         """The mean Brier score and `fancast.hit_table` of each event, or of all `together`."""
 
-        def tabulate(rows: pd.DataFrame, _: int) -> dict[str, float]:
+        def tabulate(rows: pd.DataFrame) -> dict[str, float]:
             table = accuracy.hit_table(rows["probability"], rows["outcome"], threshold)
             return {"brier": rows["brier"].mean(), **table}
 
@@ -169,7 +194,7 @@ class Record:
             and ``log10_sampling_se``, how much it would vary over other runs of history.
         """
         rows = self.joint if variable is None else self._variable(variable)
-        rows = rows[rows["horizon"] == 1]
+        rows = rows[rows["horizon"].eq(1) & (variable is None or rows["pit"].notna())]
         if variable is None and (rows["variables"].nunique() > 1):
             raise InputError(
                 "The models forecast different variables. Compare one, with variable=."
@@ -203,37 +228,53 @@ class Record:
         return self.scores[self.scores["variable"] == (variable or names[0])]
 
     def pool_weights(
-        self, members: Sequence[str], horizon: int = 1, variable: str | None = None
+        self,
+        members: Sequence[str],
+        horizon: int = 1,
+        variable: str | None = None,
+        *,
+        kind: str = "optimal",
     ) -> pd.Series:
-        """The weights with the best log score over the whole record, for `fancast.pool` today."""
+        """The weights that a `Pool` learns from the whole record, for `fancast.pool` today.
+
+        They are for one `horizon`. `kind` is "optimal" or "shrunk", as in `Pool`.
+        """
+        require_choice("kind", kind, ("optimal", "shrunk"))
         rows = self.scores if variable is None else self._variable(variable)
         require_choice("horizon", horizon, rows["horizon"].unique().tolist())
-        rows = rows[rows["horizon"] == horizon]
-        wide = rows.pivot(index=["origin", "variable"], columns="model", values="log_score")
+        rows = rows[rows["horizon"].eq(horizon) & rows["crps"].notna()]
+        score = "log_score" if kind == "optimal" else "crps"
+        wide = rows.pivot(index=["origin", "date", "variable"], columns="model", values=score)
         for member in members:
             require_choice("Each member", member, wide.columns)
-        return pd.Series(optimal_weights(wide[list(members)]), list(members), name="weight")
+        wide = wide[list(members)]
+        if kind == "shrunk" and (wide := wide.dropna()).empty:
+            raise InputError(f"No outturn at horizon {horizon} has a score from every member.")
+        weights = optimal_weights(wide) if kind == "optimal" else weights_from_crps(wide)
+        return pd.Series(weights, list(members), name="weight")
 
     def save(self, path: FilePath) -> None:
         """Write the tables to a NetCDF file, which `fancast.load` opens."""
-        groups = {field.name: _to_dataset(getattr(self, field.name)) for field in fields(self)}
+        groups = {each.name: _to_dataset(getattr(self, each.name)) for each in fields(self)}
         write_tree(xr.DataTree.from_dict(groups), path, "record")
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        return cls(
-            **{field.name: _to_table(tree[field.name].to_dataset()) for field in fields(cls)}
-        )
+        names = [each.name for each in fields(cls) if each.name in tree]
+        return cls(**{name: _to_table(tree[name].to_dataset()) for name in names})
 
     def __repr__(self) -> str:
-        failed, unconverged = self.fits["failed"].sum(), (~self.fits["converged"]).sum()
+        failed, unconverged = (
+            self.fits["failed"].sum(),
+            (~self.fits["converged"].astype(bool)).sum(),
+        )
         lines = [
             f"Backtest: {len(self.fits):,} refits, of which {failed:,} failed and "
             f"{unconverged - failed:,} fell short of convergence"
         ]
         if alarms := self.fits.get("problems", pd.Series()).astype(bool).sum():
             lines[0] += f"; {alarms:,} forecasts failed their checks"
-        if len(self.scores):
+        if len(self.scores) or len(self.histograms):
             lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=60))
         return "\n".join(lines)
 

@@ -5,8 +5,8 @@ import json
 import time
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,12 +16,14 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError, collecting_warnings
+from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits, needs_more
 from fancast.evaluation.backtesting.rivals import Classical, RandomWalk
+from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.prediction import Prediction, predict
-from fancast.forecasting.expressions import Event, Expression
+from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.expressions import Event, Expression, var
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import single_threaded
-from fancast.models.base.diagnosis import diagnose
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floors_known
 from fancast.models.base.model import Model
@@ -69,6 +71,8 @@ class Refit:
     seed: int
     sampling: Mapping[str, Any]
     paths_per_draw: int
+    extend: int
+    scale: Scale
     floors: Mapping[str, float]  #: at which the paths are censored, besides the model's own
 
     @cached_property
@@ -89,27 +93,35 @@ class Refit:
                 for part in (self.targets, self.events)
             ],
             [self.steps, self.seed, dict(self.sampling), self.paths_per_draw, dict(self.floors)],
+            [self.extend, asdict(self.scale)],
         ]
         digest = hashlib.sha256(json.dumps(described).encode())
         for frame in frames:
             digest.update(frame.index.asi8.tobytes() + frame.to_numpy().tobytes())
         return digest.hexdigest()
 
-    def _floored(self, forecast: Forecast) -> Forecast:
-        dates = forecast.history.index.append(forecast.dates)
-        return forecast._floored(pd.DataFrame(self.floors, dates) if self.floors else None)
+    def _reduced(
+        self,
+        forecast: Forecast,
+        targets: Mapping[str, Expression],
+        dynamics: Dynamics | None = None,
+    ) -> Prediction:
+        lookback = max(each.lookback for each in (*targets.values(), *self.events.values()))
+        view = partial(self.scale.forecast, periods=lookback + max(0, 1 - min(self.steps)))
+        return predict(forecast, targets, self.events, self.steps, dynamics, view)
 
     def _predict(self) -> Outcome:
         # Order and company change no result, and models' Monte Carlo errors are independent.
         model = zlib.crc32(json.dumps(encode(self.model)).encode())
         entropy = [self.seed, self.data.index[-1].ordinal % 2**32, model]
         fit_seed, forecast_seed = np.random.SeedSequence(entropy).generate_state(2).tolist()
-        wanted = (self.targets, self.events, self.steps)
+        origin, paths = self.data.index[-1], self.paths_per_draw
         if isinstance(self.model, RandomWalk):
-            return Outcome(
-                self.model._predict(self.data, *wanted, forecast_seed, self._floored), {}
-            )
-        horizon, paths = max(self.steps), self.paths_per_draw
+            data = self.scale.data(self.data).loc[: self.scale.step_zero(origin)]
+            wanted = (self.targets, self.events, self.steps, forecast_seed)
+            floored = partial(_floored, floors=self.scale.floors(self.floors))
+            return Outcome(self.model._predict(data, *wanted, floored), {})
+        horizon = self.scale.horizon(origin, max(self.steps))
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
             for name in (self.estimator.exogenous if self.estimator else ())
@@ -124,33 +136,36 @@ class Refit:
                 exog=exog,
                 check=False,
             )
-            forecast = self._floored(forecast)
-            return Outcome(predict(forecast, *wanted), _findings(forecast))
-        fit = self.model.fit(
-            self.data,
-            seed=fit_seed,
-            sampler="direct",
-            check=False,
-            log_likelihood=False,
-            **self.sampling,
-        )
-        projection = project(
-            fit._estimator, fit.posterior, horizon, forecast_seed, "all", exog, paths, fit._levels
-        )
-        self.model._caution(fit._estimator, self.data, at_origin=True)
-        monitored = fit._estimator.monitored(fit.posterior)
-        if dates := monitored.sizes.get("date"):  # checking more would take as long as the fit
-            monitored = monitored.isel(date=sorted({0, dates // 2, dates - 1}))
-        diagnosis = diagnose(monitored, fit.idata["sample_stats"].to_dataset(), [])
-        forecast = self._floored(fit._scrutinised(simulate(projection), projection))
+            forecast = _floored(forecast, self.floors)
+            return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
+        estimator = self.model._bind_within_limits(self.data)
+        for fit in lengthening_fits(self.model, estimator, self.sampling, self.extend, fit_seed):
+            projection = project(
+                estimator, fit.posterior, horizon, forecast_seed, "all", exog, paths, fit._levels
+            )
+            forecast = simulate(projection)
+            floored = _floored(forecast, self.floors)
+            prediction = judged = self._reduced(floored, self.targets, projection.dynamics)
+            if not prediction.targets:  # only events are scored
+                plain = {name: var(name) for name in forecast.variables}
+                judged = self._reduced(floored, plain, projection.dynamics)
+            if not needs_more(diagnosis := diagnose_scored(judged, fit)):
+                break
+        self.model._caution(estimator, self.data, at_origin=True)
         report = {
             "converged": diagnosis.ok,
             "r_hat": float(diagnosis.table["r_hat"].max()),
             "ess": float(diagnosis.table["ess_bulk"].min()),
             "divergences": diagnosis.divergences,
-            **_findings(forecast),
+            "draws": fit.posterior.sizes["draw"],
+            **_findings(_floored(fit._scrutinised(forecast, projection), self.floors)),
         }
-        return Outcome(predict(forecast, *wanted, projection.dynamics), report)
+        return Outcome(prediction, report)
+
+
+def _floored(forecast: Forecast, floors: Mapping[str, float]) -> Forecast:
+    dates = forecast.history.index.append(forecast.dates)
+    return forecast._floored(pd.DataFrame(floors, dates) if floors else None)
 
 
 def _findings(forecast: Forecast) -> dict[str, Any]:

@@ -83,21 +83,24 @@ class RandomWalk(Specification):
         if (begun := data.diff().count() >= 2).any():  # a series may start after this origin
             data = data.loc[:, begun]
         lookback = max(1, *(each.lookback for each in (*targets.values(), *events.values())))
-        walk = floored(_walk(rng, data, max(steps), lookback))
+        walk = floored(_walk(rng, data, max(1, *steps), lookback + max(0, 1 - min(steps))))
         result = predict(walk, targets, events, steps)
         past = pd.DataFrame(
             {at: walk.past(targets[name]) for at, name in enumerate(result.targets)}
         )
         # An expression of floored series, or one with no past, keeps the variables' walk.
         past = past.loc[:, ~np.isnan(result.floor[0])].dropna(axis=1, how="all")
-        if not len(own := past.columns.to_numpy()):
+        if past.columns.empty:
             return result
-        last, ages = past.ffill().to_numpy()[-1], past.notna().to_numpy()[::-1].argmax(axis=0)
+        latest, since = past.ffill().to_numpy()[-1], past.notna().to_numpy()[::-1].argmax(axis=0)
         values, mode, sd = result.values, result.mode, result.sd
         covariance = result.covariance.copy()
         for row, step in enumerate(steps):
+            if not (later := step + since > 0).any():  # a nowcast may be of an earlier date
+                continue
+            own, last, ages = past.columns.to_numpy()[later], latest[later], since[later]
             moves = [past[at].diff(step + age) for at, age in zip(own, ages, strict=True)]
-            changes, moments = _normals(rng, np.column_stack(moves)[step:], DRAWS)
+            changes, moments = _normals(rng, np.column_stack(moves), DRAWS)
             values[:, row, own], mode[:, row, own] = last + changes, last
             sd[:, row, own] = np.sqrt(np.diag(moments))
             if step == 1:
@@ -131,7 +134,7 @@ class Published:
     Parameters
     ----------
     fans : list of TwoPieceNormal
-        Each with dates. Its origin is the date before its first.
+        Each with dates. It serves any origin whose step 1 is its first date.
     variable : str
         The name of the backtest's variable or expression that the fans forecast.
     """
@@ -149,7 +152,7 @@ class Published:
     def _predict(self, origin: pd.Period, horizons: Sequence[int]) -> Prediction | None:
         if (fan := self.fans.get(origin)) is None:
             return None
-        steps = [step for step in horizons if step <= len(fan.mode)]
+        steps = [step for step in horizons if 1 <= step <= len(fan.mode)]
         rows, shape = [step - 1 for step in steps], (DRAWS, len(steps), 1)
         zeros, levels = np.zeros(DRAWS, int), (np.arange(DRAWS)[:, None] + 0.5) / DRAWS
         return Prediction(
@@ -177,11 +180,13 @@ class Pool:
     ----------
     members : list of str
         Their names in the backtest.
-    weights : "equal", "optimal", list or dict
-        "optimal" weights maximise the pool's past log score. At each origin they use only the
-        outturns known by then, as first released; they are equal until there are `warm_up`.
+    weights : "equal", "shrunk", "optimal", list or dict
+        "shrunk" weights differ by horizon: they start equal, and move toward the members with the
+        lower CRPS there as outturns come in. "optimal" ones maximise the pool's past log score at
+        one horizon, and are equal until there are `warm_up`. At each origin, both use only the
+        outturns known by then, as first released.
     horizon : int, optional
-        The horizon whose scores the optimal weights learn from. By default the shortest.
+        The horizon whose scores the optimal weights learn from. By default the shortest from 1.
     warm_up : int
         How many scored origins optimal weights wait for.
     """
@@ -200,6 +205,6 @@ class Pool:
         if not optimal and (self.horizon, self.warm_up) != (Pool.horizon, Pool.warm_up):
             warn('A Pool\'s horizon and warm_up have no effect without weights="optimal".')
         if isinstance(self.weights, str):
-            require_choice("weights", self.weights, ("equal", "optimal"))
+            require_choice("weights", self.weights, ("equal", "optimal", "shrunk"))
         else:
             object.__setattr__(self, "weights", tuple(pool_shares(self.weights, self.members)))

@@ -1,18 +1,15 @@
-"""What was known at each origin, and what happened afterwards."""
+"""What was known at each origin of a backtest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fancast.data.dates import future_dates, locate
-from fancast.data.frames import dated_frame, ragged_rows
-from fancast.errors import InputError, require_choice, require_count
-from fancast.evaluation.censoring import floored_data
-from fancast.evaluation.scores import realised
-from fancast.forecasting.expressions import Expression
+from fancast.data.frames import dated_frame, ragged_rows, require_columns
+from fancast.errors import InputError, require_count
+from fancast.evaluation.backtesting.scale import require_lower
 
 type Transform = Callable[[pd.DataFrame], pd.DataFrame | pd.Series]
 
@@ -21,7 +18,11 @@ class Timeline:
     """One data set cut at each origin, or a vintage for each. See `backtest` for the arguments."""
 
     def __init__(
-        self, data: Any, transform: Transform | None, window: int | None, outturns: Any
+        self,
+        data: Any,
+        transform: Transform | None,
+        window: int | None,
+        lags: Mapping[str, int] | None = None,
     ) -> None:
         if transform is not None and not callable(transform):
             raise InputError("transform must be a function from a frame to a frame.")
@@ -43,45 +44,72 @@ class Timeline:
         else:
             self.latest = dated_frame(data)
             self.releases = self.latest.index
+        self.lags = {} if lags is None else self._checked(lags)
         self.known = lru_cache(maxsize=64)(self._known)
-        self.first_releases = isinstance(outturns, str) and outturns == "first"
-        if isinstance(outturns, str):
-            require_choice("outturns", outturns, ("latest", "first"))
-            self.final = self.known(self.releases[-1])
-        else:
-            self.final = dated_frame(outturns)
-            if self.final.index.freq != self.releases.freq:
-                raise InputError("The outturns must have the frequency of the data.")
-        self.calendar = self.latest.index.union(self.final.index).union(self.releases)
+        self.calendar = self.releases
+        self.extend(self.latest.index)
+
+    def _checked(self, lags: Mapping[str, int]) -> dict[str, int]:
+        if not isinstance(lags, Mapping):
+            raise InputError(f"publication_lags must be a dict like {{'gdp': 1}}, not {lags!r}.")
+        if lags and self.vintages:
+            raise InputError(
+                "Vintages already hold only what had been published. Leave out publication_lags, "
+                "or give one frame."
+            )
+        require_columns(self.latest.columns, lags, "the data, though publication_lags names it")
+        return {
+            name: require_count(f"The publication lag of {name!r}", lag, 0, len(self.latest) - 1)
+            for name, lag in lags.items()
+        }
+
+    def extend(self, dates: pd.PeriodIndex) -> None:
+        """Add dates to the calendar, which skips none unless the data are daily."""
+        self.calendar = self.calendar.union(dates)
         if self.calendar.freqstr != "D":
             self.calendar = pd.period_range(self.calendar[0], self.calendar[-1])
 
-    def origins(self, start: object, end: object) -> pd.PeriodIndex:
-        """The origins from `start` to `end`; by default, to the last that has an outturn."""
+    def origins(self, start: object, end: object, last: pd.Period, chosen: Any) -> pd.PeriodIndex:
+        """The origins from `start` to `end`, or else `last`; or those that are `chosen`."""
         first = self.calendar[locate(self.calendar, start, "the data")]
-        last = self.final.index[-1] - 1
         if end is not None:
             last = self.calendar[locate(self.calendar, end, "the data")]
-        chosen = self.releases[(self.releases >= first) & (self.releases <= last)]
-        if chosen.empty:
+        found = self.releases[(self.releases >= first) & (self.releases <= last)]
+        if found.empty:
             raise InputError(
                 f"There is no origin from {first} to {last}. An origin is the last date that a "
                 "forecast may use, so start must come before the end of the data."
             )
-        return chosen
+        if chosen is None:
+            return found
+        if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+            require_lower("origins", chosen, found)
+            found = found[found.asfreq(chosen, "end") != (found + 1).asfreq(chosen, "end")]
+        else:
+            what = "the dates at which the data end" if self.vintages else "the data"
+            dates = [self.releases[locate(self.releases, date, what)] for date in chosen]
+            found = found[found.isin(dates)]
+        if found.empty:
+            raise InputError(f"None of the origins from {first} to {last} is among origins=.")
+        return found
 
     def _known(self, origin: pd.Period) -> pd.DataFrame:
         """The data as they could have been prepared at `origin`."""
         raw = self.vintages[origin] if self.vintages else self.latest.loc[:origin]
+        published = {k: raw[k].iloc[: max(0, len(raw) - lag)] for k, lag in self.lags.items()}
+        return self.prepared(raw.assign(**published) if published else raw)
+
+    def prepared(self, raw: pd.DataFrame) -> pd.DataFrame:
+        """The result of `transform`, on the same last date."""
         if self.transform is None:
             return raw
         prepared = dated_frame(self.transform(raw.copy()))
         if prepared.index[-1] in raw.index[-1 - ragged_rows(raw) : -1]:  # it dropped a ragged edge
             return prepared.reindex(prepared.index.union(raw.loc[prepared.index[-1] :].index))
-        if prepared.index[-1] != origin:
+        if prepared.index[-1] != raw.index[-1]:
             raise InputError(
-                f"Given data to {origin}, transform returned data to {prepared.index[-1]}. It must "
-                "keep the frequency and the last date."
+                f"Given data to {raw.index[-1]}, transform returned data to {prepared.index[-1]}. "
+                "It must keep the frequency and the last date."
             )
         return prepared
 
@@ -95,43 +123,9 @@ class Timeline:
         later = self.calendar[self.calendar > origin][:horizon]
         return later.append(future_dates(self.calendar, horizon))[:horizon]
 
-    def first_release(
-        self,
-        expression: Expression,
-        origin: pd.Period,
-        dates: pd.PeriodIndex,
-        step: int,
-        floors: Mapping[str, float] | None = None,
-    ) -> tuple[pd.Period | None, float]:
-        """The first origin whose data settle an expression at one of `dates`, and its value there.
-
-        A series that is published late first appears after the vintage that reaches its date.
-        """
-        releases = self.releases[self.releases.searchsorted(dates[step - 1]) :]
-        for release in releases if self.vintages or self.transform else releases[: len(dates)]:
-            data = _floored(self.known(release), floors)
-            value = realised(expression, data, origin, dates)[step - 1]
-            if not np.isnan(value):
-                return release, value
-        return None, np.nan
-
-    def outturns(
-        self,
-        expression: Expression,
-        origin: pd.Period,
-        dates: pd.PeriodIndex,
-        steps: Sequence[int],
-        floors: Mapping[str, float] | None = None,
-    ) -> dict[int, float]:
-        """What forecasts of an expression from `origin` are scored against, by step; or NaN."""
-        if self.first_releases:
-            return {
-                step: self.first_release(expression, origin, dates, step, floors)[1]
-                for step in steps
-            }
-        values = realised(expression, _floored(self.final, floors), origin, dates)
-        return {step: values[step - 1] for step in steps}
-
-
-def _floored(data: pd.DataFrame, floors: Mapping[str, float] | None) -> pd.DataFrame:
-    return floored_data(data, pd.DataFrame(floors, data.index)) if floors else data
+    def publishing(self, first: pd.Period, last: pd.Period) -> pd.PeriodIndex:
+        """The releases from `first` on that could add to what is known of the dates to `last`."""
+        start, stop = self.releases.searchsorted(first), self.releases.searchsorted(last, "right")
+        if self.vintages or self.transform:
+            return self.releases[start:]
+        return self.releases[start : stop + max(self.lags.values(), default=0)]

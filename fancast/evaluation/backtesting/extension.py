@@ -1,0 +1,99 @@
+"""A refit's chains, which run on until what is scored has converged."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fancast.errors import InputError, warn
+from fancast.evaluation.prediction import Prediction
+from fancast.inference.chains import Samples, Schedule, run_directly
+from fancast.models.base.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
+from fancast.models.base.estimator import Estimator
+from fancast.models.base.fit import Fit
+from fancast.models.base.labelling import to_datatree
+from fancast.models.base.model import Model
+from fancast.models.base.sampling import require_room
+
+
+class _Resumable:
+    """A `Sampler` whose chains, once all have started, start again from where they stopped."""
+
+    def __init__(self, estimator: Estimator, chains: int) -> None:
+        self.estimator, self.chains, self.started = estimator, chains, 0
+        self.sweep, self.draw, self.point = estimator.sweep, estimator.draw, estimator.point
+        self.states: list[Any] = []
+
+    def start(self, rng: np.random.Generator, tune: int) -> Any:
+        chain, self.started = self.started % self.chains, self.started + 1
+        if chain == len(self.states):
+            self.states.append(self.estimator.start(rng, tune))
+        return self.states[chain]
+
+
+def lengthening_fits(
+    model: Model[Any], estimator: Estimator, sampling: Mapping[str, Any], extend: int, seed: int
+) -> Iterator[Fit]:
+    """The fit that `sampling` asks for, and then the same chains doubled, up to `extend` times it.
+
+    There is no second fit where even the longest would be too short to count as converged.
+    """
+    schedule = Schedule(**{**sampling, "thin": sampling["thin"] or estimator.thin})
+    require_room(estimator, "direct", schedule._asdict())
+    sampler, held, most = _Resumable(estimator, schedule.chains), schedule.draws, schedule.draws
+    if extend * held * schedule.chains > SMALLEST_ESS:
+        most *= extend
+    samples = run_directly(sampler, schedule, seed, single=estimator.bulky)
+    while True:
+        yield model._wrap(to_datatree(estimator, samples, {"sampler": "direct"}))
+        if not (added := min(held, most - held)):
+            return
+        try:
+            require_room(estimator, "direct", schedule._asdict() | {"draws": 2 * (held + added)})
+        except InputError:
+            warn("There is too little memory to extend the chains. Raise thin= instead.")
+            return
+        fresh = int(np.random.SeedSequence([seed, held]).generate_state(1)[0])
+        more = run_directly(
+            sampler, schedule._replace(draws=added, tune=0), fresh, single=estimator.bulky
+        )
+        joined = [
+            {name: np.concatenate([old[name], new[name]], axis=1) for name in old}
+            for old, new in zip(samples, more, strict=True)
+        ]
+        samples, held = Samples(*joined), held + added
+
+
+def diagnose_scored(prediction: Prediction, fit: Fit) -> Diagnosis:
+    """Judge each draw's predictive mean and spread, for every target and step.
+
+    A target with no conditional density is judged by its simulated values, whose spread the
+    folded R-hat covers.
+    """
+    shape = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"], -1)
+    normal = (prediction.sd > 0).all(axis=0)
+    drawn = ~np.isnan(prediction.values).any(axis=0)
+    parts = {
+        "mean": prediction.mode[:, normal],
+        "spread": np.log(prediction.sd[:, normal]),
+        "paths": prediction.values[:, drawn & ~normal],
+    }
+    monitored = xr.Dataset(
+        {
+            name: (("chain", "draw", f"{name}_of"), x.reshape(*shape, x.shape[1]).mean(axis=2))
+            for name, x in parts.items()
+            if x.size
+        }
+    )
+    if "log_variance" in fit.posterior:  # simulated drift would hide one that is stuck
+        last = fit.posterior["log_variance"].isel(date=-1, missing_dims="ignore")
+        if (last.max(("chain", "draw")) == last.min(("chain", "draw"))).any():
+            monitored["log_variance"] = last.reset_coords(drop=True)
+    return diagnose(monitored, fit.idata["sample_stats"].to_dataset(), [])
+
+
+def needs_more(diagnosis: Diagnosis) -> bool:
+    """Whether longer chains could help, as they cannot with divergences."""
+    table = diagnosis.table
+    return bool(table["r_hat"].max() > LARGEST_R_HAT or table["ess_bulk"].min() < SMALLEST_ESS)

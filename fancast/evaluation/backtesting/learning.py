@@ -1,0 +1,81 @@
+"""A pool's weights at each origin, from the outturns that had been published by then."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from fancast.evaluation.accuracy import overlap
+from fancast.evaluation.backtesting.outturns import Outturns
+from fancast.evaluation.backtesting.rivals import Pool
+from fancast.evaluation.prediction import Prediction
+from fancast.evaluation.scores import SCORES, crps, marginal_scores
+from fancast.forecasting.dynamics import Array
+from fancast.forecasting.expressions import Expression
+from fancast.forecasting.pools import optimal_weights, pool_shares, shrunk_weights
+
+
+class _Lesson(NamedTuple):
+    """The scores of a pool's members for one outturn."""
+
+    origin: pd.Period
+    date: pd.Period
+    target: str
+    release: pd.Period  #: when the outturn became known
+    scores: list[float]
+
+
+def weights_from_crps(scores: pd.DataFrame) -> Array:
+    """`shrunk_weights` for one horizon's CRPS, by (origin, date, variable) and by member."""
+    forecasts = scores.index.droplevel(2).unique()
+    count = len(forecasts) / overlap(*(forecasts.get_level_values(at) for at in (0, 1)))
+    return shrunk_weights(scores.groupby(level=2).mean(), count)
+
+
+class Learner:
+    """One pool's weights, as the origins go by."""
+
+    def __init__(self, pool: Pool, outturns: Outturns, targets: Mapping[str, Expression]) -> None:
+        self.pool, self.outturns, self.targets = pool, outturns, targets
+        self.lessons: dict[int, list[_Lesson]] = defaultdict(list)  # by step
+        self.by_step = pool.weights == "shrunk"
+        #: The step that optimal weights learn from. Nowcasts have no log score.
+        self.step = pool.horizon or min((step for step in outturns.steps if step > 0), default=1)
+
+    def shares(self, origin: pd.Period, step: int) -> Array:
+        """The weights for one forecast."""
+        pool, lessons = self.pool, self.lessons[step if self.by_step else self.step]
+        known = [lesson for lesson in lessons if lesson.release <= origin]
+        if self.by_step and known:
+            index = pd.MultiIndex.from_tuples([lesson[:3] for lesson in known])
+            return weights_from_crps(pd.DataFrame([lesson.scores for lesson in known], index))
+        if len({lesson.origin for lesson in known}) >= pool.warm_up:
+            return optimal_weights([lesson.scores for lesson in known])
+        return pool_shares(None if isinstance(pool.weights, str) else pool.weights, pool.members)
+
+    def learn(self, origin: pd.Period, members: Sequence[Prediction], mixed: Prediction) -> None:
+        """Score one step against its first release, which is all that a later origin may use."""
+        (step,), lessons = mixed.steps, []
+        if not self.by_step and (self.pool.weights != "optimal" or step != self.step):
+            return
+        for column, target in enumerate(mixed.targets):
+            expression = self.targets[target]
+            if step not in self.outturns.open_steps(expression, origin) or not mixed.has(column):
+                continue
+            release, outturn = self.outturns.first_release(expression, origin, step)
+            if release is not None:
+                floor, date = mixed.floor[0, column], self.outturns.dates(origin)[step]
+                scores = [self._score(each.floored(floor), target, outturn) for each in members]
+                lessons.append(_Lesson(origin, date, target, release, scores))
+        first = not self.by_step and not self.lessons[step]
+        if first and lessons and len(lessons) == len(mixed.targets):
+            optimal_weights([each.scores for each in lessons])  # refuses a pool that cannot learn
+        self.lessons[step] += lessons
+
+    def _score(self, member: Prediction, target: str, outturn: float) -> float:
+        column = member.targets.index(target)
+        if not self.by_step:
+            return marginal_scores(member, 0, column, outturn)[SCORES.index("log_score")]
+        floored = max(outturn, member.floor[0, column])
+        return crps(member.values[:, 0, column], member.weights, floored)
