@@ -20,6 +20,11 @@ def require_fits(function: str, fits: Mapping[str, Fit]) -> None:
     for name, fit in fits.items():
         if not isinstance(fit, Fit):
             raise InputError(f"{name!r} is a {type(fit).__name__}. Pass the result of model.fit.")
+        for series in fit._estimator.quarterly:
+            raise InputError(
+                f"{name!r} has the quarterly series {series!r} among monthly ones, which "
+                f"{function} cannot count. Compare their forecasts with fc.backtest and freq='Q'."
+            )
 
 
 def in_levels(fit: Fit, frame: pd.DataFrame) -> pd.DataFrame:

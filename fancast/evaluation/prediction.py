@@ -50,7 +50,7 @@ class Prediction:
     def at(self, step: int) -> Self:
         """This prediction for one of its steps."""
         rows = slice(row := self.steps.index(step), row + 1)
-        by_draw = {
+        by_draw: dict[str, Any] = {
             name: np.broadcast_to(getattr(self, name), self.values.shape)[:, rows]
             for name in ("values", "mode", "sd", "stretch", "in_logs")
         }
@@ -79,11 +79,12 @@ class _Linear:
 
     def __init__(self, forecast: Forecast, view: View) -> None:
         self.forecast, self.view = forecast, view
+        self.moments: Any = forecast.conditional
 
     @cached_property
     def means(self) -> Forecast:
         """The view of each path's conditional mean."""
-        return self._with(self.forecast.conditional["mean"])
+        return self._with(self.moments["mean"])
 
     def _with(self, draws: xr.DataArray) -> Forecast:
         return self.view(replace(self.forecast, draws=draws))

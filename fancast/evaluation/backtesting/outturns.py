@@ -99,7 +99,7 @@ class Outturns:
         self, expressions: Mapping[str, Expression], origin: pd.Period, floors: Floors
     ) -> dict[tuple[str, int], float]:
         """What forecasts from `origin` are scored against, by name and step, where it is known."""
-        found = {}
+        found: dict[tuple[str, int], float] = {}
         for name, each in expressions.items():
             steps = self.open_steps(each, origin)
             if self.first_releases:

@@ -119,8 +119,8 @@ class Refit:
         if isinstance(self.model, RandomWalk):
             data = self.scale.data(self.data).loc[: self.scale.step_zero(origin)]
             wanted = (self.targets, self.events, self.steps, forecast_seed)
-            floored = partial(_floored, floors=self.scale.floors(self.floors))
-            return Outcome(self.model._predict(data, *wanted, floored), {})
+            raised = partial(_floored, floors=self.scale.floors(self.floors))
+            return Outcome(self.model._predict(data, *wanted, raised), {})
         horizon = self.scale.horizon(origin, max(self.steps))
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
