@@ -46,6 +46,8 @@ from .forecasting.judgement.views import Probability as Probability
 from .forecasting.judgement.views import Quantile as Quantile
 from .forecasting.judgement.views import Skewness as Skewness
 from .forecasting.judgement.views import Variance as Variance
+from .forecasting.past_errors.bands import as_readings as as_readings
+from .forecasting.past_errors.bands import from_past_errors as from_past_errors
 from .forecasting.pools import pool as pool
 from .models.base.bands import bands as bands
 from .models.base.diagnosis import Diagnosis as Diagnosis

@@ -1,0 +1,1 @@
+"""Uncertainty learnt from a forecaster's own record of point forecasts."""
