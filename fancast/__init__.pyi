@@ -16,6 +16,8 @@ from .errors import InputError as InputError
 from .evaluation.accuracy import diebold_mariano as diebold_mariano
 from .evaluation.accuracy import hit_table as hit_table
 from .evaluation.accuracy import pit_test as pit_test
+from .evaluation.backtesting.published import PublishedHistograms as PublishedHistograms
+from .evaluation.backtesting.published import PublishedPoints as PublishedPoints
 from .evaluation.backtesting.record import Record as Record
 from .evaluation.backtesting.rivals import Classical as Classical
 from .evaluation.backtesting.rivals import Pool as Pool

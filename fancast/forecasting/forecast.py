@@ -455,14 +455,16 @@ class Forecast:
         """This forecast and its history by quarter or by calendar year, path by path.
 
         Step 1 is the first period that the data do not complete, and it uses what they have of it.
-        A last period that the paths do not complete is left out.
+        A last period that the paths do not complete is left out. A series with values only in
+        quarters' last months is quarterly already, so `how` only makes years of it.
 
         Parameters
         ----------
         freq : {"Y", "Q"}
-        how : {"mean", "sum", "last", "growth"}, or a dict of those by variable
+        how : {"mean", "sum", "last", "growth", "annualised"}, or a dict of those by variable
             "growth" turns log growth at an annual rate, in percent, into the percentage growth of
-            the period's average level: the usual figure for a year. It is not annualised.
+            the period's average level: the usual figure for a year. "annualised" gives that
+            growth in the units that it came in.
 
         Returns
         -------
