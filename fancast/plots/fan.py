@@ -82,6 +82,7 @@ def plot_fan(
     color: Any = style.RED,
     legend: bool = True,
     ax: Axes | None = None,
+    previous: Forecast | None = None,
 ) -> Axes:
     """Draw history and graded bands round the median forecast.
 
@@ -114,6 +115,8 @@ def plot_fan(
     color : matplotlib colour
     legend : bool
     ax : Axes, optional
+    previous : Forecast, optional
+        The previous round's forecast, whose median is drawn from where it then started.
 
     Returns
     -------
@@ -131,6 +134,7 @@ def plot_fan(
         target=target,
         compare_label=compare_label,
         color=color,
+        previous=previous,
     )
     if projection is not None:
         entries.append(_mark_projection(ax, projection, forecast.dates))
@@ -151,6 +155,7 @@ def plot_fans(
     compare_label: str = "Comparison",
     color: Any = style.RED,
     ax: Any = None,
+    previous: Forecast | None = None,
 ) -> NDArray[Any]:
     """A grid of fans: one for each of `expressions`, by default every variable. See `plot_fan`."""
     if not isinstance(forecast, Forecast):
@@ -172,6 +177,7 @@ def plot_fans(
             history=history,
             compare_label=compare_label,
             color=color,
+            previous=previous,
         )
         keys.append(entries)
     # Only some panels may have a nowcast or a floor.
@@ -190,6 +196,7 @@ def _draw(
     history: int | str | None,
     compare_label: str,
     color: Any,
+    previous: Forecast | None,
     data: pd.Series | None = None,
     target: float | None = None,
 ) -> tuple[Axes, list[tuple[Artist, str]]]:
@@ -210,6 +217,7 @@ def _draw(
     if compare is not None:
         anchors = past if isinstance(compare, TwoPieceNormal) else past.iloc[:0]
         other = _fan(compare, expression, shares[:1], bands, anchors)
+    earlier = None if previous is None else _previous_median(previous, expression, span)
     level = None if target is None else require_finite("target", target)
 
     ax, x, dates = style.panel(ax), style.times(fan.dates), span
@@ -230,6 +238,9 @@ def _draw(
         ax.plot(style.times(other.dates), other.bands[0].T, "--", color=style.BLUE, linewidth=1.1)
         entries.append((line, f"{compare_label} (median, {100 * shares[0]:.4g}%)"))
         dates = dates.union(other.dates)
+    if earlier is not None and len(earlier := earlier.loc[dates[0] :]):
+        (line,) = ax.plot(style.times(earlier.index), earlier, "-.", c=style.GREEN, linewidth=1.6)
+        entries.append((line, "Previous round"))
     if level is not None:
         entries.append((ax.axhline(level, color=style.INK, linewidth=0.8), f"Target ({level:g})"))
     if model is not None and (floor := _floor(model, expression, dates)) is not None:
@@ -239,12 +250,21 @@ def _draw(
         others: list[Any] = [
             fan.bands,
             [] if other is None else other.bands,
+            [] if earlier is None else earlier,
             [] if level is None else level,
         ]
         style.leave_off_scale(ax, recent[wild], [recent.drop(wild), *others])
     style.date_axis(ax, dates)
     style.label(ax, str(past.name))
     return ax, entries
+
+
+def _previous_median(previous: Forecast, expression: Any, span: pd.PeriodIndex) -> pd.Series:
+    """An earlier forecast's median, from its last known value to no later than `span` ends."""
+    if not isinstance(previous, Forecast) or previous.dates.freq != span.freq:
+        raise InputError("previous must be a forecast with the same frequency as the fan.")
+    fan = _fan(previous, expression, [0.5], "equal-tailed", pd.Series())
+    return pd.Series(fan.median, fan.dates).loc[: span[-1]]
 
 
 def _mark_projection(ax: Axes, projection: pd.Series, dates: Any) -> tuple[Artist, str]:

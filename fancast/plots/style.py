@@ -19,7 +19,8 @@ from fancast.errors import InputError
 from fancast.models.base.bands import bands
 
 RED, BLUE, INK, GREY = "#a8202f", "#1f4e79", "#222222", "#6b6b6b"
-PALETTE = (BLUE, RED, "#2e7d5b", "#c47a12", "#6a4c93", GREY)
+GREEN = "#2e7d5b"
+PALETTE = (BLUE, RED, GREEN, "#c47a12", "#6a4c93", GREY)
 
 
 def _subplots(rows: int, columns: int, size: tuple[float, float]) -> NDArray[Any]:
