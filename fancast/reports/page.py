@@ -14,7 +14,9 @@ from matplotlib.axes import Axes
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import gap_label
 from fancast.errors import InputError
-from fancast.forecasting.expressions import Event, Expression, labelled_events
+from fancast.evaluation.backtesting.record import Record
+from fancast.evaluation.revision import Revision, explain_revision
+from fancast.forecasting.expressions import Event, Expression, as_expression, labelled_events
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import weighted_quantiles
 from fancast.models.base.fit import Fit
@@ -24,7 +26,9 @@ from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot
 from fancast.reports.chart import Chart
 from fancast.reports.history import history_section, outlier_table
 from fancast.reports.parts import as_text, new_axes, picture, rendered
-from fancast.reports.years import by_year
+from fancast.reports.rounds import forecast_to, require_earlier, revision_section, revision_tables
+from fancast.reports.track_record import record_section, require_scores
+from fancast.reports.years import year_table, years_as_text
 from fancast.saving.files import FilePath, replacing
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -46,6 +50,10 @@ class Report:
     source: str | None = None
     about: Sequence[str] = ()  #: paragraphs that introduce it
     years: Mapping[str, str] = field(default_factory=dict)
+    previous: Forecast | None = None
+    revision: Revision | None = None
+    record: Record | None = None
+    own: Forecast | None = None  #: the model's forecast before any judgement, if not only a tilt
 
     @cached_property
     def shown(self) -> dict[str, Chart]:
@@ -54,22 +62,23 @@ class Report:
         return dict(self.charts) | rest
 
     @cached_property
-    def _untilted(self) -> Forecast | None:
-        if (tilting := self.forecast.tilting) is None:
-            return None
+    def _unjudged(self) -> Forecast | None:
+        if self.own is not None or (tilting := self.forecast.tilting) is None:
+            return self.own
         return replace(self.forecast, weights=tilting.original, tilting=None)
 
     def _behind(self, chart: Chart) -> Forecast:
         """The forecast that a chart shows."""
-        return self.forecast if chart.judgement or self._untilted is None else self._untilted
+        return self.forecast if chart.judgement or self._unjudged is None else self._unjudged
 
     def fan(self, name: str, ax: Axes) -> Axes:
         """One chart. Under judgement, the model's own forecast is drawn over it."""
-        chart = self.shown[name]
+        chart, previous = self.shown[name], self.previous
+        needed = set(as_expression(chart.expression).variables)
         return plot_fan(
             self._behind(chart),
             chart.expression,
-            compare=self._untilted if chart.judgement else None,
+            compare=self._unjudged if chart.judgement else None,
             compare_label="Without judgement",
             history=chart.history,
             target=chart.target,
@@ -77,6 +86,7 @@ class Report:
             title=chart.title or name,
             ylabel=chart.unit,
             ax=ax,
+            previous=previous if previous and needed <= set(previous.variables) else None,
         )
 
     def chances(self, ax: Axes) -> Axes:
@@ -84,7 +94,7 @@ class Report:
         return plot_probability(
             self.forecast,
             self.events,
-            compare=self._untilted,
+            compare=self._unjudged,
             compare_label="Without judgement",
             ax=ax,
         )
@@ -179,6 +189,12 @@ class Report:
         tables = {name: self._marked(table) for name, table in tables.items()}
         if (missing := self._missing()) is not None:
             tables["missing"] = missing
+        if (years := year_table(self.forecast, self.years, QUANTILES)) is not None:
+            tables["by_year"] = years
+        if self.revision is not None:
+            tables |= revision_tables(self.revision, self.shown)
+        if self.record is not None:
+            tables["track_record"] = self.record.summary()
         if self.forecast.tilting is not None:
             tables["views"] = self.forecast.tilting.multipliers.rename_axis("view").to_frame()
         if self.sources is not None:
@@ -187,6 +203,12 @@ class Report:
             tables["outliers"] = outliers
         convergence = self.fit.diagnose().table.rename_axis("parameter")
         return tables | {"convergence": convergence, "data": self.fit.data}
+
+    def _previous_years(self) -> pd.DataFrame | None:
+        if (previous := self.previous) is None:
+            return None
+        how = {name: way for name, way in self.years.items() if name in previous.variables}
+        return year_table(previous, how, [0.5])
 
     def _provenance(self) -> dict[str, Any]:
         attributes, data = self.fit.idata.attrs, self.fit.data
@@ -221,6 +243,14 @@ class Report:
             for name, table in self._quantiles.items()
         ]
         parts: dict[str, Any] = {}
+        if "by_year" in self.tables:
+            parts["years"] = years_as_text(self.tables["by_year"], self._previous_years())
+        if self.previous is not None:
+            parts["previous"] = self.previous.history.index[-1]
+        if self.revision is not None:
+            parts["revision"] = revision_section(self.revision, self.shown)
+        if self.record is not None:
+            parts["record"] = record_section(self.record)
         if self.events:
             chances = self.tables["events"]
             parts["events"] = {
@@ -264,7 +294,7 @@ class Report:
             notes=[note for note in notes if note not in problems],
             about=self.about,
             summary=as_text(self.summary, "{}"),
-            years=by_year(forecast, self.years),
+            judged=self._unjudged is not None,
             fans=fans,
             past=history_section(self.fit),
             convergence=as_text(convergence, "{:,g}"),
@@ -284,6 +314,9 @@ def report(
     events: Any = None,
     sources: pd.DataFrame | None = None,
     years: Mapping[str, str] | None = None,
+    previous: Fit | Forecast | None = None,
+    revision: Revision | None = None,
+    record: Record | None = None,
 ) -> None:
     """Write a self-contained HTML report, replacing `path` once it is whole.
 
@@ -302,11 +335,43 @@ def report(
     years : dict, optional
         For the table by calendar year, `Forecast.to_frequency`'s ``how``, such as
         ``{"growth": "growth"}``. By default it has averages.
+    previous : Fit or Forecast, optional
+        The previous round, whose medians join the fans and the table by year. Given its fit, the
+        report also explains the revision.
+    revision : Revision, optional
+        From `explain_revision`, to go with a `previous` forecast.
+    record : Record, optional
+        A backtest, for a section on the track record. Its first model is taken to be this one, and
+        its last to be the benchmark.
     """
     if not isinstance(fit, Fit) or not isinstance(forecast, Forecast):
         raise InputError("report takes a fit, then a forecast, then a path.")
     fans = {name: c if isinstance(c, Chart) else Chart(c) for name, c in (charts or {}).items()}
     happenings = {} if events is None else labelled_events(events)
-    page = Report(fit, forecast, title, fans, happenings, sources, years=years or {}).html()
+    for name, value, kinds in (
+        ("previous", previous, (Fit, Forecast)),
+        ("revision", revision, (Revision,)),
+        ("record", record, (Record,)),
+    ):
+        if not isinstance(value, (*kinds, type(None))):
+            wanted = " or a ".join(kind.__name__ for kind in kinds)
+            raise InputError(f"{name} must be a {wanted}, not a {type(value).__name__}.")
+    if record is not None:
+        require_scores(record)
+    if isinstance(previous, Fit):
+        if previous._estimator.exogenous:
+            raise InputError(
+                "The model has exogenous columns, so pass the previous round's forecast as "
+                "previous=, and fc.explain_revision(..., exog=, old_exog=) as revision=."
+            )
+        horizon = len(forecast.dates.difference(forecast.history.index))
+        revision = revision or explain_revision(previous, fit, horizon)
+        previous = forecast_to(previous, revision.dates[-1], 0)
+    if previous is not None:
+        require_earlier(previous, forecast.history)
+    rounds: dict[str, Any] = {"previous": previous, "revision": revision, "record": record}
+    page = Report(
+        fit, forecast, title, fans, happenings, sources, years=years or {}, **rounds
+    ).html()
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")

@@ -1,9 +1,10 @@
 """A report's table by calendar year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import checked_ways
@@ -15,25 +16,43 @@ _WORDS = {
     "sum": "total",
     "last": "end of year",
     "growth": "% growth of the average",
+    "annualised": "log growth of the average",
 }
 
 
-def by_year(forecast: Forecast, how: Mapping[str, str]) -> dict[str, Any] | None:
-    """Past values, then medians with 90% bands, as text. None if the paths complete no year."""
-    ways, rows = checked_ways(how, forecast.variables), []
+def year_table(
+    forecast: Forecast, how: Mapping[str, str], levels: Sequence[float]
+) -> pd.DataFrame | None:
+    """Quantiles by variable and year, after the last outturns. None if the paths complete no year."""
+    ways, tables = checked_ways(how, forecast.variables), {}
     try:
         annual = forecast.to_frequency("Y", ways).with_nowcast()
     except InputError:
         return None
-    ahead = annual.dates[:_AHEAD]
-    past = annual.history[annual.history.index < ahead[0]].iloc[-_PAST:]
+    past = annual.history[annual.history.index < annual.dates[0]].iloc[-_PAST:]
     for name, way in ways.items():
-        bands = annual.quantiles(name, (0.5, 0.05, 0.95)).iloc[:_AHEAD]
+        known = pd.DataFrame(dict.fromkeys(levels, past[name]))
+        table = pd.concat([known, annual.quantiles(name, levels)])
+        settled = annual.history[name].reindex(table.index).notna()
+        tables[name] = table.assign(
+            measure=_WORDS[way], kind=np.where(settled, "data", "forecast")
+        ).dropna()
+    return pd.concat(tables, names=["variable", "year"])
+
+
+def years_as_text(table: pd.DataFrame, previous: pd.DataFrame | None) -> dict[str, Any]:
+    """Outturns, then medians with 90% bands, and under each row any `previous` table's medians."""
+    years = table.index.unique("year").sort_values()[: _PAST + _AHEAD]
+    rows = []
+    for name, own in table.groupby("variable", sort=False):
+        bands = own.droplevel(0).reindex(years)[[0.5, 0.05, 0.95]]
         spread = float((bands[0.95] - bands[0.05]).max()) or 1.0
         decimals = 1 if 1 <= spread < 100 else np.clip(1 - np.floor(np.log10(spread)), 0, 8)
         text = f"{{:z,.{int(decimals)}f}}".format
-        words = ["" if np.isnan(value) else text(value) for value in past[name]]
-        for mid, low, high in bands.map(text).to_numpy():
-            words.append(mid if low == high else f"{mid} ({low} to {high})")
-        rows.append([f"{name}, {_WORDS[way]}", *words])
-    return {"head": ["", *map(str, past.index), *map(str, ahead)], "rows": rows}
+        cells = bands.map(text, na_action="ignore").astype(object).fillna("").to_numpy()
+        words = [mid if low == high else f"{mid} ({low} to {high})" for mid, low, high in cells]
+        rows.append([f"{name}, {own['measure'].iloc[0]}", *words])
+        if previous is not None and name in previous.index:
+            medians = previous.loc[name, 0.5].reindex(years)
+            rows.append(["\u2003previous round", *("" if pd.isna(m) else text(m) for m in medians)])
+    return {"head": ["", *map(str, years)], "rows": rows}

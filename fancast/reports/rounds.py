@@ -1,0 +1,93 @@
+"""What a report says of the change since the previous round."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fancast.errors import InputError, collecting_warnings
+from fancast.evaluation.revision import Revision
+from fancast.forecasting.expressions import Event
+from fancast.forecasting.forecast import Forecast
+from fancast.models.base.fit import Fit
+from fancast.plots.revision import plot_revision, readable_table
+from fancast.reports.chart import Chart
+from fancast.reports.parts import as_text, new_axes, picture
+
+_DATES = 6  #: in a table on the page
+
+
+def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:
+    """Refuse a forecast that cannot be of the round before the one with this history."""
+    before, now = previous.history.index[-1], history.index[-1]
+    if before.freq != now.freq:
+        raise InputError(f"The previous round has frequency {before.freqstr}, not {now.freqstr}.")
+    if before > now:
+        raise InputError(f"The previous round's data end in {before}, after this one's in {now}.")
+    if not set(previous.variables) & set(history):
+        raise InputError(f"The previous round forecast only other series: {previous.variables}.")
+
+
+def forecast_to(fit: Fit, last: pd.Period, seed: int, exog: Any = None) -> Forecast:
+    """An earlier round's own forecast, as far as `last`. Its warnings were given at the time."""
+    with collecting_warnings():
+        return fit.forecast((last - fit.data.index[-1]).n, seed, exog=exog, check=False)
+
+
+def _explained(charts: Mapping[str, Chart]) -> dict[str, Chart]:
+    return {name: c for name, c in charts.items() if not isinstance(c.expression, Event)}
+
+
+def revision_tables(revision: Revision, charts: Mapping[str, Chart]) -> dict[str, pd.DataFrame]:
+    """The parts of each chart's revision, and the data behind them, in tidy form."""
+    parts = {
+        name: pd.DataFrame(
+            {
+                "value": revision.table(chart.expression).stack(),
+                "error": revision.monte_carlo_error(chart.expression).stack(),
+            }
+        )
+        for name, chart in _explained(charts).items()
+    }
+    tables = {
+        "revision": pd.concat(parts, names=["variable", "date", "part"]),
+        "revision_releases": revision.releases,
+        "revision_data": revision.revised,
+    }
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _revised_series(revised: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, cells in revised.groupby("series", sort=False):
+        cells = cells.droplevel(0)
+        most = (cells["new"] - cells["old"]).abs().fillna(np.inf).idxmax()
+        old, new = cells.loc[most]
+        largest = f"{most}: {old:z.3g}" + (" withdrawn" if np.isnan(new) else f" to {new:z.3g}")
+        rows.append([name, f"{len(cells):,}", str(cells.index[0]), largest])
+    return pd.DataFrame(rows, columns=["series", "values", "earliest", "largest"])
+
+
+def revision_section(revision: Revision, charts: Mapping[str, Chart]) -> dict[str, Any]:
+    """The pictures and tables, for the template."""
+    each = []
+    for name, chart in _explained(charts).items():
+        table, error = readable_table(revision, chart.expression)
+        title = f"Change: {chart.title or name}"
+        ax = plot_revision(
+            revision, chart.expression, title=title, ylabel=chart.unit, ax=new_axes()
+        )
+        # Near dates in full, and then ever further apart.
+        spaced = np.geomspace(1, len(table), _DATES).round() - 1
+        rows = np.unique(np.clip(spaced, np.arange(_DATES), len(table) - 1).astype(int))
+        moves = table.iloc[:, 1:-1].abs().max(axis=None)
+        decimals = int(np.clip(1 - np.floor(np.log10(moves)), 2, 8)) if moves > 1e-8 else 2
+        shown = table.assign(**{"simulation error": error}).iloc[rows].T.rename_axis("")
+        text = as_text(shown, f"{{:z,.{decimals}f}}")
+        each.append({"name": name, "picture": picture(ax), "table": text})
+    return {
+        "releases": as_text(revision.releases, "{:z,.2f}"),
+        "revised": as_text(_revised_series(revision.revised), "{}"),
+        "charts": each,
+    }

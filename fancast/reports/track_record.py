@@ -1,0 +1,55 @@
+"""What a report says of how the model has forecast in the past."""
+
+from typing import Any
+
+from fancast.errors import InputError
+from fancast.evaluation.backtesting.record import Record
+from fancast.plots.track_record import plot_pits, plot_score_differences
+from fancast.reports.parts import as_text, new_axes, picture
+
+_HEIGHT = 3.2  # inches
+_COLUMNS = {
+    "count": ("forecasts", "{:,.0f}"),
+    "bias": ("mean error", "{:z.3g}"),
+    "rmsfe": ("RMSE", "{:.3g}"),
+    "crps": ("CRPS", "{:.3g}"),
+    "inside_50": ("inside 50% band", "{:.0%}"),
+    "inside_90": ("inside 90% band", "{:.0%}"),
+}
+
+
+def require_scores(record: Record) -> None:
+    """Refuse a record that has nothing to show."""
+    if record.scores.empty:
+        raise InputError("No forecast in the backtest has an outturn. Start it earlier.")
+
+
+def record_section(record: Record) -> dict[str, Any]:
+    """For each variable: the summary, the first model's PITs, and the gains over the last model."""
+    summary, variables = record.summary(), []
+    for name, scores in record.scores.groupby("variable", sort=False):
+        table = summary.loc[name, list(_COLUMNS)].rename_axis(["step", "model"])
+        for column, (_, pattern) in _COLUMNS.items():
+            table[column] = table[column].map(pattern.format, na_action="ignore")
+        table.columns = [heading for heading, _ in _COLUMNS.values()]
+        steps = scores.loc[scores["crps"].notna(), ["horizon", "model"]]
+        step = min(steps["horizon"], key=lambda h: (h < 1, abs(h)), default=None)
+        models = [m for m in record.models if m in set(steps["model"][steps["horizon"] == step])]
+        axes = []
+        if models:
+            axes.append(plot_pits(record, name, step, models=models[:1], ax=new_axes(_HEIGHT)))
+        if len(models) > 1:
+            ax = new_axes(_HEIGHT)
+            axes.append(
+                plot_score_differences(record, models[-1], name, step, measure="crps", ax=ax)
+            )
+        variables.append(
+            {"name": name, "table": as_text(table, "{}"), "pictures": list(map(picture, axes))}
+        )
+    origins = record.scores["origin"]
+    return {
+        "first": origins.min(),
+        "last": origins.max(),
+        "refits": repr(record).partition("\n")[0],
+        "variables": variables,
+    }
