@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,6 +64,17 @@ Shared = Annotated[
         "Repeat for more."
     ),
 ]
+Quarterly = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="A quarterly column among monthly ones, and how its months combine, as in "
+        "growth=growth or wages=mean (TrendVAR). Repeat for more."
+    ),
+]
+Earlier = Annotated[
+    Path | None,
+    typer.Option(help="The previous round's folder, to overlay it and explain the change."),
+]
 Stable = Annotated[
     bool, typer.Option("--stable", help="Rule out explosive draws (StructuralVAR, TVPVAR).")
 ]
@@ -86,29 +98,6 @@ def _options(
     os.environ.setdefault("MPLBACKEND", "Agg")
 
 
-def _listed(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
-def _read(
-    file: Path, columns: str | None, freq: str | None, pairs: list[str] | None, anchors: list[str]
-) -> Any:
-    """The file's data, from the first date at which every column but `anchors` has a value."""
-    options: dict[str, Any] = {}
-    for pair in pairs or ():
-        name, _, value = pair.partition("=")
-        if name.startswith("select."):
-            options.setdefault("select", {})[name.removeprefix("select.")] = _listed(value)
-        elif name in ("sheet", "date_column", "dayfirst", "decimal", "missing", "encoding"):
-            options[name] = {"true": True, "false": False}.get(value.lower(), value)
-        else:
-            raise fc.InputError(f"There is no reading option {name!r}. See --help.")
-    names = _listed(columns) if columns else None
-    if names is not None:
-        names += [name for name in anchors if name not in names]
-    return fc.join(fc.read(file, freq, columns=names, **options), optional=anchors)
-
-
 def _run(
     make_plan: Callable[[], Any],
     out: Path | None,
@@ -116,13 +105,18 @@ def _run(
     saved: Path | None,
     folder: str = "fancast-output",
     advise: bool = True,
+    previous: Path | None = None,
 ) -> None:
     from fancast.cli.advice import suggestion
+    from fancast.cli.rounds import Previous
     from fancast.cli.runs import noting_warnings, run_plan
     from fancast.saving.files import unused_folder
 
     with noting_warnings() as notes:
         plan, out = make_plan(), out or unused_folder(folder)
+        if previous is not None:
+            exog = None if plan.previous is None else plan.previous.exog
+            plan = replace(plan, previous=Previous(previous, exog))
         typer.echo(
             f"{plan.model.describe()}, on data from {plan.data.index[0]} to {plan.data.index[-1]}."
         )
@@ -186,19 +180,22 @@ def forecast(
     fit: Saved = None,
     overwrite: Overwrite = False,
     stable: Stable = False,
+    quarterly: Quarterly = None,
+    previous: Earlier = None,
 ) -> None:
     """Fit a model to a file, and write a report with its fan charts."""
-    from fancast.cli.options import anchor_columns, flagged_models
+    from fancast.cli.options import flagged_models
     from fancast.cli.plan import Plan
+    from fancast.cli.sources import file_data
 
     def plan() -> Plan:
-        flags = errors, outliers, covariance, anchor, floor, shared_trend, stable
+        flags = errors, outliers, covariance, anchor, floor, shared_trend, stable, quarterly
         specification = flagged_models([model], *flags)[model]
-        data = _read(file, columns, freq, read, anchor_columns(specification))
+        data = file_data(file, columns, freq, read, specification)
         sampling = {"draws": draws, "tune": tune, "chains": chains}
         return Plan(specification, data, f"Forecast from {file.name}", horizon, seed, sampling)
 
-    _run(plan, out, overwrite, fit)
+    _run(plan, out, overwrite, fit, previous=previous)
 
 
 @app.command()
@@ -218,11 +215,12 @@ def run(
     out: Out = None,
     fit: Saved = None,
     overwrite: Overwrite = False,
+    previous: Earlier = None,
 ) -> None:
     """Go from data files to a report: transforms, model, conditions, judgement and events."""
     from fancast.cli.plan_file import read_plan
 
-    _run(lambda: read_plan(spec), out, overwrite, fit)
+    _run(lambda: read_plan(spec), out, overwrite, fit, previous=previous)
 
 
 @app.command()
@@ -254,20 +252,67 @@ def backtest(
     store: Annotated[Path | None, typer.Option(help="A folder from which a rerun resumes.")] = None,
     overwrite: Overwrite = False,
     stable: Stable = False,
+    quarterly: Quarterly = None,
+    vintages: Annotated[
+        bool,
+        typer.Option(
+            "--vintages",
+            help="FILE has a column for each vintage, or is a source such as "
+            "alfred:GDPC1/2010Q1:2020Q4. Write name=FILE to name its series.",
+        ),
+    ] = False,
+    join: Annotated[
+        list[str] | None,
+        typer.Option(help="Vintages of another series, as in prices=p.xlsx. Repeat for more."),
+    ] = None,
+    transform: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Transform a column afresh at each origin, as in gdp=annualised_growth. Repeat "
+            "for more."
+        ),
+    ] = None,
+    publication_lag: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Hide a column's last rows at each origin, as in gdp=1. Repeat for more."
+        ),
+    ] = None,
+    outturns: Annotated[
+        str, typer.Option(help="Score against the latest vintage, or each first release.")
+    ] = "latest",
+    origins: Annotated[
+        str | None, typer.Option(help="Q or Y for only their ends, or dates with commas.")
+    ] = None,
+    score_freq: Annotated[
+        str | None, typer.Option(help="Q or Y: score at this frequency, which horizons then count.")
+    ] = None,
+    how: Annotated[
+        list[str] | None,
+        typer.Option(help="For --score-freq, as in growth=growth. By default, the mean."),
+    ] = None,
 ) -> None:
     """Score how models would have forecast, against a random walk."""
-    from fancast.cli.options import anchor_columns, flagged_models, read_floors
+    from fancast.cli import options
+    from fancast.cli.preparation import Preparation
     from fancast.cli.runs import run_backtest
+    from fancast.cli.sources import file_data, vintage_data
     from fancast.saving.files import unused_folder
 
-    fitted = flagged_models(
-        model, errors, outliers, covariance, anchor, floor, shared_trend, stable
-    )
+    flags = errors, outliers, covariance, anchor, floor, shared_trend, stable, quarterly
+    fitted = options.flagged_models(model, *flags)
     entries = fitted | {"Random walk": fc.RandomWalk()}
-    steps = [int(step) if step.isdecimal() else step for step in _listed(horizons)]
-    surveys = anchor_columns(*fitted.values())
-    data, out = _read(file, columns, freq, read, surveys), out or unused_folder("fancast-backtest")
-    series = [name for name in data if name not in surveys]
+    steps = [int(s) if s.removeprefix("-").isdecimal() else s for s in options.listed(horizons)]
+    reading = columns, freq, read, *fitted.values()
+    if join and not vintages:
+        raise fc.InputError("--join adds vintages of another series, so it needs --vintages.")
+    if vintages:
+        data = vintage_data([file.as_posix(), *(join or ())], *reading)
+        names = list([*data.values()][-1])
+    else:
+        names = list(data := file_data(file, *reading))
+    series = [name for name in names if name not in options.anchor_columns(*fitted.values())]
+    out = out or unused_folder("fancast-backtest")
     record = run_backtest(
         entries,
         data,
@@ -280,8 +325,14 @@ def backtest(
         seed=seed,
         window=window,
         expressions=series,
-        columns={name: series for name, entry in fitted.items() if not anchor_columns(entry)},
-        floors=read_floors(floor),
+        columns={name: series for name, m in fitted.items() if not options.anchor_columns(m)},
+        floors=options.read_floors(floor),
+        transform=Preparation(options.read_transforms(transform)) if transform else None,
+        publication_lags=options.read_lags(publication_lag),
+        outturns=outturns,
+        origins=origins if origins in (None, "Q", "Y") else options.listed(origins),
+        freq=score_freq or ("Q" if quarterly else None),
+        how=options.read_ways("--how", how) or "mean",
         draws=draws,
         tune=tune,
         chains=chains,

@@ -20,6 +20,7 @@ ELSEWHERE = {
     "anchors": "It is for TrendVAR, the preset Trend-VAR.",
     "floors": "It is for TrendVAR and TVPVAR.",
     "shared_trends": "It is for TrendVAR, the preset Trend-VAR.",
+    "quarterly": "It is for TrendVAR, the preset Trend-VAR.",
 }
 _FLAGS = {"anchors": "anchor", "floors": "floor", "shared_trends": "shared-trend"}
 
@@ -33,6 +34,11 @@ def anchor_columns(*models: Model[Any]) -> list[str]:
     """The columns that serve any of `models` as anchors."""
     anchors = [a for m in models for a in getattr(family_model(m), "anchors", {}).values()]
     return list(dict.fromkeys(anchor for anchor in anchors if isinstance(anchor, str)))
+
+
+def quarterly_columns(*models: Model[Any]) -> list[str]:
+    """The columns that any of `models` takes as quarterly series in monthly rows."""
+    return [name for model in models for name in getattr(family_model(model), "quarterly", {})]
 
 
 def read_outliers(text: str) -> dict[str, float | None]:
@@ -89,6 +95,26 @@ def read_floors(items: Sequence[str] | None) -> dict[str, Any] | None:
     return _by_series("--floor", items, _floor, "rate=0.25 or rate=2009Q1:0.5,2016Q3:0.25")
 
 
+def read_ways(flag: str, items: Sequence[str] | None) -> dict[str, str] | None:
+    """Read each of a flag that says how a series' periods combine."""
+    return _by_series(flag, items, str, "growth=growth or rate=mean")
+
+
+def read_lags(items: Sequence[str] | None) -> dict[str, int] | None:
+    """Read each ``--publication-lag``."""
+    return _by_series("--publication-lag", items, int, "gdp=1")
+
+
+def read_transforms(items: Sequence[str] | None) -> dict[str, list[str]]:
+    """Read each ``--transform``."""
+    return _by_series("--transform", items, listed, "gdp=annualised_growth") or {}
+
+
+def listed(text: str) -> list[str]:
+    """The items between commas."""
+    return [item.strip() for item in text.split(",")]
+
+
 def with_options(models: Mapping[str, Model[Any]], **options: Any) -> dict[str, Model[Any]]:
     """Set each option that is not None on the models that have it. Some model must."""
     result = dict(models)
@@ -111,6 +137,7 @@ def flagged_models(
     floors: Sequence[str] | None,
     shared_trends: Sequence[str] | None,
     stable: bool = False,
+    quarterly: Sequence[str] | None = None,
 ) -> dict[str, Model[Any]]:
     """The presets of these names, changed as the command's flags ask."""
     return with_options(
@@ -123,10 +150,6 @@ def flagged_models(
             "--anchor", anchors, _anchor, "inflation=survey, or for an interval inflation=1.5,2.5"
         ),
         floors=read_floors(floors),
-        shared_trends=_by_series(
-            "--shared-trend",
-            shared_trends,
-            lambda text: [name.strip() for name in text.split(",")],
-            "rate=inflation",
-        ),
+        shared_trends=_by_series("--shared-trend", shared_trends, listed, "rate=inflation"),
+        quarterly=read_ways("--quarterly", quarterly),
     )

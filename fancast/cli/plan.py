@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.cli.rounds import Opened, Previous, Trial
 from fancast.data.frames import gap_labels
 from fancast.data.limits import require_paths, require_schedule
-from fancast.forecasting.expressions import Event
+from fancast.forecasting.aggregation import checked_ways
+from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import read_conditions
 from fancast.forecasting.judgement.tilting import view_positions
@@ -36,9 +38,16 @@ class Plan:
     source: str | None = None  #: the text of the specification file
     about: Sequence[str] = ()  #: paragraphs that introduce the report
     overview: bool = False  #: whether fan.png has the first three charts and the events
+    centres: Mapping[Expression, Any] = field(default_factory=dict)  #: for `Forecast.centred_on`
+    years: Mapping[str, str] = field(default_factory=dict)  #: as in `report`
+    previous: Previous | None = None
+    trial: Trial | None = None
 
-    def rehearse(self) -> None:
-        """Try everything that needs no posterior, so that a mistake costs no fit."""
+    def rehearse(self) -> Opened | None:
+        """Try everything that needs no posterior, so that a mistake costs no fit.
+
+        Returns the previous round, if there is one.
+        """
         sampling: dict[str, Any] = {"draws": 1000, "tune": 0, "chains": 4, "thin": None}
         sampling |= self.sampling
         sampling.pop("cores", None)
@@ -49,7 +58,8 @@ class Plan:
         history = estimator.data[estimator.observed.columns]
         paths, gaps = np.zeros((1, self.horizon, history.shape[1])), gap_labels(history)
         blank = Forecast.from_draws(paths, history, missing=dict.fromkeys(gaps, (0.0,)))
-        future_values(self.forecasting.get("exog"), estimator.exogenous, blank.dates, list(history))
+        exog = self.forecasting.get("exog")
+        future = future_values(exog, estimator.exogenous, blank.dates, list(history))
         if (given := self.forecasting.get("given")) is not None:
             read_conditions(given, blank.variables, blank.dates, history)
         for chart in self.charts.values():
@@ -59,3 +69,7 @@ class Plan:
         for view in self.views:
             blank.evaluate(view.expression)
             list(view._targets(len(view_positions(view, blank.with_nowcast()))))
+        if self.centres:
+            blank.centred_on(self.centres)
+        checked_ways(self.years, blank.variables)
+        return None if self.previous is None else self.previous.open(estimator, future)

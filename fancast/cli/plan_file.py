@@ -1,29 +1,32 @@
 """Reading a TOML specification into a `Plan`. Nothing in the file is ever run as code."""
 
 import contextlib
+import os
 import sys
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fancast.cli.options import ELSEWHERE, anchor_columns
+from fancast.cli.options import ELSEWHERE, anchor_columns, family_model, quarterly_columns
 from fancast.cli.plan import Plan
-from fancast.data import transforms
+from fancast.cli.preparation import Preparation, transformed
+from fancast.cli.rounds import Previous, Trial
 from fancast.data.dates import locate
 from fancast.data.download import download
 from fancast.data.frequency import join
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, require_choice, require_count, require_finite
+from fancast.evaluation.backtesting.rivals import RandomWalk
 from fancast.forecasting.expressions import Expression, as_event
 from fancast.forecasting.formulas import parse_formula
 from fancast.forecasting.judgement import views
-from fancast.forecasting.judgement.conditions import Around
+from fancast.forecasting.judgement.conditions import Around, last_step
 from fancast.models.base.model import Model
 from fancast.models.base.positive import Positive
 from fancast.models.base.specification import Specification
@@ -33,17 +36,7 @@ from fancast.reports.chart import Chart
 type Table = Mapping[str, Any]
 
 _NUMBER = (int, float)
-_DEEPEST = 20
-_TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {
-    "annualised_growth": transforms.annualised_growth,
-    "annual_growth": transforms.annual_growth,
-    "output_gap": transforms.output_gap,
-    "seasonally_adjust": transforms.seasonally_adjust,
-    "seasonally_adjust_robust": lambda series: transforms.seasonally_adjust(series, robust=True),
-    "log": lambda series: transforms.log_percent(series) / 100,
-    "log_percent": transforms.log_percent,
-    "diff": lambda series: series.diff(),
-}
+_DEEPEST, _USUAL_HORIZON = 20, 12
 _READING = {
     "select": dict,
     "sheet": str,
@@ -94,44 +87,57 @@ def _one_of(table: Table, *keys: str) -> str:
     return present[0]
 
 
-def _series(table: Any, folder: Path, freq: str | None) -> pd.Series:
-    _check(table, file=str, download=str, column=str, transform=(str, list), **_READING)
-    options = {key: table[key] for key in _READING if key in table}
+def _path(folder: Path, text: str) -> Path:
+    if "\0" in text:
+        raise InputError(f"{text!r} is not the name of a file.")
+    return folder / os.path.expanduser(text)
+
+
+def _series(table: Any, folder: Path, freq: str | None) -> tuple[pd.Series, list[str]]:
+    """A series as it is read, and its transforms."""
+    _check(table, file=str, download=str, column=str, freq=str, transform=(str, list), **_READING)
+    options, freq = {key: table[key] for key in _READING if key in table}, table.get("freq", freq)
     if _one_of(table, "file", "download") == "file":
-        frame = read(
-            folder / Path(table["file"]).expanduser(), freq, columns=table.get("column"), **options
-        )
+        frame = read(_path(folder, table["file"]), freq, columns=table.get("column"), **options)
     else:
-        _check(table, download=str, transform=(str, list))
+        _check(table, download=str, freq=str, transform=(str, list))
         frame = download(table["download"], freq)
     if frame.shape[1] > 1:
         raise InputError(f"Choose a column, as in column = {frame.columns[0]!r}.")
-    series, steps = frame.iloc[:, 0], table.get("transform", [])
-    for step in [steps] if isinstance(steps, str) else steps:
-        require_choice("Each transform", step, _TRANSFORMS)
-        series = _TRANSFORMS[step](series)
-    return series
+    steps = table.get("transform", [])
+    return frame.iloc[:, 0], [steps] if isinstance(steps, str) else steps
 
 
-def _data(document: Table, folder: Path, anchors: list[str]) -> pd.DataFrame:
+class _Data(NamedTuple):
+    """What the model is fitted to, and the series and the steps that it was made from."""
+
+    prepared: pd.DataFrame
+    raw: dict[str, pd.Series]
+    steps: dict[str, list[str]]
+
+
+def _data(document: Table, folder: Path, model: Model[Any]) -> _Data:
     with _inside("[data]"):
         settings = _check(document.get("data", {}), freq=str, start=object, end=object)
     if not document.get("series"):
         raise InputError("It has no series. Add a table such as [series.inflation].")
+    anchors, quarterly = anchor_columns(model), quarterly_columns(model)
     for name in anchors:
         if name not in document["series"]:
             raise InputError(f"In [model]: the anchor {name!r} needs a table [series.{name}].")
-    series = {}
+    freq = settings.get("freq", "M" if quarterly else None)
+    raw, steps, series = {}, {}, {}
     for name, table in document["series"].items():
         with _inside(f"[series.{name}]"):
-            series[name] = _series(table, folder, settings.get("freq"))
+            raw[name], steps[name] = _series(table, folder, "Q" if name in quarterly else freq)
+            series[name] = transformed(raw[name], steps[name])
     with _inside("[data]"):
-        data = join(series, optional=anchors)
+        data = join(series, freq=freq, optional=anchors)
         first, last = (
             locate(data.index, settings[key], "the data") if key in settings else default
             for key, default in (("start", 0), ("end", len(data)))
         )
-    return data.iloc[first : last + 1]
+    return _Data(data.iloc[first : last + 1], raw, steps)
 
 
 def _specification(table: Table, base: Specification | None) -> Specification:
@@ -217,6 +223,59 @@ def _view(table: Any, named: Mapping[str, Expression]) -> views.DatedView:
     )
 
 
+def _horizon(setting: Any, paths: list[Any], data: pd.DataFrame) -> int:
+    """As set; for "given", to the last of the dated `paths`; by default, at least that far."""
+    if setting not in (None, "given"):
+        return require_count("horizon", setting, 1, LONGEST_HORIZON)
+    values = [path.values if isinstance(path, Around) else path for path in paths]
+    steps = [_USUAL_HORIZON] if setting is None else []
+    for path in values:
+        with contextlib.suppress(InputError):  # `Plan.rehearse` says what is wrong with it
+            steps.append(last_step({"path": path}, pd.DataFrame({"path": 0.0}, data.index)))
+    if not steps:
+        raise InputError(
+            'horizon = "given" needs a list or future dates in [forecast.given] or [centred_on].'
+        )
+    return max(steps)
+
+
+def _previous(table: Any, folder: Path) -> Previous:
+    if "path" not in _check(table, path=str, exog=dict):
+        raise InputError('Name its folder, as in path = "fancast-output".')
+    return Previous(_path(folder, table["path"]), table.get("exog"))
+
+
+def _trial(table: Any, folder: Path, plan: Plan, data: _Data) -> Trial:
+    counts = dict.fromkeys(("window", "draws", "tune", "chains", "thin", "workers", "extend"), int)
+    choices = {"horizons": list, "origins": (str, list), "freq": str, "how": (str, dict)}
+    more = {"publication_lags": dict, "rivals": list, "store": str, "start": object, "end": object}
+    settings = dict(_check(table, file=str, **counts, **choices, **more))
+    if _one_of(settings, "file", "start") == "file":
+        return Trial(_path(folder, _check(settings, file=str)["file"]))
+    rivals = {}
+    for name in settings.pop("rivals", ()):
+        _check({"Each rival": name}, **{"Each rival": str})
+        rivals[name] = preset(name)
+    if "store" in settings:
+        settings["store"] = _path(folder, settings["store"])
+    if quarterly_columns(plan.model):
+        settings.setdefault("freq", "Q")
+    dates, unscored = plan.data.index, anchor_columns(plan.model)
+    unscored += getattr(family_model(plan.model), "exog", ())
+    series = [name for name in plan.data if name not in unscored]
+    raw = join(data.raw, freq=dates.freqstr[0], optional=anchor_columns(plan.model))
+    arguments = {
+        "models": {"This model": plan.model, **rivals, "Random walk": RandomWalk()},
+        "data": raw.loc[: dates[-1]],
+        "transform": Preparation(data.steps, dates[0]),
+        "seed": plan.seed,
+        "columns": dict.fromkeys(rivals, series),
+        "expressions": series,
+        "floors": getattr(family_model(plan.model), "floors", None),
+    }
+    return Trial(arguments=arguments | settings)
+
+
 def _require_modest(value: Any, name: str, depth: int = 0) -> None:
     """Refuse whole numbers that no float can hold, and nesting that no setting has."""
     if depth > _DEEPEST:
@@ -245,10 +304,9 @@ def _parse(text: str) -> Table:
 
 
 def _plan(text: str, folder: Path) -> Plan:
-    tables = dict.fromkeys(
-        ("data", "series", "model", "sampling", "forecast", "charts", "events"), dict
-    )
-    document = _check(_parse(text), title=str, horizon=int, seed=int, views=list, **tables)
+    names = "data", "series", "model", "sampling", "forecast", "charts", "events", "centred_on"
+    tables = dict.fromkeys((*names, "years", "previous", "record"), dict)
+    document = _check(_parse(text), title=str, horizon=(int, str), seed=int, views=list, **tables)
     with _inside("[model]"):
         model = _model(document.get("model", {}))
     with _inside("[sampling]"):
@@ -279,12 +337,20 @@ def _plan(text: str, folder: Path) -> Plan:
     for number, table in enumerate(document.get("views", []), 1):
         with _inside(f"view {number}"):
             judgement.append(_view(table, named))
-    horizon = require_count("horizon", document.get("horizon", 12), 1, LONGEST_HORIZON)
+    with _inside("[centred_on]"):
+        centres = {parse_formula(k, named): v for k, v in document.get("centred_on", {}).items()}
     seed = require_count("seed", document.get("seed", 1), 0)
-    title, data = document.get("title", "Forecast"), _data(document, folder, anchor_columns(model))
-    return Plan(
-        model, data, title, horizon, seed, sampling, forecasting, charts, events, judgement, text
-    )
+    title, data = document.get("title", "Forecast"), _data(document, folder, model)
+    paths = [*forecasting.get("given", {}).values(), *centres.values()]
+    horizon = _horizon(document.get("horizon"), paths, data.prepared)
+    contents = sampling, forecasting, charts, events, judgement, text
+    plan = Plan(model, data.prepared, title, horizon, seed, *contents)
+    with _inside("[previous]"):
+        previous = _previous(document["previous"], folder) if "previous" in document else None
+    with _inside("[record]"):
+        trial = _trial(document["record"], folder, plan, data) if "record" in document else None
+    years = document.get("years", {})
+    return replace(plan, centres=centres, years=years, previous=previous, trial=trial)
 
 
 def read_plan(path: Path) -> Plan:

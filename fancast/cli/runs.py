@@ -10,10 +10,13 @@ import matplotlib.pyplot as plt
 
 from fancast.cli.options import family_model
 from fancast.cli.plan import Plan
+from fancast.cli.rounds import Opened
 from fancast.errors import FancastWarning, InputError, warn
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.run import backtest
 from fancast.evaluation.uncertainty import uncertainty_sources
+from fancast.forecasting.expressions import as_expression
+from fancast.forecasting.forecast import Forecast
 from fancast.models.base.fit import Fit
 from fancast.plots import style
 from fancast.plots.fan import plot_fans
@@ -24,13 +27,17 @@ from fancast.reports.tables import write_csv, write_workbook
 from fancast.saving.files import output_folder, unused_folder
 from fancast.saving.load import load
 
-_CSV_TABLES = ("quantiles", "bins", "events", "missing")
+_CSV_TABLES = (
+    *("quantiles", "bins", "events", "missing", "by_year"),
+    *("revision", "revision_releases", "revision_data", "track_record"),
+)
 RUN_FILES = (
     "report.html",
     "fan.png",
     "tables.xlsx",
     "fit.nc",
     "forecast.nc",
+    "track_record.nc",
     *(f"{name}.csv" for name in _CSV_TABLES),
 )
 BACKTEST_FILES = ("scores.csv", "summary.csv", "fits.csv", "record.nc", "pits.png", "gains.png")
@@ -83,28 +90,53 @@ def run_plan(
     saved: Path | None = None,
 ) -> Report:
     """Fit, forecast and write `RUN_FILES`. `notes` are the warnings for the report."""
-    plan.rehearse()
+    if plan.previous is not None and out.resolve() in (
+        (earlier := plan.previous.path.resolve()),
+        earlier.parent if earlier.name in RUN_FILES else None,
+    ):
+        raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
+    previous = plan.rehearse()
     with output_folder(out, RUN_FILES, overwrite) as folder:
         plan.model._caution(plan.model._bind(plan.data), plan.data)
-        if saved is None:
-            fit = plan.model.fit(
-                plan.data, seed=plan.seed, progress=progress, check=False, **plan.sampling
-            )
-        else:
-            fit = _reuse(saved, plan)
+        fit = None if saved is None else _reuse(saved, plan)
+        record = None if plan.trial is None else plan.trial.record(progress)
+        fit = fit or plan.model.fit(
+            plan.data, seed=plan.seed, progress=progress, check=False, **plan.sampling
+        )
         try:
-            report = _write_results(plan, fit, folder, notes)
+            report = _write_results(plan, fit, folder, notes, previous, record)
         except InputError as error:
             if saved is None:  # the fit may have taken long, and is not at fault
                 saved = unused_folder(f"{out}-unfinished") / "fit.nc"
                 fit.save(saved)
+                if record is not None:
+                    record.save(saved.with_name("track_record.nc"))
             raise InputError(f"{error} The fit is in {saved}: reuse it with --fit.") from None
     return report
 
 
-def _write_results(plan: Plan, fit: Fit, folder: Path, notes: list[str]) -> Report:
-    forecast = fit.forecast(plan.horizon, plan.seed, **plan.forecasting)
-    forecast = forecast.tilt(plan.views) if plan.views else forecast
+def _judged(forecast: Forecast, plan: Plan) -> Forecast:
+    """Tilting would move the medians off their paths, so it comes first."""
+    if plan.views:
+        forecast = forecast.tilt(plan.views)
+    if not plan.centres:
+        return forecast
+    viewed = {name for view in plan.views for name in as_expression(view.expression).variables}
+    for name in sorted(viewed.intersection(n for each in plan.centres for n in each.variables)):
+        warn(f"{name!r} is centred after the views are met, so those on it may no longer hold.")
+    return forecast.centred_on(plan.centres)
+
+
+def _write_results(
+    plan: Plan,
+    fit: Fit,
+    folder: Path,
+    notes: list[str],
+    previous: Opened | None,
+    record: Record | None,
+) -> Report:
+    own = fit.forecast(plan.horizon, plan.seed, **plan.forecasting)
+    forecast = _judged(own, plan)
     name, chart = next(
         iter(plan.charts.items()), (forecast.variables[0], Chart(forecast.variables[0]))
     )
@@ -117,12 +149,18 @@ def _write_results(plan: Plan, fit: Fit, folder: Path, notes: list[str]) -> Repo
     sources.attrs["expression"] = name
     settings = {"Forecast seed": plan.seed}
     contents = plan.title, plan.charts, plan.events, sources
-    report = Report(fit, forecast, *contents, notes, settings, plan.source, plan.about)
+    texts = notes, settings, plan.source, plan.about, plan.years
+    earlier = previous.against(fit, plan.horizon, plan.seed, exog) if previous else (None, None)
+    report = Report(
+        fit, forecast, *contents, *texts, *earlier, record, own if plan.centres else None
+    )
     (folder / "report.html").write_text(report.html(), encoding="utf-8")
     if plan.overview:
         ax = report.overview()
+    elif plan.charts:
+        ax = report.fan(name, style.panel(None))
     else:
-        ax = report.fan(name, style.panel(None)) if plan.charts else plot_fans(forecast)[0]
+        ax = plot_fans(forecast, previous=report.earlier(forecast.variables))[0]
     _save_figure(ax, folder / "fan.png")
     for table in _CSV_TABLES:
         if table in report.tables:
@@ -130,6 +168,8 @@ def _write_results(plan: Plan, fit: Fit, folder: Path, notes: list[str]) -> Repo
     write_workbook(report.tables, folder / "tables.xlsx")
     fit.save(folder / "fit.nc")
     forecast.save(folder / "forecast.nc")
+    if record is not None:
+        record.save(folder / "track_record.nc")
     return report
 
 

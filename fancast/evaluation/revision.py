@@ -47,7 +47,7 @@ class Revision:
     _paths: xr.DataArray  #: see `Stages`
     _parts: list[Part]
     _edge: pd.Period
-    _first_step: pd.Period  #: of the new round
+    _history: pd.DataFrame  #: the new round's; only its dates and its gaps matter
 
     @property
     def variables(self) -> list[str]:
@@ -80,7 +80,7 @@ class Revision:
         """The table in each replicate, (replicate, date, column), and its columns."""
         require_choice("by", by, Part._fields)
         dates, shown = self._paths.indexes["date"], len(self.dates)
-        known = int(np.sum(dates < self._first_step))
+        known = int(np.sum(dates <= self._history.index[-1]))
         paths = Paths(self._column, dates, known, known - len(dates) + shown)
         stages = self._expression(expression)._values(paths)[:, -shown:]
         stages = stages.reshape(*self._paths.shape[:2], shown).mT
@@ -123,7 +123,7 @@ class Revision:
         dates, ways = self._paths.indexes["date"], checked_ways(how, self.variables)
         # The first two years give the rest the earlier values that growth rates need.
         cut = max(1, min(2 * periods_per_year(dates), len(dates) - len(self.dates)))
-        history = self._paths[0, -1, :cut].to_pandas()
+        history = self._history.loc[: dates[cut - 1]]
 
         def drawn(name: str, wanted: pd.PeriodIndex) -> Array:
             return (
@@ -139,7 +139,9 @@ class Revision:
             {"date": coarse, "variable": self.variables},
             self._paths.dims,
         )
-        return replace(self, _paths=paths, _edge=edge, _first_step=self._first_step.asfreq(freq))
+        last = (self._history.index[-1] + 1).asfreq(freq) - 1
+        done = pd.DataFrame(0.0, pd.period_range(coarse[0] - 1, last), self.variables)
+        return replace(self, _paths=paths, _edge=edge, _history=done)
 
     def __repr__(self) -> str:
         tables = {name: self.table(name, "cause").iloc[-1] for name in self.variables}
@@ -195,5 +197,5 @@ def explain_revision(
         raise InputError("A revision needs two fits: the old round's, and then the new round's.")
     horizon = require_count("horizon", horizon, maximum=LONGEST_HORIZON)
     stages = stages_between(old_fit, new_fit, horizon, require_seed(seed), exog, old_exog)
-    first_step = stages.paths.indexes["date"][-horizon]
-    return Revision(stages.releases, stages.revised, *stages[:3], first_step)
+    history = new_fit.data[new_fit._estimator.observed.columns]
+    return Revision(stages.releases, stages.revised, *stages[:3], history)

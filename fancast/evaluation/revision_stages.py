@@ -21,6 +21,7 @@ from fancast.models.base.estimator import Estimator
 from fancast.models.base.fit import Fit
 from fancast.models.base.floors import floor_table
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
+from fancast.models.base.quarterly import rolling_sums
 from fancast.models.base.simulation import future_values, project
 
 type Exog = pd.DataFrame | Mapping[str, Any] | None
@@ -114,8 +115,10 @@ class _Round:
         """The variables in some draws, with gaps and shadow values, (draw or 1, date, variable)."""
         gaps = self.estimator.gaps
         unknowns = self.posterior[list(gaps.dims)].isel(draw=draws, missing_dims="ignore")
-        values = gaps.completed(unknowns)
-        return values[0, :, gaps.known.index.get_loc(self.data.index[0]) :]
+        values = gaps.completed(unknowns)[0]
+        for at, weights in gaps.weights.items():
+            values[..., at] = values[..., at] @ rolling_sums(weights, values.shape[1]).T
+        return values[:, gaps.known.index.get_loc(self.data.index[0]) :]
 
     def central(self, dates: pd.PeriodIndex, exog: Exog, seed: int | None) -> xr.DataArray:
         """The mean in each replicate, with the future shocks integrated out."""
@@ -145,7 +148,7 @@ class _Round:
         return self.in_levels(np.maximum(paths, self.floors(dates, columns).to_numpy()), columns)
 
 
-def _assumptions(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFrame:
+def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFrame:
     """The exogenous columns as the old round had them. Where it had none, they are `current`."""
     names, dates = list(current), current.index[current.index > old.data.index[-1]]
     had = old.data[names].reindex(current.index)
@@ -270,7 +273,7 @@ def stages_between(
 
     given = future_values(exog, estimator.exogenous, future, variables)
     current = pd.concat([new_fit.data[list(estimator.exogenous)], given])
-    assumed = _assumptions(old_fit, current, old_exog)
+    assumed = assumed_exog(old_fit, current, old_exog)
     sizes = [
         fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] for fit in (old_fit, new_fit)
     ]

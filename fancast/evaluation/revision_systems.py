@@ -195,4 +195,25 @@ def _trend(estimator: TrendVAREstimator, request: ForecastRequest, past: int) ->
     initial[:, every_lag] = cycles.reshape(samples, -1)
     readings = problem.scales.centre[anchored] + noise[anchored] * prior.readings[order, -1]
     dynamics = Dynamics(request.horizon, intercept[..., 0], transition, impact, initial)
+    for at, weights in estimator.gaps.weights.items():
+        months = _rows_before(estimator, posterior, past, len(weights))[..., at]
+        dynamics = _as_published(dynamics, at, weights, months)
     return System(dynamics, readings[surveys:])
+
+
+def _as_published(dynamics: Dynamics, at: int, weights: Array, months: Array) -> Dynamics:
+    """Make one series the weighted sum of its last months, which join the state, newest first.
+
+    The system has one lag, and nothing in it depends on that series. `months` is (sample, month).
+    """
+    width, count = dynamics.width, len(weights)
+    spread = np.eye(width + count, width)
+    spread[width, at] = 1
+    lags = np.pad(spread @ dynamics.lags, [(0, 0)] * 3 + [(0, count)])
+    lags[..., width:, width:] = np.eye(count, k=-1)
+    intercept, impact = spread @ dynamics.intercept[..., None], spread @ dynamics.impact
+    for array in (intercept, lags, impact):
+        array[..., at, :] = weights[::-1] @ array[..., width:, :]
+    months = np.pad(months, [(0, 0), (0, count - months.shape[1])], "edge")
+    initial = np.hstack([dynamics.initial, months])
+    return Dynamics(dynamics.horizon, intercept[..., 0], lags, impact, initial)

@@ -71,10 +71,14 @@ class Report:
         """The forecast that a chart shows."""
         return self.forecast if chart.judgement or self._unjudged is None else self._unjudged
 
+    def earlier(self, variables: Sequence[str]) -> Forecast | None:
+        """The previous round, if it forecast all of these."""
+        previous = self.previous
+        return previous if previous and set(variables) <= set(previous.variables) else None
+
     def fan(self, name: str, ax: Axes) -> Axes:
         """One chart. Under judgement, the model's own forecast is drawn over it."""
-        chart, previous = self.shown[name], self.previous
-        needed = set(as_expression(chart.expression).variables)
+        chart = self.shown[name]
         return plot_fan(
             self._behind(chart),
             chart.expression,
@@ -86,7 +90,7 @@ class Report:
             title=chart.title or name,
             ylabel=chart.unit,
             ax=ax,
-            previous=previous if previous and needed <= set(previous.variables) else None,
+            previous=self.earlier(as_expression(chart.expression).variables),
         )
 
     def chances(self, ax: Axes) -> Axes:
@@ -166,7 +170,9 @@ class Report:
         cells = {gap_label(*cell): cell[::-1] for cell in absent.index[absent]}
         rows = [cells[gap] for gap in missing["gap"].values.tolist()]
         index = pd.MultiIndex.from_tuples(rows, names=["variable", "date"])
-        return pd.DataFrame(values, index, QUANTILES)
+        quarterly = self.fit._estimator.quarterly
+        lacking = [name not in quarterly or date.month % 3 == 0 for name, date in rows]
+        return pd.DataFrame(values, index, QUANTILES)[lacking] if any(lacking) else None
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -1,0 +1,93 @@
+"""What a run draws on besides its own fit: the previous round, and the model's track record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fancast.errors import InputError, collecting_warnings, warn
+from fancast.evaluation.backtesting.record import Record
+from fancast.evaluation.backtesting.run import backtest
+from fancast.evaluation.revision import Revision, explain_revision
+from fancast.evaluation.revision_stages import assumed_exog, require_follows
+from fancast.forecasting.forecast import Forecast
+from fancast.models.base.estimator import Estimator
+from fancast.models.base.fit import Fit
+from fancast.reports.rounds import forecast_to, require_earlier
+from fancast.reports.track_record import require_scores
+from fancast.saving.load import load
+
+
+@dataclass(frozen=True)
+class Previous:
+    """An earlier run's folder, or one file from it."""
+
+    path: Path
+    exog: Mapping[str, Any] | None = None  #: what it assumed
+
+    def open(self, new: Estimator, future: pd.DataFrame) -> "Opened":
+        """Load it, and check it against a round that has yet to be fitted and its `future` exog."""
+        files = [self.path]
+        if self.path.is_dir():
+            files = [f for name in ("fit.nc", "forecast.nc") if (f := self.path / name).exists()]
+        loaded = [load(file) for file in files]
+        fit = next((each for each in loaded if isinstance(each, Fit)), None)
+        forecast = next((each for each in loaded if isinstance(each, Forecast)), None)
+        if fit is None and forecast is None:
+            raise InputError(f"{self.path} holds no fit or forecast of a previous round.")
+        if forecast is not None:
+            require_earlier(forecast, new.observed)
+        if fit is None:
+            return Opened(None, forecast, None)
+        try:
+            require_follows(fit, new, new.levels)
+        except InputError as error:
+            if forecast is None:
+                raise
+            warn(f"The change since the previous round cannot be explained. {error}")
+            return Opened(None, forecast, None)
+        if new.exogenous and self.exog is None:
+            warn(
+                f"The previous round is taken to have foreseen today's values of "
+                f"{', '.join(new.exogenous)}. Give its own as exog under [previous]."
+            )
+        current = pd.concat([new.data[list(new.exogenous)], future])
+        assumed = assumed_exog(fit, current, self.exog)
+        return Opened(fit, forecast, assumed if new.exogenous else None)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A previous round, with a fit only if the change can be explained."""
+
+    fit: Fit | None
+    forecast: Forecast | None
+    exog: pd.DataFrame | None
+
+    def against(
+        self, new: Fit, horizon: int, seed: int, exog: Any
+    ) -> tuple[Forecast | None, Revision | None]:
+        """The forecast to overlay, and the revision."""
+        if self.fit is None:
+            return self.forecast, None
+        with collecting_warnings():  # the forecast itself has already given these
+            revision = explain_revision(self.fit, new, horizon, seed, exog=exog, old_exog=self.exog)
+        return self.forecast or forecast_to(self.fit, revision.dates[-1], seed, self.exog), revision
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A saved record, or else the arguments of a backtest."""
+
+    path: Path | None = None
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    def record(self, progress: bool) -> Record:
+        """Load it or run it."""
+        record = load(self.path) if self.path else backtest(**self.arguments, progress=progress)
+        if not isinstance(record, Record):
+            raise InputError(f"{self.path} holds a {type(record).__name__.lower()}, not a record.")
+        require_scores(record)
+        return record
