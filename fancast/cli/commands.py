@@ -303,14 +303,13 @@ def backtest(
     fitted = options.flagged_models(model, *flags)
     entries = fitted | {"Random walk": fc.RandomWalk()}
     steps = [int(s) if s.removeprefix("-").isdecimal() else s for s in options.listed(horizons)]
-    reading = columns, freq, read, *fitted.values()
     if join and not vintages:
         raise fc.InputError("--join adds vintages of another series, so it needs --vintages.")
     if vintages:
-        data = vintage_data([file.as_posix(), *(join or ())], *reading)
+        data = vintage_data([file.as_posix(), *(join or ())], columns, freq, read, *fitted.values())
         names = list([*data.values()][-1])
     else:
-        names = list(data := file_data(file, *reading))
+        names = list(data := file_data(file, columns, freq, read, *fitted.values()))
     series = [name for name in names if name not in options.anchor_columns(*fitted.values())]
     out = out or unused_folder("fancast-backtest")
     record = run_backtest(

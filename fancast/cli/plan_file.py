@@ -112,7 +112,7 @@ class _Data(NamedTuple):
     """What the model is fitted to, and the series and the steps that it was made from."""
 
     prepared: pd.DataFrame
-    raw: dict[str, pd.Series]
+    raw: pd.DataFrame
     steps: dict[str, list[str]]
 
 
@@ -132,12 +132,15 @@ def _data(document: Table, folder: Path, model: Model[Any]) -> _Data:
             raw[name], steps[name] = _series(table, folder, "Q" if name in quarterly else freq)
             series[name] = transformed(raw[name], steps[name])
     with _inside("[data]"):
-        data = join(series, freq=freq, optional=anchors)
+        mixed = len({each.index.freqstr for each in series.values()}) > 1
+        data, levels = (
+            join(s, freq=freq if mixed else None, optional=anchors) for s in (series, raw)
+        )
         first, last = (
             locate(data.index, settings[key], "the data") if key in settings else default
             for key, default in (("start", 0), ("end", len(data)))
         )
-    return _Data(data.iloc[first : last + 1], raw, steps)
+    return _Data(data.iloc[first : last + 1], levels, steps)
 
 
 def _specification(table: Table, base: Specification | None) -> Specification:
@@ -263,10 +266,9 @@ def _trial(table: Any, folder: Path, plan: Plan, data: _Data) -> Trial:
     dates, unscored = plan.data.index, anchor_columns(plan.model)
     unscored += getattr(family_model(plan.model), "exog", ())
     series = [name for name in plan.data if name not in unscored]
-    raw = join(data.raw, freq=dates.freqstr[0], optional=anchor_columns(plan.model))
     arguments = {
         "models": {"This model": plan.model, **rivals, "Random walk": RandomWalk()},
-        "data": raw.loc[: dates[-1]],
+        "data": data.raw.loc[: dates[-1]],
         "transform": Preparation(data.steps, dates[0]),
         "seed": plan.seed,
         "columns": dict.fromkeys(rivals, series),

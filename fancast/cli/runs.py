@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -149,10 +150,13 @@ def _write_results(
     sources.attrs["expression"] = name
     settings = {"Forecast seed": plan.seed}
     contents = plan.title, plan.charts, plan.events, sources
-    texts = notes, settings, plan.source, plan.about, plan.years
     earlier = previous.against(fit, plan.horizon, plan.seed, exog) if previous else (None, None)
-    report = Report(
-        fit, forecast, *contents, *texts, *earlier, record, own if plan.centres else None
+    report = replace(
+        Report(fit, forecast, *contents, notes, settings, plan.source, plan.about, plan.years),
+        previous=earlier[0],
+        revision=earlier[1],
+        record=record,
+        own=own if plan.centres else None,
     )
     (folder / "report.html").write_text(report.html(), encoding="utf-8")
     if plan.overview:

@@ -95,7 +95,7 @@ class Revision:
     def table(
         self, expression: Expression | str | None = None, by: str = "release"
     ) -> pd.DataFrame:
-        """By date: the ``old`` central forecast, the parts, and the ``new`` one that they add up to.
+        """By date: the ``old`` central forecast, the parts, and the ``new`` one, their sum.
 
         Parameters
         ----------
@@ -147,8 +147,8 @@ class Revision:
         tables = {name: self.table(name, "cause").iloc[-1] for name in self.variables}
         table = pd.DataFrame(tables).T.to_string(float_format="{:z.3g}".format, max_rows=12)
         return (
-            f"Revision from {self.dates[0]} to {self.dates[-1]}. New values: {len(self.releases):,}. "
-            f"Revised: {len(self.revised):,}.\nIn {self.dates[-1]}:\n{table}"
+            f"Revision from {self.dates[0]} to {self.dates[-1]}. New values: "
+            f"{len(self.releases):,}. Revised: {len(self.revised):,}.\nIn {self.dates[-1]}:\n{table}"
         )
 
 

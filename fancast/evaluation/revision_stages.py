@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from fancast.data.dates import future_dates, periods_per_year
 from fancast.data.frames import dated_frame, gap_label, ragged_rows, require_columns
@@ -24,6 +25,7 @@ from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.base.quarterly import rolling_sums
 from fancast.models.base.simulation import future_values, project
 
+type Rows = NDArray[np.intp]
 type Exog = pd.DataFrame | Mapping[str, Any] | None
 
 REVISED, RELEASES, EXOGENOUS, ESTIMATES = (
@@ -92,7 +94,7 @@ def _one_chain(posterior: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(arrays, posterior.drop_vars(["chain", "draw"], errors="ignore").coords)
 
 
-def _replicates(means: Array, batches: list[Array]) -> Array:
+def _replicates(means: Array, batches: list[Rows]) -> Array:
     """The mean over all batches, and then over all but each."""
     sizes = np.array([len(batch) for batch in batches], float)
     weights = sizes * np.vstack([np.ones(len(sizes)), 1 - np.eye(len(sizes))])
@@ -111,7 +113,7 @@ class _Round:
     def floors(self, dates: pd.PeriodIndex, columns: list[str]) -> pd.DataFrame:
         return floor_table(self.estimator.floors, dates, columns)
 
-    def completed(self, draws: Array) -> Array:
+    def completed(self, draws: Rows) -> Array:
         """The variables in some draws, with gaps and shadow values, (draw or 1, date, variable)."""
         gaps = self.estimator.gaps
         unknowns = self.posterior[list(gaps.dims)].isel(draw=draws, missing_dims="ignore")
@@ -120,9 +122,12 @@ class _Round:
             values[..., at] = values[..., at] @ rolling_sums(weights, values.shape[1]).T
         return values[:, gaps.known.index.get_loc(self.data.index[0]) :]
 
-    def central(self, dates: pd.PeriodIndex, exog: Exog, seed: int | None) -> xr.DataArray:
+    def central(
+        self, dates: pd.PeriodIndex, outside: pd.DataFrame, seed: int | None
+    ) -> xr.DataArray:
         """The mean in each replicate, with the future shocks integrated out."""
         steps = (dates[-1] - self.fit.data.index[-1]).n
+        exog = outside if self.estimator.exogenous else None
         projection = project(self.estimator, self.fit.posterior, steps, seed, "all", exog, 1)
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             future = projection.dynamics.paths(0 * projection.shocks)[..., : len(self.variables)]
@@ -191,7 +196,7 @@ class _Changes:
         for row, at in np.argwhere(self.released):
             yield Part(gap_label(dates[row], names[at]), f"new {names[at]}", RELEASES)
 
-    def _vintages(self, draws: Array) -> Array:
+    def _vintages(self, draws: Rows) -> Array:
         """The old data, then with each series revised in turn, (draw, date, column, vintage)."""
         latest = np.tile(self.new.data.to_numpy(), (len(draws), 1, 1))
         latest[..., : len(self.new.variables)] = self.new.completed(draws)
@@ -200,7 +205,7 @@ class _Changes:
         updated = np.arange(latest.shape[-1])[:, None] <= last
         return np.nan_to_num(np.where(updated, latest[..., None], earlier[..., None]))
 
-    def paths(self, system: System, earlier: System | None, draws: Array) -> Array:
+    def paths(self, system: System, earlier: System | None, draws: Rows) -> Array:
         """The mean at each stage from re-estimation on, (stage, date, column).
 
         `earlier` is the system under the old round's exogenous values, if they were different.
@@ -234,7 +239,7 @@ class _Changes:
         """`paths` in each replicate, from as many evenly spaced draws as are affordable."""
         new, past, rngs = self.new, len(self.kept), np.random.default_rng(seed).spawn(3)
 
-        def system(draws: Array, outside: pd.DataFrame) -> System:
+        def system(draws: Rows, outside: pd.DataFrame) -> System:
             posterior = new.posterior.isel(draw=draws)
             own = deepcopy(rngs)  # so that only the exogenous values differ between two systems
             request = ForecastRequest(posterior, dates, UNCERTAINTY["all"], 1, outside, *own)
@@ -278,9 +283,8 @@ def stages_between(
         fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] for fit in (old_fit, new_fit)
     ]
     old, new = (_Round(fit, past, columns, min(_BATCHES, *sizes)) for fit in (old_fit, new_fit))
-    start = old.central(dates, assumed if estimator.exogenous else None, seed)
-    start = start.sel(variable=variables).values
-    end = new.central(dates, given if estimator.exogenous else None, seed).values
+    start = old.central(dates, assumed, seed).sel(variable=variables).values
+    end = new.central(dates, current, seed).values
 
     old_values = old.data.to_numpy(copy=True)
     old_values[:, : len(variables)] = start[0, : len(past)]

@@ -35,7 +35,7 @@ def record_section(record: Record) -> dict[str, Any]:
         steps = scores.loc[scores["crps"].notna(), ["horizon", "model"]]
         step = min(steps["horizon"], key=lambda h: (h < 1, abs(h)), default=None)
         models = [m for m in record.models if m in set(steps["model"][steps["horizon"] == step])]
-        axes = []
+        axes: list[Any] = []
         if models:
             axes.append(plot_pits(record, name, step, models=models[:1], ax=new_axes(_HEIGHT)))
         if len(models) > 1:

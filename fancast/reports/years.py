@@ -23,7 +23,7 @@ _WORDS = {
 def year_table(
     forecast: Forecast, how: Mapping[str, str], levels: Sequence[float]
 ) -> pd.DataFrame | None:
-    """Quantiles by variable and year, after the last outturns. None if the paths complete no year."""
+    """Quantiles by variable and year, after the last outturns. None if no year is complete."""
     ways, tables = checked_ways(how, forecast.variables), {}
     try:
         annual = forecast.to_frequency("Y", ways).with_nowcast()

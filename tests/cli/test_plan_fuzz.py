@@ -16,6 +16,7 @@ file = "us.csv"
 column = "inflation"
 transform = ["diff"]
 missing = [-999]
+freq = "Q"
 [series.b]
 file = "us.csv"
 column = "rate"
@@ -32,6 +33,18 @@ formula = "a.rolling_mean(4)"
 target = 2
 bins = [1, 2]
 unit = "Percent"
+[centred_on]
+b = { 2007Q2 = 3.0 }
+[years]
+a = "growth"
+[previous]
+path = "old.nc"
+[record]
+start = "2006Q1"
+horizons = [1]
+rivals = ["BVAR"]
+store = "refits"
+publication_lags = { a = 1 }
 [events]
 low = "annual < 1"
 [[views]]
@@ -46,6 +59,7 @@ at_least = 0.1
 """
 MODELS = [
     'preset = "Trend-VAR"\nlags = 2\nfloors = { b = 0.25 }\nanchors = { a = [1.5, 2.5] }',
+    'preset = "Trend-VAR"\nquarterly = { a = "growth" }',
     'preset = "BVAR"\nlags = 2\noutliers = ["1990Q2"]\npositive = ["b"]',
     'preset = "TVP-VAR"\nerrors = "student"\ntraining = 30',
     'kind = "VECM"\nrank = 1\nlags = 2\noutliers = { 1990Q2 = 10 }',
@@ -54,13 +68,15 @@ VALUES = [
     *("0", "-1", "1.5", "nan", "inf", "1e308", "9" * 30, "9" * 400, "true", '""', '"none"', '"a"'),
     *("[]", "[[]]", '["a", 1]', "[nan]", "[{}]", "{}", "{ a = {} }", "{ a = [] }", "{ kind = [] }"),
     *("2004-12-31", "07:30:00", "2004-12-31T00:00:00Z", '"0001Q1"', '"\\u0000"', '"~nobody/x"'),
-    *("[" * 600 + "]" * 600, "[" * 100 + "]" * 100, "9" * 5000, "{ a = [1, 2] }"),
+    *("[" * 600 + "]" * 600, "[" * 100 + "]" * 100, "9" * 5000, "{ a = [1, 2] }", '"given"'),
 ]
 VALUE = re.compile(r'(?<== )(?:"[^"]*"|[-\d.]+|\[.*?\]|\{.*\})')
 
 
 def test_damaged_specifications_raise_only_input_errors(tmp_path):
-    fc.datasets.us_macro().to_csv(tmp_path / "us.csv")
+    (us := fc.datasets.us_macro()).to_csv(tmp_path / "us.csv")
+    history = us.loc[:"2006Q3", "rate"].rename("b")
+    fc.Forecast.from_draws([[1.0, 2.0]], history).save(tmp_path / "old.nc")
 
     def make(rng):
         text = f'title = "T"\nhorizon = 4\nseed = 1\n[model]\n{rng.choice(MODELS)}{COMMON}'

@@ -1,0 +1,47 @@
+"""The previous round in plots and reports."""
+
+import numpy as np
+import pytest
+
+import fancast as fc
+
+pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    data, model = fc.datasets.us_macro().loc["1990":"2005"], fc.StructuralVAR(1, "reduced")
+    return [model.fit(d, 40, 10, 1, seed=1, sampler="direct") for d in (data.iloc[:-4], data)]
+
+
+def test_a_fan_shows_the_previous_median_from_where_it_started(fits):
+    old, new = (fit.forecast(8, seed=1) for fit in fits)
+    for ax in fc.plot_fan(new, "rate", previous=old), fc.plot_fans(new, previous=old)[0]:
+        (line,) = [line for line in ax.lines if line.get_linestyle() == "-."]
+        wanted = [old.history["rate"].iloc[-1], *old.quantiles("rate", 0.5)[0.5]]
+        np.testing.assert_allclose(line.get_ydata(), wanted)
+    with pytest.raises(fc.InputError, match="same frequency"):
+        fc.plot_fan(new, "rate", previous=old.to_frequency("Y"))
+
+
+@pytest.mark.parametrize(("by", "parts"), [(None, 4), ("cause", 3), ("release", 10)])
+def test_the_bars_of_a_revision_add_up_to_the_change(fits, by, parts):
+    revision = fc.explain_revision(*fits, 2)
+    ax, table = fc.plot_revision(revision, "rate", by=by), revision.table("rate")
+    heights = np.array([[bar.get_height() for bar in bars] for bars in ax.containers])
+    assert len(heights) == parts
+    np.testing.assert_allclose(heights.sum(axis=0), table["new"] - table["old"])
+
+
+def test_a_report_explains_a_previous_fit_and_only_overlays_a_forecast(fits, tmp_path):
+    old, new = fits
+    forecast, path = new.forecast(4, seed=1), tmp_path / "report.html"
+    fc.report(new, forecast, path, previous=old)
+    assert "From the old forecast of rate to the new" in path.read_text()
+    history = old.data["rate"]
+    fc.report(new, forecast, path, previous=fc.Forecast.from_draws(np.full((1, 4), 77.0), history))
+    assert "previous round</td><td>1.0</td>" in path.read_text()
+    assert "<td>77.0</td>" in path.read_text()
+    assert "Since the previous round" not in path.read_text()
+    with pytest.raises(fc.InputError, match="record must be a Record, not a Forecast"):
+        fc.report(new, forecast, path, record=forecast)
