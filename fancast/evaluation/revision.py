@@ -148,7 +148,8 @@ class Revision:
         table = pd.DataFrame(tables).T.to_string(float_format="{:z.3g}".format, max_rows=12)
         return (
             f"Revision from {self.dates[0]} to {self.dates[-1]}. New values: "
-            f"{len(self.releases):,}. Revised: {len(self.revised):,}.\nIn {self.dates[-1]}:\n{table}"
+            f"{len(self.releases):,}. Revised: {len(self.revised):,}.\n"
+            f"In {self.dates[-1]}:\n{table}"
         )
 
 

@@ -49,7 +49,8 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
     assert run("run", "spec.toml", "--out", "old")[0] == 0
     spec("""[previous]\npath = "old"\n[years]\ninflation = "last"
         [centred_on]\ninflation = { 2006Q4 = 2.0 }
-        [record]\nstart = "2004Q3"\nhorizons = [1]\ndraws = 10\ntune = 5\nworkers = 1\nextend = 1""")
+        [record]\nstart = "2004Q3"\nhorizons = [1]
+        draws = 10\ntune = 5\nworkers = 1\nextend = 1""")
     code, _, error = run("run", "spec.toml", "--out", "new")
     assert code == 0, error
     page = Path("new/report.html").read_text()
@@ -65,7 +66,7 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
     parts = pd.read_csv("new/revision.csv", index_col=[0, 1, 2]).loc["inflation"]["value"]
     assert parts["2005Q2", "new"] == pytest.approx(us.loc["2005Q2", "inflation"])
     assert parts["2006Q1"].iloc[:-1].sum() == pytest.approx(parts["2006Q1", "new"])
-    sheets = set(pd.ExcelFile("new/tables.xlsx").sheet_names)
+    sheets = set(pd.ExcelFile("new/tables.xlsx", engine="calamine").sheet_names)
     assert {"by_year", "revision", "revision_releases", "track_record"} <= sheets
     assert fc.load("new/track_record.nc").models == ["This model", "Random walk"]
 
