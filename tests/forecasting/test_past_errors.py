@@ -15,7 +15,7 @@ def record(rounds, seed=0, sd=1.0, shocks=None):
     values, dates = shocks * sd, pd.period_range("1700Q1", periods=rounds, freq="Q")
     for t in range(1, rounds):
         values[t] += RHO * values[t - 1]
-    table = pd.DataFrame(np.outer(values[:-1], RHO ** (STEPS + 1)), dates[1:])
+    table = pd.DataFrame(np.outer(values[:-1], RHO ** (STEPS + 1)), dates[1:], STEPS + 1)
     return table, pd.Series(values, dates, name="y")
 
 
@@ -50,14 +50,17 @@ def test_bands_follow_recent_errors_but_not_one_outlier():
 def test_a_forecaster_who_updates_slowly_gets_the_wider_bands_that_the_errors_show():
     table, outturns = record(800)
     slow = table.ewm(alpha=0.3).mean()
-    errors = [(outturns.shift(-step) - slow[step]).std() for step in STEPS]
-    np.testing.assert_allclose(fc.from_past_errors(slow, outturns, seed=1).std("y"), errors, 0.15)
+    errors = [(outturns.shift(-step) - slow[step + 1]).std() for step in STEPS]
+    sd = fc.from_past_errors(slow, outturns, paths=20_000, seed=1).std("y")
+    np.testing.assert_allclose(sd / sd.iloc[0], np.divide(errors, errors[0]), rtol=0.08)
+    updates = [outturns - slow[1], *(slow[step].shift(-1) - slow[step + 1] for step in STEPS[1:])]
+    assert sd.iloc[-1] / sd.iloc[0] > 1.1 * np.sqrt(sum(map(np.var, updates)) / updates[0].var())
 
 
 def test_steps_left_out_are_interpolated_and_the_others_keep_their_spread():
     table, outturns = record(800)
-    fan = fc.from_past_errors(table[[0, 1, 4]], outturns, seed=1)
-    np.testing.assert_allclose(fan.mean("y").iloc[1:], np.linspace(*table.iloc[-1][[1, 4]], 4))
+    fan = fc.from_past_errors(table[[1, 2, 5]], outturns, seed=1)
+    np.testing.assert_allclose(fan.mean("y").iloc[1:], np.linspace(*table.iloc[-1][[2, 5]], 4))
     np.testing.assert_allclose(fan.std("y"), np.diag(true_covariance()) ** 0.5, rtol=0.1)
     assert "interpolated at 2 dates" in fan.notes[0]
 
@@ -88,7 +91,7 @@ def test_nothing_after_the_latest_round_is_used_and_units_do_not_matter():
 
 def test_a_step_that_is_never_revised_and_a_skipped_round_are_harmless():
     table, outturns = record(600)
-    table[[3, 4]] = 0.0
+    table[[4, 5]] = 0.0
     fan = fc.from_past_errors(table.drop(table.index[50]), outturns, seed=1)
     assert fan.std("y").iloc[-1] == pytest.approx(outturns.std(), rel=0.2)
 
@@ -103,7 +106,7 @@ def test_readings_are_weighed_against_a_model_by_the_noise_in_their_record():
     noisy.iloc[-1] = table.iloc[-1]
 
     def pull(survey, **options):
-        given = fc.as_readings(survey[[0, 4]], data, **options)
+        given = fc.as_readings(survey[[1, 5]], data, **options)
         forecast = fit.forecast(given=given, seed=1, paths_per_draw=10)
         return (forecast.mean("y") - fit.forecast(5, seed=1, paths_per_draw=10).mean("y")).iloc[0]
 
@@ -114,13 +117,13 @@ def test_readings_are_weighed_against_a_model_by_the_noise_in_their_record():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t, y: (t.rename(columns={0: "CPI2"}), y), "column 'CPI2'"),
-        (lambda t, y: (t.iloc[-8:], y), "too short.*step 0 has an outturn in 7"),
+        (lambda t, y: (t.rename(columns={1: "CPI2"}), y), "column 'CPI2'"),
+        (lambda t, y: (t.iloc[-8:], y), "too short.*step 1 has an outturn in 7"),
         (lambda t, y: (t.iloc[::2], y), "too short"),
         (lambda t, y: (t, y.to_frame().assign(z=1)), "Say which variable"),
         (lambda t, y: ({"x": t}, y), "no variable 'x'"),
         (lambda t, y: ({}, y), "no forecasts"),
-        (lambda t, y: (t[0], y), "must be a frame"),
+        (lambda t, y: (t[1], y), "must be a frame"),
         (lambda t, y: (t.reindex(t.index + 1), y), "latest round"),
         (lambda t, y: (t, fc.to_frequency(y, "Y")), "frequency"),
         (lambda t, y: (0 * t, 0 * y), "never been wrong"),
@@ -134,8 +137,10 @@ def test_bad_input_is_refused_by_name(change, message):
 
 def test_the_bank_of_englands_record_gives_calibrated_bands():
     source = fc.read(outside("data/boe_point_1997_2024.csv"))
-    table = source.filter(like="inf_f").rename(columns=lambda name: name[5:])
+    table = source.filter(like="inf_f").rename(columns=lambda name: int(name[5:]) + 1)
     outturns, inside = source["inf_data"], []
+    with pytest.warns(fc.FancastWarning, match="add 1 to its columns"):
+        fc.from_past_errors(table.rename(columns=lambda step: step - 1), outturns)
     for end in table.index[30:-14:5]:
         band = fc.from_past_errors(table[:end], outturns, paths=400, seed=1).interval("inf_data")
         inside.append(outturns[band.index].between(band["low"], band["high"]).to_numpy())

@@ -90,7 +90,7 @@ def from_past_errors(
     Parameters
     ----------
     forecasts : DataFrame, or a dict of them by variable
-        A row for each round, and a column for each step: 0 is the round's own date. Steps that lie
+        A row for each round, and a column for each step: 1 is the round's own date. Steps that lie
         between those given are interpolated.
     outturns : Series or DataFrame
         What happened, in the same units. Any from the latest round's first date on are ignored.

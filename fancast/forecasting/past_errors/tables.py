@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fancast.data.dates import future_dates
 from fancast.data.frames import dated_frame, require_columns
 from fancast.data.limits import LONGEST_HORIZON
-from fancast.errors import InputError
+from fancast.errors import InputError, warn
 
 type Array = NDArray[np.float64]
 
@@ -22,8 +22,8 @@ class Track(NamedTuple):
 
     path: pd.Series  #: that round's forecast, for every date from its first to its last
     published: NDArray[np.bool_]  #: which of those it gave; the rest are interpolated
-    #: By round and step: what the round learnt about the date that was that many steps from the
-    #: start of the round before. Step 0 is that round's first error.
+    #: By round and step: what the round learnt about each date that the round before had forecast.
+    #: The first column is that round's first error.
     updates: pd.DataFrame
 
 
@@ -37,8 +37,8 @@ def _by_step(name: str, table: Any) -> pd.DataFrame:
     for label in frame.columns:
         if not label.removeprefix("-").isdecimal() or abs(int(label)) > LONGEST_HORIZON:
             raise InputError(
-                f"The forecasts of {name!r} have a column {label!r}. Name each by its step: 0 for "
-                "the round's own date, 1 for the next, and so on."
+                f"The forecasts of {name!r} have a column {label!r}. Name each by its step: 1 for "
+                "the round's own date, 2 for the next, and so on."
             )
     frame = frame.rename(columns=int).sort_index(axis=1)
     if frame.iloc[-1].isna().all() or frame.columns.has_duplicates:
@@ -54,7 +54,7 @@ def _by_step(name: str, table: Any) -> pd.DataFrame:
 def _track(name: str, table: pd.DataFrame, outturns: pd.Series) -> Track:
     rounds, first = table.index, int(table.columns[0])
     whole = table.interpolate(axis=1, limit_area="inside").to_numpy()
-    seen = outturns.reindex(rounds[:-1] + first).to_numpy()
+    seen, later = (outturns.reindex(rounds[:-1] + first - 1 + by).to_numpy() for by in (0, 1))
     changes = np.column_stack([seen, whole[1:, :-1]]) - whole[:-1]
     updates = pd.DataFrame(changes, rounds[1:])
     for step in np.flatnonzero(updates.count() < FEWEST)[:1]:
@@ -66,7 +66,13 @@ def _track(name: str, table: pd.DataFrame, outturns: pd.Series) -> Track:
         )
     if not updates.abs().max().any():
         raise InputError(f"The forecasts of {name!r} have never been wrong, so give no bands.")
-    dates = future_dates(rounds[-1:] + (first - 1), table.shape[1])
+    misses = pd.DataFrame(np.abs([seen, later] - whole[:-1, 0]).T[:-1]).dropna().sum()
+    if misses[1] < 0.8 * misses[0]:
+        warn(
+            f"The forecasts of {name!r} at step {first} are closer to the outturns of the date "
+            "after. Step 1 is the round's own date: if your table calls that 0, add 1 to its columns."
+        )
+    dates = future_dates(rounds[-1:] + (first - 2), table.shape[1])
     return Track(pd.Series(whole[-1], dates), table.iloc[-1].notna().to_numpy(), updates)
 
 
