@@ -32,6 +32,8 @@ from .evaluation.comparison import compare as compare
 from .evaluation.evidence import Evidence as Evidence
 from .evaluation.evidence import evidence as evidence
 from .evaluation.evidence import model_probabilities as model_probabilities
+from .evaluation.revision import Revision as Revision
+from .evaluation.revision import explain_revision as explain_revision
 from .evaluation.scores import score as score
 from .evaluation.uncertainty import uncertainty_sources as uncertainty_sources
 from .forecasting.checks import Check as Check
@@ -88,6 +90,7 @@ from .plots.probabilities import plot_distribution as plot_distribution
 from .plots.probabilities import plot_probability as plot_probability
 from .plots.probabilities import plot_uncertainty as plot_uncertainty
 from .plots.probabilities import plot_weights as plot_weights
+from .plots.revision import plot_revision as plot_revision
 from .plots.shocks import plot_historical_decomposition as plot_historical_decomposition
 from .plots.shocks import plot_impulse_responses as plot_impulse_responses
 from .plots.shocks import plot_variance_decomposition as plot_variance_decomposition
