@@ -13,11 +13,20 @@ import pandas as pd
 from fancast.data.dates import locate
 from fancast.data.frames import chosen_columns
 from fancast.data.transforms import annualised_growth
-from fancast.errors import InputError
+from fancast.errors import InputError, require_choice
 
 _CODES = {"inflation": "cpisa", "growth": "gdpkp", "unemployment": "unemp", "wages": "aweagg"}
 _FIELDS = ["vintage_date", "date", "variable", "source", "value"]
 COLUMNS = tuple(_CODES)
+SOURCES = (
+    "mpr",
+    "compass conditional",
+    "compass unconditional",
+    "bvar conditional",
+    "bvar unconditional",
+    "baseline ar(p) model",
+    "baseline random walk model",
+)
 
 
 def _levels(file: str, source: str, columns: str | Sequence[str]) -> dict[pd.Period, pd.DataFrame]:
@@ -86,11 +95,32 @@ def uk_vintages(columns: str | Sequence[str] = COLUMNS) -> dict[str, pd.DataFram
     return {str(vintage): _rates(frame) for vintage, frame in levels.items()}
 
 
+def _projected(source: str, columns: str | Sequence[str]) -> dict[pd.Period, pd.DataFrame]:
+    """Each round's levels, from the quarter before it."""
+    require_choice("source", source, SOURCES)
+    if not (levels := _levels("fer_forecasts.parquet", source, columns)):
+        raise InputError(f"{source!r} does not forecast 'unemployment'. Leave it out of columns.")
+    if not source.startswith("baseline"):
+        return levels
+    known = _levels("fer_outturns.parquet", "ons", columns)  # the baselines start from these
+    return {at: pd.concat([known[at].loc[[at - 1]], path]) for at, path in levels.items()}
+
+
 def uk_projection(
-    columns: str | Sequence[str] = COLUMNS, *, vintage: object = None
+    columns: str | Sequence[str] = COLUMNS, *, vintage: object = None, source: str = "mpr"
 ) -> pd.DataFrame:
     """The Bank's published central projection, which continues that vintage of `uk_macro`.
 
-    It has the same columns and units, for the quarter of the report and the 12 after it.
+    It has the same columns and units, for the quarter of the report and the 12 after it. `source`
+    may instead name one of the Bank's models: "compass" or "bvar" and then "conditional" or
+    "unconditional", which lack ``unemployment``; "baseline ar(p) model"; or "baseline random walk
+    model".
     """
-    return _one(_levels("fer_forecasts.parquet", "mpr", columns), vintage)
+    return _one(_projected(source, columns), vintage)
+
+
+def uk_projections(
+    columns: str | Sequence[str] = COLUMNS, *, source: str = "mpr"
+) -> dict[str, pd.DataFrame]:
+    """Every round of `uk_projection` that has all of `columns`, by name as in `uk_vintages`."""
+    return {str(at): _rates(frame) for at, frame in _projected(source, columns).items()}

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fancast.data.bank_of_england import uk_macro, uk_projection, uk_vintages
+from fancast.data.bank_of_england import uk_macro, uk_projection, uk_projections, uk_vintages
 from fancast.data.frames import chosen_columns
 from fancast.data.transforms import annualised_growth, output_gap
 
-__all__ = ["uk_macro", "uk_projection", "uk_vintages", "us_macro"]
+__all__ = ["uk_macro", "uk_projection", "uk_projections", "uk_vintages", "us_macro"]
 
 
 def us_macro(columns: str | Sequence[str] = ("rate", "gap", "inflation")) -> pd.DataFrame:

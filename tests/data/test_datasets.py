@@ -56,6 +56,30 @@ def test_a_projection_continues_its_vintage():
 
 
 @needs_extra
+def test_the_banks_forecasts_and_models_score_as_independently_computed():
+    vintages, entries = fc.datasets.uk_vintages("inflation"), {}
+    expected = {
+        "mpr": 2.43,
+        "compass unconditional": 2.92,
+        "baseline ar(p) model": 2.96,
+        "bvar unconditional": 4.21,
+    }
+    for source in expected:
+        paths = fc.datasets.uk_projections("inflation", source=source)
+        assert paths["2019Q4"].index.equals(pd.period_range("2019Q4", periods=13, freq="Q"))
+        annual = {
+            name: 100 * np.expm1(path["inflation"].rolling(4).mean() / 100)
+            for name, path in paths.items()
+        }
+        entries[source] = fc.PublishedPoints(annual, "annual")
+    target = {"annual": 100 * ((fc.var("inflation").rolling_mean(4) / 100).exp() - 1)}
+    record = fc.backtest(entries, vintages, "2014Q4", 5, expressions=target, progress=False)
+    np.testing.assert_allclose(record.summary()["rmsfe"], list(expected.values()), atol=0.005)
+    with pytest.raises(fc.InputError, match="does not forecast 'unemployment'"):
+        fc.datasets.uk_projection(source="bvar conditional")
+
+
+@needs_extra
 def test_vintages_serve_a_backtest():
     vintages = fc.datasets.uk_vintages("growth")
     assert next(iter(vintages)) == "2003Q3"
