@@ -14,6 +14,7 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError
 from fancast.models.base.fit import Fit
 from fancast.models.base.floors import floor_table
+from fancast.models.base.quarterly import WEIGHTS
 from fancast.models.masv.analysis import MASVFit
 from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.plots import style
@@ -55,7 +56,7 @@ def _paths(
     return ax, entries
 
 
-def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str) -> Entries:
+def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str, shown: pd.Series) -> Entries:
     entries: Entries = []
     data, anchor = fit.data, fit.model.anchors.get(name)
     if isinstance(anchor, str):
@@ -68,7 +69,9 @@ def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str) -> Entries:
         entries.append((bar, "Anchor"))
     if "outlier" in fit.posterior:
         found = [date for date, series in fit.outliers().index if series == name]
-        if len(jumps := data.loc[found, name].dropna()):
+        if name in fit.model.quarterly:
+            found = [date.asfreq("Q").asfreq("M") for date in found]
+        if len(jumps := shown.loc[found].dropna()):
             (rings,) = ax.plot(style.times(jumps.index), jumps, "o", color=style.RED, mfc="none")
             entries.append((rings, "Outlier"))
     return entries
@@ -88,11 +91,13 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
 
     ax, entries = _paths(fits, trend, f"Trend of {_as_fitted(fits, name)}", ax)
     data, reach = first.data[name], ax.dataLim.intervaly.copy()
+    if way := getattr(first.model, "quarterly", {}).get(name):  # in the units of its months
+        data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
     x = style.times(data.index)
     (line,) = ax.plot(x, data.to_numpy(), color=style.GREY, linewidth=0.6, alpha=0.7, zorder=1.5)
-    entries.append((line, "Data"))
+    entries.append((line, "Data, a third of each quarter" if way == "sum" else "Data"))
     if isinstance(first, TrendVARFit):
-        entries += _anchor_and_outliers(ax, first, name)
+        entries += _anchor_and_outliers(ax, first, name, data)
         lower, upper = data.quantile([0.25, 0.75])
         far = (data - data.clip(lower, upper)).abs() > 3 * (upper - lower)  # Tukey's outer fences
         if far.any():

@@ -10,16 +10,45 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.banded import band_product, factor_band, finish_draw, solve_lower
+from fancast.inference.numerics.lanes import WIDTH, element, load, spread, store
 
 
 class Basis(NamedTuple):
-    """The nonzero entries of each column of B. With no columns, the path cannot move."""
+    """The nonzero entries of each column of B, and the sparse map from K's band to B' K B's."""
 
-    rows: NDArray[np.int64]  #: (column, entry), in order along both
+    rows: NDArray[np.int64]  #: (column, entry)
     weights: Array  #: (column, entry)
+    width: int  #: of the band of B' K B
+    #: Element e of that band, flattened, is the sum over starts[e] <= at < starts[e + 1] of
+    #: products[at] times element sources[at] of K's.
+    starts: NDArray[np.int64]
+    sources: NDArray[np.int64]
+    products: Array
+
+
+def make_basis(columns: sparse.csc_array, reach: int) -> Basis:
+    """From B, whose columns are in order of their rows, for a K with `reach` subdiagonals."""
+    (length, size), counts = columns.shape, np.diff(columns.indptr)[:, None]
+    entry = np.arange(counts.max(initial=1))
+    at = columns.indptr[:-1, None] + np.minimum(entry, counts - 1)
+    rows, weights = columns.indices[at].astype(np.int64), columns.data[at] * (entry < counts)
+    near = rows.min(axis=1)[:, None] - rows.max(axis=1) <= reach
+    a, b = np.nonzero(np.tril(near))
+    one, other, width = rows[a, :, None], rows[b, None, :], int((a - b).max(initial=0)) + 1
+    products = weights[a, :, None] * weights[b, None, :] * (abs(one - other) <= reach)
+    pair, *_ = used = np.nonzero(products)
+    sources = (np.maximum(one, other) * (reach + 1) + abs(one - other))[used]
+    shape = size * width, length * (reach + 1)
+    table = sparse.csr_array((products[used], ((a * width + a - b)[pair], sources)), shape)
+    starts, sources = table.indptr.astype(np.int64), table.indices.astype(np.int64)
+    return Basis(rows, weights, width, starts, sources, table.data)
+
+
+FIXED = make_basis(sparse.csc_array((1, 0)), 0)  #: of a path that cannot move
 
 
 class Constrained(NamedTuple):
@@ -28,57 +57,60 @@ class Constrained(NamedTuple):
     band: Array  #: K, as `numerics.banded` holds it
     basis: Basis
     factor: Array  #: of B' K B
-    log_determinant: float  #: of that
 
 
 @kernel
 def constrain(band: Array, basis: Basis) -> Constrained:
     """Factor the precision of z."""
-    (size, entries), (rows, weights), reach = basis.rows.shape, basis, band.shape[1] - 1
-    width, first = 1, 0
-    for a in range(size):
-        while rows[first, entries - 1] + reach < rows[a, 0]:
-            first += 1
-        width = max(width, a - first + 1)
-    inner = np.zeros((size, width))
-    for a in range(size):
-        for gap in range(min(a + 1, width)):
-            total = 0.0
-            for u in range(entries):
-                for v in range(entries):
-                    one, other = rows[a, u], rows[a - gap, v]
-                    if abs(one - other) <= reach:
-                        value = band[max(one, other), abs(one - other)]
-                        total += weights[a, u] * weights[a - gap, v] * value
-            inner[a, gap] = total
-    return Constrained(band, basis, inner, factor_band(inner))
+    inner, flat = np.empty(len(basis.starts) - 1), band.ravel()
+    for target in range(len(inner)):
+        total = 0.0
+        for at in range(basis.starts[target], basis.starts[target + 1]):
+            total += basis.products[at] * flat[basis.sources[at]]
+        inner[target] = total
+    factor = inner.reshape(len(basis.rows), basis.width)
+    factor_band(factor)
+    return Constrained(band, basis, factor)
 
 
 @kernel
-def _solved(form: Constrained, pull: Array) -> tuple[Array, float]:
-    rows, weights = form.basis
-    linear = np.zeros(len(rows))
-    for a in range(len(rows)):
-        for u in range(rows.shape[1]):
-            linear[a] += weights[a, u] * pull[rows[a, u]]
-    return linear, solve_lower(form.factor, linear)
+def project_lanes(basis: Basis, band: Array, pull: Array) -> tuple[Array, Array]:
+    """B' K B and B' pull, for a K and a pull in each SIMD lane."""
+    size, entries = basis.rows.shape
+    inner, linear = np.empty((size, basis.width, WIDTH)), np.empty((size, WIDTH))
+    for target in range(size * basis.width):
+        total = spread(0.0)
+        for at in range(basis.starts[target], basis.starts[target + 1]):
+            total = total + element(basis.products, at) * load(band, basis.sources[at] * WIDTH)
+        store(inner, target * WIDTH, total)
+    for a in range(size):
+        total = spread(0.0)
+        for u in range(entries):
+            total = total + spread(basis.weights[a, u]) * load(pull, basis.rows[a, u] * WIDTH)
+        store(linear, a * WIDTH, total)
+    return inner, linear
 
 
 @kernel
-def log_gain(form: Constrained, pull: Array) -> float:
-    """The log of the density's integral over z, over its value at z = 0, up to a constant."""
-    return 0.5 * (_solved(form, pull)[1] - form.log_determinant)
+def change_of(basis: Basis, z: Array, length: int) -> Array:
+    """B z."""
+    change = np.zeros(length)
+    for a in range(len(z)):
+        for u in range(basis.rows.shape[1]):
+            change[basis.rows[a, u]] += basis.weights[a, u] * z[a]
+    return change
 
 
 @kernel
 def draw_change(form: Constrained, pull: Array, noise: Array) -> Array:
     """Map a standard normal for each column of B to the change B z."""
-    (rows, weights), step, change = form.basis, _solved(form, pull)[0], np.zeros(len(pull))
-    finish_draw(form.factor, step, noise)
-    for a in range(len(rows)):
+    rows, weights, z = form.basis.rows, form.basis.weights, np.zeros(len(noise))
+    for a in range(len(z)):
         for u in range(rows.shape[1]):
-            change[rows[a, u]] += weights[a, u] * step[a]
-    return change
+            z[a] += weights[a, u] * pull[rows[a, u]]
+    solve_lower(form.factor, z)
+    finish_draw(form.factor, z, noise)
+    return change_of(form.basis, z, len(pull))
 
 
 @kernel

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import spsolve
 from fancast.data.frames import gap_labels
 from fancast.errors import InputError, require_choice
 from fancast.inference.compiled import Array
-from fancast.inference.states.constrained import Basis
+from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.base.fields import FrozenMap
 from fancast.models.base.gaps import Gaps
 
@@ -138,13 +138,11 @@ class QuarterlyGaps(Gaps):
 
     def basis(self, i: int) -> Basis:
         """How series i moves with each of its free months."""
-        row, column = self.cells[~self.censored].T
-        ties = self.ties[:, column[self.free] == i].tocsc()
-        ties.sort_indices()
-        counts = np.diff(ties.indptr)[:, None]
-        entry = np.arange(counts.max())
-        at = ties.indptr[:-1, None] + np.minimum(entry, counts - 1)
-        return Basis(row[ties.indices[at]], ties.data[at] * (entry < counts))
+        column = self.cells[~self.censored, 1]
+        own = self.ties[column == i][:, column[self.free] == i]
+        lags = len(self.start) - own.shape[0]
+        first = sparse.csr_array((lags, own.shape[1]))
+        return make_basis(sparse.vstack([first, own], format="csc"), lags)
 
     def as_published(self, missing: Array) -> tuple[list[str], Array]:
         """For a quarterly series, the figure for the three months to each that ends no quarter."""

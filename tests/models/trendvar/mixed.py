@@ -5,7 +5,9 @@ import pandas as pd
 
 import fancast as fc
 from fancast.errors import collecting_warnings
+from fancast.inference.moves.guides import Axes
 from fancast.models.base.quarterly import QuarterlyGaps
+from fancast.models.trendvar.sampler.groups import make_groups
 from tests.models.trendvar.joint import LIVELY, Joint, frame
 
 WEIGHTS = {
@@ -53,6 +55,16 @@ class MixedJoint(Joint):
         self.quarterly = arguments["quarterly"]
         self.ways = {"abcd".index(name): way for name, way in self.quarterly.items()}
         self.published = self.estimator.data.notna().to_numpy().T
+
+    def draw_prior(self, rng):
+        """Its guides are fixed, with the axes tilted."""
+        chain = super().draw_prior(rng)
+        chain.groups = make_groups(self.problem, 0)
+        for _, guide in chain.groups:
+            mean = guide.axes.mean
+            tilt = guide.axes.directions @ (np.eye(len(mean)) + 0.3 * np.eye(len(mean), k=-1))
+            guide.axes = Axes(mean, tilt, np.linalg.inv(tilt), np.linspace(0.002, 0.03, len(mean)))
+        return chain
 
     def draw_data(self, rng, chain):
         seen, readings = super().draw_data(rng, chain)

@@ -126,7 +126,7 @@ def _log_gain(sd: float, slope: float, curvature: float) -> float:
 @kernel
 def _log_chance(slope: float, most: float) -> float:
     """Of proposing an outlier where that is costly. `most` bounds the curvature from above."""
-    return min(0.0, 2 * slope**2 / most - 5.0)
+    return min(0.0, 1.2 * slope**2 / most - 5.5)
 
 
 @kernel
@@ -287,8 +287,8 @@ def update_outliers(
     outliers: Outliers,
     carries: bool,
     series: NDArray[np.int64],
+    fixed: Basis,
 ) -> None:
     """`update_series` for each of some `series` that have no unknown months."""
-    basis, values = Basis(np.empty((0, 1), np.int64), np.empty((0, 1))), np.empty((0, 0))
     for i in series:
-        update_series(rng, prior, cycle, outliers, carries, i, basis, values)
+        update_series(rng, prior, cycle, outliers, carries, i, fixed, np.empty((0, 0)))

@@ -5,6 +5,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from fancast.inference.blocks import run_blocks
 from fancast.models.trendvar.problem import Problem
+from fancast.models.trendvar.sampler.groups import make_groups
 from fancast.models.trendvar.sampler.outliers import Outliers
 from fancast.models.trendvar.sampler.state import Chain, Grouping
 from fancast.models.trendvar.sampler.sweep import blocks, is_stable
@@ -51,6 +52,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
         ),
         outliers=_outliers(rng, problem),
         grouping=Grouping(tune + _SETTLING, min(count, _MOST_GROUPS)),
+        groups=make_groups(problem, tune + _SETTLING),
     )
     run_blocks([b for b in blocks(problem) if not b.touches("tightness")] * _SETTLING, rng, chain)
     return chain

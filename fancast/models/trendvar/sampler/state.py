@@ -1,9 +1,11 @@
 """One chain of the trend VAR."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fancast.inference.compiled import Array
+from fancast.inference.moves.guides import Guide
 from fancast.models.trendvar.problem import Problem
+from fancast.models.trendvar.sampler.collapsed import Group
 from fancast.models.trendvar.sampler.cycle import Cycle, make_cycle
 from fancast.models.trendvar.sampler.outliers import Outliers, effects
 from fancast.models.trendvar.sampler.trends import Trends
@@ -47,6 +49,8 @@ class Chain:
     trends: Trends
     outliers: Outliers
     grouping: Grouping
+    #: See `groups.make_groups`. Only a model with quarterly series has any.
+    groups: list[tuple[Group, Guide]] = field(default_factory=list)
 
     def cycle(self) -> Cycle:
         """The VAR and its errors. It shares this chain's coefficients and precision."""

@@ -7,9 +7,11 @@ import numpy as np
 from fancast.inference.blocks import Block, Statistics
 from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import all_stable
+from fancast.inference.states.constrained import FIXED
 from fancast.models.trendvar.problem import CROSS, OWN, Problem
 from fancast.models.trendvar.sampler import (
     coefficients,
+    collapsed,
     covariance,
     months,
     outliers,
@@ -21,6 +23,8 @@ from fancast.models.trendvar.sampler.state import Chain
 _LEVELS = ("trend", "initial_trend", "anchor_bias")
 _UNKNOWNS = ("missing", "shadow")
 _VOLATILITY = ("log_variance", "volatility_persistence", "volatility_sd", "covariance")
+_COLLAPSED = ("coefficients", "trend", "initial_trend", "trend_sd", "missing", *_VOLATILITY)
+_ROUNDS = 2
 
 
 def blocks(problem: Problem) -> list[Block]:
@@ -28,11 +32,15 @@ def blocks(problem: Problem) -> list[Block]:
     rescale = Block("rescaling", _rescale, ("coefficients", "cross_tightness"))
     jumps = Block("outliers", _outliers, ("outlier", "outlier_carry", *_with_months(problem)))
     unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
+    groups = Block("parameters with their paths", _groups, _COLLAPSED)
+    effects = Block("effects with their months", _effects, ("coefficients", *_UNKNOWNS))
     return [
         *[jumps] * problem.has_outliers,
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
         Block("levels", _levels, _LEVELS),
-        *[unknown] * bool(problem.has_unknowns or problem.months),
+        *[unknown] * problem.has_unknowns,
+        *[effects] * bool(problem.months and len(problem.outside)),
+        *[groups] * bool(problem.months),
         Block("coefficients", _coefficients, ("coefficients",)),
         Block("tightness", _tightness, ("tightness", "cross_tightness")),
         *[rescale] * (len(problem.values) > 1),
@@ -42,10 +50,14 @@ def blocks(problem: Problem) -> list[Block]:
 
 
 def parts(problem: Problem) -> list[Block]:
-    """With a block for the outliers alone, which NUTS would move badly if their carry is edited."""
+    """With a block for the outliers alone, which NUTS would move badly if their carry is edited.
+
+    There is one for the months alone too.
+    """
     moves = "outlier", *_with_months(problem)
     alone = Block("outliers, given their carry", partial(_outliers, carries=False), moves)
-    return [*[alone] * problem.has_outliers, *blocks(problem)]
+    latent = Block("months", _months, _UNKNOWNS)
+    return [*[alone] * problem.has_outliers, *[latent] * bool(problem.months), *blocks(problem)]
 
 
 def _with_months(problem: Problem) -> tuple[str, ...]:
@@ -62,7 +74,7 @@ def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> N
     problem = chain.problem
     given = rng, problem.outliers, chain.cycle(), chain.outliers, carries
     seen = [i for i in range(len(chain.values)) if i not in problem.months]
-    outliers.update_outliers(*given, np.array(seen, np.int64))
+    outliers.update_outliers(*given, np.array(seen, np.int64), FIXED)
     for i, basis in problem.months.items():
         outliers.update_series(*given, i, basis, chain.values)
 
@@ -78,10 +90,29 @@ def _levels(rng: np.random.Generator, chain: Chain) -> None:
 
 
 def _unknowns(rng: np.random.Generator, chain: Chain) -> None:
-    problem, cycle = chain.problem, chain.cycle()
-    unknowns.update_unknowns(rng, problem.upper, cycle, chain.values)
-    for i, basis in problem.months.items():
+    unknowns.update_unknowns(rng, chain.problem.upper, chain.cycle(), chain.values)
+
+
+def _months(rng: np.random.Generator, chain: Chain) -> None:
+    cycle = chain.cycle()
+    for i, basis in chain.problem.months.items():
         months.draw_months(cycle, i, basis, chain.values, rng.standard_normal(len(basis.rows)))
+
+
+def _effects(rng: np.random.Generator, chain: Chain) -> None:
+    cycle, sd = chain.cycle(), chain.problem.coefficients.sd[:, -len(chain.problem.outside) :]
+    for i, basis in chain.problem.months.items():
+        noise = rng.standard_normal(len(sd[i]) + len(basis.rows))
+        months.draw_effects(cycle, i, basis, sd[i].copy(), chain.values, noise)
+
+
+def _groups(rng: np.random.Generator, chain: Chain) -> None:
+    problem, prior = chain.problem, chain.problem.coefficients
+    others = problem.covariance, problem.trends, chain.trends, chain.log_variance, chain.laws
+    given = collapsed.Given(prior.mean, prior.sd_given(chain.tightness), *others)
+    for group, guide in chain.groups:
+        state = chain.cycle(), given, chain.values
+        guide.learn(*collapsed.update_group(rng, group, *state, guide.axes, _ROUNDS))
 
 
 def _coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:

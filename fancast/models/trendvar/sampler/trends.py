@@ -27,7 +27,7 @@ class Trends(NamedTuple):
 
 
 @kernel
-def _misses(prior: TrendPrior, trends: Trends) -> Array:
+def anchor_misses(prior: TrendPrior, trends: Trends) -> Array:
     """Each anchor's readings less its trend and bias, (anchor, p + T); NaN where it has none."""
     misses = prior.readings.copy()
     for anchor in range(len(misses)):
@@ -80,7 +80,7 @@ def update_walks(
         walk, prints = trends.walks[k], footprint(cycle, prior.loadings[:, k].copy())
         band, linear = quadratic(cycle, prints)
         linear += band_product(band, walk)
-        misses = _misses(prior, trends)
+        misses = anchor_misses(prior, trends)
         density, factor, solved = integrate_walk(prior, trends, k, band, linear, misses)
         for anchor in range(-1, len(misses)):  # -1 stands for the step size
             if anchor >= 0 and not (prior.anchored[anchor] == k and prior.noise[anchor, 1]):
@@ -109,7 +109,7 @@ def draw_levels(prior: TrendPrior, cycle: Cycle, trends: Trends, noise: Array) -
 
     Walks that move one at a time find a common change of level slowly.
     """
-    (count, rows), misses = trends.walks.shape, _misses(prior, trends)
+    (count, rows), misses = trends.walks.shape, anchor_misses(prior, trends)
     effects, overlap = np.zeros((count, count)), cycle.inverse_sd @ cycle.inverse_sd.T
     weights, pulls, totals = np.empty((count, count)), scores(cycle), np.empty(count)
     for k in range(count):

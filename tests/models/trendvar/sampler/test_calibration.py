@@ -8,6 +8,7 @@ import pytest
 import fancast as fc
 from fancast.inference.chains import advance
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, Joint
+from tests.models.trendvar.mixed import MixedJoint
 from tests.montecarlo import RANKS, assert_calibrated
 
 TUNE, APART = 300, 30
@@ -15,13 +16,15 @@ CASES = {
     "default prior": {"prior": fc.TrendVARPrior()},
     "frequent outliers": {"prior": LIVELY},
     "common volatility": {"prior": fc.TrendVARPrior(), "volatility": "common"},
+    "quarterly series": {"prior": fc.TrendVARPrior(), "quarterly": {"a": "growth", "b": "mean"}},
 }
 
 
 @pytest.mark.calibration
 @pytest.mark.parametrize("name", CASES)
 def test_ranks_are_uniform_with_anchors_a_floor_and_gaps(name):
-    joint = Joint(3, 2, dates=40, **EVERYTHING, **CASES[name])
+    kind = MixedJoint if "quarterly" in CASES[name] else Joint
+    joint = kind(3, 2, dates=46 if kind is MixedJoint else 40, **EVERYTHING, **CASES[name])
 
     def posterior(rng, data):
         estimator = copy(joint.estimator)

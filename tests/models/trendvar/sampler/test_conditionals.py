@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fancast.inference.numerics.banded import band_product, finish_draw
-from fancast.inference.states.constrained import Basis, constrain
+from fancast.inference.states.constrained import FIXED, constrain
 from fancast.models.trendvar.problem import OWN
 from fancast.models.trendvar.sampler import coefficients, cycle, outliers, trends
 from tests.models.trendvar.joint import EVERYTHING, Joint
@@ -171,7 +171,7 @@ def test_outliers_noise_and_the_gain_with_it_integrated_out(case, carry):
         prior.size[1, dates] * (state.wait[1, dates] - prior.cut),
         terms(case, [0, 1, 0]),
     )
-    form = constrain(band, Basis(np.empty((0, 1), np.int64), np.empty((0, 1))))
+    form = constrain(band, FIXED)
     gain, *ours = outliers.integrate_noise(form, free, dates + 2, sd, carry)
     *exact, integral = case.normal(put, 4)
     for pair in zip(ours, exact, strict=True):

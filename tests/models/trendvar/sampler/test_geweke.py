@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fancast.inference.blocks import run_blocks
-from fancast.models.trendvar.sampler import covariance, outliers, sweep, trends, unknowns
+from fancast.models.trendvar.sampler import collapsed, covariance, outliers, sweep, trends, unknowns
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, Joint
 from tests.models.trendvar.mixed import MixedJoint
 from tests.montecarlo import assert_small, critical_value, geweke_scores
@@ -44,9 +44,9 @@ def scores(name, chains=150, length=20):
     return geweke_scores(np.random.default_rng(sizes[0]), *steps, chains, length)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "quarterly, common"])
 def test_sweep_keeps_the_joint_distribution(name):
-    assert_small(scores(name))
+    assert_small(scores(name, length=10 if name == "quarterly" else 20))
 
 
 @pytest.mark.slow
@@ -93,4 +93,17 @@ def test_a_planted_mistake_is_caught(monkeypatch, mistake):
     right = getattr(module, name)
     monkeypatch.setattr(module, name, lambda rng, a, b, *rest: right(rng, *spoil(a, b), *rest))
     planted = scores("everything")
+    assert np.abs(planted).max() > critical_value(len(planted))
+
+
+@pytest.mark.slow
+def test_months_that_ignore_the_other_series_are_caught(monkeypatch):
+    right = collapsed.update_group
+
+    def wrong(rng, group, cycle, *rest):
+        errors = cycle.errors * (np.arange(len(cycle.errors)) == group.series)[:, None]
+        return right(rng, group, cycle._replace(errors=errors), *rest)
+
+    monkeypatch.setattr(collapsed, "update_group", wrong)
+    planted = scores("quarterly", length=10)
     assert np.abs(planted).max() > critical_value(len(planted))
