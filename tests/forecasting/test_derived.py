@@ -28,7 +28,7 @@ def whole_path(forecast, name, sample):
 
 
 @pytest.mark.parametrize("freq", ["Y", "Q"])
-@pytest.mark.parametrize("how", ["mean", "sum", "last", "growth"])
+@pytest.mark.parametrize("how", ["mean", "sum", "last", "growth", "annualised"])
 def test_each_path_is_converted_as_data_would_be(freq, how, tmp_path):
     fine = monthly()
     fine.to_frequency(freq, how).save(tmp_path / "coarse.nc")
@@ -39,8 +39,11 @@ def test_each_path_is_converted_as_data_would_be(freq, how, tmp_path):
     np.testing.assert_allclose(coarse.weights, fine.weights)
     for name in "ab":
         path = whole_path(fine, name, 7)
+        level = fc.to_frequency(np.exp(path.cumsum() / 1200), freq)
         if how == "growth":
-            expected = 100 * fc.to_frequency(np.exp(path.cumsum() / 1200), freq).pct_change()
+            expected = 100 * level.pct_change()
+        elif how == "annualised":
+            expected = fc.annualised_growth(level)
         else:
             expected = fc.to_frequency(path, freq, how)
         ours = whole_path(coarse, name, 7)

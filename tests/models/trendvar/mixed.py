@@ -88,11 +88,7 @@ class MixedJoint(Joint):
     def statistics(self, chain, data):
         (seen, readings), parts = (data[0].copy(), data[1]), []
         for i, way in self.ways.items():
-            np.testing.assert_allclose(
-                three_months(chain.values[i], way)[self.published[i]],
-                seen[i, self.published[i]],
-                atol=1e-6,
-            )
+            assert np.nanmax(abs(three_months(chain.values[i], way) - seen[i])) < 1e-6
             seen[i], changes = np.nan, np.diff(chain.values[i])
             parts += [chain.values[i, [self.problem.lags, 20, 21, 22, -1]], [np.sum(abs(changes))]]
             parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])

@@ -1,6 +1,7 @@
 """The graph is the model of the docstring, and the compiled sampler targets the graph."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,12 +10,14 @@ from scipy import stats
 
 import fancast as fc
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, bound, frame, outlier_effects
+from tests.models.trendvar.mixed import mixed_bound, mixed_frame
 from tests.montecarlo import assert_same_distribution, flatten
 
 FORMS = {
     "everything": (3, 2, {"exog": ["x"], "seasonal": True, **EVERYTHING}),
     "common": (2, 1, {"volatility": "common", "prior": replace(LIVELY, outlier_rate=0)}),
     "univariate": (1, 2, {}),
+    "quarterly": (3, 2, {"quarterly": {"a": "growth"}, "floors": {"c": -0.5}, "gaps": True}),
 }
 
 
@@ -26,7 +29,8 @@ def evaluate(graph, outputs, point):
 
 def start(form):
     *sizes, arguments = FORMS[form]
-    estimator = bound(*sizes, dates=24, **arguments)
+    bind = mixed_bound if "quarterly" in arguments else partial(bound, dates=24)
+    estimator = bind(*sizes, **arguments)
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 
@@ -35,6 +39,8 @@ def errors_and_covariances(estimator, draw):
     data, lags = estimator.data, len(draw["initial_trend"])
     series = data[estimator.observed.columns]
     values = series.to_numpy().copy()
+    for at in estimator.gaps.weights:
+        values[:lags, at], values[lags:, at] = estimator.gaps.start[:lags, at], np.nan
     values[np.isnan(values)] = draw.get("missing", [])
     if "shadow" in draw:
         values[lags:, 2][series["c"].iloc[lags:] <= -0.5] = draw["shadow"]
@@ -103,12 +109,15 @@ def test_log_likelihood_and_structure_are_those_of_the_errors(form):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("volatility", ["individual", "common"])
-def test_compiled_sampler_agrees_with_plain_nuts(volatility):
+@pytest.mark.parametrize("quarterly", [{}, {"a": "growth"}])
+def test_compiled_sampler_agrees_with_plain_nuts(volatility, quarterly):
     """The barrier, at which NUTS diverges, is out of this prior's reach."""
     prior = replace(LIVELY, own_lag=0.2, tightness=0.02, cross_tightness=0.1, tightness_spread=0.3)
     options = {name: value for name, value in EVERYTHING.items() if name != "gaps"}
-    model = fc.TrendVAR(2, volatility=volatility, prior=prior, **options)
+    model = fc.TrendVAR(2, volatility=volatility, prior=prior, quarterly=quarterly, **options)
     data = frame(3, 24, gaps=True, survey=True)
+    if quarterly:
+        data = mixed_frame(3, 46, quarterly, gaps=True, survey=True)
     settings = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}
     ours = model.fit(data, 3000, 300, thin=3, **settings)
     theirs = model.fit(data, 3000, 1000, sampler="nuts", **settings)

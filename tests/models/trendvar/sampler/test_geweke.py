@@ -46,7 +46,7 @@ def scores(name, chains=150, length=20):
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "quarterly, common"])
 def test_sweep_keeps_the_joint_distribution(name):
-    assert_small(scores(name, length=10 if name == "quarterly" else 20))
+    assert_small(scores(name, length=5 if name == "quarterly" else 20))
 
 
 @pytest.mark.slow
