@@ -16,8 +16,8 @@ from fancast.inference.numerics.lanes import WIDTH
 
 _SHORTEST_WINDOW = 15
 _DOF = 8.0
-_RENEWED = 2.5  #: axes' worth in a step; with many more, few candidates would be chosen
-_FOCUS = 1.25  #: the power of an axis' slowness, in proportion to which it shares in that
+_RENEWED = 3.0  #: axes' worth in a step; with many more, few candidates would be chosen
+_FOCUS = 1.0  #: the power of an axis' slowness, in proportion to which it shares in that
 
 
 class Axes(NamedTuple):
@@ -37,9 +37,9 @@ def candidates(rng: np.random.Generator, position: Array, axes: Axes) -> tuple[A
     """
     size, now = len(position), axes.inverse @ (position - axes.mean)
     scale = np.sqrt((_DOF + now @ now) / (2 * rng.standard_gamma((_DOF + size) / 2)))
-    z, weights, boldness = np.empty((size, WIDTH)), np.zeros(WIDTH), rng.uniform(0.2, 1.0)
+    z, weights, boldness = np.empty((size, WIDTH)), np.zeros(WIDTH), rng.uniform(0.1, 1.0)
     for i in range(size):
-        renewal = min(boldness * axes.renewal[i], 1.0)
+        renewal = boldness * axes.renewal[i]
         kept, spread = np.sqrt(1 - renewal), scale * np.sqrt(renewal)
         centre = kept * now[i] + spread * rng.standard_normal()
         for lane in range(WIDTH):
@@ -78,4 +78,4 @@ def _fitted(before: Array, after: Array) -> Axes:
     slowness, vectors = eigh(np.cov(after.T) + steps / 10, steps)
     inverse = (vectors / np.sqrt(slowness)).T.copy()
     renewal = _RENEWED * slowness**_FOCUS / np.sum(slowness**_FOCUS)
-    return Axes(after.mean(axis=0), np.linalg.inv(inverse), inverse, renewal)
+    return Axes(after.mean(axis=0), np.linalg.inv(inverse), inverse, np.minimum(renewal, 1.0))

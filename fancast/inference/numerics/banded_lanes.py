@@ -1,4 +1,4 @@
-"""`banded` for `WIDTH` Gaussians at once, one in each SIMD lane, which is every array's last axis."""
+"""`banded` for `WIDTH` Gaussians at once, one in each SIMD lane: every array's last axis."""
 
 import numpy as np
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc, softmax
 
@@ -48,6 +49,7 @@ def simulate_given(
     variables = list(history.columns)
     conditions = read_conditions(given, variables, request.dates, history)
     _require_updatable(update_parameters, conditions, through)
+    _require_quarter_ends(estimator, conditions, request.dates)
     if floors is not None:
         conditions = with_floors(conditions, floors.loc[request.dates])
     modelled = conditions if levels is None else in_logs(conditions, variables, list(levels))
@@ -106,6 +108,19 @@ def simulate_given(
 
 def _quoted(names: np.ndarray) -> str:
     return ", ".join(map(repr, names.tolist()))
+
+
+def _require_quarter_ends(
+    estimator: Estimator, conditions: Conditions, dates: pd.PeriodIndex
+) -> None:
+    """A list or one number runs over months, which is never what a quarterly path means."""
+    for date, at in zip(dates[conditions.step], conditions.variable, strict=True):
+        if at in estimator.gaps.weights and date.month % 3:
+            name, end = estimator.observed.columns[at], date.asfreq("Q").asfreq("M")
+            raise InputError(
+                f"given[{name!r}] has a value for {date}, and that series is quarterly. Give each "
+                f"quarter's at its last month, as in {{'{end}': 2.0}}."
+            )
 
 
 def _require_updatable(update: bool, conditions: Conditions, through: object) -> None:

@@ -73,6 +73,8 @@ def test_a_condition_is_on_the_published_figure(fit):
     quarters = forecast.to_frequency("Q")
     assert (quarters.evaluate("a").values[:, 1] == 0.5).all()
     assert quarters.std("a")["2005Q1"] > 0
+    with pytest.raises(fc.InputError, match=r"for 2005-04, and that series is quarterly.*2005-06"):
+        fit.forecast(given={"a": [0.5, 0.5]})
 
 
 def test_a_fit_and_its_forecast_are_saved_whole(fit, forecast, tmp_path):

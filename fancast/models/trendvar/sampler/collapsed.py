@@ -5,10 +5,13 @@ cycle. Given either path, the series' lags, variance and correlations can hardly
 here weighs `WIDTH` candidates for all of them, one in each SIMD lane (see `moves.ensemble`).
 
 The precision of the errors is S + q q', where S is 0 in row and column i. Under the Wishart prior,
-q[i]^2 is gamma and the rest of q is normal, whatever S is. A position holds, in order: some
-coefficients; the log of the series' typical error sd, given the others' errors; q[j] / sqrt(S[j, j])
-for some partners j; if the series has its own log variance, the mean of that path and the log of
-its sd, which stretches it; and with a trend, the log of its steps' sd.
+q[i]^2 is gamma and the rest of q is normal, whatever S is. A position holds, in order:
+
+- some coefficients;
+- the log of the series' typical error sd given the others' errors, less its `_bend`;
+- q[j] / sqrt(S[j, j]) for some partners j;
+- if the series has its own log variance, that path's mean, and the log sd that stretches it;
+- with a trend, the log of its steps' sd.
 """
 
 from typing import NamedTuple
@@ -67,6 +70,16 @@ def _split(cycle: Cycle, i: int) -> tuple[Array, Array]:
 
 
 @kernel
+def _bend(group: Group, point: Array) -> float:
+    """About how the log sd of months must change with their own lags, to keep that of quarters."""
+    rest, count = 1.15, len(group.direction)
+    for at in range(len(group.cells)):
+        if group.cells[at, 0] == group.cells[at, 1] % count == group.series:
+            rest -= point[at]
+    return np.log(max(rest, 0.1)) if len(group.basis.rows) else 0.0
+
+
+@kernel
 def position(group: Group, cycle: Cycle, given: Given) -> Array:
     """The chain's."""
     i, cells = group.series, len(group.cells)
@@ -78,7 +91,7 @@ def position(group: Group, cycle: Cycle, given: Given) -> Array:
         point[last], point[last + 1] = level, given.laws[i, 1]
     for at in range(cells):
         point[at] = cycle.coefficients[group.cells[at, 0], group.cells[at, 1]]
-    point[cells] = level / 2 - np.log(column[i])
+    point[cells] = level / 2 - np.log(column[i]) - _bend(group, point)
     for at, j in enumerate(group.partners):
         point[cells + 1 + at] = column[j] / np.sqrt(rest[j, j])
     return point
@@ -132,7 +145,8 @@ def _parameters(
             j, k = group.cells[at, 0], group.cells[at, 1]
             coefficients[j, k] = points[at, lane]
             density[lane] -= 0.5 * ((points[at, lane] - given.mean[j, k]) / given.sd[j, k]) ** 2
-        column[i] = np.exp(levels[lane] / 2 - points[cells, lane])
+        log_sd = points[cells, lane] + _bend(group, points[:, lane].copy())
+        column[i] = np.exp(levels[lane] / 2 - log_sd)
         for at, j in enumerate(group.partners):
             column[j] = points[cells + 1 + at, lane] * np.sqrt(rest[j, j])
         density[lane] += (dof + dates) * np.log(column[i])

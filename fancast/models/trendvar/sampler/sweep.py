@@ -24,7 +24,7 @@ _LEVELS = ("trend", "initial_trend", "anchor_bias")
 _UNKNOWNS = ("missing", "shadow")
 _VOLATILITY = ("log_variance", "volatility_persistence", "volatility_sd", "covariance")
 _COLLAPSED = ("coefficients", "trend", "initial_trend", "trend_sd", "missing", *_VOLATILITY)
-_ROUNDS = 2
+_ROUNDS = 3  #: of candidates for each group
 
 
 def blocks(problem: Problem) -> list[Block]:
