@@ -78,11 +78,14 @@ class Report:
 
     def fan(self, name: str, ax: Axes) -> Axes:
         """One chart. Under judgement, the model's own forecast is drawn over it."""
-        chart = self.shown[name]
+        chart, own = self.shown[name], self._unjudged
+        moved = own is not None and not own.mean(chart.expression).equals(
+            self.forecast.mean(chart.expression)
+        )
         return plot_fan(
             self._behind(chart),
             chart.expression,
-            compare=self._unjudged if chart.judgement else None,
+            compare=own if chart.judgement and moved else None,
             compare_label="Without judgement",
             history=chart.history,
             target=chart.target,

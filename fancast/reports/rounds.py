@@ -69,6 +69,14 @@ def _revised_series(revised: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "values", "earliest", "largest"])
 
 
+def _few(dates: pd.PeriodIndex) -> pd.PeriodIndex:
+    """The first dates, and then some ever further apart. Months end quarters, if enough do."""
+    if dates.freqstr == "M" and len(dates) >= 3 * _DATES:
+        dates = dates[dates.month % 3 == 0]
+    spaced = np.geomspace(1, len(dates), _DATES).round() - 1
+    return dates[np.unique(np.clip(spaced, np.arange(_DATES), len(dates) - 1).astype(int))]
+
+
 def revision_section(revision: Revision, charts: Mapping[str, Chart]) -> dict[str, Any]:
     """The pictures and tables, for the template."""
     each = []
@@ -78,12 +86,10 @@ def revision_section(revision: Revision, charts: Mapping[str, Chart]) -> dict[st
         ax = plot_revision(
             revision, chart.expression, title=title, ylabel=chart.unit, ax=new_axes()
         )
-        # Near dates in full, and then ever further apart.
-        spaced = np.geomspace(1, len(table), _DATES).round() - 1
-        rows = np.unique(np.clip(spaced, np.arange(_DATES), len(table) - 1).astype(int))
         moves = table.iloc[:, 1:-1].abs().max(axis=None)
         decimals = int(np.clip(1 - np.floor(np.log10(moves)), 2, 8)) if moves > 1e-8 else 2
-        shown = table.assign(**{"simulation error": error}).iloc[rows].T.rename_axis("")
+        shown = table.assign(**{"simulation error": error}).loc[_few(table.index)]
+        shown = shown.rename(index=str).T.rename_axis("")
         text = as_text(shown, f"{{:z,.{decimals}f}}")
         each.append({"name": name, "picture": picture(ax), "table": text})
     return {
