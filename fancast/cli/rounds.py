@@ -74,7 +74,7 @@ class Opened:
             return self.forecast, None
         with collecting_warnings():  # the forecast itself has already given these
             revision = explain_revision(self.fit, new, horizon, seed, exog=exog, old_exog=self.exog)
-        return self.forecast or forecast_to(self.fit, revision.dates[-1], seed, self.exog), revision
+        return self.forecast or forecast_to(self.fit, revision, seed, self.exog), revision
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,8 @@ class _Round:
         self, dates: pd.PeriodIndex, outside: pd.DataFrame, seed: int | None
     ) -> xr.DataArray:
         """The mean in each replicate, with the future shocks integrated out."""
-        steps = (dates[-1] - self.fit.data.index[-1]).n
-        exog = outside if self.estimator.exogenous else None
+        steps = int(np.sum(dates > self.fit.data.index[-1]))
+        exog = outside.iloc[-steps:].reset_index(drop=True) if self.estimator.exogenous else None
         projection = project(self.estimator, self.fit.posterior, steps, seed, "all", exog, 1)
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             future = projection.dynamics.paths(0 * projection.shocks)[..., : len(self.variables)]
@@ -274,15 +274,18 @@ def stages_between(
         raise InputError("The two rounds' samples have no date in common.")
     first = shared[-(_SHORT_WINDOW if len(variables) > _MANY else _WINDOW) :][0]
     past, future = estimator.observed.loc[first:].index, future_dates(new_fit.data.index, horizon)
-    dates, edge = past.append(future), max(first, before.index[-1] + 1 - ragged_rows(before))
+    dates = past.append(future)
+    edge = dates[max(0, len(before.loc[first:]) - ragged_rows(before))]
 
     given = future_values(exog, estimator.exogenous, future, variables)
     current = pd.concat([new_fit.data[list(estimator.exogenous)], given])
     assumed = assumed_exog(old_fit, current, old_exog)
-    sizes = [
+    draws = [
         fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] for fit in (old_fit, new_fit)
     ]
-    old, new = (_Round(fit, past, columns, min(_BATCHES, *sizes)) for fit in (old_fit, new_fit))
+    if (batches := min(_BATCHES, *draws)) < 2:
+        raise InputError("A revision needs more than one draw from each round. Raise draws=.")
+    old, new = (_Round(fit, past, columns, batches) for fit in (old_fit, new_fit))
     start = old.central(dates, assumed, seed).sel(variable=variables).values
     end = new.central(dates, current, seed).values
 

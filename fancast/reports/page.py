@@ -375,7 +375,7 @@ def report(
             )
         horizon = len(forecast.dates.difference(forecast.history.index))
         revision = revision or explain_revision(previous, fit, horizon)
-        previous = forecast_to(previous, revision.dates[-1], 0)
+        previous = forecast_to(previous, revision, 0)
     if previous is not None:
         require_earlier(previous, forecast.history)
     rounds: dict[str, Any] = {"previous": previous, "revision": revision, "record": record}

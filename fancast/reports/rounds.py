@@ -29,10 +29,11 @@ def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:
         raise InputError(f"The previous round forecast only other series: {previous.variables}.")
 
 
-def forecast_to(fit: Fit, last: pd.Period, seed: int, exog: Any = None) -> Forecast:
-    """An earlier round's own forecast, as far as `last`. Its warnings were given at the time."""
+def forecast_to(fit: Fit, revision: Revision, seed: int, exog: Any = None) -> Forecast:
+    """An earlier round's own forecast, to the revision's end. Its warnings were given at the time."""
+    steps = int(np.sum(revision.dates > fit.data.index[-1]))
     with collecting_warnings():
-        return fit.forecast((last - fit.data.index[-1]).n, seed, exog=exog, check=False)
+        return fit.forecast(steps, seed, exog=exog, check=False)
 
 
 def _explained(charts: Mapping[str, Chart]) -> dict[str, Chart]:

@@ -1,9 +1,14 @@
 """The previous round in plots and reports."""
 
+import re
+from functools import partialmethod
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import fancast as fc
+from fancast.models.base.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -44,3 +49,13 @@ def test_a_report_explains_a_previous_fit_and_only_overlays_a_forecast(fits, tmp
     assert "Since the previous round" not in path.read_text()
     with pytest.raises(fc.InputError, match="record must be a Record, not a Forecast"):
         fc.report(new, forecast, path, record=forecast)
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs/rounds.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    quick = {"draws": 20, "tune": 20, "chains": 1, "sampler": "direct"}
+    monkeypatch.setattr(Model, "fit", partialmethod(Model.fit, **quick))
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
+    assert "2009Q3 unemployment" in capsys.readouterr().out
+    assert "Since the previous round" in (tmp_path / "report.html").read_text()
