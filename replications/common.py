@@ -1,12 +1,18 @@
 """What the replication scripts share."""
 
 import argparse
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from rich.console import Console
+from rich.progress import track
+
+from fancast.inference.chains import available_cores
 
 
 def parser(description: str, name: str) -> argparse.ArgumentParser:
@@ -30,3 +36,11 @@ def report_table(title: str, table: pd.DataFrame, path: Path, digits: int = 3) -
     print(f"\n{title}\n{table.round(digits).to_string()}")
     path.parent.mkdir(parents=True, exist_ok=True)
     table.to_csv(path)
+
+
+def in_parallel[T](work: Callable[[Any], T], jobs: Sequence[Any], workers: int | None) -> list[T]:
+    """`work` on each job, in order. The first runs here, so that kernels are compiled once."""
+    results, rest = [work(jobs[0])], jobs[1:]
+    with ProcessPoolExecutor(workers or available_cores()) as pool:
+        done = map(work, rest) if workers == 1 else pool.map(work, rest)
+        return [*results, *track(done, "Rounds", len(rest), console=Console(stderr=True))]
