@@ -14,7 +14,7 @@ import fancast as fc
 from replications.common import parser, report_table, save_figure
 
 MODELS = ["UC-MA", "UCSV", "AR(2)-MA", "BVAR", "TVP-VAR"]
-POOLS = {"Equal pool": fc.Pool(MODELS), "Optimal pool": fc.Pool(MODELS, "optimal")}
+POOLS = {f"{kind.title()} pool": fc.Pool(MODELS, kind) for kind in ("equal", "optimal", "shrunk")}
 BANK, TARGET, HORIZONS = "Bank of England", "annual CPI inflation", [1, 4, 8, 12]
 
 
@@ -88,6 +88,7 @@ def main() -> None:
         draws=arguments.draws,
         tune=150,
         chains=1,
+        extend=1,
         paths_per_draw=5,
         store=out / "store",
     )

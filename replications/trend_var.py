@@ -96,6 +96,7 @@ def main() -> None:
             tune=150,
             chains=1,
             thin=1,
+            extend=1,
             paths_per_draw=4,
             workers=arguments.workers,
             store=arguments.out / "refits",
