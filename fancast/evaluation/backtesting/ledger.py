@@ -99,7 +99,8 @@ class Ledger:
         dates, entries, floors = self.outturns.dates(origin), {}, dict(floors)
         for name, prediction in predictions.items():
             targets = [self.targets[target] for target in prediction.targets]
-            entries[name] = prediction.floored(np.array(target_floors(targets, floors[name])))
+            bounds = self.outturns.scale.floors(floors[name])
+            entries[name] = prediction.floored(np.array(target_floors(targets, bounds)))
         for name, learner in self.pools.items():
             floors[name] = highest([floors[member] for member in learner.pool.members])
         kinds = {name: frozenset(each.items()) for name, each in floors.items()}

@@ -57,8 +57,9 @@ class Outturns:
 
     def _scored(self, release: pd.Period | None, floors: Floors) -> pd.DataFrame:
         data = self.final if release is None else self.timeline.known(release)
-        if floors:
-            data = floored_data(data, pd.DataFrame(dict(floors), data.index))
+        fine = data.index.freq == self.timeline.releases.freq
+        if bounds := dict(floors) if fine else self.scale.floors(dict(floors)):
+            data = floored_data(data, pd.DataFrame(bounds, data.index))
         return self.scale.data(data)
 
     def at(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fancast.data.dates import as_periods
+from fancast.data.dates import PER_YEAR, as_periods
 from fancast.data.frames import dated_frame
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Array
@@ -45,7 +45,14 @@ class ByRound[T]:
 
     def _at(self, origin: pd.Period, dates: Dates) -> dict[int, T]:
         """By step, those of the round in which the date after `origin` falls."""
-        some_round, _ = next(iter(self._forecasts))
+        some_round, some_target = next(iter(self._forecasts))
+        rounds, scored = (PER_YEAR[date.freqstr[0]] for date in (some_round, dates[1]))
+        if isinstance(some_target, int) and rounds < scored:
+            raise InputError(
+                f"The published forecasts of {self.variable!r} have rounds such as {some_round}, "
+                f"and their steps would be taken for dates such as {dates[1]}. Give the backtest "
+                "freq=, or label the forecasts by date."
+            )
         during = (origin + 1).asfreq(some_round.freq, "start")
         return {
             step: self._forecasts[during, target]

@@ -210,9 +210,7 @@ def backtest(
                     ledger.report(name, origin, prediction is None, report)
                 if prediction is not None:
                     predictions[name] = prediction
-            in_force = {
-                name: scale.floors(_floors(entry, common, origin)) for name, entry in models.items()
-            }
+            in_force = {name: _floors(entry, common, origin) for name, entry in models.items()}
             ledger.add(origin, predictions, in_force)
     record = ledger.record()
     vetting.warn_of_refits(record.fits)

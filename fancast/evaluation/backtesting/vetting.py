@@ -21,7 +21,7 @@ def check_entries(models: Mapping[str, Any]) -> None:
     for at, (name, entry) in enumerate(models.items()):
         if not isinstance(entry, Model | Classical | RandomWalk | Published | ByRound | Pool):
             raise InputError(
-                f"{name!r} is {entry!r}, not a model, a RandomWalk, a Published or a Pool."
+                f"{name!r} is {entry!r}, not a model, a RandomWalk, published forecasts or a Pool."
             )
         for member in entry.members if isinstance(entry, Pool) else ():
             require_choice(

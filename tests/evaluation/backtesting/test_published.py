@@ -120,5 +120,8 @@ def test_tables_that_cannot_be_scored_are_named(data):
         fc.backtest({"a": survey, "pool": fc.Pool(["a"])}, data, "1970Q1", **QUIET)
     with pytest.raises(fc.InputError, match="only one set of bins"):
         fc.backtest({"a": survey, "b": survey}, data, "1970Q1", freq="Y", **QUIET)
+    yearly = fc.PublishedPoints(pd.DataFrame({1: [4.0]}, ["1971"]), "rate")
+    with pytest.raises(fc.InputError, match="steps would be taken for dates such as 1970Q2"):
+        fc.backtest({"a": yearly}, data, "1970Q1", **QUIET)
     with pytest.warns(fc.FancastWarning, match="'a' has no forecast.*set freq="):
         fc.backtest({"a": survey}, data, "1970Q1", **QUIET)

@@ -153,6 +153,26 @@ def test_years_are_scored_from_inside_them_against_outturns_of_either_frequency(
     assert scores["mean"].iloc[-1] == pytest.approx(growth["2007"])
 
 
+def test_a_quarterly_series_among_months_is_scored_as_published(months):
+    quarters = months["b"].rolling(3).mean().where(months.index.month % 3 == 0)
+    frame, model = months.assign(b=quarters), fc.TrendVAR(1, quarterly={"b": "mean"})
+    options = QUICK | {"end": "2008-12", "expressions": "b", "publication_lags": {"b": 1}}
+    coarse = fc.backtest({"Mixed": model}, frame, "2008-12", [0, 1], freq="Q", **options).scores
+    fine = fc.backtest({"Mixed": model}, frame, "2008-12", range(4), **options).scores
+    assert coarse["outturn"].tolist() == quarters[["2008-12", "2009-03"]].tolist()
+    pd.testing.assert_frame_equal(coarse.iloc[:, 4:], fine.iloc[:, 4:])
+    fit = model.fit(frame, 5, 0, 1, sampler="direct", check=False, log_likelihood=False)
+    with pytest.raises(fc.InputError, match="quarterly series 'b'.*fc.backtest"):
+        fc.compare({"one": fit, "other": fit})
+
+
+def test_floors_bind_each_month_before_a_sum(months):
+    options = QUICK | {"freq": "Q", "how": "sum", "floors": {"a": 4}, "expressions": "a"}
+    scores = fc.backtest({"VAR": MODEL}, months, "2009-09", 1, end="2009-09", **options).scores
+    assert scores["outturn"].item() == pytest.approx(months["a"].iloc[-3:].clip(4).sum())
+    assert months["a"].iloc[-3:].min() < 4 < 12 <= scores["mean"].item()
+
+
 @pytest.mark.parametrize("freq", ["Q", "Y"])
 def test_outturns_are_aggregated_as_a_forecasts_history_is(months, freq):
     frame = months.iloc[1:].assign(c=months["a"], d=months["b"].mask(months.index == "2004-05"))
