@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import fancast as fc
 from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits
@@ -58,5 +59,5 @@ def test_a_drift_in_one_chains_means_or_spreads_is_noticed(data, field, name):
     problem = diagnose_scored(replace(prediction, **{field: values}), fit).problems[0]
     assert problem.startswith("R-hat")
     assert name in problem
-    fit.idata["posterior"]["log_variance"] = ("chain", "draw"), np.zeros((1, 2000))
+    fit.idata["posterior"]["log_variance"] = xr.Variable(("chain", "draw"), np.zeros((1, 2000)))
     assert "never moved" in diagnose_scored(prediction, fit).verdict
