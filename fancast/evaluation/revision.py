@@ -37,7 +37,8 @@ class Revision:
     releases : DataFrame
         By series and date, each ``value`` that only the new round has; the ``old`` round's central
         forecast of it; what the new round's model ``expected`` before any of the releases, from the
-        revised data; and the ``surprise``, which is the value less that.
+        revised data; and the ``surprise``, which is the value less that. For a series with a
+        floor, it is the shadow value's.
     revised : DataFrame
         By series and date, the ``old`` and ``new`` values of what was revised or withdrawn.
     """

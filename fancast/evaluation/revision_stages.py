@@ -309,15 +309,15 @@ def stages_between(
         ("replicate", "stage", "date", "variable"),
     )
 
-    foreseen = new.shown(means[0, -1 - changes.released.sum(), : len(past)], past, columns)
+    foreseen, seen = means[0, [-1 - changes.released.sum(), -1], : len(past)]
     was, value = (each.in_levels(each.data.to_numpy(), columns) for each in (old, new))
     releases = _cells(
         new.data,
         changes.released,
         value=value,
         old=old.shown(old_values, past, columns),
-        expected=foreseen,
-        surprise=value - foreseen,
+        expected=new.shown(foreseen, past, columns),
+        surprise=new.in_levels(seen, columns) - new.in_levels(foreseen, columns),
     )
     revised = _cells(new.data, changes.revised | changes.withdrawn, old=was, new=value)
     return Stages(labelled, parts, edge, releases, revised)

@@ -15,7 +15,7 @@ from fancast.plots.revision import plot_revision, readable_table
 from fancast.reports.chart import Chart
 from fancast.reports.parts import as_text, new_axes, picture
 
-_DATES = 6  #: in a table on the page
+_DATES = 5  #: in a table on the page
 
 
 def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:

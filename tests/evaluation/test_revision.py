@@ -78,7 +78,7 @@ def test_parts_add_up_to_the_difference_of_the_forecasts(name):
         for by in ("series", "cause"):
             np.testing.assert_allclose(revision.table(variable, by).sum(axis=1), 2 * table["new"])
     for (series, date), row in revision.releases.iterrows():
-        if series in revision.variables and row["value"] > 3:
+        if series in revision.variables and series not in new._estimator.floors:
             assert revision.table(series).loc[date, f"{date} {series}"] == pytest.approx(
                 row["surprise"]
             )
