@@ -30,7 +30,7 @@ def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:
 
 
 def forecast_to(fit: Fit, revision: Revision, seed: int, exog: Any = None) -> Forecast:
-    """An earlier round's own forecast, to the revision's end. Its warnings were given at the time."""
+    """An earlier round's own forecast, to the revision's end. It gave its warnings then."""
     steps = int(np.sum(revision.dates > fit.data.index[-1]))
     with collecting_warnings():
         return fit.forecast(steps, seed, exog=exog, check=False)
