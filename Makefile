@@ -4,10 +4,13 @@ UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slow test-lowest calibrate lint install constraints
+.PHONY: demo contest test test-slow test-lowest calibrate lint install constraints
 
 demo: $(READY)
 	$(BIN)/fancast demo --data uk
+
+contest: $(READY)
+	$(BIN)/python -m replications.bank_real_time
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

@@ -30,7 +30,7 @@ def draws(folder):
 def altered(folder, copy, change):
     """The contest's files, with `change` applied to each as (name, table)."""
     for name in ["spf_mean", "fred_md_28", *(f"us_rtdsm_{x}" for x in sources.FILES.values())]:
-        table = pd.read_csv(folder / f"{name}.csv", index_col="date", float_precision="round_trip")
+        table = pd.read_csv(folder / f"{name}.csv", index_col="date")
         if change(name, table):
             table.to_csv(copy / f"{name}.csv")
         else:
