@@ -139,7 +139,7 @@ def test_the_bank_of_englands_record_gives_calibrated_bands():
     source = fc.read(outside("data/boe_point_1997_2024.csv"))
     table = source.filter(like="inf_f").rename(columns=lambda name: int(name[5:]) + 1)
     outturns, inside = source["inf_data"], []
-    with pytest.warns(fc.FancastWarning, match="add 1 to its columns"):
+    with pytest.warns(fc.FancastWarning, match="add 1 to the columns"):
         fc.from_past_errors(table.rename(columns=lambda step: step - 1), outturns)
     for end in table.index[30:-14:5]:
         band = fc.from_past_errors(table[:end], outturns, paths=400, seed=1).interval("inf_data")

@@ -70,7 +70,7 @@ def _track(name: str, table: pd.DataFrame, outturns: pd.Series) -> Track:
     if misses[1] < 0.8 * misses[0]:
         warn(
             f"The forecasts of {name!r} at step {first} are closer to the outturns of the date "
-            "after. Step 1 is the round's own date: if your table calls that 0, add 1 to its columns."
+            "after. Step 1 is the round's own date: if you call that 0, add 1 to the columns."
         )
     dates = future_dates(rounds[-1:] + (first - 2), table.shape[1])
     return Track(pd.Series(whole[-1], dates), table.iloc[-1].notna().to_numpy(), updates)
