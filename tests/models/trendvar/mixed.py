@@ -90,6 +90,6 @@ class MixedJoint(Joint):
         for i, way in self.ways.items():
             assert np.nanmax(abs(three_months(chain.values[i], way) - seen[i])) < 1e-6
             seen[i], changes = np.nan, np.diff(chain.values[i])
-            parts += [chain.values[i, [self.problem.lags, 20, 21, 22, -1]], [np.sum(abs(changes))]]
+            parts += [chain.values[i, [4, 20, 21, 22, -1]], [np.sum(abs(changes))]]
             parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])
         return np.concatenate([super().statistics(chain, (seen, readings)), *parts])

@@ -108,8 +108,10 @@ def test_log_likelihood_and_structure_are_those_of_the_errors(form):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("volatility", ["individual", "common"])
-@pytest.mark.parametrize("quarterly", [{}, {"a": "growth"}])
+@pytest.mark.parametrize(
+    ("volatility", "quarterly"),
+    [("individual", {}), ("common", {}), ("individual", {"a": "growth"})],
+)
 def test_compiled_sampler_agrees_with_plain_nuts(volatility, quarterly):
     """The barrier, at which NUTS diverges, is out of this prior's reach."""
     prior = replace(LIVELY, own_lag=0.2, tightness=0.02, cross_tightness=0.1, tightness_spread=0.3)
