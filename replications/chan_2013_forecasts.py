@@ -28,6 +28,7 @@ PRINTED = {
 def main() -> None:
     options = parser(__doc__, "chan_2013_forecasts")
     options.add_argument("--draws", type=int, default=1000)
+    options.add_argument("--extend", type=int, default=4)
     arguments = options.parse_args()
     out, began = arguments.out, time.monotonic()
     record = fc.backtest(
@@ -39,6 +40,7 @@ def main() -> None:
         draws=arguments.draws,
         tune=100,
         chains=1,
+        extend=arguments.extend,
         paths_per_draw=2,
     )
     record.save(out / "record.nc")
