@@ -38,7 +38,8 @@ def file_data(
 ) -> pd.DataFrame:
     """The file's data, from the first date at which every column but the anchors has a value."""
     anchors, freq = anchor_columns(*models), freq or ("M" if quarterly_columns(*models) else None)
-    frame = read(file, freq, columns=_names(columns, anchors), **_options(pairs))
+    mixed = freq == "M" and bool(quarterly_columns(*models))
+    frame = read(file, freq, columns=_names(columns, anchors), mixed=mixed, **_options(pairs))
     return join(frame, optional=anchors)
 
 

@@ -32,6 +32,7 @@ class Request(NamedTuple):
     dayfirst: bool | None = None
     decimal: str | None = None
     missing: Sequence[Any] = ()
+    mixed: bool = False
 
 
 class _Block(NamedTuple):
@@ -200,13 +201,13 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
 
     def converted(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _whole_span(frame)
-        if request.freq == "M" and frame.index.freqstr[0] == "Q":
+        if request.mixed and frame.index.freqstr[0] == "Q":
             return in_months(frame)
         return frame if request.freq is None else to_frequency(frame, request.freq)
 
     first, *others = _usable(blocks, request.freq)
     data = converted(read(first))
-    if request.freq == "M" and "Q" in blocks:
+    if request.mixed and "Q" in blocks:
         others.append(blocks["Q"])
     for block in others:  # for series that the file has only at another frequency
         empty = data.isna().all().to_numpy()
@@ -223,7 +224,9 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
             coarse = _names_with_values(block, keys)
             for name in (n for n in coarse if n not in data or data[n].isna().all()):
                 word = frequency_name(block.periods.freqstr)
-                warn(f"{name!r} is only {word}, so it has no values at freq={request.freq!r}.")
+                note = f"{name!r} is only {word}, so it has no values at freq={request.freq!r}."
+                mixable = (word, request.freq) == ("quarterly", "M")
+                warn(note + " Add mixed=True to keep them." * mixable)
     return data
 
 

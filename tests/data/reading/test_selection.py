@@ -106,13 +106,15 @@ def test_a_series_kept_only_at_a_finer_frequency_is_averaged(read):
     long = "t,geo,v\n2004Q1,DE,7\n2004Q2,DE,8\n" + months.replace(",,", ",FR,")
     data = read(long, freq="Q", select={"geo": ["DE", "FR"]})
     assert data.to_dict("list") == {"DE": [7, 8], "FR": [2, 5]}
+    with pytest.warns(fc.FancastWarning, match="'DE' is only quarterly.*mixed=True"):
+        assert list(read(long, freq="M", select={"geo": ["DE", "FR"]})) == ["FR"]
 
 
 def test_a_quarterly_series_among_monthly_ones_goes_in_its_last_months(read):
     months = "".join(f"2004M{month:02},,{month}\n" for month in range(1, 6))
-    wide = read("t,DE,FR\n2004Q1,7,0\n2004Q2,8,0\n" + months, freq="M")
+    wide = read("t,DE,FR\n2004Q1,7,0\n2004Q2,8,0\n" + months, freq="M", mixed=True)
     long = "t,geo,v\n2004Q1,DE,7\n2004Q2,DE,8\n" + months.replace(",,", ",FR,")
-    for data in (wide, read(long, freq="M", select={"geo": ["DE", "FR"]})):
+    for data in (wide, read(long, freq="M", mixed=True, select={"geo": ["DE", "FR"]})):
         assert data.fillna(-1).to_dict("list") == {
             "DE": [-1, -1, 7, -1, -1, 8],
             "FR": [1, 2, 3, 4, 5, -1],
