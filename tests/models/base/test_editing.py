@@ -101,6 +101,16 @@ def test_a_view_on_drifting_coefficients_needs_no_nuts_against_the_barrier():
     assert len(plan.blocks) == len(estimator.blocks())
 
 
+def test_a_new_prior_on_the_drift_keeps_the_compiled_sweep_unless_the_trend_is_read(short):
+    estimator, graph = UC._bind(short), UC.build(short, {"trend_variance": pm.HalfNormal.dist(0.1)})
+    plan = make_plan(estimator, find_edits(estimator, graph))
+    assert [block.name for block in plan.blocks] == ["all but the drift"]
+    assert "trend_variance_log__" in plan.scales
+    with graph:
+        pm.Normal("view", graph["trend"][-1], 0.1, observed=1.0)
+    assert make_plan(estimator, find_edits(estimator, graph)).slots
+
+
 def test_an_unedited_graph_gives_the_usual_fit(short):
     plain, same = (UC.fit(short, graph=g, **QUICK) for g in (None, UC.build(short).copy()))
     xr.testing.assert_identical(plain.idata, same.idata)
