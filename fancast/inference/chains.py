@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, partial
 from threading import Event
 from typing import Any, NamedTuple, Protocol
 
@@ -21,7 +21,11 @@ NAMED_ONLY = "named_quantities_only"
 
 
 class Sampler(Protocol):
-    """A Markov kernel for one model and data set. It must pickle, and hold no state of a chain."""
+    """A Markov kernel for one model and data set. It must pickle, and hold no state of a chain.
+
+    One whose sweeps cost little more than a call from Python may also have a method
+    ``batch(rng, state, most, thin)``, which does what `_one_draw` does for 1 to `most` draws.
+    """
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
         """A dispersed starting state for a chain whose first `tune` sweeps may adapt."""
@@ -91,6 +95,15 @@ def advance(sampler: Sampler, rng: np.random.Generator, state: Any, sweeps: int)
     return means
 
 
+def _one_draw(
+    sampler: Sampler, rng: np.random.Generator, state: Any, _: int, thin: int
+) -> list[dict[str, Array]]:
+    """The next draw and its statistics, as arrays that start with the dimension (draw,)."""
+    statistics = advance(sampler, rng, state, thin)
+    parts = sampler.draw(state), statistics
+    return [{name: np.asarray(value)[None] for name, value in part.items()} for part in parts]
+
+
 def run_directly(
     sampler: Sampler,
     schedule: Schedule,
@@ -108,25 +121,27 @@ def run_directly(
     bar = Progress(console=Console(stderr=True), disable=not progress)
     each = schedule.tune + schedule.draws * schedule.thin
     task = bar.add_task("Sampling", total=schedule.chains * each)
+    batch = getattr(sampler, "batch", None) or partial(_one_draw, sampler)
 
     def run(chain: int, rng: np.random.Generator) -> None:
-        state = sampler.start(rng, schedule.tune)
-        for draw in range(-schedule.tune, schedule.draws):
-            if stop.is_set():
-                return
-            sweeps = 1 if draw < 0 else schedule.thin
-            statistics = advance(sampler, rng, state, sweeps)
-            if progress:
-                bar.advance(task, sweeps)
+        state, draw = sampler.start(rng, schedule.tune), -schedule.tune
+        while draw < schedule.draws and not stop.is_set():
             if draw < 0:
-                continue
-            for store, values in zip(samples, (sampler.draw(state), statistics), strict=True):
-                for name, value in values.items():
-                    if name not in store:
-                        kind = np.float32 if single and store is samples.posterior else None
-                        shape = (schedule.chains, schedule.draws, *np.shape(value))
-                        store.setdefault(name, np.empty(shape, kind or np.asarray(value).dtype))
-                    store[name][chain, draw] = value
+                sampler.sweep(rng, state)
+                count = 1
+            else:
+                parts = batch(rng, state, schedule.draws - draw, schedule.thin)
+                for store, values in zip(samples, parts, strict=True):
+                    for name, value in values.items():
+                        if name not in store:
+                            kind = np.float32 if single and store is samples.posterior else None
+                            shape = (schedule.chains, schedule.draws, *value.shape[1:])
+                            store.setdefault(name, np.empty(shape, kind or value.dtype))
+                        count = len(value)
+                        store[name][chain, draw : draw + count] = value
+            if progress:
+                bar.advance(task, 1 if draw < 0 else count * schedule.thin)
+            draw += count
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
     with single_threaded(), bar if progress else nullcontext(), ThreadPoolExecutor(threads) as pool:
