@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.errors import warn
+from fancast.inference.linking import jit
 
 type Array = NDArray[np.float64]
 
@@ -50,7 +51,7 @@ class _LabelledFiles:
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile `function` with numba on first use, and keep the machine code on disk if possible."""
-    compiled, edited = numba.njit(nogil=True, **OPTIONS)(function), _last_edit(function)
+    compiled, edited = jit(function, **OPTIONS), _last_edit(function)
     if compiled is not function:  # which it is under NUMBA_DISABLE_JIT
         try:
             compiled.enable_caching()

@@ -1,0 +1,124 @@
+"""Compiling a kernel and all that it calls as one program, to shorten the wait for a first fit.
+
+Left alone, numba optimises every function and generates its machine code, and then does both again
+inside each caller, at every depth. Here only a kernel that Python calls gets machine code. What it
+calls, numba's own helpers included, is kept as LLVM's intermediate code until then.
+
+That needs numba's private classes, so any version of numba outside `_TESTED` compiles in its own
+way. The results are the same.
+"""
+
+import gc
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import codegen, compiler, registry, types
+
+_TESTED = ((0, 62), (0, 68))
+#: How numba's symbols start: a variable that each function has, and entries from Python and C.
+_ENVIRONMENT, _ENTRIES = "_ZN08NumbaEnv", ("_ZN7cpython", "cfunc.")
+
+
+def _named(symbols: Iterable[Any], start: str | tuple[str, ...]) -> list[Any]:
+    return [symbol for symbol in symbols if symbol.name.startswith(start)]
+
+
+class _Library(codegen.JITCodeLibrary):
+    """The code of one function."""
+
+    def add_ir_module(self, module: Any) -> None:
+        # An entry is long, and spends its time in Python's functions: optimising it gains nothing.
+        for entry in _named(module.functions, _ENTRIES):
+            entry.attributes.add("noinline")
+            entry.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration and not function.name.startswith(_ENTRIES):
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+    def _is_inner(self) -> bool:
+        """Whether it is a jitted function that only other compiled code can call."""
+        module = self._final_module
+        jitted = _named(module.global_variables, _ENVIRONMENT)
+        return bool(jitted) and not _named(module.functions, _ENTRIES)
+
+    def _optimize_final_module(self) -> None:
+        if not self._is_inner():
+            super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        """Set an inner function aside for its callers. numba still needs its variable to exist."""
+        if self._is_inner():
+            self._finalize_dynamic_globals()
+            self._shared_module = whole = self._final_module
+            for function in whole.functions:
+                if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                    function.linkage = "linkonce_odr"
+            stub = llvm.parse_assembly(
+                "\n".join(map(str, _named(whole.global_variables, _ENVIRONMENT)))
+            )
+            stub.triple, stub.data_layout = whole.triple, whole.data_layout
+            self._final_module = stub
+        super()._finalize_final_module()
+
+
+class _InnerCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """numba holds its lock here, so nothing else is compiled meanwhile."""
+        generator, collecting = self.state.targetctx.codegen(), gc.isenabled()
+        usual, generator._library_class = generator._library_class, _Library
+        gc.disable()  # it would search millions of objects that are still in use, many times
+        try:
+            return super().compile_extra(function)
+        finally:
+            generator._library_class = usual
+            if collecting:
+                gc.enable()
+
+
+class _OuterCompiler(_InnerCompiler):
+    def define_pipelines(self) -> Any:
+        """Ask for an entry from Python only now, when numba has noted the options for callees.
+
+        It would compile its helpers again for each different set of those.
+        """
+        self.state.flags.no_cpython_wrapper, self.state.flags.release_gil = False, True
+        return super().define_pipelines()
+
+
+class _Inner(registry.CPUDispatcher):
+    """A kernel as other kernels see it."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """One copy serves every literal argument."""
+        return super().get_call_template([types.unliteral(each) for each in arguments], keywords)
+
+
+class _Outer(registry.CPUDispatcher):
+    """A kernel as Python sees it."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        options = options | {"nopython": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+        super().__init__(function, targetoptions=options, pipeline_class=_OuterCompiler)
+        self.inner = _Inner(function, targetoptions=options, pipeline_class=_InnerCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.inner)
+
+    def __reduce__(self) -> str:
+        """By name, as a plain function is."""
+        return self.py_func.__qualname__
+
+
+def jit(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit`, without the interpreter's lock."""
+    if numba.config.DISABLE_JIT or not _TESTED[0] <= numba.version_info.short <= _TESTED[1]:
+        return numba.njit(nogil=True, **options)(function)
+    return _Outer(function, options)

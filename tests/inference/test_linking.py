@@ -1,0 +1,78 @@
+import gc
+import pickle
+import threading
+
+import numba
+import numpy as np
+import pytest
+
+from fancast.inference import linking
+from fancast.inference.numerics.lanes import dot
+
+
+def chain_of_calls(jit):
+    @jit
+    def scaled(values, factor):
+        if factor < 0:
+            raise ValueError("negative")
+        return np.sort(values) * factor
+
+    @jit
+    def both(values, factor):
+        return scaled(values, 2) @ scaled(values, 3) + scaled(values, factor).sum()
+
+    return scaled, both
+
+
+def test_results_and_errors_are_numbas_and_a_callee_still_runs_from_python():
+    values = np.random.default_rng(0).standard_normal(50)
+    scaled, both = chain_of_calls(linking.jit)
+    assert both(values, 4) == chain_of_calls(numba.njit)[1](values, 4)
+    assert not scaled.signatures
+    assert len(scaled.inner.signatures) == 1
+    np.testing.assert_array_equal(scaled(values, 2), 2 * np.sort(values))
+    with pytest.raises(ValueError, match="negative"):
+        both(values, -1)
+    # A user's own function may link both our kernels and the helpers that they brought in.
+    assert numba.njit(lambda x: both(np.sort(x), 4))(values) == both(values, 4)
+
+
+def test_a_failed_compilation_leaves_numba_and_the_collector_as_they_were():
+    generator = numba.core.registry.cpu_target.target_context.codegen()
+    with pytest.raises(numba.TypingError):
+        linking.jit(lambda x: x.nothing)(1.0)
+    assert generator._library_class is numba.core.codegen.JITCodeLibrary
+    assert gc.isenabled()
+
+
+def test_a_kernel_lets_other_threads_run():
+    @linking.jit
+    def wait(flags, other):
+        flags[0] = 1
+        for _ in range(10**8):
+            if flags[1]:
+                return True
+            np.dot(other, other)  # a call that the compiler cannot see through
+        return False
+
+    def answer():
+        while not flags[0]:
+            pass
+        flags[1] = 1
+
+    wait(np.ones(2), np.ones(1))
+    flags = np.zeros(2)
+    threading.Thread(target=answer).start()
+    assert wait(flags, np.ones(1))
+
+
+def test_a_kernel_pickles_by_name():
+    assert pickle.loads(pickle.dumps(dot)) is dot
+    assert len(pickle.dumps(dot)) < 100
+
+
+def test_an_untested_numba_compiles_in_its_own_way(monkeypatch):
+    monkeypatch.setattr(linking, "_TESTED", ((0, 1), (0, 2)))
+    scaled, both = chain_of_calls(linking.jit)
+    assert both(np.ones(2), 1) == 14
+    assert scaled.signatures
