@@ -51,10 +51,15 @@ def _constant(count: int, dof: int, dates: int) -> float:
     return float(gammas) - count * dates / 2 * math.log(math.pi)
 
 
+@cache
+def _below_diagonal(count: int) -> Array:
+    return np.tri(count, k=-1)
+
+
 def draw_impact(rng: np.random.Generator, factor: Array, dof: float) -> Array:
     """The Cholesky factor of an inverse-Wishart draw, from that of its scale (Bartlett 1933)."""
     count = len(factor)
-    bartlett = np.tri(count, k=-1) * rng.standard_normal((count, count))
+    bartlett = _below_diagonal(count) * rng.standard_normal((count, count))
     bartlett.flat[:: count + 1] = np.sqrt(rng.chisquare(dof - np.arange(count)[::-1]))
     return solved(bartlett, factor.T, transposed=True).T
 
@@ -135,7 +140,7 @@ class Conditional:
         lags += self.loadings.T @ solved(self.root, pull, transposed=True)
         lags[: len(self.mean)] += net(self.mean)
         lags *= self.sd[:, None]
-        return np.vstack([others[:1], self.rotation.axes.T @ lags, others[1:]]).T * problem.sd
+        return np.concatenate([others[:1], self.rotation.axes.T @ lags, others[1:]]).T * problem.sd
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The Cholesky factor of a draw of Sigma, and `deviations` given it."""
