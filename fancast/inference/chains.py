@@ -3,28 +3,28 @@
 import os
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import nullcontext
-from functools import cache, partial
+from functools import cache
 from threading import Event
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it can be limited)
-from rich.console import Console
-from rich.progress import Progress
 from threadpoolctl import ThreadpoolController
 
 from fancast.inference.compiled import Array
+from fancast.inference.progress import sampling_bar
 
 #: The mark of draws that lack some of their graph's random variables: see `bridge.guard`.
 NAMED_ONLY = "named_quantities_only"
+#: A chain's draws are made in this many batches at most, and so is a warm-up in `pm.sample`.
+BATCHES = 50
 
 
 class Sampler(Protocol):
     """A Markov kernel for one model and data set. It must pickle, and hold no state of a chain.
 
     One whose sweeps cost little more than a call from Python may also have a method
-    ``batch(rng, state, most, thin)``, which does what `_one_draw` does for 1 to `most` draws.
+    ``batch(rng, state, most, thin)``, which does what `next_draws` does for 1 to `most` draws.
     """
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -47,6 +47,11 @@ class Schedule(NamedTuple):
     tune: int
     chains: int
     thin: int
+
+    @property
+    def sweeps(self) -> int:
+        """Of all the chains."""
+        return self.chains * (self.tune + self.draws * self.thin)
 
 
 class Samples(NamedTuple):
@@ -95,13 +100,58 @@ def advance(sampler: Sampler, rng: np.random.Generator, state: Any, sweeps: int)
     return means
 
 
-def _one_draw(
-    sampler: Sampler, rng: np.random.Generator, state: Any, _: int, thin: int
-) -> list[dict[str, Array]]:
-    """The next draw and its statistics, as arrays that start with the dimension (draw,)."""
-    statistics = advance(sampler, rng, state, thin)
-    parts = sampler.draw(state), statistics
-    return [{name: np.asarray(value)[None] for name, value in part.items()} for part in parts]
+def batches(count: int, most: int) -> list[int]:
+    """Split `count` into nearly equal parts, of which there are at most `most`."""
+    return [(count + at) // min(count, most) for at in range(min(count, most))]
+
+
+def next_draws(
+    sampler: Sampler, rng: np.random.Generator, state: Any, count: int, thin: int
+) -> Samples:
+    """Run one chain on for `count` draws. Here the arrays start with the draw."""
+    if batch := getattr(sampler, "batch", None):
+        store = Store(Schedule(count, 0, 1, thin))
+        while store.held[0] < count:
+            store.add(0, Samples(*batch(rng, state, count - store.held[0], thin)))
+        return Samples(*({name: part[name][0] for name in part} for part in store.samples))
+    samples = Samples({}, {})
+    for at in range(count):
+        statistics = advance(sampler, rng, state, thin)
+        for part, values in zip(samples, (sampler.draw(state), statistics), strict=True):
+            for name, value in values.items():
+                if not at:
+                    part[name] = np.empty((count, *np.shape(value)), np.asarray(value).dtype)
+                part[name][at] = value
+    return samples
+
+
+class Store:
+    """Gathers each chain's `next_draws`. With `single`, it keeps them in single precision."""
+
+    def __init__(self, schedule: Schedule, single: bool = False) -> None:
+        self.samples, self.shape = Samples({}, {}), (schedule.chains, schedule.draws)
+        self.kinds, self.held = (np.float32 if single else None, None), [0] * schedule.chains
+
+    def add(self, chain: int, draws: Samples) -> None:
+        """Append draws to a chain."""
+        count = len(next(iter(draws.posterior.values())))
+        for store, values, kind in zip(self.samples, draws, self.kinds, strict=True):
+            for name, value in values.items():
+                if name not in store:  # another thread may get there first
+                    empty = np.empty(self.shape + value.shape[1:], kind or value.dtype)
+                    store.setdefault(name, empty)
+                store[name][chain, self.held[chain] : self.held[chain] + count] = value
+        self.held[chain] += count
+
+    def complete(self) -> Samples:
+        """Everything or, after an interrupt, the most draws that chains of one length can give."""
+        if min(self.held) == self.shape[1]:
+            return self.samples
+        held = np.array(self.held)
+        length = max(held, key=lambda length: length * (held >= length).sum())
+        return Samples(
+            *({k: v[held >= length, :length] for k, v in part.items()} for part in self.samples)
+        )
 
 
 def run_directly(
@@ -117,34 +167,26 @@ def run_directly(
     Kernels release the interpreter's lock, so `threads` help where each call is long. With
     `single`, draws are stored in single precision.
     """
-    samples, stop = Samples({}, {}), Event()
-    bar = Progress(console=Console(stderr=True), disable=not progress)
-    each = schedule.tune + schedule.draws * schedule.thin
-    task = bar.add_task("Sampling", total=schedule.chains * each)
-    batch = getattr(sampler, "batch", None) or partial(_one_draw, sampler)
+    store, stop = Store(schedule, single), Event()
+    # Where draws are large or slow, one at a time bounds both memory and the wait for a stop.
+    most = schedule.draws if single or threads > 1 or progress else BATCHES
 
     def run(chain: int, rng: np.random.Generator) -> None:
-        state, draw = sampler.start(rng, schedule.tune), -schedule.tune
-        while draw < schedule.draws and not stop.is_set():
-            if draw < 0:
-                sampler.sweep(rng, state)
-                count = 1
-            else:
-                parts = batch(rng, state, schedule.draws - draw, schedule.thin)
-                for store, values in zip(samples, parts, strict=True):
-                    for name, value in values.items():
-                        if name not in store:
-                            kind = np.float32 if single and store is samples.posterior else None
-                            shape = (schedule.chains, schedule.draws, *value.shape[1:])
-                            store.setdefault(name, np.empty(shape, kind or value.dtype))
-                        count = len(value)
-                        store[name][chain, draw : draw + count] = value
-            if progress:
-                bar.advance(task, 1 if draw < 0 else count * schedule.thin)
-            draw += count
+        state = sampler.start(rng, schedule.tune)
+        for _ in range(schedule.tune):
+            if stop.is_set():
+                return
+            sampler.sweep(rng, state)
+            count_sweeps(1)
+        for count in batches(schedule.draws, most):
+            if stop.is_set():
+                return
+            store.add(chain, next_draws(sampler, rng, state, count, schedule.thin))
+            count_sweeps(count * schedule.thin)
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
-    with single_threaded(), bar if progress else nullcontext(), ThreadPoolExecutor(threads) as pool:
+    bar = sampling_bar(schedule.sweeps, progress)
+    with single_threaded(), bar as count_sweeps, ThreadPoolExecutor(threads) as pool:
         try:
             if threads == 1:
                 for chain in chains:
@@ -154,4 +196,4 @@ def run_directly(
                     job.result()
         finally:
             stop.set()  # after an error or an interrupt, the other chains end too
-    return samples
+    return store.samples

@@ -28,6 +28,8 @@ def _named(symbols: Iterable[Any], start: str | tuple[str, ...]) -> list[Any]:
 class _Library(codegen.JITCodeLibrary):
     """The code of one function."""
 
+    _final_module: Any
+
     def add_ir_module(self, module: Any) -> None:
         # An entry is long, and spends its time in Python's functions: optimising it gains nothing.
         for entry in _named(module.functions, _ENTRIES):

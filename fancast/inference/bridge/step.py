@@ -1,7 +1,8 @@
 """Sampling a graph through `pm.sample`: with a compiled sampler as its step, or with plain NUTS."""
 
 import multiprocessing
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,21 @@ import pytensor
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 
 from fancast.inference.chains import (
+    BATCHES,
     Sampler,
     Samples,
     Schedule,
+    Store,
     advance,
+    batches,
+    next_draws,
     read_samples,
     single_threaded,
 )
 from fancast.inference.compiled import Array
+from fancast.inference.progress import sampling_bar
 
-#: Warm-up sweeps are handed to PyMC in this many batches at most, since it records every step.
-TUNING_STEPS = 50
+_MANY_DRAWS = 500
 
 
 class CompiledStep(BlockedStep):
@@ -77,16 +82,51 @@ class CompiledStep(BlockedStep):
         super().setup_chain(rng, tune, draws)
         self.tune = tune > 0
         self.state = self.sampler.start(self.rng, self.schedule.tune)
-        self.batches = [(self.schedule.tune + at) // tune for at in range(tune)]
+        self.batches = batches(self.schedule.tune, tune) if tune else []
 
     def step(self, point: Mapping[str, Array]) -> tuple[dict[str, Array], list[dict[str, Any]]]:
         """Advance the chain by one batch of warm-up or one kept draw."""
         sweeps = self.batches.pop() if self.batches else self.schedule.thin
         statistics = advance(self.sampler, self.rng, self.state, sweeps)
+        return self._point(), [statistics]
+
+    def _point(self) -> dict[str, Array]:
         values = self.sampler.point(self.state)
-        return {name: np.array(values[name], kind) for name, kind in self.names.items()}, [
-            statistics
-        ]
+        return {name: np.array(values[name], kind) for name, kind in self.names.items()}
+
+
+@dataclass
+class _Batch:
+    """What a `_BatchedStep` did. In warm-up there are no draws."""
+
+    sweeps: int
+    draws: Samples | None = None
+
+
+class _BatchedStep(CompiledStep):
+    """Each step makes a batch of draws, and hands over their named variables as its statistic.
+
+    For the small models, PyMC takes longer to record a draw than the sampler takes to make it.
+    """
+
+    def __init__(self, vars: Sequence[Any], **options: Any) -> None:
+        super().__init__(vars, **options)
+        self.stats_dtypes, self.stats_dtypes_shapes = [{"batch": object}], {"batch": (object, [])}
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self.counts = batches(self.schedule.draws, draws)
+
+    def step(self, point: Mapping[str, Array]) -> tuple[dict[str, Array], list[dict[str, Any]]]:
+        if self.batches:
+            batch = _Batch(self.batches.pop())
+            advance(self.sampler, self.rng, self.state, batch.sweeps)
+        else:
+            count, thin = self.counts.pop(), self.schedule.thin
+            batch = _Batch(
+                count * thin, next_draws(self.sampler, self.rng, self.state, count, thin)
+            )
+        return self._point(), [{"batch": batch}]
 
 
 def _sample(
@@ -97,8 +137,8 @@ def _sample(
     cores: int,
     progress: bool,
     **options: Any,
-) -> Samples:
-    idata = pm.sample(
+) -> Any:
+    return pm.sample(
         model=graph,
         draws=schedule.draws,
         tune=schedule.tune,
@@ -112,32 +152,70 @@ def _sample(
         compute_convergence_checks=False,
         **options,
     )
-    return read_samples(idata, names)
 
 
-def run_compiled(
+def _step_through(
     graph: pm.Model,
-    sampler: Sampler,
+    step: CompiledStep,
     names: Sequence[str],
-    schedule: Schedule,
+    steps: int,
+    record: Callable[[Any], int],
     seed: int | None,
     cores: int,
     progress: bool,
     start_method: str | None,
-    interpret: bool = True,
-) -> Samples:
-    """Sample `graph` with `sampler` as its step, keeping the variables in `names`.
-
-    The graph only turns each point into those variables. Interpreting it takes about a millisecond
-    a draw, which is usually less than compiling it would.
-    """
+) -> Any:
+    """Take `steps` after warm-up. `record` is given each as a PyMC `Draw`, and gives its sweeps."""
     if multiprocessing.current_process().daemon:  # such a process may have no children
         cores = 1
-    mode = "FAST_COMPILE" if interpret else pytensor.config.mode
+    counts = step.schedule._replace(draws=steps, tune=min(step.schedule.tune, BATCHES))
+    with sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
+        options = {
+            "callback": lambda trace, draw: count_sweeps(record(draw)),
+            "mp_ctx": start_method,
+        }
+        return _sample(graph, names, counts, seed, cores, False, step=step, **options)
+
+
+def run_compiled(graph: pm.Model, sampler: Sampler, schedule: Schedule, *options: Any) -> Samples:
+    """Sample a model's own `graph` with `sampler` as its step, keeping the sampler's draws.
+
+    The `options` are the seed, the cores, whether to show progress, and how workers start.
+    """
+    store = Store(schedule)
+
+    def record(draw: Any) -> int:
+        batch = draw.stats[0]["batch"]
+        if batch.draws is not None:
+            store.add(draw.chain, batch.draws)
+            batch.draws = None  # or PyMC's trace would keep a second copy
+        return batch.sweeps
+
+    with single_threaded(), pytensor.config.change_flags(mode="FAST_COMPILE"):
+        step = _BatchedStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
+        traced = [graph.free_RVs[0].name]  # PyMC needs one
+        _step_through(graph, step, traced, min(schedule.draws, BATCHES), record, *options)
+    return store.complete()
+
+
+def run_edited(
+    graph: pm.Model, sampler: Sampler, names: Sequence[str], schedule: Schedule, *options: Any
+) -> Samples:
+    """The same for an edited graph, which turns each point into the variables in `names`.
+
+    Interpreting it takes about a millisecond a draw. The sampler compiles nearly the same function
+    of the graph, so most of that is cached, and with many draws compiling is quicker.
+    """
+    warm_up = batches(schedule.tune, BATCHES)[::-1]
+
+    def sweeps(draw: Any) -> int:
+        return warm_up[draw.draw_idx] if draw.tuning else schedule.thin
+
+    mode = "FAST_COMPILE" if schedule.draws < _MANY_DRAWS else pytensor.config.mode
     with single_threaded(), pytensor.config.change_flags(mode=mode):
         step = CompiledStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
-        batched = schedule._replace(tune=min(schedule.tune, TUNING_STEPS))
-        return _sample(graph, names, batched, seed, cores, progress, step=step, mp_ctx=start_method)
+        idata = _step_through(graph, step, names, schedule.draws, sweeps, *options)
+    return read_samples(idata, names)
 
 
 def run_nuts(
@@ -152,7 +230,7 @@ def run_nuts(
     """Sample `graph` with nutpie. Variables in `initial` start there; the rest are jittered."""
     jittered = {variable for variable in graph.free_RVs if variable.name not in initial}
     with single_threaded():
-        samples = _sample(
+        idata = _sample(
             graph,
             names,
             schedule._replace(draws=schedule.draws * schedule.thin),
@@ -163,5 +241,5 @@ def run_nuts(
             initvals=dict(initial),
             compile_kwargs={"jitter_rvs": jittered},
         )
-    kept = slice(None, None, schedule.thin)
+    samples, kept = read_samples(idata, names), slice(None, None, schedule.thin)
     return Samples(*({name: part[name][:, kept].copy() for name in part} for part in samples))

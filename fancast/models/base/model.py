@@ -20,6 +20,7 @@ from fancast.errors import (
     warn,
 )
 from fancast.inference.chains import Schedule, available_cores
+from fancast.inference.progress import compilation_notice
 from fancast.models.base.cautions import Expectations, NamedDates, cautions
 from fancast.models.base.editing import (
     EditRecord,
@@ -206,7 +207,7 @@ class Model[F: Fit](Specification, ABC):
         seed : int, optional
             The same seed gives the same draws, whatever `cores` is.
         progress : bool
-            Whether to show a progress bar.
+            Whether to show a progress bar, and to say when the sampler is being compiled.
         sampler : {"compiled", "direct", "nuts"}
             All target the same posterior. "compiled" runs the family's own sampler as a step of
             `pm.sample`. "direct" runs that sampler in this process with no PyMC and no progress
@@ -256,10 +257,11 @@ class Model[F: Fit](Specification, ABC):
             self._caution(estimator, frame)
         run = Run(sampler, schedule, seed, cores, progress, start_method)
         settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
-        if edits is None:
-            tree = to_datatree(estimator, sample(estimator, run), settings)
-        else:
-            samples, added = sample_edited(estimator, run, graph, edits)
-            settings |= EditRecord.of(edits).attributes()
-            tree = to_datatree(estimator, samples, settings, added)
-        return self._finished(tree, graph, check, log_likelihood)
+        with compilation_notice(progress):
+            if edits is None:
+                tree = to_datatree(estimator, sample(estimator, run), settings)
+            else:
+                samples, added = sample_edited(estimator, run, graph, edits)
+                settings |= EditRecord.of(edits).attributes()
+                tree = to_datatree(estimator, samples, settings, added)
+            return self._finished(tree, graph, check, log_likelihood)

@@ -12,8 +12,6 @@ from fancast.inference.editing.plan import Edits
 from fancast.models.base.editing import added_variables, require_in_ranges, with_fixed
 from fancast.models.base.estimator import Estimator, Graph
 
-_MANY_DRAWS = 500
-
 
 class Run(NamedTuple):
     """The checked arguments of `Model.fit`."""
@@ -52,7 +50,7 @@ def sample(estimator: Estimator, run: Run) -> Samples:
     graph, names = own_graph(estimator), list(estimator.dims)
     if run.sampler == "nuts":
         return run_nuts(graph, names, *run[1:-1], estimator.initial_values())
-    return run_compiled(graph, estimator, names, *run[1:])
+    return run_compiled(graph, estimator, *run[1:])
 
 
 def sample_edited(
@@ -60,7 +58,7 @@ def sample_edited(
 ) -> tuple[Samples, xr.Dataset]:
     """Sample an edited graph. The dataset has the variables that the model lacks."""
     from fancast.inference.bridge.mixed import edited_sampler
-    from fancast.inference.bridge.step import run_compiled, run_nuts
+    from fancast.inference.bridge.step import run_edited, run_nuts
 
     names = [*estimator.dims, *edits.kept]
     if run.sampler == "nuts":
@@ -69,16 +67,14 @@ def sample_edited(
     else:
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
-        # The sampler compiles nearly the same function of the graph, so most of it is cached.
-        sampler, few = edited_sampler(estimator, graph, edits), run.schedule.draws < _MANY_DRAWS
-        samples = run_compiled(graph, sampler, names, *run[1:], interpret=few)
+        samples = run_edited(graph, edited_sampler(estimator, graph, edits), names, *run[1:])
     samples = with_fixed(samples, estimator, graph)
     require_in_ranges(samples, estimator, edits.replaced)
     return samples, added_variables(samples, graph, edits.kept)
 
 
 def require_room(estimator: Estimator, sampler: str, counts: dict[str, Any]) -> None:
-    """PyMC copies the kept draws once, and nutpie holds the warm-up too."""
+    """PyMC may copy the kept draws once, and nutpie holds the warm-up too."""
     schedule = Schedule(**counts)
     each = sum(
         np.prod([len(estimator.coords[name]) for name in dims], dtype=float)
