@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 type Array = NDArray[np.float64]
 
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
+_CACHED = 250_000  # coefficients that a processor's cache can keep from one step to the next
+#: With more lags of all series than this, variances and roots cost many times what paths do.
+LARGE = 100
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Dynamics:
         return self.impact.shape[-2]
 
     @property
+    def size(self) -> int:
+        """N p."""
+        return self.lags.shape[-1]
+
+    @property
     def shock_count(self) -> int:
         """The number of shocks at each step."""
         return self.impact.shape[-1]
@@ -51,21 +59,32 @@ class Dynamics:
 
     def paths(self, shocks: Array) -> Array:
         """The paths, (sample, step, N), that `shocks`, (sample, step, shock), produce."""
-        count = self.intercept.shape[-1]
-        paths = np.empty((len(shocks), self.horizon, count))
-        state = np.broadcast_to(self.initial, (len(shocks), self.initial.shape[-1]))
-        for step in range(self.horizon):
-            paths[:, step] = (
-                at_step(self.intercept, step)
-                + np.einsum("...ij,...j->...i", at_step(self.lags, step), state)
-                + np.einsum("...ij,...j->...i", at_step(self.impact, step), shocks[:, step])
-            )
-            state = np.concatenate([paths[:, step], state[:, :-count]], axis=1)
+        paths = np.empty((len(shocks), self.horizon, self.width))
+        block = max(1, _CACHED // (self.width * self.size))
+        for first in range(0, len(shocks), block):
+            rows = slice(first, first + block)
+            part = Dynamics.part(self, rows)
+            paths[rows] = part.driven(applied(part.impact, shocks[rows, : self.horizon]))
         return paths
+
+    def driven(self, errors: Array) -> Array:
+        """The paths whose errors, the impact matrices times the shocks, are (sample, step, N)."""
+        count, size, lags = self.width, self.size, self.lags.astype(float, copy=False)
+        values = np.empty((len(errors), self.horizon * count + size))  # newest first
+        values[:, -size:] = self.initial
+        for step in range(self.horizon):
+            end = (self.horizon - step) * count
+            expected = _times(at_step(lags, step), values[:, end : end + size])
+            values[:, end - count : end] = (
+                at_step(self.intercept, step) + expected + errors[:, step]
+            )
+        return values[:, :-size].reshape(len(errors), self.horizon, count)[:, ::-1]
 
     def variances(self) -> Array:
         """The variance of each series given its sample's system, (sample or 1, step, N)."""
         count, size = self.lags.shape[-2:]
+        if self.lags.shape[1] == self.impact.shape[1] == 1 and self.shock_count <= size:
+            return squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon).cumsum(1)
         samples, block = max(len(self.lags), len(self.impact)), max(1, _BLOCK // size**2)
         variances = np.empty((samples, self.horizon, count))
         for first in range(0, samples, block):
@@ -113,6 +132,38 @@ class Dynamics:
             loadings = loadings.reshape(*loadings.shape[:2], -1)
             parts.append(loadings @ loadings.mT)
         return np.concatenate(parts)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """BLAS is the quicker for all but tiny matrices."""
+    if matrices.shape[-2] * matrices.shape[-1] < 200:
+        return np.einsum("...ij,...j->...i", matrices, vectors)
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def applied(impact: Array, shocks: Array) -> Array:
+    """Matrices, (sample, step, N, shock), times `shocks`, (sample, step, shock)."""
+    if impact.shape[1] == 1:
+        return shocks @ impact[:, 0].astype(float, copy=False).mT
+    return _times(impact[:, : shocks.shape[1]], shocks)
+
+
+def squared_responses(lags: Array, impact: Array, horizon: int) -> Array:
+    """Summed over shocks, (sample, step, N), for matrices that have no axis of steps."""
+    (count, size), samples = lags.shape[-2:], max(len(lags), len(impact))
+    block = max(1, _CACHED // ((horizon * count + size) * max(count, impact.shape[-1])))
+    squares = np.empty((samples, horizon, count))
+    for first in range(0, samples, block):
+        rows = slice(first, first + block)
+        slopes = samples_of(lags, rows).astype(float, copy=False)
+        responses = np.empty((len(squares[rows]), horizon * count, impact.shape[-1]))
+        responses[:, -count:] = samples_of(impact, rows)  # newest first
+        for end in range((horizon - 1) * count, 0, -count):
+            earlier = responses[:, end : end + size]
+            np.matmul(slopes[..., : earlier.shape[1]], earlier, out=responses[:, end - count : end])
+        summed = np.einsum("...ij,...ij->...i", responses, responses)
+        squares[rows] = summed.reshape(-1, horizon, count)[:, ::-1]
+    return squares
 
 
 def samples_of(array: Array, rows: slice) -> Array:

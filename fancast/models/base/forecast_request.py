@@ -1,13 +1,15 @@
 """What a family is asked for when a fit forecasts."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fancast.inference.compiled import Array
+
+_BLOCK = 4_000_000  # numbers that are read at once for a mean
 
 
 class Sources(NamedTuple):
@@ -43,6 +45,7 @@ class ForecastRequest:
     coefficient_rng: np.random.Generator
     volatility_rng: np.random.Generator
     outlier_rng: np.random.Generator
+    rows: range | None = field(default=None, kw_only=True)  #: the paths of a `part`
 
     @property
     def horizon(self) -> int:
@@ -52,15 +55,54 @@ class ForecastRequest:
     @property
     def samples(self) -> int:
         """The number of paths."""
-        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"] * self.paths_per_draw
+        return len(self._rows)
+
+    @property
+    def _rows(self) -> range:
+        draws = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        return range(draws * self.paths_per_draw) if self.rows is None else self.rows
+
+    def part(self, rows: slice) -> Self:
+        """The request for some of the paths. It shares the generators."""
+        return replace(self, rows=self._rows[rows])
 
     def by_path(self, values: xr.DataArray | str) -> Array:
         """A posterior variable as (sample, ...); without parameter uncertainty, (1, ...) its mean.
 
-        Paths are ordered by chain, then draw, then repetition.
+        Paths are ordered by chain, then draw, then repetition. The result may be a view of the
+        posterior, so do not write to it.
         """
-        array = (self.posterior[values] if isinstance(values, str) else values).values
-        stacked = array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+        variable = (self.posterior[values] if isinstance(values, str) else values).variable
         if not self.sources.parameters:
-            return stacked.mean(axis=0, keepdims=True)
-        return np.repeat(stacked, self.paths_per_draw, axis=0)
+            return _mean(variable)
+        if self.rows is not None:
+            return _chosen(variable, np.array(self.rows) // self.paths_per_draw)
+        stacked = _stacked(variable)
+        return stacked if self.paths_per_draw == 1 else stacked.repeat(self.paths_per_draw, axis=0)
+
+
+def _stacked(variable: xr.Variable) -> Array:
+    return variable.values.reshape(variable.shape[0] * variable.shape[1], *variable.shape[2:])
+
+
+def _chosen(variable: xr.Variable, draws: np.ndarray) -> Array:
+    """Some draws, counted through the chains in order. A fit may compute each as it is read."""
+    distinct, copies = np.unique(draws, return_inverse=True)
+    chain, draw = np.divmod(distinct, variable.shape[1])
+    parts = [variable[at, _as_slice(draw[chain == at])].values for at in np.unique(chain)]
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return values if len(distinct) == len(draws) else values[copies]
+
+
+def _as_slice(rising: np.ndarray) -> np.ndarray | slice:
+    """If they are consecutive, since a slice copies nothing."""
+    return slice(rising[0], rising[-1] + 1) if rising[-1] - rising[0] < len(rising) else rising
+
+
+def _mean(variable: xr.Variable) -> Array:
+    if variable.size <= _BLOCK:
+        return _stacked(variable).mean(axis=0, keepdims=True)
+    draws = np.arange(variable.shape[0] * variable.shape[1])
+    blocks = np.array_split(draws, min(len(draws), variable.size // _BLOCK + 1))
+    total = sum(_chosen(variable, block).sum(axis=0, dtype=float) for block in blocks)
+    return np.asarray(total / len(draws), variable.dtype)[None]

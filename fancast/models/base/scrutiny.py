@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.linalg import norm
+from scipy.stats import rankdata
 
 from fancast.data.dates import periods_per_year
 from fancast.forecasting.checks import POSITIVE, Background, Finding, gathered, quoted
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.forecast import Forecast
+from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
+from fancast.inference.numerics.roots import largest_roots
 from fancast.models.base.cautions import MEMORY, Remedies, outlying
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.simulation import Projection
@@ -24,6 +27,7 @@ TRENDING_GROWTH = 0.05  #: the same where a series trends, which a slower root o
 CORRELATION = 0.5  #: of one-step errors with their own past, or with the series'
 SIGNIFICANT = 3.0  #: standard errors
 _DRAWS = 24
+_TESTED = 24  #: paths that stand for all those of a large system
 _FLOOR = "Give it a floor, as in floors={{{name!r}: 0}}, or fit fc.Positive(model, {name!r})."
 
 
@@ -32,10 +36,18 @@ def scrutinised(
 ) -> Forecast:
     """`forecast` with its `Background`. `misfits` are from `judge_errors`."""
     history, dynamics = projection.history, projection.dynamics
-    causes = [
-        *_explosive(dynamics, history, remedies.explosive),
-        *_outlying_start(projection, remedies.outlier),
-    ]
+    samples = len(projection.shocks)
+    with single_threaded():
+        if isinstance(dynamics, Piecewise):
+            dynamics = dynamics.part(slice(None, None, -(-samples // _TESTED)))
+            roots, samples = largest_roots(dynamics.lags[:, 0]), dynamics.samples
+            share, roots = float(np.mean(roots >= 1)), roots[roots >= 1]
+        else:
+            share, roots = _marked_roots(dynamics)
+        causes = [
+            *_explosive(share, roots, history, remedies.explosive),
+            *_outlying_start(dynamics, samples, history, remedies.outlier),
+        ]
     remedy = remedies.misfit(history)
     if causes:
         remedy = remedies.explosive if causes[0].kind == "explosive" else remedies.outlier or ""
@@ -43,16 +55,19 @@ def scrutinised(
     return replace(forecast, background=Background((*causes, *misfits), remedy, negative))
 
 
-def _explosive(dynamics: Dynamics, history: pd.DataFrame, remedy: str) -> Iterator[Finding]:
+def _marked_roots(dynamics: Dynamics) -> tuple[float, Array]:
+    """The share of paths that are marked and, if it matters, the largest root of some of them."""
     if dynamics.unstable is None or (share := dynamics.unstable.mean()) < EXPLOSIVE_SHARE:
+        return 0.0, np.empty(0)
+    marked, wanted = np.flatnonzero(dynamics.unstable), 200 if dynamics.size <= 64 else 20
+    chosen = marked[:: max(1, len(marked) // wanted)] % len(dynamics.lags)
+    distinct, copies = np.unique(chosen, return_inverse=True)
+    return share, largest_roots(dynamics.lags[distinct].mean(axis=1))[copies]
+
+
+def _explosive(share: float, roots: Array, history: pd.DataFrame, remedy: str) -> Iterator[Finding]:
+    if share < EXPLOSIVE_SHARE:
         return
-    count, size = dynamics.lags.shape[-2:]
-    marked = np.flatnonzero(dynamics.unstable)
-    chosen = marked[:: max(1, len(marked) // (200 if size <= 64 else 20))] % len(dynamics.lags)
-    companions = np.tile(np.eye(size, k=-count), (len(chosen), 1, 1))
-    companions[:, :count] = dynamics.lags[chosen].mean(axis=1)
-    with single_threaded():
-        roots = np.abs(np.linalg.eigvals(companions)).max(axis=1)
     trending = history.rank().corrwith(pd.Series(range(len(history)), history.index)).abs() > 0.95
     growth = periods_per_year(history.index) * np.log(roots)
     fast = growth > (TRENDING_GROWTH if trending.any() else EXPLOSIVE_GROWTH)
@@ -64,12 +79,13 @@ def _explosive(dynamics: Dynamics, history: pd.DataFrame, remedy: str) -> Iterat
         )
 
 
-def _outlying_start(projection: Projection, remedy: str | None) -> Iterator[Finding]:
+def _outlying_start(
+    dynamics: Dynamics, samples: int, history: pd.DataFrame, remedy: str | None
+) -> Iterator[Finding]:
     """Whether outliers among the last rows carry the model's own path far from where it was."""
     if remedy is None:
         return
-    history, dynamics = projection.history, projection.dynamics
-    recent = history.index[-(dynamics.lags.shape[-1] // dynamics.width) :]
+    recent = history.index[-(dynamics.size // dynamics.width) :]
     found = {name: outlying(history[name]) for name in history}
     found = {name: dates for name, dates in found.items() if dates.isin(recent).any()}
     if not found:
@@ -77,7 +93,8 @@ def _outlying_start(projection: Projection, remedy: str | None) -> Iterator[Find
     dates = sorted({date for each in found.values() for date in each if date > recent[0] - 4})
     before = history[history.index < dates[0]]
     steps = np.arange(1, min(dynamics.horizon, 4) + 1)
-    path = np.median(dynamics.paths(np.zeros_like(projection.shocks))[:, : len(steps)], axis=0)
+    calm = np.zeros((samples, dynamics.horizon, dynamics.shock_count))
+    path = np.median(dynamics.paths(calm)[:, : len(steps)], axis=0)
     usual = np.array([before.diff(step).abs().quantile(0.9) for step in steps])
     start = before.ffill().iloc[-4:].median().to_numpy()
     if (np.abs(path[:, : history.shape[1]] - start) > usual).any():
@@ -116,24 +133,25 @@ def misfit(
 
 def _pattern(name: str, values: Array, errors: Array) -> str | None:
     """What is wrong with a series' errors. Ranks keep a turbulent spell from deciding."""
-    table = pd.DataFrame(
-        {"error": errors[1:], "previous": errors[:-1], "now": values[1:], "last": values[:-1]}
-    ).dropna()
-    if len(table) < 12:
+    table = np.array([errors[1:], errors[:-1], values[1:], values[:-1]])
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    error, _, now, last = table
+    if len(error) < 12:
         return None
-    ranks, limit = table.rank().corr(), max(CORRELATION, SIGNIFICANT / len(table) ** 0.5)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a series may be constant
+        (_, serial, _, reversal), _, (*_, memory), _ = np.corrcoef(rankdata(table, axis=1))
+    limit = max(CORRELATION, SIGNIFICANT / len(error) ** 0.5)
     start = f"The model does not fit {name!r}:"
-    if abs(serial := ranks.loc["error", "previous"]) > limit:
+    if abs(serial) > limit:
         return f"{start} its one-step errors have an autocorrelation of {serial:.2f}"
-    if ranks.loc["now", "last"] < MEMORY and ranks.loc["error", "last"] < -limit:
+    if memory < MEMORY and reversal < -limit:
         return (
             f"{start} it expects the series to persist far more than it does (its errors have a "
-            f"correlation of {ranks.loc['error', 'last']:.2f} with its last value)"
+            f"correlation of {reversal:.2f} with its last value)"
         )
-    rules = {"its last value": table["last"], "its median": table["now"].median()}
-    for rule, guess in rules.items():
-        ours, naive = table["error"].abs(), (table["now"] - guess).abs()
-        signed = np.sign(ours - naive) * (ours - naive).abs().rank()
+    for rule, guess in {"its last value": last, "its median": np.median(now)}.items():
+        ours, naive = np.abs(error), np.abs(now - guess)
+        signed = np.sign(ours - naive) * rankdata(np.abs(ours - naive))
         worse = signed.sum() > SIGNIFICANT * np.sqrt((signed**2).sum())  # Wilcoxon's test
         # By absolute size alone, the last value is hard to beat if a series often stands still.
         if worse and (ratio := min(norm(ours, p) / norm(naive, p) for p in (1, 2))) > 1.02:

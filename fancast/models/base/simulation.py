@@ -1,12 +1,13 @@
 """From a posterior to a forecast, the same way for every family."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from fancast.data.dates import as_periods, future_dates
 from fancast.data.frames import dated_frame, gap_labels, require_columns
@@ -14,10 +15,13 @@ from fancast.data.limits import LONGEST_HORIZON, require_paths
 from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.forecasting.checks import quoted
-from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.deferred import deferred
+from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.forecast import DIMENSIONS, Forecast
+from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
+from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
@@ -81,23 +85,76 @@ def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
     )
 
 
+def explosive(dynamics: Dynamics, request: ForecastRequest) -> NDArray[np.bool_]:
+    """Which paths have a root on or outside the unit circle, where lags do not change."""
+    lags = dynamics.lags[:: request.paths_per_draw]
+    return np.repeat(~each_stable(lags.copy(), 0), request.samples // len(lags))
+
+
+def fixed_dynamics(
+    request: ForecastRequest, size: int, systems: Callable[[ForecastRequest], Dynamics]
+) -> Dynamics:
+    """The `systems` of a VAR with `size` lags of all series, with its `explosive` paths marked.
+
+    `systems` must draw no random numbers, since for a large VAR it is called on parts of `request`.
+    """
+    if size <= LARGE or not request.sources.parameters:
+        dynamics = systems(request)
+        return replace(dynamics, unstable=explosive(dynamics, request))
+
+    def mark() -> NDArray[np.bool_]:
+        single = replace(request, paths_per_draw=1)
+        draws = Piecewise(single.samples, lambda rows: systems(single.part(rows)))
+        marks = [explosive(draws.part(rows), single.part(rows)) for rows in draws.blocks()]
+        return np.concatenate(marks).repeat(request.paths_per_draw)
+
+    return Piecewise(request.samples, lambda rows: systems(request.part(rows)), mark)
+
+
+def _quietly[T](work: Callable[[], T]) -> Callable[[], T]:
+    """`work` on one thread. Paths that overflow are refused afterwards."""
+
+    def quiet() -> T:
+        with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
+            return work()
+
+    return quiet
+
+
 def simulate(projection: Projection) -> Forecast:
-    """Run each path's system on its shocks."""
-    dynamics, shocks = projection.dynamics, projection.shocks
-    with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
-        paths, mean = dynamics.paths(shocks), dynamics.paths(np.zeros_like(shocks))
-        variance = np.broadcast_to(dynamics.variances(), mean.shape)
-    return assemble(projection, paths, mean, variance)
+    """Run each path's system on its shocks. A large one's moments wait until they are read."""
+    dynamics, shocks, shape = projection.dynamics, projection.shocks, projection.shocks.shape
+    paths = _quietly(lambda: dynamics.paths(shocks))()
+    mean, variance = _quietly(lambda: dynamics.paths(np.zeros(shape))), _quietly(dynamics.variances)
+    if dynamics.size <= LARGE:
+        return assemble(projection, paths, mean(), np.broadcast_to(variance(), paths.shape))
+    sizes = dict(zip(DIMENSIONS, paths.shape, strict=True))
+    return assemble(projection, paths, deferred(mean, sizes), deferred(variance, sizes))
 
 
-def assemble(projection: Projection, paths: Array, mean: Array, variance: Array) -> Forecast:
+def _marks(dynamics: Dynamics, samples: int) -> tuple[xr.Variable, tuple[str, ...]]:
+    """The coordinate ``unstable``, and any note on it."""
+    if isinstance(dynamics, Piecewise) and dynamics.mark:
+        return deferred(_quietly(dynamics.mark), {"sample": samples}, bool), ()
+    unstable = np.zeros(samples, bool) if dynamics.unstable is None else dynamics.unstable
+    note = (
+        f"{dynamics.unstable_note} This affects {unstable.sum():,} of {samples:,} paths, marked by "
+        "forecast.draws.unstable."
+    )
+    notes = (note,) if dynamics.unstable_note and unstable.any() else ()
+    return xr.Variable("sample", unstable), notes
+
+
+def assemble(
+    projection: Projection, paths: Array, mean: Array | xr.Variable, variance: Array | xr.Variable
+) -> Forecast:
     """Label paths and their moments, each (sample, step, N), leaving out any latent series.
 
     They are in the model's terms. Here shadow values meet their floors, and logs become levels.
     """
     request, dynamics, _, history, floors, levels, _ = projection
     count, samples = history.shape[1], request.samples
-    paths, mean, variance = (values[..., :count] for values in (paths, mean, variance))
+    paths, mean, variance = paths[..., :count], mean[..., :count], variance[..., :count]
     if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
         raise InputError(
             f"Some paths are so explosive that they overflow at step {finite.argmin() + 1}. "
@@ -107,13 +164,9 @@ def assemble(projection: Projection, paths: Array, mean: Array, variance: Array)
     chain, draw = np.divmod(
         np.arange(samples) // request.paths_per_draw, request.posterior.sizes["draw"]
     )
-    unstable = np.zeros(samples, bool) if dynamics.unstable is None else dynamics.unstable
+    unstable, notes = _marks(dynamics, samples)
     draws = forecast.draws.assign_coords(
-        chain=("sample", chain), draw=("sample", draw), unstable=("sample", unstable)
-    )
-    note = (
-        f"{dynamics.unstable_note} This affects {unstable.sum():,} of {samples:,} paths, marked by "
-        "forecast.draws.unstable."
+        chain=("sample", chain), draw=("sample", draw), unstable=unstable
     )
     moments = {"mean": (DIMENSIONS, mean), "variance": (DIMENSIONS, variance)}
     missing = None
@@ -128,7 +181,7 @@ def assemble(projection: Projection, paths: Array, mean: Array, variance: Array)
         missing=missing,
         draws=draws,
         conditional=xr.Dataset(moments, forecast.draws.coords),
-        notes=(note,) if dynamics.unstable_note and unstable.any() else (),
+        notes=notes,
     )._floored(floors)
     return forecast if levels is None else _in_levels(forecast, levels)
 

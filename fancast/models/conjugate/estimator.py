@@ -13,12 +13,10 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
-from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.estimator import Estimator, Graph, Structure
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps, observed_log_density
 from fancast.models.base.sampling import Condensable
-from fancast.models.base.simulation import require_forecast_memory
 from fancast.models.conjugate.hyperprior import DECAY, SCALE
 from fancast.models.conjugate.leave_one_out import LeftOut
 from fancast.models.conjugate.pandemic import multiples
@@ -29,12 +27,11 @@ from fancast.models.conjugate.sampler.linear import Coefficients
 from fancast.models.conjugate.sampler.proposal import Proposal
 from fancast.models.conjugate.sampler.rotation import Rotation, is_lasting, rotate
 from fancast.models.conjugate.sampler.state import Chain
+from fancast.models.conjugate.simulation import future_dynamics
 
 #: With more coefficients than this, a fit keeps a `SEED` in place of each draw's `PARAMETERS`.
 MOST_STORED = 5000
 SEED = "parameter_seed"
-#: With more lags of all variables, roots are too costly to find on every path.
-_MOST_TESTED = 100
 
 
 class ConjugateVAREstimator(Condensable):
@@ -221,19 +218,7 @@ class ConjugateVAREstimator(Condensable):
         return multiples({SCALE: read(SCALE), DECAY: decay}, hyperprior.scales, elapsed)
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        (count, size), scaled = self.problem.mean.shape, bool(self.problem.hyperprior.scales)
-        copies = 2 * count * (size + count) // request.horizon
-        require_forecast_memory(request, 8 * count + copies + scaled * count**2)
-        intercept, slopes = self.terms(request.by_path("coefficients"), request.exog)
-        impact = np.linalg.cholesky(request.by_path("covariance"))[:, None]
-        impact = impact * self.multiples(request.by_path, request.dates)[..., None, None]
-        initial = self.gaps.last_rows(request, self.problem.lags)[:, ::-1]
-        unstable = None
-        if slopes.shape[-1] <= _MOST_TESTED:
-            stable = each_stable(slopes[:: request.paths_per_draw, None].copy(), 0)
-            unstable = np.repeat(~stable, request.samples // len(stable))
-        system = intercept, slopes[:, None], impact, initial.reshape(len(initial), -1)
-        return Dynamics(request.horizon, *system, unstable)
+        return future_dynamics(self, request, SEED)
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         """Recursive, in the order of the columns. A shock has its size in usual times."""

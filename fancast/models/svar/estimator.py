@@ -11,11 +11,10 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.compiled import Array
 from fancast.inference.numerics.linalg import cholesky
-from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.estimator import Estimator, Graph, Structure
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps, observed_log_density
-from fancast.models.base.simulation import require_forecast_memory
+from fancast.models.base.simulation import fixed_dynamics, require_forecast_memory
 from fancast.models.svar.identification import Pattern, listed
 from fancast.models.svar.problem import Problem, Units
 from fancast.models.svar.sampler.conditionals import admissible
@@ -229,6 +228,9 @@ class StructuralVAREstimator(Estimator):
         return (normalise(matrix, problem.reference) * self.reach * scale[:, None])[None]
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
+        return fixed_dynamics(request, self.observed.shape[1] * self.problem.lags, self._systems)
+
+    def _systems(self, request: ForecastRequest) -> Dynamics:
         count, lags = self.observed.shape[1], self.problem.lags
         require_forecast_memory(request, count * (8 + count * (lags + 1) // request.horizon))
         recent = self.data.iloc[-lags:]
@@ -241,11 +243,7 @@ class StructuralVAREstimator(Estimator):
         else:
             impact = self._typical_impact(request)
         initial = self.gaps.last_rows(request, lags)[:, ::-1].reshape(-1, count * lags)
-        stable = each_stable(slopes[:: request.paths_per_draw, None].copy(), 0)
-        system = intercept, slopes[:, None], impact[:, None], initial
-        return Dynamics(
-            request.horizon, *system, np.repeat(~stable, request.samples // len(stable))
-        )
+        return Dynamics(request.horizon, intercept, slopes[:, None], impact[:, None], initial)
 
     def _sample_terms(self, posterior: xr.Dataset) -> tuple[Array, Array]:
         return self._terms(lambda name: posterior[name].values, self.data)

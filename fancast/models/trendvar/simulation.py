@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from fancast.forecasting.dynamics import Dynamics, samples_of
+from fancast.forecasting.dynamics import Dynamics, applied, samples_of, squared_responses
 from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
@@ -19,6 +19,7 @@ from fancast.models.base.simulation import require_forecast_memory
 from fancast.models.trendvar.problem import Problem
 
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
+_CACHED = 250_000  # coefficients in a block that stays in the cache
 
 
 class Layer(NamedTuple):
@@ -92,11 +93,14 @@ class TrendDynamics(Dynamics):
         return total
 
     def paths(self, shocks: Array) -> Array:
-        cycles = [
-            self.part(rows)._cycle().paths(shocks[rows, :, : self.width])
-            for rows in self._blocks(len(shocks))
-        ]
-        return np.concatenate(cycles) + self.means + self._overlay(shocks[..., None])[..., 0]
+        paths = np.empty((len(shocks), self.horizon, self.width))
+        block = max(1, _CACHED // (self.width * self.size))
+        for first in range(0, len(shocks), block):
+            rows = slice(first, first + block)
+            part, own = self.part(rows), shocks[rows]
+            cycle = part.driven(part.sd * applied(part.impact, own[..., : self.width]))
+            paths[rows] = cycle + part.means + part._overlay(own[..., None])[..., 0]
+        return paths
 
     def effects(self, shocks: Array) -> Array:
         return self._cycle().effects(shocks[:, :, : self.width]) + self._overlay(shocks)
@@ -107,9 +111,7 @@ class TrendDynamics(Dynamics):
                 self._cycle().variances(), (self.samples, self.horizon, self.width)
             )
         # One volatility multiplies every response alike, so n columns do the work of n p.
-        first = np.zeros((len(self.lags), self.horizon, self.width, self.width))
-        first[:, 0] = np.eye(self.width)
-        squares = np.sum(Dynamics.effects(self, first) ** 2, axis=-1)
+        squares = squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon)
         variances = np.zeros((self.samples, self.horizon, self.width))
         for step in range(self.horizon):
             variance = self.sd[:, min(step, self.sd.shape[1] - 1), None] ** 2

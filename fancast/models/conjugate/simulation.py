@@ -1,0 +1,145 @@
+"""The future of the conjugate VAR.
+
+A large fit keeps a seed for each draw's coefficients. A path needs only their product with one
+vector a step, which costs far less than forming them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from fancast.forecasting.dynamics import LARGE, Dynamics
+from fancast.forecasting.piecewise import Piecewise
+from fancast.inference.compiled import Array
+from fancast.models.base.forecast_request import ForecastRequest
+from fancast.models.base.simulation import explosive, require_forecast_memory
+from fancast.models.conjugate.sampler.conditional import Conditional, draw_impact, solved
+
+_BLOCK = 600_000  # coefficients in one block of paths, which then stays in the cache
+
+
+def future_dynamics(estimator: Any, request: ForecastRequest, seeds: str) -> Dynamics:
+    """The system behind each path. `seeds` names them, in a posterior that has any."""
+    large = estimator.problem.lagged.sum() > LARGE
+    if not (large and request.sources.parameters):
+        dynamics = _systems(estimator, request)
+        return dynamics if large else replace(dynamics, unstable=explosive(dynamics, request))
+    if seeds in request.posterior:
+        return _Seeded(estimator, request, seeds)
+    return Piecewise(request.samples, lambda rows: _systems(estimator, request.part(rows)))
+
+
+def _systems(estimator: Any, request: ForecastRequest) -> Dynamics:
+    (count, size), scaled = estimator.problem.mean.shape, bool(estimator.problem.hyperprior.scales)
+    copies = 2 * count * (size + count) // request.horizon
+    held = request if request.sources.parameters else request.part(slice(1))
+    require_forecast_memory(held, 8 * count + copies + scaled * count**2)
+    intercept, slopes = estimator.terms(request.by_path("coefficients"), request.exog)
+    impact = np.linalg.cholesky(request.by_path("covariance"))[:, None]
+    impact = impact * estimator.multiples(request.by_path, request.dates)[..., None, None]
+    initial = _initial(estimator, request)
+    return Dynamics(request.horizon, intercept, slopes[:, None], impact, initial)
+
+
+def _initial(estimator: Any, request: ForecastRequest) -> Array:
+    rows = estimator.gaps.last_rows(request, estimator.problem.lags)
+    return rows[:, ::-1].reshape(len(rows), -1)
+
+
+class _Draw(NamedTuple):
+    """What `Conditional.draw` makes its coefficients from."""
+
+    given: Conditional
+    impact: Array
+    noise: Array
+
+
+class _Seeded(Piecewise):
+    """Runs the paths of a fit that keeps seeds without forming their coefficients."""
+
+    def __init__(self, estimator: Any, request: ForecastRequest, seeds: str) -> None:
+        super().__init__(request.samples, lambda rows: _systems(estimator, request.part(rows)))
+        self.estimator, self.request, self.seeds = estimator, request, seeds
+
+    def _draws(self) -> Iterator[_Draw]:
+        """One for each path."""
+        posterior, shape = self.request.posterior, self.estimator.problem.mean.T.shape
+        seeds = posterior[self.seeds].values.ravel()
+        for seed, chain in zip(seeds, self.estimator.placed(posterior), strict=True):
+            rng, given = np.random.default_rng(int(seed)), chain.conditional
+            impact = draw_impact(rng, given.scatter_factor, given.dof)
+            yield from [
+                _Draw(given, impact, rng.standard_normal(shape))
+            ] * self.request.paths_per_draw
+
+    def paths(self, shocks: Array) -> Array:
+        estimator, request, problem = self.estimator, self.request, self.estimator.problem
+        shocks = shocks * estimator.multiples(request.by_path, request.dates)[..., None]
+        initial = np.broadcast_to(_initial(estimator, request), (self.samples, self.size))
+        outside = request.exog[list(estimator.exog)].to_numpy()
+        paths, draws, block = np.empty_like(shocks), self._draws(), -(-_BLOCK // problem.mean.size)
+        for first in range(0, self.samples, block):
+            rows, step_ahead = slice(first, first + block), _Step(list(islice(draws, block)))
+            state = initial[rows]
+            for step in range(self.horizon):
+                known = np.tile(outside[step], (len(state), 1))
+                regressors = np.hstack([np.ones((len(state), 1)), state, known]) / problem.sizes
+                paths[rows, step] = problem.scale * step_ahead(regressors, shocks[rows, step])
+                state = np.hstack([paths[rows, step], state[:, : -self.width]])
+        return paths
+
+
+class _Step:
+    """One step of several paths, in standard units: `Conditional.deviations`, transposed."""
+
+    def __init__(self, draws: Sequence[_Draw]) -> None:
+        self.draws, given = draws, [draw.given for draw in draws]
+        self.problem, self.at = given[0].problem, given[0].others
+        self.sd = np.array([each.sd for each in given])
+        self.axes = [each.rotation.axes for each in given]
+        self.rows = [each.rotation.lags for each in given]
+        self.projected = [each.rotation.projected for each in given]
+        singular = np.array([each.rotation.singular for each in given])
+        self.gains = (singular * self.sd)[:, : len(given[0].mean)]  # which turn that into the mean
+        self.roots = [
+            (np.asfortranarray(each.root), np.asfortranarray(each._root_plus_errors))
+            for each in given
+        ]
+        self.others, at = [], self.at
+        for each, impact, noise in draws:
+            right = each.factor[at:, :at].T + noise[:at] @ impact.T
+            self.others.append(solved(each.factor[:at, :at], right, True))
+
+    def __call__(self, regressors: Array, shocks: Array) -> Array:
+        problem, at = self.problem, self.at
+        scaled = regressors * problem.sd
+        lags = self.sd * _times(self.axes, scaled[:, problem.lagged])
+        learnt = _times(self.rows, self.sd * lags)
+        pulls = np.empty_like(learnt)
+        for path, (root, widened) in enumerate(self.roots):
+            learnt[path] = _solve(root, learnt[path], False)
+            pulls[path] = _solve(widened, learnt[path], True)
+        rest = lags - self.sd * _times(self.rows, pulls, transposed=True)
+        values, fixed = regressors @ problem.mean.T, scaled[:, ~problem.lagged]
+        settled = _times(self.projected, self.gains * lags[:, : self.gains.shape[1]], True)
+        for path, (given, impact, noise) in enumerate(self.draws):
+            mean = settled[path] + learnt[path] @ given.surprises
+            values[path] += mean[at:] + (fixed[path] - mean[:at]) @ self.others[path]
+            values[path] += impact @ (rest[path] @ noise[at:] + shocks[path])
+        return values
+
+
+def _solve(lower: Array, vector: Array, transposed: bool) -> Array:
+    return blas.dtrsv(lower, vector, lower=1, trans=transposed) if len(lower) else vector
+
+
+def _times(matrices: Sequence[Array], vectors: Array, transposed: bool = False) -> Array:
+    """Each matrix times its vector: in one product where, with no gaps, all share one."""
+    if all(matrix is matrices[0] for matrix in matrices):
+        return vectors @ (matrices[0] if transposed else matrices[0].T)
+    pairs = zip(matrices, vectors, strict=True)
+    return np.array([vector @ (matrix if transposed else matrix.T) for matrix, vector in pairs])
