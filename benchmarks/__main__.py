@@ -1,4 +1,4 @@
-"""Every family beside its peer: efficiency, memory, start-up and growth.
+"""Every family beside its peer: efficiency, memory and growth.
 
 python -m benchmarks DATA_FOLDER
 
@@ -20,22 +20,26 @@ from benchmarks.jobs import apart
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the data files")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--rates-only", action="store_true", help="skip the table of costs")
     arguments = parser.parse_args()
     costs, folder = {}, arguments.data
     print("Lowest ESS per CPU second, for each seed")
     for name in arguments.only:
-        ours = np.array(apart(jobs.rates, name, None, folder, arguments.seeds))
-        print(f"{name}: {ours.round(1)}", flush=True)
+        ours = np.array(apart(jobs.rates, name, None, folder, arguments.seeds))[:, 0]
+        print(f"{name}: {ours.round(1)}, median {np.median(ours):.1f}", flush=True)
         for peer in CASES[name].peers:
-            theirs = np.array(apart(jobs.rates, name, peer, folder, arguments.seeds))
-            print(f"  {peer}: {theirs.round(2)}; ours is {(ours / theirs).round()} times that")
+            theirs, ess = np.array(apart(jobs.rates, name, peer, folder, arguments.seeds)).T
+            print(
+                f"  {peer}: {theirs.round(2)}, from an ESS of {ess.round()}; ours is "
+                f"{(ours / theirs).round(1)} times that, median {np.median(ours / theirs):.1f}",
+                flush=True,
+            )
         if arguments.rates_only:
             continue
         peak = apart(jobs.peak_megabytes, name, folder)
-        costs[name] = {"peak MB": peak} | jobs.start_up(name, folder) | apart(jobs.growth, name)
+        costs[name] = {"peak MB": peak} | apart(jobs.growth, name)
     if costs:
         print("", pd.DataFrame(costs).T.round(2).to_string(), sep="\n")
 

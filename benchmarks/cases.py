@@ -1,10 +1,12 @@
 """The model, data and peers that stand for each family in `python -m benchmarks`."""
 
 import importlib.util
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -23,33 +25,59 @@ OPTIONS = {"chains": 2, "cores": 1, "progress": False, "check": False, "log_like
 #: bvarsv 1.1 on this kind of machine: 1.1 effective draws in 1,000 sweeps of 5.4 ms.
 BVARSV = 0.2
 
-type Peer = Callable[[Model, pd.DataFrame, int], float]
+#: A peer's run is made longer until its lowest ESS reaches this, up to `MOST_DRAWS` a chain.
+ENOUGH, MOST_DRAWS = 100, 8000
 
 
-def rate(model: Model, data: pd.DataFrame, seed: int, **options: object) -> float:
-    """The lowest ESS per CPU second, with warm-up but without compilation."""
+class Rate(NamedTuple):
+    """The lowest ESS per CPU second, with warm-up but without compilation, and that ESS."""
+
+    per_second: float
+    ess: float
+
+
+type Peer = Callable[[Model, pd.DataFrame, int], Rate]
+
+
+def _rate(row: dict[str, float]) -> Rate:
+    return Rate(row["ESS per CPU s"], row["lowest ESS"])
+
+
+def long_enough(run: Callable[[int], Rate], draws: int) -> Rate:
+    """An estimate of ESS from a few effective draws is mostly noise, and too high."""
+    while (result := run(draws)).ess < ENOUGH and draws < MOST_DRAWS:
+        draws = min(MOST_DRAWS, draws * math.ceil(1.5 * ENOUGH / result.ess))
+    return result
+
+
+def rate(model: Model, data: pd.DataFrame, seed: int, **options: object) -> Rate:
     fit = partial(model.fit, data, seed=seed, **OPTIONS, **options)
     # The first tiny run compiles; the second measures the set-up that every run repeats.
     overhead = [cpu_seconds(partial(fit, draws=4, tune=2, thin=1))[1] for _ in range(2)][1]
-    return efficiency(fit, overhead)["ESS per CPU s"]
+    return _rate(efficiency(fit, overhead))
 
 
-def textbook_gibbs(model: Model, data: pd.DataFrame, seed: int) -> float:
+def textbook_gibbs(model: Model, data: pd.DataFrame, seed: int) -> Rate:
     """The paper's cycle of conditionals, though with our better volatility update."""
     with (
         patch.object(TVPVAREstimator, "blocks", lambda self: self.conditionals() * 25),
         patch.object(covariances, "VOLATILITY_REPEATS", 1),
     ):
-        return rate(model, data, seed, draws=2000, tune=200, thin=1, sampler="direct")
+        run = partial(rate, model, data, seed, tune=200, thin=1, sampler="direct")
+        return long_enough(lambda draws: run(draws=draws), 2000)
 
 
-def _impulso(_: Model, data: pd.DataFrame, seed: int) -> float:
-    return impulso(data, seed, 1000)[0]["ESS per CPU s"]
+def _impulso(_: Model, data: pd.DataFrame, seed: int) -> Rate:
+    return _rate(impulso(data, seed, 1000)[0])
 
 
-def _nutpie(model: Model, data: pd.DataFrame, seed: int) -> float:
-    fit, seconds = nutpie_seconds(partial(model.fit, data, seed=seed, sampler="nuts", **OPTIONS))
-    return lowest_ess(fit) / seconds
+def _nutpie(model: Model, data: pd.DataFrame, seed: int) -> Rate:
+    def run(draws: int) -> Rate:
+        work = partial(model.fit, data, draws, seed=seed, sampler="nuts", **OPTIONS)
+        fit, seconds = nutpie_seconds(work)
+        return Rate((ess := lowest_ess(fit)) / seconds, ess)
+
+    return long_enough(run, 1000)
 
 
 NUTPIE: dict[str, Peer] = {"nutpie": _nutpie}
@@ -73,7 +101,7 @@ CASES = {
     "Primiceri": Case(
         fc.preset("Primiceri"),
         lambda folder: fc.read(folder / "us_primiceri.csv"),
-        {"bvarsv (recorded)": lambda *_: BVARSV},
+        {"bvarsv (recorded)": lambda *_: Rate(BVARSV, math.nan)},
         fc.TVPVAR(training=40, stable=False, covariance="drifting"),
     ),
     "MASV": Case(fc.preset("UC-MA"), lambda folder: read_inflation(folder).iloc[1:]),

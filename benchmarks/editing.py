@@ -26,7 +26,7 @@ def main() -> None:
         if arguments.only not in (None, edit.__name__):
             continue
         data, graph = edit(arguments.data)
-        ours, theirs = np.array([rate(UC_MA, data, seed, graph=graph) for seed in SEEDS]), []
+        ours, theirs = np.array([rate(UC_MA, data, seed, graph=graph)[0] for seed in SEEDS]), []
         for seed in SEEDS:
             job = partial(UC_MA.fit, data, seed=seed, sampler="nuts", graph=graph, **OPTIONS)
             fit, seconds = nutpie_seconds(job)

@@ -2,13 +2,8 @@
 
 import logging
 import multiprocessing
-import os
-import pickle
 import resource
-import subprocess
 import sys
-import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -18,16 +13,11 @@ from typing import Any
 import numpy as np
 
 import fancast as fc
-from benchmarks.cases import CASES, rate, simulated
+from benchmarks.cases import CASES, Rate, rate, simulated
 from benchmarks.measure import cpu_seconds
 from fancast.data.frames import dated_frame
 
-DATES, SWEEPS = 160, 40
-FIRST_FIT = """
-import pickle, sys
-model, data = pickle.load(sys.stdin.buffer)
-model.fit(data, 4, 2, 1, seed=1, progress=False, check=False).forecast(4)
-"""
+DATES, SWEEPS = 160, 200
 
 
 def apart[T](work: Callable[..., T], *arguments: Any) -> T:
@@ -40,7 +30,7 @@ def _quiet() -> None:
     warnings.simplefilter("ignore")
 
 
-def rates(name: str, peer: str | None, folder: Path, seeds: int) -> list[float]:
+def rates(name: str, peer: str | None, folder: Path, seeds: int) -> list[Rate]:
     case = CASES[name]
     measure = case.peers[peer] if peer else rate
     return [measure(case.model, case.read(folder), seed) for seed in range(1, seeds + 1)]
@@ -52,18 +42,6 @@ def peak_megabytes(name: str, folder: Path) -> float:
     case.model.fit(case.read(folder), seed=1, progress=False, cores=1).forecast(12, seed=1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
-def start_up(name: str, folder: Path) -> dict[str, float]:
-    """Seconds from starting Python to a tiny fit and forecast, with empty caches and then full."""
-    job, seconds = pickle.dumps((CASES[name].model, CASES[name].read(folder))), {}
-    with tempfile.TemporaryDirectory() as cache:
-        caches = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        for state in ("cold", "warm"):
-            start, command = time.perf_counter(), [sys.executable, "-W", "ignore", "-c", FIRST_FIT]
-            subprocess.run(command, input=job, env=os.environ | caches, check=True)
-            seconds[f"{state} start s"] = time.perf_counter() - start
-    return seconds
 
 
 def growth(name: str) -> dict[str, float]:
