@@ -81,12 +81,18 @@ def _require_same_observations(
 
 def require_same_censoring(fits: Mapping[str, Fit], cells: pd.DataFrame) -> None:
     """Among the dates and columns of `cells`. A censored value's probability is no density."""
-    censored = {}
+    censored, levels = {}, dict[tuple[pd.Period, str], float]()
     for name, fit in fits.items():
         observed, floors = fit._estimator.observed, fit._estimator.floors
-        below = observed <= floor_table(floors, observed.index, list(observed.columns))
-        below = below.loc[cells.index, cells.columns].stack()
+        table = floor_table(floors, observed.index, list(observed.columns))
+        below = (observed <= table).loc[cells.index, cells.columns].stack()
         censored[name] = set(below.index[below])
+        for date, series in sorted(censored[name]):
+            if levels.setdefault((date, series), floor := table.at[date, series]) != floor:
+                raise InputError(
+                    f"{name!r} has another floor for {series!r} at {date}, so its likelihood is of "
+                    "another event. Give each the same floors=, or use fc.backtest."
+                )
     for name, own in censored.items():
         if others := set().union(*censored.values()) - own:
             date, series = min(others)
