@@ -136,13 +136,17 @@ def seasonal(series: pd.Series) -> str | None:
     )
 
 
+def rise(series: pd.Series) -> float:
+    """The rank correlation of a complete series with time."""
+    return float(np.corrcoef(series.rank(), np.arange(len(series)))[0, 1])
+
+
 def price_level(series: pd.Series) -> str | None:
     """Whether a series rises as steadily as a price index or output does."""
     values = series.dropna()
     if len(values) < 12 or values.min() <= 0:
         return None
-    rising = stats.spearmanr(values, np.arange(len(values))).statistic
-    if not rising > 0.98 or values.diff().gt(0).mean() < 0.7:
+    if values.diff().gt(0).mean() < 0.7 or not rise(values) > 0.98:
         return None
     return (
         f"{series.name!r} looks like a level, such as a price index, where this model expects a "

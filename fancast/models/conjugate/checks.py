@@ -9,7 +9,7 @@ from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
 from fancast.inference.compiled import Array
 from fancast.models.base.autoregressions import SPARE_DATES
-from fancast.models.base.cautions import has_memory
+from fancast.models.base.cautions import has_memory, rise
 from fancast.models.conjugate.estimator import ConjugateVAREstimator
 from fancast.models.conjugate.pandemic import FREE_DATES
 from fancast.models.conjugate.problem import SUMS
@@ -36,7 +36,7 @@ def require_sound_pandemic(
 
 
 def _rises(series: pd.Series) -> bool:
-    return np.corrcoef(series.rank(), np.arange(len(series)))[0, 1] > 0.9
+    return rise(series) > 0.9
 
 
 def _unlogged(series: pd.Series) -> bool:
