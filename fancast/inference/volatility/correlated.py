@@ -61,7 +61,8 @@ def path_log_prior(path: Array, log_memory: float, log_sd: float) -> float:
 
 
 @kernel
-def _law_log_density(path: Array, log_memory: float, log_sd: float, prior: Array) -> float:
+def law_log_density(path: Array, log_memory: float, log_sd: float, prior: Array) -> float:
+    """Of a path with the logs of its memory and sd, whose means and sds are in `prior`."""
     distance = ((log_memory - prior[0, 0]) / prior[0, 1]) ** 2
     distance += ((log_sd - prior[1, 0]) / prior[1, 1]) ** 2
     return path_log_prior(path, log_memory, log_sd) - 0.5 * distance
@@ -136,12 +137,12 @@ def update_law(
     The pair interweaves the centred and non-centred forms (Yu and Meng 2011). `prior`, (2, 2), has
     the mean and sd of each element of `law`.
     """
-    dates, density = len(path), _law_log_density(path, law[0], law[1], prior)
+    dates, density = len(path), law_log_density(path, law[0], law[1], prior)
     for _ in range(_LAW_STEPS):
         # The path pins down the variance of a step, which is about 2 sd^2 / memory.
         longer = min(prior[0, 1], 0.5) * rng.standard_normal()
         wider = longer / 2 + min(prior[1, 1], dates**-0.5) * rng.standard_normal()
-        proposed = _law_log_density(path, law[0] + longer, law[1] + wider, prior)
+        proposed = law_log_density(path, law[0] + longer, law[1] + wider, prior)
         if proposed - density > -rng.standard_exponential():
             law[0], law[1], density = law[0] + longer, law[1] + wider, proposed
     centre, moved, spare = path.mean(), np.empty(dates), np.empty(dates)
@@ -153,7 +154,7 @@ def update_law(
         stretch = np.exp(wider)
         for t in range(dates):
             moved[t] = centre + stretch * (path[t] - centre)
-        proposed = _law_log_density(moved, law[0], law[1] + wider, prior)
+        proposed = law_log_density(moved, law[0], law[1] + wider, prior)
         proposed += _log_likelihood(evidence, moved, spare)
         if proposed + (dates - 1) * wider - density > -rng.standard_exponential():
             law[1], density = law[1] + wider, proposed

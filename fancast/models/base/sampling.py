@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fancast.data.memory import require_memory
+from fancast.errors import InputError
 from fancast.inference.chains import Samples, Schedule, run_directly
 from fancast.inference.editing.plan import Edits
 from fancast.models.base.editing import added_variables, require_in_ranges, with_fixed
@@ -38,6 +39,17 @@ def _in_single_precision(estimator: Estimator) -> bool:
 
 def sample(estimator: Estimator, run: Run) -> Samples:
     """Sample the model as it is."""
+    samples = _sample(estimator, run)
+    for name, values in samples.posterior.items():
+        if np.isnan(values[:, -1]).any():  # a chain that has met a NaN keeps it
+            raise InputError(
+                f"The sampler broke down, and has no value for {name!r}. A variance has probably "
+                "fallen to zero: look for a column that stands still, or that others determine."
+            )
+    return samples
+
+
+def _sample(estimator: Estimator, run: Run) -> Samples:
     if estimator.bulky and run.sampler != "nuts":
         shared = (run.cores, run.progress) if run.sampler == "compiled" else (1, False)
         single = _in_single_precision(estimator)

@@ -14,6 +14,7 @@ from fancast.models.trendvar.scales import Scales
 
 SHORTEST_SAMPLE = 12
 _FURTHEST_ANCHOR = 5.0  #: from the series' range, in its standard deviations
+_FEWEST_CHANGES = 0.05  #: as a share of an anchor's values
 
 
 def require_compatible(
@@ -78,7 +79,7 @@ def require_estimable(data: pd.DataFrame, known: pd.DataFrame, exog: Sequence[st
 
 
 def require_near(data: pd.DataFrame, anchors: Mapping[str, Any]) -> None:
-    """Refuse an anchor that cannot be in its series' units, or that is the series itself."""
+    """Refuse an anchor that cannot be in its series' units, stands still, or is the series."""
     for name, anchor in anchors.items():
         survey = isinstance(anchor, str)
         gaps = (data[anchor] - data[name]).dropna() if survey else pd.Series()
@@ -87,12 +88,27 @@ def require_near(data: pd.DataFrame, anchors: Mapping[str, Any]) -> None:
                 f"The anchor {anchor!r} is a copy of {name!r}, which would leave that series no "
                 "cycle. Use a measure of its trend, such as a survey, or leave the anchor out."
             )
+        if survey:
+            _require_moving(data[anchor].dropna(), name)
         middle, series = data[anchor].median() if survey else np.mean(anchor), data[name]
         if max(series.min() - middle, middle - series.max()) > _FURTHEST_ANCHOR * series.std():
             raise InputError(
                 f"The anchor of {name!r} is about {middle:.3g}, and that series lies between "
                 f"{series.min():.3g} and {series.max():.3g}. Give both in the same units."
             )
+
+
+def _require_moving(values: pd.Series, name: str) -> None:
+    """Each repeat of a value would count as fresh evidence that the trend never moves."""
+    changes = np.count_nonzero(np.diff(values))
+    if len(values) >= SHORTEST_SAMPLE and changes <= _FEWEST_CHANGES * len(values):
+        last = float(values.iloc[-1])
+        half = abs(last) / 4 or 0.5
+        raise InputError(
+            f"The anchor {values.name!r} stands still, as a target does. As a survey, it would "
+            f"flatten the trend of {name!r} over the whole sample. Drop that column and give an "
+            f"interval, as in anchors={{{name!r}: ({last - half:g}, {last + half:g})}}."
+        )
 
 
 def doubt_anchor(

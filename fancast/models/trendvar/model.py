@@ -153,6 +153,7 @@ class TrendVAR(Model[TrendVARFit]):
         lags, shortest = self.lags or USUAL_LAGS[per_year], checks.SHORTEST_SAMPLE
         covered = checks.covered(data[[*variables, *self.exog]], variables, self.quarterly, lags)
         data = data.loc[from_first_complete(covered, lags).index]
+        shortest = max(shortest, lags)
         require_rows(data, lags + shortest, f"{lags} complete ones to start, and {shortest} more")
         size = len(variables) * lags + len(self.exog) + per_year
         require_memory(

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 from scipy.special import ndtri
 
 from fancast.data.dates import periods_per_year
 from fancast.inference.compiled import Array
-from fancast.inference.states.constrained import Basis
+from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import QuarterlyGaps
 from fancast.models.trendvar.prior import TrendVARPrior
@@ -121,6 +121,8 @@ class Problem(NamedTuple):
     #: For each quarterly series, by position, the moves of its months that keep what is published.
     months: Mapping[int, Basis]
     sums: Mapping[int, csr_array]  #: and the sums of its months that are known
+    #: The moves of the missing values of each other series that has any, and can have outliers.
+    holes: Mapping[int, Basis]
 
     @property
     def has_outliers(self) -> bool:
@@ -145,8 +147,11 @@ class Problem(NamedTuple):
 
     def plain_jumps(self) -> Array:
         """How far each value is from those around it, (n, T), if that is very far; or else 0."""
-        jumps = (self.values - median_filter(self.values, (1, 5), mode="mirror"))[:, self.lags :]
-        return np.where(np.abs(jumps) > _PLAIN_JUMP, jumps, 0.0)
+        jumps = np.zeros(self.values.shape)
+        # A ragged edge starts as copies of the last value, which would hide a jump there.
+        for jump, values, seen in zip(jumps, self.values, self.upper != np.inf, strict=True):
+            jump[seen] = values[seen] - median_filter(values[seen], 5, mode="mirror")
+        return np.where(np.abs(jumps) > _PLAIN_JUMP, jumps, 0.0)[:, self.lags :]
 
     def on(self, gaps: Gaps) -> "Problem":
         """This problem with other data, and the same prior."""
@@ -154,7 +159,11 @@ class Problem(NamedTuple):
         upper[gaps.at] = gaps.upper
         upper[:, list(gaps.weights)] = np.nan
         values, upper = (((part - centre) / noise).T.copy() for part in (gaps.start, upper))
-        return self._replace(values=values, upper=upper)
+        rows, holes = eye_array(values.shape[1], format="csc"), {}
+        for i in np.flatnonzero(np.isinf(upper).any(axis=1) & (self.outliers.future_size > 0)):
+            missing = np.flatnonzero(np.isinf(upper[i]))
+            holes[int(i)] = make_basis(rows[:, missing], missing, self.lags)
+        return self._replace(values=values, upper=upper, holes=holes)
 
     @property
     def units(self) -> tuple[Array, Array]:
@@ -282,6 +291,7 @@ def make_problem(
         regressors=regressors,
         months=months,
         sums=sums,
+        holes={},
     ).on(gaps)
     if count > MANY:
         problem.outliers.size[:] *= problem.plain_jumps() != 0

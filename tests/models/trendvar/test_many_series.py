@@ -33,6 +33,13 @@ def test_threads_give_the_same_draws_in_single_precision_and_every_tool_works(pa
     assert np.isfinite(fit.idata["log_likelihood"]["y"]).all()
 
 
+def test_the_last_value_before_a_ragged_edge_can_be_an_outlier(panel):
+    late = panel.iloc[:42].copy()
+    late.iloc[-1, 3] = np.nan
+    fit = fc.TrendVAR(1).fit(late, 30, 20, 1, seed=1, thin=1, progress=False)
+    assert list(fit.outliers(0.9).index) == [(panel.index[40], "s3")]
+
+
 def test_an_error_in_one_thread_reaches_the_user_and_ends_the_others(panel, monkeypatch):
     calls = iter(range(10**6))
 

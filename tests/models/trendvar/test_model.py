@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.models.trendvar.estimator import TrendVAREstimator
 from tests.models.trendvar.joint import frame
 from tests.montecarlo import assert_same_distribution
 
@@ -194,6 +195,39 @@ def test_doubtful_anchors_draw_a_warning_and_a_sound_one_does_not():
     assert "same units" in warned(model, data.assign(survey=trend / 400))
     assert "same units" in warned(fc.TrendVAR(anchors={"inflation": (0.015, 0.025)}), data)
     assert "is not anchored" in warned(model, data.assign(survey=np.nan))
+
+
+def test_a_target_is_refused_as_a_survey_and_a_rounded_survey_is_not():
+    (data, trend), model = economy(), fc.TrendVAR(anchors={"inflation": "survey"})
+    target = np.select([np.arange(len(data)) > 90, np.arange(len(data)) > 60], [2, 2.5], np.nan)
+    with pytest.raises(fc.InputError, match=r"stands still.*'inflation': \(1.5, 2.5\)"):
+        model._bind(data.assign(survey=target))
+    assert model._bind(data.assign(survey=np.round(2 * trend) / 2)).problem.surveys.all()
+
+
+def test_a_sample_shorter_than_its_lags_is_refused():
+    with pytest.raises(fc.InputError, match="13 complete ones to start, and 13 more"):
+        fc.TrendVAR(13)._bind(economy()[0].iloc[:25])
+
+
+def test_a_chain_that_breaks_down_is_an_error(monkeypatch):
+    monkeypatch.setattr(TrendVAREstimator, "sweep", lambda _, rng, chain: spoil(chain))
+
+    def spoil(chain):
+        chain.trends.walks[:] = np.nan
+        return {}
+
+    with pytest.raises(fc.InputError, match="broke down, and has no value for 'trend'"):
+        fc.TrendVAR().fit(economy()[0], 2, 0, 1, sampler="direct")
+
+
+def test_a_missing_value_after_an_outlier_does_not_hold_its_carry_still():
+    data = economy()[0].copy()
+    data.iloc[-2, 0] += 40 * data.iloc[:, 0].std()
+    data.iloc[-1, 0] = np.nan
+    fit = fc.TrendVAR(1).fit(data, 200, 30, 2, seed=1, thin=1, sampler="direct", check=False)
+    nowcast = fit.posterior["missing"].values[..., 0]
+    assert all(np.corrcoef(chain[1:], chain[:-1])[0, 1] < 0.5 for chain in nowcast)
 
 
 def test_a_hyperinflation_long_past_draws_a_warning_whose_remedy_works():

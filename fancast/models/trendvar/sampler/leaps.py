@@ -18,7 +18,7 @@ from fancast.inference.moves.leapfrog import make_metric, ties_and_holds
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.states.constrained import Basis, draw_change, remaining
-from fancast.inference.volatility.correlated import path_log_prior, persistence_and_variance
+from fancast.inference.volatility.correlated import law_log_density, persistence_and_variance
 from fancast.models.trendvar.problem import OutlierPrior, Problem
 from fancast.models.trendvar.sampler.cycle import Cycle, footprint, scores, shift, unit
 from fancast.models.trendvar.sampler.months import conditional
@@ -98,14 +98,20 @@ def widen(path: Array, law: Array, log_sd: float, information: float) -> tuple[A
 
 
 @kernel
+def _set_log_variance(cycle: Cycle, i: int, path: Array) -> None:
+    target = cycle.inverse_sd[i % len(cycle.inverse_sd)]
+    for t in range(len(path)):
+        target[t] = exp(-0.5 * path[t])
+
+
+@kernel
 def weigh(
     prior: OutlierPrior, cycle: Cycle, i: int, basis: Basis, wait: Array, carry: float, path: Array
 ) -> float:
     """The log likelihood of series i's waits, carry and log variance. `cycle` has no outliers of
     its own taken out, and is given that log variance."""
-    errors, target = cycle.errors, cycle.inverse_sd[i % len(cycle.inverse_sd)]
-    for t in range(len(path)):
-        target[t] = exp(-0.5 * path[t])
+    errors = cycle.errors
+    _set_log_variance(cycle, i, path)
     form, pull = conditional(cycle, i, basis)
     taken = draw_change(form, pull, np.zeros(len(form.factor)))
     density = dot(pull, 0, taken, 0, len(pull)) - dot(scores(cycle), 0, errors, 0, errors.size)
@@ -114,11 +120,6 @@ def weigh(
     density -= path.sum() * (len(errors) // len(cycle.inverse_sd))
     at, sd = present(prior, wait, i, len(pull))
     return density / 2 + integrate_noise(form, remaining(form, pull), at, sd, carry)[0]
-
-
-@kernel
-def _log_prior(path: Array, log_memory: float, log_sd: float, law: Array) -> float:
-    return path_log_prior(path, log_memory, log_sd) - ((log_sd - law[1, 0]) / law[1, 1]) ** 2 / 2
 
 
 @kernel
@@ -140,7 +141,7 @@ def leap(
     (path, law, law_prior), wait, carry = volatility, outliers.wait[i], outliers.carry[i]
     shift(cycle, footprint(cycle, unit(count, i)), own_effects(prior, outliers, i, rows))
     density = weigh(prior, cycle, i, basis, wait, carry, path)
-    density += _log_prior(path, law[0], law[1], law_prior)
+    density += law_log_density(path, law[0], law[1], law_prior)
     for attempt in range(_TRIES * min(len(site.dates), 2)):
         at = 0 if attempt < _TRIES else 1 + int(rng.random() * (len(site.dates) - 1))
         date, share = site.dates[at], rng.uniform(0.6, 1.2)
@@ -155,15 +156,14 @@ def leap(
             log_sd = law[1] - wider
             moved, jacobian = widen(path - share * site.bumps[at], law, log_sd, site.information)
         proposed = weigh(prior, cycle, i, basis, waits, new_carry, moved)
-        proposed += _log_prior(moved, law[0], log_sd, law_prior)
+        proposed += law_log_density(moved, law[0], log_sd, law_prior)
         if proposed + odds + jacobian - density > -rng.standard_exponential():
             density, carry, law[1], wait[date] = proposed, new_carry, log_sd, waits[date]
             outliers.noise[i, date] = rng.standard_normal()
             for t in range(dates):
                 path[t] = moved[t]
-    outliers.carry[i], target = carry, cycle.inverse_sd[i % len(cycle.inverse_sd)]
-    for t in range(dates):
-        target[t] = exp(-0.5 * path[t])
+    outliers.carry[i] = carry
+    _set_log_variance(cycle, i, path)
     form, pull = conditional(cycle, i, basis)
     free = remaining(form, pull)
     finish_series(rng, prior, cycle, outliers, False, i, form, free, pull, np.zeros(rows), values)

@@ -3,7 +3,7 @@
 An outlier is size max(0, wait - cut) noise, with `wait` standard exponential and `noise` standard
 normal: zero at most dates, and otherwise normal with an exponential sd. That form needs no discrete
 variable in the graph (Shin and Liu 2022). Noise is integrated out of every move here, and so are
-the months of a quarterly series, which would otherwise hold each outlier where it is.
+a series' missing values or months, which would otherwise hold each outlier where it is.
 """
 
 from typing import NamedTuple
@@ -305,6 +305,6 @@ def update_outliers(
     series: NDArray[np.int64],
     fixed: Basis,
 ) -> None:
-    """`update_series` for each of some `series` that have no unknown months."""
+    """`update_series` for each of some `series` that have no unknown values."""
     for i in series:
         update_series(rng, prior, cycle, outliers, carries, i, fixed, np.empty((0, 0)))

@@ -41,8 +41,9 @@ _COLLAPSED = (
 
 def blocks(problem: Problem) -> list[Block]:
     """One sweep."""
+    redrawn = _with_months(problem) or _UNKNOWNS * bool(problem.holes)
     rescale = Block("rescaling", _rescale, ("coefficients", "cross_tightness"))
-    jumps = Block("outliers", _outliers, ("outlier", "outlier_carry", *_with_months(problem)))
+    jumps = Block("outliers", _outliers, ("outlier", "outlier_carry", *redrawn))
     leap = Block("outliers or volatility", _leaps, (*jumps.moves, "log_variance", "volatility_sd"))
     smooth = Block("outliers with their trends", _smooth, ("outlier", "outlier_carry", *_LEVELS))
     unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
@@ -86,11 +87,13 @@ def is_stable(values: Array, lags: int) -> bool:
 
 
 def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> None:
+    """Unknown values are integrated out: one after an outlier would hold it and its carry still."""
     problem = chain.problem
+    bases = {**problem.holes, **problem.months} if carries else problem.months
     given = rng, problem.outliers, chain.cycle(), chain.outliers, carries
-    seen = [i for i in range(len(chain.values)) if i not in problem.months]
+    seen = [i for i in range(len(chain.values)) if i not in bases]
     outliers.update_outliers(*given, np.array(seen, np.int64), FIXED)
-    for i, basis in problem.months.items():
+    for i, basis in bases.items():
         outliers.update_series(*given, i, basis, chain.values)
 
 
@@ -98,7 +101,8 @@ def _leaps(rng: np.random.Generator, chain: Chain) -> None:
     problem = chain.problem
     for at in rng.permutation(len(chain.sites))[:_MOST_LEAPS]:
         site = chain.sites[at]
-        basis, own = problem.months.get(site.series, FIXED), site.series % len(chain.laws)
+        basis = {**problem.holes, **problem.months}.get(site.series, FIXED)
+        own = site.series % len(chain.laws)
         volatility = chain.log_variance[own], chain.laws[own], problem.covariance.law
         state = chain.cycle(), chain.outliers, site, basis, chain.values, volatility
         leaps.leap(rng, problem.outliers, *state)

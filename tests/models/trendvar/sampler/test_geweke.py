@@ -36,9 +36,9 @@ MIXED_BLOCKS = "outliers or volatility", "outliers with their trends", "paramete
 
 
 def scores(name, chains=150, length=20, only=None):
-    """With `only` one block, outliers are made common, so that leaps are often taken."""
+    """With `only` a mixed block, outliers are made common, so that leaps are often taken."""
     *sizes, arguments = MODELS[name]
-    arguments = arguments | ({"outlier_chance": 0.4} if only else {})
+    arguments = arguments | ({"outlier_chance": 0.4} if only in MIXED_BLOCKS else {})
     joint = (MixedJoint if "quarterly" in arguments else Joint)(*sizes, **arguments)
 
     def transition(rng, chain, data):
@@ -68,6 +68,10 @@ def test_sweep_keeps_the_joint_distribution(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_sweep_keeps_the_joint_distribution_over_many_chains(name):
     assert_small(scores(name, chains=1000, length=40))
+
+
+def test_outliers_moved_with_the_missing_values_keep_it_alone():
+    assert_small(scores("everything", length=8, only="outliers"))
 
 
 @pytest.mark.parametrize("block", MIXED_BLOCKS)
