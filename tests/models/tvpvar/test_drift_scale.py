@@ -12,6 +12,7 @@ from fancast.inference.numerics.wishart import bartlett_position
 from fancast.models.base.specification import encode
 from fancast.models.tvpvar.sampler.scale import ScaledTarget, scaled_density
 from tests.evaluation.test_evidence import assert_agrees, brute_force, fitted, noise
+from tests.gradients import assert_gradient
 from tests.models.tvpvar.joint import Joint
 from tests.models.tvpvar.test_graph import evaluate, stacked_normal
 from tests.montecarlo import assert_same_distribution, flatten
@@ -43,21 +44,14 @@ def test_collapsed_density_matches_dense_algebra_and_its_gradient_differences(st
     prior = estimator.problem.coefficients
     target = ScaledTarget(chain.regression(), prior.root, prior.dof, 2.0)
     position = np.append(bartlett_position(chain.drift, prior.root), 0.7)
-    gradient, spare = np.empty((2, len(position)))
-    scaled_density(target, position, gradient)
-    differences = [
-        scaled_density(target, position + step, spare)
-        - scaled_density(target, position - step, spare)
-        for step in 1e-6 * np.eye(len(position))
-    ]
-    np.testing.assert_allclose(gradient, np.array(differences) / 2e-6, rtol=1e-4, atol=1e-4)
+    assert_gradient(scaled_density, target, position)
 
     def excess(log_scale):
         data = stats.multivariate_normal(
             *stacked_normal(estimator, chain, np.exp(log_scale) * chain.drift)
         )
         exact = data.logpdf(chain.values[1:].ravel()) + stats.norm(0, 2).logpdf(log_scale)
-        return scaled_density(target, np.append(position[:-1], log_scale), spare) - exact
+        return scaled_density(target, np.append(position[:-1], log_scale), 0 * position) - exact
 
     assert excess(-1.0) == pytest.approx(excess(2.0))
 

@@ -11,6 +11,7 @@ from fancast.inference.states.kalman import kalman_gains, log_likelihood, predic
 from fancast.inference.states.random_walks import DriftTarget, drift_density
 from fancast.models.tvpvar.sampler.coefficients import residuals
 from fancast.models.tvpvar.sampler.covariances import contemporaneous_row
+from tests.gradients import assert_gradient
 from tests.montecarlo import assert_same_distribution, flatten
 
 FORMS = {
@@ -106,14 +107,7 @@ def test_gradient_of_the_collapsed_density_matches_differences(us):
     prior = estimator.problem.coefficients
     target = DriftTarget(chain.regression(), prior.root, prior.dof)
     position = bartlett_position(chain.drift, prior.root)
-    gradient, spare = np.empty((2, len(position)))
-    drift_density(target, position, gradient)
-    differences = [
-        drift_density(target, position + step, spare)
-        - drift_density(target, position - step, spare)
-        for step in 1e-6 * np.eye(len(position))
-    ]
-    np.testing.assert_allclose(gradient, np.array(differences) / 2e-6, rtol=1e-4, atol=1e-4)
+    assert_gradient(drift_density, target, position)
 
 
 @pytest.mark.parametrize("form", ["plain", "drifting and messy"])

@@ -13,6 +13,7 @@ from fancast.models.vecm.regression import reduced_form, relation_factor, residu
 from fancast.models.vecm.sampler.conditionals import long_run_density
 from fancast.models.vecm.sampler.coordinates import marginal_likelihood
 from fancast.models.vecm.sampler.missing_values import completed_moments, fill_gaps
+from tests.gradients import assert_gradient
 from tests.models.vecm.systems import OUTLIERS, small_sample, with_gaps
 from tests.montecarlo import assert_same_distribution, flatten
 
@@ -125,14 +126,7 @@ def test_gradient_of_the_collapsed_density_matches_differences(name):
     estimator, chain = started(name)
     target = estimator.coordinates.target
     position = estimator.coordinates.enter(np.random.default_rng(0), chain.long_run)
-    gradient, spare = np.empty((2, len(position)))
-    long_run_density(target, position, gradient)
-    differences = [
-        long_run_density(target, position + step, spare)
-        - long_run_density(target, position - step, spare)
-        for step in 1e-5 * np.eye(len(position))
-    ]
-    np.testing.assert_allclose(gradient, np.array(differences) / 2e-5, rtol=1e-5, atol=1e-5)
+    assert_gradient(long_run_density, target, position, 1e-5, 1e-5)
 
 
 def test_short_run_block_matches_dense_algebra():
