@@ -106,6 +106,11 @@ class Dynamics:
         """What columns of shocks, (sample, step, shock, column), add to the path."""
         return propagate(self.lags, self.impact @ shocks)
 
+    def shocks_behind(self, errors: Array) -> Array:
+        """The first n shocks that give columns of errors, (sample, step or 1, n, column)."""
+        count = errors.shape[-2]
+        return np.linalg.solve(self.impact[..., :count, :count], errors)
+
     def loadings(self, weights: Array) -> Array:
         """How linear combinations of the path load on each shock.
 

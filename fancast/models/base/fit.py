@@ -16,7 +16,6 @@ from fancast.errors import InputError, require_choice, require_count, require_se
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
-from fancast.forecasting.piecewise import Piecewise
 from fancast.models.base.diagnosis import Diagnosis, diagnose
 from fancast.models.base.exports import ArviZGroups
 from fancast.models.base.floors import describe_floor, floor_table
@@ -122,23 +121,12 @@ class Fit(ArviZGroups):
         if given is None:
             forecast, description = simulate(projection), ""
         else:
-            adjusted, dynamics = projection, projection.dynamics
-            if ROTATION in self.posterior and isinstance(
-                dynamics, Piecewise
-            ):  # rotated all at once
-                whole = replace(dynamics.whole, unstable=dynamics.unstable)
-                adjusted = projection._replace(dynamics=whole)
             forecast, description = simulate_given(
-                self._estimator, adjusted, given, through, update_parameters
+                self._estimator, projection, given, through, update_parameters
             )
         if through is not None:
             doubts = self._doubts([through] if isinstance(through, str) else list(through))
             doubts += self._elsewhere(self._estimator.observed.index[-1], "after the sample")
-            if self.identification is not None and "outlier_scale" in self.posterior:
-                doubts.append(
-                    "On a path with a Student-t outlier, the named shock is bent towards that "
-                    "series, and may break its restrictions. For scenarios, use normal errors."
-                )
             forecast = replace(forecast, notes=(*forecast.notes, *doubts))
         forecast = self._scrutinised(forecast, projection)._warn(check)
         return replace(forecast, notes=(description, *forecast.notes)) if description else forecast

@@ -103,7 +103,7 @@ def simulate_given(
 
 
 def _with_named_shocks(
-    estimator: Estimator, projection: Projection, through: object
+    estimator: Estimator, projection: Projection, through: str | Sequence[str] | None
 ) -> tuple[Projection, list[str]]:
     """The projection, and the names of its first shocks. Only `through` needs there to be any."""
     request = projection.request
@@ -118,7 +118,10 @@ def _with_named_shocks(
         if through is not None:
             raise
         return projection, []
-    return rotated(projection) if ROTATION in request.posterior else projection, names
+    if ROTATION not in request.posterior:
+        return projection, names
+    exact = [] if through is None else choose("through", through, names, "shock")
+    return rotated(estimator, projection, list(exact)), names
 
 
 def _quoted(names: np.ndarray) -> str:

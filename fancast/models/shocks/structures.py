@@ -5,13 +5,14 @@ Q. Its impact matrix is the family's own times Q. The other columns are left unn
 that is reported depends on how they are chosen.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from fancast.errors import InputError
+from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.base.simulation import Projection
@@ -19,6 +20,7 @@ from fancast.models.base.simulation import Projection
 ROTATION, NAMED = "rotation", "identified_shock"
 #: In decompositions: all shocks that have no name, and what the data would be with no shocks.
 OTHER, BASELINE = "other", "baseline"
+_BLOCK = 500_000  # impact coefficients, at all dates, in one block of draws
 
 
 def shock_names(estimator: Estimator, posterior: xr.Dataset) -> list[str]:
@@ -76,10 +78,35 @@ def errors_at(structure: Structure, values: Array, dates: np.ndarray) -> Array:
     return values[:, dates + order] - at_dates(structure.intercept, dates) - expected
 
 
-def rotated(projection: Projection) -> Projection:
-    """The same future paths, with an identified fit's named shocks first among their shocks."""
-    rotation, dynamics = _completed(projection.request.by_path(ROTATION)), projection.dynamics
-    shocks, count = projection.shocks.copy(), rotation.shape[-1]
-    shocks[..., :count] = shocks[..., :count] @ rotation
-    turned = replace(dynamics, impact=dynamics.impact @ rotation[:, None])
+def _last_impacts(estimator: Estimator, posterior: xr.Dataset) -> xr.DataArray:
+    """What each named shock does on impact at the last date, (chain, draw, n, named)."""
+    impacts = np.empty(posterior[ROTATION].shape)
+    size = max(1, _BLOCK // (estimator.observed.size * impacts.shape[2]))
+    for at, draws in draw_blocks(posterior, size):
+        impacts[at] = chain_structure(estimator, draws).impact[:, -1, :, : impacts.shape[-1]]
+    return xr.DataArray(impacts)
+
+
+def rotated(estimator: Estimator, projection: Projection, exact: Sequence[int]) -> Projection:
+    """The same future paths, with an identified fit's named shocks first among their shocks.
+
+    Future volatilities and outliers would bend a shock that kept its rotation, until it broke its
+    restrictions. So each step has its own, under which the `exact` shocks together move the
+    errors only in the directions that they did at the last date. The others come as near as
+    independence allows. Standard normal shocks stay so under any rotation.
+    """
+    request, dynamics = projection.request, projection.dynamics
+    if isinstance(dynamics, Piecewise):
+        dynamics = replace(dynamics.whole, unstable=dynamics.unstable)
+    named = dynamics.shocks_behind(
+        request.by_path(_last_impacts(estimator, request.posterior))[:, None]
+    )
+    count, number = named.shape[-2:]
+    order = [*dict.fromkeys([*exact, *range(number)])]
+    basis, triangle = np.linalg.qr(named[..., order], mode="complete")
+    rotation = basis.copy()
+    rotation[..., order] = basis[..., :number] * np.sign(np.linalg.diagonal(triangle))[..., None, :]
+    shocks = projection.shocks.copy()
+    shocks[..., :count] = (shocks[..., None, :count] @ rotation)[..., 0, :]
+    turned = replace(dynamics, impact=dynamics.impact @ rotation)
     return projection._replace(dynamics=turned, shocks=shocks)

@@ -105,6 +105,12 @@ class TrendDynamics(Dynamics):
     def effects(self, shocks: Array) -> Array:
         return self._cycle().effects(shocks[:, :, : self.width]) + self._overlay(shocks)
 
+    def shocks_behind(self, errors: Array) -> Array:
+        """Only in direction, if one volatility multiplies them all."""
+        return super().shocks_behind(
+            errors / self.sd[..., None] if self.sd.shape[-1] > 1 else errors
+        )
+
     def _cycle_variances(self) -> Array:
         if self.sd.shape[-1] == self.width:
             return np.broadcast_to(

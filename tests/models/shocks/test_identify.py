@@ -77,9 +77,8 @@ def test_a_scenario_through_the_shock_moves_the_others_by_its_responses(pair):
     )
     moves = (high.draws - low.draws).values
     np.testing.assert_allclose(moves[:, 0, high.variables.index("rate")], 1)
-    if "degrees_of_freedom" not in named.posterior:  # whose outliers bend each future impact
-        responses = named.impulse_responses(2, unit="rate").values.reshape(moves.shape)
-        np.testing.assert_allclose(moves, responses, atol=1e-7)
+    responses = named.impulse_responses(2, unit="rate").values.reshape(moves.shape)
+    np.testing.assert_allclose(moves, responses, atol=1e-7)
     assert high.conditioning["shock"].values.tolist() == ["policy"]
     free, news = named.forecast(3, **options), named.forecast(3, given={"rate": [8]}, **options)
     plain = named.model._wrap(named.idata.copy())
@@ -277,8 +276,15 @@ def test_the_long_run_of_a_level_is_warned_of(us):
         read_restrictions(fc.ConjugateVAR(2)._bind(data), SIGNS, long_run={"policy": "inflation"})
 
 
-def test_a_scenario_says_when_outliers_may_bend_its_shock(pair):
-    fit, named = pair
-    given = {"rate": {"1985Q1": 9.0}}
-    notes = named.forecast(1, 1, given=given, through="policy", check=False).notes
-    assert any("Student-t outlier" in note for note in notes) == isinstance(fit.model, fc.TVPVAR)
+@pytest.mark.parametrize("step", [0, 5])
+def test_future_volatility_and_outliers_do_not_bend_the_second_of_two_shocks(pair, step):
+    signs = {"demand": {"rate": "+", "inflation": "+"}, **SIGNS}
+    named, options = pair[0].identify(signs, range(1), 1), {"seed": 1, "check": False}
+    low, high = (
+        named.forecast(6, given={"rate": [np.nan] * step + [x]}, through="policy", **options)
+        for x in (8, 9)
+    )
+    moves = (high.draws - low.draws).values[:, 0]  # which come from the first step's shock alone
+    impact = named.impulse_responses(0).sel(shock="policy").values.reshape(moves.shape)
+    cosines = np.vecdot(moves, impact) / np.prod(np.linalg.norm([moves, impact], axis=-1), axis=0)
+    np.testing.assert_allclose(abs(cosines), 1, atol=1e-9)
