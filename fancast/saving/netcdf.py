@@ -1,7 +1,10 @@
 """Saved fits and forecasts: NetCDF trees with a format version."""
 
+import math
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -12,6 +15,8 @@ from fancast.saving.files import FilePath, replacing
 #: Raise this, and add a migration to `read_tree`, whenever what is saved changes its meaning.
 #: Format 2 adds identified shocks. A file without them is still written as format 1.
 FORMAT_VERSION = 2
+_LEAST_COMPRESSED = 16_000  # bytes; a smaller array would not pay for its index of chunks
+_CHUNK = 1_000_000  # bytes
 
 
 def frame_to_array(frame: pd.DataFrame) -> xr.DataArray:
@@ -39,8 +44,27 @@ def dates_as_periods(dataset: xr.Dataset) -> xr.Dataset:
     """The inverse of `dates_as_text`."""
     for name, index in dataset.indexes.items():
         if frequency := dataset[name].attrs.get("period"):
-            dataset = dataset.assign_coords({name: pd.PeriodIndex(index, freq=frequency)})
+            dataset = dataset.assign_coords({name: _periods(tuple(index), frequency).rename(name)})
     return dataset
+
+
+@lru_cache(maxsize=16)
+def _periods(labels: tuple[str, ...], frequency: str) -> pd.PeriodIndex:
+    """Parsing is slow, and a fit asks for the same dates each time that its posterior is read."""
+    return pd.PeriodIndex(list(labels), freq=frequency)
+
+
+def _compression(variable: xr.Variable) -> dict[str, Any]:
+    """Byte shuffling and deflate, which lose nothing and which every NetCDF-4 reader has.
+
+    Most of a draw's digits are noise, so higher levels take longer and save under 1% more.
+    """
+    chunks, room = [], _CHUNK // variable.dtype.itemsize
+    for size in reversed(variable.shape):
+        pieces = math.ceil(size / room)
+        chunks.append(math.ceil(size / pieces))
+        room = max(1, room // size)
+    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks[::-1])}
 
 
 def write_tree(tree: xr.DataTree, path: FilePath, kind: str, needs: int = 1) -> None:
@@ -52,8 +76,16 @@ def write_tree(tree: xr.DataTree, path: FilePath, kind: str, needs: int = 1) -> 
         "fancast_format": needs,
         "fancast_version": version("fancast"),
     }
+    encoding = {
+        group.path: {
+            name: _compression(variable)
+            for name, variable in group.to_dataset(inherit=False).variables.items()
+            if variable.dtype.kind in "fiub" and variable.nbytes >= _LEAST_COMPRESSED
+        }
+        for group in stored.subtree
+    }
     with replacing(path) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf")
+        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
 
 
 def read_tree(path: FilePath) -> xr.DataTree:
