@@ -1,6 +1,6 @@
 """Where a forecast's uncertainty comes from (Cogley, Morozov and Sargent 2003, section 5.1)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,13 @@ import pandas as pd
 
 from fancast.errors import InputError, require_finite
 from fancast.forecasting.expressions import Expression, as_expression
+from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
+from fancast.models.base.simulation import project, simulate
 
 SIMULATIONS = ("shocks", "parameters", "coefficients", "volatility", "all")
+SOURCES = ("shocks", "parameters", "coefficient drift", "volatility drift")
+_ROUNDING = 1e-6  #: of a simulation's spread, for paths from draws in single precision
 
 
 def uncertainty_sources(
@@ -40,36 +44,51 @@ def uncertainty_sources(
     -------
     DataFrame
         A row for each date. ``table["width"]`` has the interval's width under each choice of
-        ``uncertainty=``. ``table["share"]`` splits the variance among shocks, parameters,
-        coefficient drift and volatility drift; each drift's share is its average over the two
-        orders of switching them on. Shares add to one. One can be negative: by chance, or because
-        the barrier makes drifting coefficients less persistent.
+        ``uncertainty=``. ``table["share"]`` splits the variance of the full forecast among shocks,
+        parameters, coefficient drift and volatility drift. A source's share is how much more of
+        that variance a regression across paths explains when the simulation with it switched on
+        joins those before; each drift's is its average over the two orders. Shares add to one, and
+        none is negative. A source that only rescales the fan, as high volatility does when it
+        fades, shows in the widths and has little share.
     """
     if not 0 <= require_finite("trim", trim) < 0.5:
         raise InputError(f"trim must be from 0 to below 0.5, not {trim!r}.")
     if seed is None:  # the simulations must still share their random numbers
         seed = int(np.random.default_rng().integers(2**63))
-    widths, variances = {}, {}
+    widths, paths = {}, {}
     for name in SIMULATIONS:
-        forecast = fit.forecast(
-            horizon,
-            seed,
-            uncertainty=name,
-            exog=exog,
-            paths_per_draw=paths_per_draw,
-            check=name == "all",
-        )
+        wanted = horizon, seed, name, exog, paths_per_draw
+        projection = project(fit._estimator, fit.posterior, *wanted, fit._levels)
+        forecast = simulate(projection, lazily=True)
+        if name == "all":
+            fit._scrutinised(forecast, projection)._warn(True)
         band, values = forecast.interval(expression, coverage), forecast.evaluate(expression).values
         widths[name] = band["high"] - band["low"]
-        variances[name] = values.clip(*np.quantile(values, [trim, 1 - trim], axis=0)).var(axis=0)
-    shocks, parameters, coefficients, volatility, total = variances.values()
-    parts = {
-        "shocks": shocks,
-        "parameters": parameters - shocks,
-        "coefficient drift": (coefficients - parameters + total - volatility) / 2,
-        "volatility drift": (volatility - parameters + total - coefficients) / 2,
-    }
-    shares = pd.DataFrame(parts, forecast.dates).div(total, axis=0)
+        paths[name] = values.clip(*np.quantile(values, [trim, 1 - trim], axis=0))
+    shocks, parameters, coefficients, volatility, everything = paths.values()
+    one = _explained([shocks, parameters, coefficients, everything])
+    other = _explained([shocks, parameters, volatility, everything])[:, [0, 1, 3, 2]]
+    shares = pd.DataFrame((one + other) / 2, forecast.dates, SOURCES)
     table = pd.concat({"width": pd.DataFrame(widths), "share": shares}, axis=1)
     table.attrs = {"expression": as_expression(expression).label, "coverage": coverage}
     return table
+
+
+def _explained(simulations: Sequence[Array]) -> Array:
+    """The share of the last one's variance that each adds to those before, (date, simulation).
+
+    These are sequential sums of squares. Where each source adds a term that is uncorrelated with
+    the others, they estimate the differences between the simulations' variances. Those differences
+    can be negative: trimming takes more from a mixture's heavier tails, and a source can narrow
+    the fan.
+    """
+    axes: list[Array] = []
+    with np.errstate(invalid="ignore", divide="ignore"):  # where nothing varies, shares are NaN
+        for values in simulations:
+            new = centred = (shifted := values - values[0]) - shifted.mean(axis=0)
+            for axis in axes:
+                new = new - np.sum(axis * new, axis=0) * axis
+            size = np.linalg.norm(new, axis=0)
+            axes.append(np.where(size > _ROUNDING * np.linalg.norm(centred, axis=0), new / size, 0))
+        squares = np.sum(np.array(axes) * centred, axis=1).T ** 2
+        return squares / squares.sum(axis=1, keepdims=True)

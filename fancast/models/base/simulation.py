@@ -121,12 +121,15 @@ def _quietly[T](work: Callable[[], T]) -> Callable[[], T]:
     return quiet
 
 
-def simulate(projection: Projection) -> Forecast:
-    """Run each path's system on its shocks. A large one's moments wait until they are read."""
+def simulate(projection: Projection, lazily: bool = False) -> Forecast:
+    """Run each path's system on its shocks.
+
+    If it is large, or `lazily`, the moments wait until they are read, and keep the systems alive.
+    """
     dynamics, shocks, shape = projection.dynamics, projection.shocks, projection.shocks.shape
     paths = _quietly(lambda: dynamics.paths(shocks))()
     mean, variance = _quietly(lambda: dynamics.paths(np.zeros(shape))), _quietly(dynamics.variances)
-    if dynamics.size <= LARGE:
+    if dynamics.size <= LARGE and not lazily:
         return assemble(projection, paths, mean(), np.broadcast_to(variance(), paths.shape))
     sizes = dict(zip(DIMENSIONS, paths.shape, strict=True))
     return assemble(projection, paths, deferred(mean, sizes), deferred(variance, sizes))
