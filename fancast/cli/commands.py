@@ -122,7 +122,8 @@ def _run(
         )
         if early := advise and suggestion(plan.model, plan.data):
             typer.echo(early)
-        typer.echo("A model's first run also compiles its sampler, which takes about a minute.")
+        if saved is None and not sys.stdout.isatty():  # a terminal shows that as it happens
+            typer.echo("A model's first run also compiles its sampler, which takes longer.")
         report = run_plan(plan, out, overwrite, sys.stdout.isatty(), notes, saved)
     typer.echo(f"\n{report.fit.diagnose()}")
     if report.fit.identification is not None:

@@ -37,11 +37,15 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     """
     live = weights > 0
     weights, result = weights[live], np.full((values.shape[1], len(levels)), np.nan)
-    for at, column in enumerate(values[live].T):
-        if not np.isnan(column).any():
-            order = np.argsort(column)
-            midpoints = np.cumsum(weights[order]) - 0.5 * weights[order]
-            result[at] = np.interp(levels, midpoints, column[order])
+    equal = np.cumsum(weights) - 0.5 * weights if np.all(weights == weights[:1]) else None
+    for at, column in enumerate((values if live.all() else values[live]).T):
+        if np.isnan(column).any():
+            continue
+        if equal is not None:  # sorting is several times quicker than finding the order
+            result[at] = np.interp(levels, equal, np.sort(column))
+        else:
+            ordered = weights[order := np.argsort(column)]
+            result[at] = np.interp(levels, np.cumsum(ordered) - 0.5 * ordered, column[order])
     return result
 
 

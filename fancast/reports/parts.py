@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from fancast.reports.tables import flat
@@ -19,8 +20,13 @@ def new_axes(height: float = 4.0) -> Any:
 
 def picture(ax: Any) -> str:
     """The figure of some axes, as an address that holds its SVG."""
-    buffer = io.BytesIO()
-    np.ravel(ax)[0].figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    buffer, figure = io.BytesIO(), np.ravel(ax)[0].figure
+    if (layout := figure.get_layout_engine()) is not None:  # or savefig would draw it all twice
+        FigureCanvasSVG(figure)
+        figure.set_dpi(72)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
