@@ -27,6 +27,7 @@ from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot
 from fancast.plots.shocks import checked_draws
 from fancast.reports.chart import Chart
 from fancast.reports.history import history_section, outlier_table
+from fancast.reports.opening import opening
 from fancast.reports.parts import as_text, new_axes, picture, rendered
 from fancast.reports.rounds import forecast_to, require_earlier, revision_section, revision_tables
 from fancast.reports.shocks import shock_tables, shocks_section
@@ -303,7 +304,7 @@ class Report:
             parts["sources"] = {
                 "name": self.sources.attrs.get("expression", ""),
                 "pictures": [picture(left), picture(right)],
-                "table": as_text(self.sources["share"], "{:.0%}"),
+                "table": as_text(self.sources["share"], "{:z.0%}"),
             }
         convergence = self.tables["convergence"].round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
         history = forecast.history
@@ -318,6 +319,7 @@ class Report:
             diagnosis=diagnosis,
             problems=problems,
             notes=[note for note in notes if note not in problems],
+            opening=opening(self.fit, forecast, self._unjudged, self.charts, self.events),
             about=self.about,
             summary=as_text(self.summary, "{}"),
             judged=self._unjudged is not None,

@@ -1,0 +1,197 @@
+"""The sentences that open a report.
+
+They must hold for any series, so they give levels and chances, and never say what a series is or
+whether a move is good.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fancast.data.dates import periods_per_year
+from fancast.forecasting.expressions import Event, Expression, as_expression
+from fancast.forecasting.forecast import Forecast
+from fancast.models.base.fit import Fit
+from fancast.reports.chart import Chart
+
+_CHARTS, _EVENTS, _NAMES = 3, 4, 5  #: the most that are described or listed
+_LEVELS = (0.05, 0.5, 0.95)
+
+
+class Paragraph(NamedTuple):
+    """Some sentences, after a subject in bold."""
+
+    subject: str
+    text: str
+    unit: str | None = None
+
+
+def opening(
+    fit: Fit,
+    forecast: Forecast,
+    own: Forecast | None,
+    charts: Mapping[str, Chart],
+    events: Mapping[str, Event],
+) -> list[Paragraph]:
+    """The first few charts and events, and what they rest on. `own` is from before judgement."""
+    quarterly = fit._estimator.quarterly
+    asked = _distinct(charts) or {name: Chart(name) for name in forecast.variables}
+    paragraphs = []
+    for name, chart in list(asked.items())[:_CHARTS]:
+        source = forecast if chart.judgement or own is None else own
+        if text := _outlook(source, chart, quarterly):
+            before = "" if source is forecast else ", without judgement"
+            paragraphs.append(Paragraph(f"{name}{before}", text, chart.unit))
+    chances = [_chances(forecast, *each, quarterly) for each in list(events.items())[:_EVENTS]]
+    if any(chances):
+        paragraphs.append(Paragraph("Events", " ".join(filter(None, chances))))
+    if own is not None:
+        every = _distinct({name: Chart(name) for name in forecast.variables})
+        text = _moved(forecast, own, asked, quarterly) or _moved(forecast, own, every, quarterly)
+        paragraphs.append(Paragraph("Judgement", text or "It barely moves any median or range."))
+    if assumed := list(_assumptions(fit, forecast)):
+        paragraphs.append(Paragraph("Assumptions", " ".join(assumed)))
+    return paragraphs
+
+
+def _distinct(charts: Mapping[str, Chart]) -> dict[str, Chart]:
+    """One chart of each quantity, by its title: the one with judgement, if there is a choice."""
+    chosen: dict[str, tuple[str, Chart]] = {}
+    for name, chart in charts.items():
+        key = repr(as_expression(chart.expression)._structure())
+        better = key not in chosen or chart.judgement > chosen[key][1].judgement
+        if better and not isinstance(chart.expression, Event):
+            chosen[key] = chart.title or name, chart
+    return dict(chosen.values())
+
+
+def _ahead[T: (pd.Series, pd.DataFrame)](
+    table: T, forecast: Forecast, expression: Expression | str, quarterly: Collection[str]
+) -> T:
+    """The future rows that have values. A quarterly series has them as its quarters end."""
+    dates = table.index
+    kept = (dates > forecast.history.index[-1]) & np.isfinite(pd.DataFrame(table)).all(axis=1)
+    if set(as_expression(expression).variables) & set(quarterly):
+        kept &= dates.month % 3 == 0
+    return table[kept]
+
+
+def _bands(forecast: Forecast, chart: Chart, quarterly: Collection[str]) -> pd.DataFrame:
+    table = forecast.quantiles(chart.expression, _LEVELS)
+    return _ahead(table, forecast, chart.expression, quarterly)
+
+
+def _milestones(dates: pd.PeriodIndex, origin: pd.Period) -> list[pd.Period]:
+    """The last date, after one a year ahead or, in a shorter forecast, the first."""
+    later = dates[:-1][dates[:-1] >= origin + periods_per_year(dates)]
+    return list(dict.fromkeys([later[0] if len(later) else dates[0], dates[-1]]))
+
+
+def _writer(bands: pd.DataFrame, rounded: bool = True) -> Callable[[float], str]:
+    """Numbers in any units, to about two digits of the narrowest range.
+
+    Unless `rounded`, they keep every digit before the point.
+    """
+    widths = np.ptp(bands.to_numpy(), axis=1)
+    widths = widths[widths > 1e-9 * bands.abs().max(axis=None)]
+    if not len(widths):
+        return lambda value: _signed(f"{value:z,.6g}")
+    place = math.floor(math.log10(widths.min()))
+    decimals = 1 if place == 1 else 1 - place
+
+    def written(value: float) -> str:
+        if decimals > 8 or abs(value) >= 1e15:
+            digits = math.floor(math.log10(abs(value))) + decimals + 1 if value else 1
+            return f"{value:z.{min(max(digits, 2), 12)}g}"
+        # A round figure, such as a floor of 0.25, keeps its last digit.
+        shown = decimals + (round(value, decimals) != value == round(value, decimals + 1))
+        value = round(value, decimals + 1) if rounded and decimals < -1 else value
+        return f"{value:z,.{max(shown, 0)}f}"
+
+    return lambda value: _signed(written(float(value)))
+
+
+def _signed(number: str) -> str:
+    """With a minus, since a line can break after a hyphen."""
+    return number.replace("-", "\N{MINUS SIGN}")
+
+
+def _quoted(name: str) -> str:
+    return f"\u201c{name}\u201d"
+
+
+def _chance(probability: float) -> str:
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def _outlook(forecast: Forecast, chart: Chart, quarterly: Collection[str]) -> str:
+    if (bands := _bands(forecast, chart, quarterly)).empty:
+        return ""
+    bands = bands.loc[_milestones(bands.index, forecast.history.index[-1])]
+    written, sentences, parts, label = _writer(bands), [], [], "90% range "
+    past = forecast.past(chart.expression)
+    if len(past := past[np.isfinite(past)]):
+        latest = _writer(bands, rounded=False)(past.iloc[-1])
+        sentences.append(f"The latest value is {latest}, for {past.index[-1]}.")
+    for date, row in bands.iterrows():
+        low, median, high = map(written, row)
+        parts.append(f"{median} for {date}")
+        if low != high:
+            parts[-1], label = f"{parts[-1]} ({label}{low} to {high})", ""
+    sentences.append(f"The central forecast is {' and '.join(parts)}.")
+    if chart.target is not None:
+        above = forecast.probability(as_expression(chart.expression) > chart.target)[date]
+        target = _signed(f"{chart.target:,.12g}")
+        sentences.append(f"The chance that it is then above {target} is {_chance(above)}.")
+    return " ".join(sentences)
+
+
+def _chances(forecast: Forecast, name: str, event: Event, quarterly: Collection[str]) -> str:
+    if (chances := _ahead(forecast.probability(event), forecast, event, quarterly)).empty:
+        return ""
+    dates = _milestones(chances.index, forecast.history.index[-1])
+    parts = (f"{_chance(chances[date])} for {date}" for date in dates)
+    return f"The chance of {_quoted(name)} is {' and '.join(parts)}."
+
+
+def _moved(
+    forecast: Forecast, own: Forecast, charts: Mapping[str, Chart], quarterly: Collection[str]
+) -> str:
+    """The largest change in a median or, if none shows, in a range, for the width of its fan."""
+    medians, ranges = list[tuple[float, str]](), list[tuple[float, str]]()
+    for name, chart in charts.items():
+        old, new = _bands(own, chart, quarterly).align(_bands(forecast, chart, quarterly), "inner")
+        widths = np.maximum(np.ptp(old.to_numpy(), axis=1), np.ptp(new.to_numpy(), axis=1))
+        moves = (new - old).abs().div(np.where(widths > 0, widths, np.inf), axis=0)
+        if moves.empty:
+            continue
+        for found, columns, sentence in (
+            (medians, [0.5], "It moves the central forecast of {} for {} from {} to {}."),
+            (ranges, [0.05, 0.95], "The 90% range of {} for {} was {}, and becomes {}."),
+        ):
+            sizes = moves[columns].max(axis=1)
+            written = _writer(old.loc[[date := sizes.idxmax()]])
+            was, now = (" to ".join(map(written, each.loc[date, columns])) for each in (old, new))
+            if was != now and sizes[date] > 0.01:
+                found.append((sizes[date], sentence.format(_quoted(name), date, was, now)))
+    return max(medians or ranges, default=(0, ""))[1]
+
+
+def _listed(names: Sequence[str]) -> str:
+    words = [_quoted(name) for name in names[:_NAMES]]
+    words += [f"{len(names) - _NAMES} more"] * (len(names) > _NAMES)
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
+    if forecast.conditioning is not None:
+        given = forecast.conditioning["value"].notnull().any("date").to_series()
+        names = _listed(list(given.index[given]))
+        yield f"This is a scenario: it assumes future values of {names}."
+    if outside := fit._estimator.exogenous:
+        yield f"The future of {_listed(outside)} was supplied, and is taken as certain."
