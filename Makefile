@@ -3,8 +3,10 @@ PYTHON ?= python3
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
 READY := .venv/.ready
+DOCS_READY := .venv-docs/.ready
 
-.PHONY: demo contest test test-slow test-lowest calibrate lint install constraints
+.PHONY: demo contest test test-slow test-lowest calibrate lint docs examples figures notebooks \
+	install constraints
 
 demo: $(READY)
 	$(BIN)/fancast demo --data uk
@@ -34,17 +36,36 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site is made from the source and the saved notebooks, so it runs nothing and needs no PyMC.
+docs: $(DOCS_READY)
+	.venv-docs/bin/python -m mkdocs build
+
+examples: $(READY)
+	$(BIN)/python -m tools.examples
+
+figures: $(READY)
+	$(BIN)/python -m tools.examples --figures
+
+# For some of them: make notebooks ONLY=notebooks/scenarios.ipynb
+notebooks: $(READY)
+	$(BIN)/python -m tools.notebooks $(ONLY)
+
 install: $(READY)
 
 constraints: | $(UV)
-	$(UV) pip compile pyproject.toml --all-extras --group dev --universal --python-version 3.12 \
-		--quiet --no-header --no-annotate --output-file constraints.txt
+	$(UV) pip compile pyproject.toml --all-extras --group dev --group docs --universal \
+		--python-version 3.12 --quiet --no-header --no-annotate --output-file constraints.txt
 
 # Of the extra uk, fancast reads only data files, so it is installed without its own dependencies.
 $(READY): pyproject.toml constraints.txt | $(UV)
 	$(UV) venv --quiet --allow-existing .venv
 	$(UV) pip install --quiet --python .venv --editable . --group dev --constraints constraints.txt
 	$(UV) pip install --quiet --python .venv --no-deps forecast_evaluation --constraints constraints.txt
+	touch $@
+
+$(DOCS_READY): pyproject.toml constraints.txt | $(UV)
+	$(UV) venv --quiet --allow-existing .venv-docs
+	$(UV) pip install --quiet --python .venv-docs --group docs --constraints constraints.txt
 	touch $@
 
 # pyenv refuses to run python3 here if it lacks the version in .python-version, so step outside.

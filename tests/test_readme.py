@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import fancast
 from fancast.models.base.model import Model
 
 ROOT = Path(__file__).parents[1]
@@ -22,7 +23,7 @@ def test_example_runs(tmp_path, monkeypatch, capsys):
 
 
 def test_links_lead_to_files_and_headings():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
         for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name} links to {name}"
@@ -30,3 +31,8 @@ def test_links_lead_to_files_and_headings():
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
                 anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
                 assert anchor in anchors, f"{page.name} links to {name}#{anchor}"
+
+
+def test_the_wheel_and_the_citation_have_this_version():
+    assert f"fancast-{fancast.__version__}-py3" in (ROOT / "README.md").read_text("utf-8")
+    assert f"\nversion: {fancast.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
