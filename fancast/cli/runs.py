@@ -150,7 +150,13 @@ def _write_results(
         warnings.simplefilter("ignore", FancastWarning)
         exog = plan.forecasting.get("exog")
         sources = uncertainty_sources(
-            named, chart.expression, plan.horizon, plan.seed, paths_per_draw=2, exog=exog
+            named,
+            chart.expression,
+            plan.horizon,
+            plan.seed,
+            paths_per_draw=2,
+            exog=exog,
+            shares="explained",
         )
     sources.attrs["expression"] = name
     settings = {"Forecast seed": plan.seed}
