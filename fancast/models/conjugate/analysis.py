@@ -10,6 +10,7 @@ import xarray as xr
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count
 from fancast.forecasting.forecast import Forecast
+from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.fit import Fit
@@ -61,7 +62,8 @@ class ConjugateVARFit(Fit):
         return xr.DataArray(values, labels, ("chain", "draw", "date"), SCALE)
 
     def _scrutinised(self, forecast: Forecast, projection: Projection) -> Forecast:
-        if (dynamics := projection.dynamics).unstable is None:
+        dynamics = projection.dynamics  # of a `Piecewise`, the shared check samples some itself
+        if not isinstance(dynamics, Piecewise) and dynamics.unstable is None:
             rows = slice(None, None, -(-len(projection.shocks) // _TESTED_PATHS))
             dynamics = dynamics.part(rows)
             with single_threaded():
