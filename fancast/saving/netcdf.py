@@ -94,7 +94,8 @@ def read_tree(path: FilePath) -> xr.DataTree:
     if not source.is_file():
         raise InputError(f"There is no file {source}.")
     try:
-        with xr.open_datatree(source, engine="h5netcdf") as opened:
+        # Given a name, xarray would reuse a handle on any earlier file of that name that is open.
+        with source.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
             tree = opened.load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(

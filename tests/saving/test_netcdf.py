@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -46,3 +48,15 @@ def test_a_damaged_array_is_refused(tree, tmp_path):
     path.write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
         read_tree(path)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot replace an open file")
+def test_a_file_that_was_replaced_is_read_afresh_while_the_old_one_is_still_open(tmp_path):
+    def save(value):
+        write_tree(xr.DataTree.from_dict({"part": xr.Dataset({"x": ("i", [value])})}), path, "fit")
+
+    path = tmp_path / "tree.nc"
+    save(1.0)
+    with xr.open_datatree(path, engine="h5netcdf"):  # as ArviZ leaves it
+        save(2.0)
+        assert read_tree(path)["part/x"].item() == 2.0
