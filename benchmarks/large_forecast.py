@@ -29,7 +29,7 @@ import numpy as np, xarray as xr, fancast as fc
 file, model, draws, paths = {arguments!r}
 if model == "StructuralVAR":  # the release cannot load today's files
     tree = xr.open_datatree(file, engine="h5netcdf").load()
-    whole = fc.StructuralVARFit(fc.StructuralVAR(4), tree)
+    whole = fc.StructuralVARFit(fc.StructuralVAR(4, pattern="reduced"), tree)
 else:
     whole = fc.load(file)
 
