@@ -21,7 +21,10 @@ def large():
 def test_it_holds_nothing_that_grows_with_the_system_and_saves_that(large, tmp_path):
     assert all(values.dims == ("chain", "draw") for values in large.idata["posterior"].values())
     large.save(tmp_path / "fit.nc")
-    xr.testing.assert_equal(fc.load(tmp_path / "fit.nc").posterior, large.posterior)
+    loaded = fc.load(tmp_path / "fit.nc")
+    xr.testing.assert_equal(loaded.idata["posterior"].dataset, large.idata["posterior"].dataset)
+    # What is computed again rounds differently with the oldest libraries that we allow.
+    xr.testing.assert_allclose(loaded.posterior, large.posterior, rtol=0, atol=1e-10)
     assert list(large.diagnose().table.index) == list(large.idata["posterior"].data_vars)[:3]
 
 
