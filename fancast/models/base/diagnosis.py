@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.models.base.mixing import mixing
+
 #: The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
-#: ArviZ takes milliseconds for each element. Of a variable with over twice this many, it is given
+#: Ranking every element's draws is slow. Of a variable with over twice this many, we judge
 #: those whose means over `_BATCHES` stretches of each chain differ most.
 _SUSPECTS, _BATCHES = 1000, 10
 _FORMATS = {
@@ -95,8 +97,6 @@ def _suspects(values: np.ndarray, free: np.ndarray) -> np.ndarray:
 
 def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[int, ...]] | None:
     """None for a variable with no free element."""
-    from arviz_stats.base import array_stats
-
     chains, draws, *shape = variable.shape
     variable = variable if variable.dtype.kind == "f" else variable.astype(float)
     values = np.moveaxis(variable.values.reshape(chains, draws, math.prod(shape)), -1, 0)
@@ -107,13 +107,7 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[
         return None
     with np.errstate(all="ignore"):
         free = _suspects(values, free)
-    values = values[free]
-    # ArviZ wants two chains for R-hat. One chain is compared with itself, half against half.
-    several = values if chains > 1 else values[..., : draws // 2 * 2].reshape(len(free), 2, -1)
-    with np.errstate(all="ignore"):
-        r_hat = array_stats.rhat(several) if several.shape[-1] >= 4 else np.nan
-        bulk = array_stats.ess(values, method="bulk")
-        tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    r_hat, bulk, tail = mixing(values[free])
     worst = np.unravel_index(free[np.argmin(bulk)], shape)
     labels = (
         str(variable.get_index(dim)[at]) for dim, at in zip(variable.dims[2:], worst, strict=True)
