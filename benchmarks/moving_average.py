@@ -14,7 +14,6 @@ import pandas as pd
 import fancast as fc
 from benchmarks.cases import OPTIONS
 from benchmarks.measure import cpu_seconds, efficiency
-from fancast.models.masv.estimator import CYCLES
 
 #: stochvol 3.2.7's fast sampler on the same returns, measured separately on this kind of machine.
 STOCHVOL = {"microseconds": 219.0, "ESS per CPU s": 52.0}
@@ -35,7 +34,7 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
     run(1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {"microseconds": 1e6 * seconds / (sweeps * CYCLES), "peak kB": peak / 1e3}
+    return {"microseconds": 1e6 * seconds / (sweeps * estimator.cycles), "peak kB": peak / 1e3}
 
 
 def plain_volatility(returns: pd.DataFrame) -> None:

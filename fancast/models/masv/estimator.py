@@ -10,7 +10,8 @@ from scipy.ndimage import uniform_filter1d
 
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
-from fancast.inference.blocks import Block
+from fancast.inference.blocks import Block, run_blocks
+from fancast.inference.chains import advance
 from fancast.inference.compiled import Array
 from fancast.inference.moves.ensemble import first_guide
 from fancast.inference.volatility.student import LEAST_DOF
@@ -22,6 +23,7 @@ from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.linear import DriftingMean
+from fancast.models.masv.sampler.shares import has_shares
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
 from fancast.models.masv.sampler.state import (
     State,
@@ -31,12 +33,21 @@ from fancast.models.masv.sampler.state import (
     is_stationary,
     mean_errors,
 )
-from fancast.models.masv.sampler.sweep import blocks, cycles, parts
+from fancast.models.masv.sampler.sweep import (
+    blank_trace,
+    blocks,
+    cycles,
+    parts,
+    sharing,
+    traced_rates,
+    traced_states,
+)
 from fancast.models.masv.simulation import future_dynamics
 from fancast.models.masv.variables import Layout
 
 CYCLES = 4  #: of all blocks in one sweep: a call from Python costs nearly as much as one of them
 _COLLAPSE = 60.0  #: a log variance this far below the data's is on its way to minus infinity
+_BATCH = 200_000  #: dates times sweeps in one compiled call, which cannot be interrupted
 
 
 class MASVEstimator(Estimator):
@@ -57,6 +68,15 @@ class MASVEstimator(Estimator):
     @property
     def exogenous(self) -> Sequence[str]:
         return list(self.data.columns[1:])
+
+    @property
+    def _first(self) -> list[Block]:
+        return [sharing(self.problem)] if has_shares(self.problem, self.layout.order) else []
+
+    @property
+    def cycles(self) -> int:
+        """How many times a sweep runs the blocks of `sampler.sweep.blocks`."""
+        return 1 if has_shares(self.problem, self.layout.order) else CYCLES
 
     def graph(self) -> Graph:
         from fancast.models.masv.graph import build_graph
@@ -114,7 +134,7 @@ class MASVEstimator(Estimator):
         state.laws[:, 2] = problem.fixed_variance or modes * rng.uniform(0.5, 2, len(modes))
         if problem.dof_mean:
             state.dof[0] = LEAST_DOF + (problem.dof_mean - LEAST_DOF) * rng.uniform(0.3, 1.5)
-        cycles(rng, problem, state, 5 * CYCLES)
+        cycles(rng, problem, state, 5 * CYCLES, self._floor, blank_trace(state, 1))
         return self.chain_from(state, tune)
 
     def chain_from(self, state: State, tune: int) -> Chain:
@@ -123,7 +143,7 @@ class MASVEstimator(Estimator):
         return Chain(state, positions, np.empty((tune, *state.laws.shape)))
 
     def blocks(self) -> list[Block]:
-        return blocks(self.problem) * CYCLES
+        return [*self._first, *blocks(self.problem) * self.cycles]
 
     def parts(self) -> list[Block]:
         return [
@@ -148,16 +168,38 @@ class MASVEstimator(Estimator):
         return series
 
     def sweep(self, rng: np.random.Generator, state: Chain, drift: bool = True) -> dict[str, float]:
-        """The `blocks` in one compiled call, and then any adaptation.
+        """The `blocks`, with all cycles in one compiled call, and then any adaptation.
 
         Without `drift`, the constant variances of the mean's steps stand still.
         """
-        problem = completed(self.problem, state.state.missing)
-        moving = state.state if drift else holding_drift(problem, state.state)
-        mean, volatility, least = cycles(rng, problem, moving, CYCLES)
-        if not least > self._floor or state.sweeps < len(state.positions):
-            self._review(rng, state)
-        return {"mean_acceptance": mean, "volatility_acceptance": volatility}
+        first = run_blocks(self._first, rng, state)
+        trace = self._cycle(rng, state, 1, self.cycles, drift)
+        if state.sweeps < len(state.positions):
+            state.learn(self.problem)
+        return first | {name: float(rate) for name, rate in traced_rates(trace[0]).items()}
+
+    def batch(
+        self, rng: np.random.Generator, state: Chain, most: int, thin: int
+    ) -> list[dict[str, Array]]:
+        """Draws after warm-up, and their statistics: see `inference.chains.Sampler`."""
+        count = min(most, _BATCH // (thin * self.problem.response.size * len(self.problem.kinds)))
+        if self._first or not count:
+            parts = advance(self, rng, state, thin), self.draw(state)
+            return [{name: np.array([x]) for name, x in part.items()} for part in parts[::-1]]
+        trace = self._cycle(rng, state, count, thin * self.cycles)
+        return [self.layout.draw(traced_states(trace, state.state)), traced_rates(trace)]
+
+    def _cycle(
+        self, rng: np.random.Generator, chain: Chain, draws: int, count: int, drift: bool = True
+    ) -> Array:
+        problem, trace = (
+            completed(self.problem, chain.state.missing),
+            blank_trace(chain.state, draws),
+        )
+        moving = chain.state if drift else holding_drift(problem, chain.state)
+        if not cycles(rng, problem, moving, count, self._floor, trace):
+            self._review(rng, chain)
+        return trace
 
     def _review(self, _: np.random.Generator, state: Chain) -> None:
         """Stop a chain whose variance has collapsed, and let one in warm-up adapt."""

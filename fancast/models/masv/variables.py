@@ -55,25 +55,27 @@ class Layout:
         self.dims |= gaps.dims
 
     def draw(self, state: State) -> dict[str, Array]:
-        """The state as the variables in `dims`."""
-        dims, coefficients = self.dims, state.coefficients
-        values = {name: state.laws[process, at] for name, process, at in self._laws}
+        """The state as the variables in `dims`. Its arrays may start with a dimension of draws."""
+        dims, coefficients, paths = self.dims, state.coefficients, state.log_variances
+        values = {name: state.laws[..., process, at].copy() for name, process, at in self._laws}
         for process, prefix in enumerate(self.prefixes):
             if prefix + "variance" in dims:
-                values[prefix + "variance"] = np.exp(state.log_variances[process, 0])
+                values[prefix + "variance"] = np.exp(paths[..., process, 0])
             else:
-                values[prefix + "log_variance"] = state.log_variances[process]
+                values[prefix + "log_variance"] = paths[..., process, :]
         if "trend" in dims:
-            values["trend"] = coefficients[:, 0] + self.problem.level
+            values["trend"] = coefficients[..., 0] + self.problem.level
         elif "intercept" in dims:
-            values["intercept"], values["ar"] = coefficients[0, 0], coefficients[0, 1:]
+            values["intercept"] = coefficients[..., 0, 0].copy()
+            values["ar"] = coefficients[..., 0, 1:]
         elif "drift_variance" in dims:
             values["coefficients"] = coefficients
-            values["drift_variance"] = np.exp(state.log_variances[1:, 0])
+            values["drift_variance"] = np.exp(paths[..., 1:, 0])
         else:
-            values["coefficients"] = coefficients[0]
+            values["coefficients"] = coefficients[..., 0, :]
         values["ma"], values["missing"] = state.ma, state.missing
-        values["degrees_of_freedom"], values["outlier_scale"] = state.dof[0], state.scales
+        values["degrees_of_freedom"] = state.dof[..., 0].copy()
+        values["outlier_scale"] = state.scales
         return {name: values[name] for name in dims}
 
     def restore(self, state: State, draw: Mapping[str, Array]) -> None:

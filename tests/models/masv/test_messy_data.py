@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import fancast as fc
+from fancast.inference.chains import Schedule, run_directly
 from tests.montecarlo import FALSE_ALARM, assert_same_distribution
 
 QUICK = {"draws": 30, "tune": 30, "chains": 2, "seed": 1, "sampler": "direct", "check": False}
@@ -130,3 +131,18 @@ def test_daily_data_skip_closed_days_and_keep_true_gaps():
     assert (fit.forecast(7, seed=1).dates.day_of_week < 5).all()
     data.loc[days[-21:]] = np.nan
     assert fc.MASV(None, 1)._estimator(data[["y"]]).observed.index[-1] == days[-24]
+
+
+@pytest.mark.parametrize(
+    "mean", [fc.Trend(), fc.Trend("stochastic"), fc.AR(2), fc.Regression("rate", drifting=True)]
+)
+def test_draws_made_in_batches_are_those_of_single_sweeps(mean, monkeypatch):
+    data = fc.datasets.us_macro().iloc[:40][["inflation", "rate"]]
+    data.iloc[[9, -1], 0] = np.nan
+    estimator = fc.MASV(mean, errors="student", variable="inflation")._estimator(data)
+    monkeypatch.setattr("fancast.models.masv.estimator._BATCH", 1000)
+    batched = run_directly(estimator, Schedule(21, 5, 2, 2), 1)
+    estimator.batch = None
+    np.testing.assert_equal(
+        tuple(batched), tuple(run_directly(estimator, Schedule(21, 5, 2, 2), 1))
+    )

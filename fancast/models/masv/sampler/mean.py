@@ -35,6 +35,7 @@ from fancast.models.masv.sampler.state import (
 )
 
 _LOCAL_SHARE = 0.3
+_TOUR_SHARE = 0.3
 _BENDS = 2
 #: A literal True would make numba compile a second copy of the kernel that receives it.
 _LOCAL: Any = np.True_
@@ -91,6 +92,22 @@ def _propose(
                 weights[lane] -= 0.5 * distance**2 / problem.log_variance_variance
     add_ma_prior(problem, lanes, weights)
     return lanes, shifts, weights
+
+
+@kernel
+def tour(problem: Problem, ma: Array) -> tuple[Array, Array]:
+    """Candidates with psi[1] evenly spaced round a circle, (-1, 1) if it is there, and their prior.
+
+    Any of them would give the same set. AR and MA roots that nearly cancel can make two modes,
+    and a guide that warm-up fitted to one of them seldom proposes the other.
+    """
+    lanes, weights = ma_lanes(ma), np.zeros(WIDTH)
+    top = 2 * np.floor((ma[0] + 1) / 2) + 1
+    for lane in range(1, WIDTH):
+        value = ma[0] + 2 * lane / WIDTH
+        lanes[0, lane] = value if value < top else value - 2
+    add_ma_prior(problem, lanes, weights)
+    return lanes, weights
 
 
 @kernel
@@ -193,7 +210,10 @@ def update_fixed_mean(rng: np.random.Generator, problem: Problem, state: State) 
     Two conditional moves follow for an autoregression, which work even if few proposals are.
     """
     precision, coefficients = shock_precisions(state), state.coefficients[0]
-    lanes, _, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
+    if problem.lags and problem.free_terms and rng.random() < _TOUR_SHARE:
+        lanes, weights = tour(problem, state.ma)
+    else:
+        lanes, _, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
     log_likelihood, factors = integrate_coefficients(
         problem.response, problem.design, problem.coefficient_precision, lanes, precision
     )

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.compiled import inlined, kernel
+from fancast.inference.compiled import Array, inlined, kernel
 from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.mean import update_drifting_mean, update_fixed_mean
+from fancast.models.masv.sampler.shares import update_shares
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import State, completed
 from fancast.models.masv.sampler.variances import (
@@ -20,6 +21,9 @@ from fancast.models.masv.sampler.variances import (
 _MEAN = ("ma", "trend", "intercept", "ar", "coefficients")
 _LEVELS = ("variance", "log_variance", "volatility_mean")
 _LAWS = (*_LEVELS, "volatility_persistence", "volatility_variance")
+#: A row of a trace has these statistics, and then these parts of the `State`.
+_RATES = ("mean_acceptance", "volatility_acceptance")
+_TRACED = ("ma", "missing", "scales", "dof", "coefficients", "log_variances", "laws")
 
 
 def _with_trend(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -42,6 +46,11 @@ def blocks(problem: Problem) -> list[Block]:
     ]
 
 
+def sharing(problem: Problem) -> Block:
+    """The block that goes before a cycle in a model that `has_shares`."""
+    return Block("shares", partial(_shares, problem), ("ma", *_with_trend(_LAWS)), ("trend",))
+
+
 def parts(problem: Problem, trend: bool) -> list[Block]:
     """The same cycle with a block for each variance, none of which integrates out the gaps."""
     mean, _, *gaps = blocks(problem)
@@ -54,6 +63,11 @@ def parts(problem: Problem, trend: bool) -> list[Block]:
         for at in range(len(problem.kinds))
     ]
     return [mean, *[tails] * bool(problem.dof_mean), *variances, *gaps]
+
+
+def _shares(problem: Problem, rng: np.random.Generator, chain: Chain) -> Statistics:
+    accepted = update_shares(rng, completed(problem, chain.state.missing), chain.state)
+    return {"leap_acceptance": accepted}
 
 
 def _tails(problem: Problem, rng: np.random.Generator, chain: Chain) -> None:
@@ -91,21 +105,55 @@ def update_mean(rng: np.random.Generator, problem: Problem, state: State) -> boo
 
 
 @kernel
-def cycles(
-    rng: np.random.Generator, problem: Problem, state: State, count: int
-) -> tuple[float, float, float]:
-    """Run every block `count` times. Returns two acceptance rates and the least log variance.
+def _append(row: Array, at: int, values: Array) -> int:
+    for each in range(len(values)):
+        row[at + each] = values[each]
+    return at + len(values)
 
-    `problem` must be `completed` from `state`, and stays so.
+
+@kernel
+def cycles(
+    rng: np.random.Generator, problem: Problem, state: State, count: int, floor: float, trace: Array
+) -> bool:
+    """For each row of a `blank_trace`, run every block `count` times and note where that ends.
+
+    It stops, and returns False, if the shocks' log variance falls to `floor`. `problem` must be
+    `completed` from `state`, and stays so.
     """
-    mean_moves, volatility_moves = 0.0, 0.0
-    for _ in range(count):
-        mean_moves += update_mean(rng, problem, state)
-        volatility_moves += update_variances(rng, problem, state)
-        if len(state.missing):
-            noise = rng.standard_normal(state.log_variances.size)
-            update_gaps(problem, state, noise)
-    least = np.inf
-    for value in state.log_variances[0]:
-        least = min(least, value)
-    return mean_moves / count, volatility_moves / count, least
+    for draw in range(len(trace)):
+        mean_moves, volatility_moves, row = 0.0, 0.0, trace[draw]
+        for _ in range(count):
+            mean_moves += update_mean(rng, problem, state)
+            volatility_moves += update_variances(rng, problem, state)
+            if len(state.missing):
+                noise = rng.standard_normal(state.log_variances.size)
+                update_gaps(problem, state, noise)
+            for t in range(len(problem.response)):
+                if not state.log_variances[0, t] > floor:
+                    return False
+        row[0], row[1], at = mean_moves / count, volatility_moves / count, len(_RATES)
+        for vector in (state.ma, state.missing, state.scales, state.dof):
+            at = _append(row, at, vector)
+        for matrix in (state.coefficients, state.log_variances, state.laws):
+            at = _append(row, at, matrix.reshape(matrix.size))
+    return True
+
+
+def blank_trace(state: State, draws: int) -> Array:
+    """Room for what `cycles` notes."""
+    return np.empty((draws, len(_RATES) + sum(getattr(state, name).size for name in _TRACED)))
+
+
+def traced_rates(trace: Array) -> dict[str, Array]:
+    """The acceptance rates in a trace, or in one of its rows."""
+    return dict(zip(_RATES, trace.T, strict=False))
+
+
+def traced_states(trace: Array, like: State) -> State:
+    """The positions in a trace, as a `State` whose arrays start with the dimension (draw,)."""
+    fields, at = {}, len(_RATES)
+    for name in _TRACED:
+        part = getattr(like, name)
+        fields[name] = trace[:, at : at + part.size].reshape(len(trace), *part.shape)
+        at += part.size
+    return like._replace(**fields)

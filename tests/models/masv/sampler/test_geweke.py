@@ -5,6 +5,8 @@ import pytest
 
 import fancast as fc
 from fancast.models.masv import estimator as estimator_module
+from fancast.models.masv.sampler import mean as mean_module
+from fancast.models.masv.sampler import shares, sweep
 from fancast.models.masv.sampler.mean import update_drifting_mean
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.variances import update_variances
@@ -38,6 +40,8 @@ CASES = {
     "none, MA(3), random walk": (None, 3, "random_walk"),
     "trend": (fc.Trend(), 1, "stochastic"),
     "stochastic trend": (fc.Trend("stochastic"), 2, "stochastic", 0.3),
+    "shared variance": (fc.Trend("stochastic"), 1, "stochastic"),
+    "shared variance, no MA": (fc.Trend("stochastic"), 0, "stochastic", 0.3),
     "Stock and Watson": (fc.Trend("random_walk"), 0, "random_walk", 0.2),
     "AR(2)": (fc.AR(2), 2, "stochastic"),
     "regression": (fc.Regression(["a", "b", "c"]), 1, "constant"),
@@ -71,11 +75,11 @@ def test_so_it_does_with_gaps_and_student_errors(case, option):
 def test_forgetting_the_ma_terms_when_drawing_the_volatility_is_caught(monkeypatch):
     """The tempting mistake: give the volatility step the errors rather than the shocks."""
 
-    def wrong(rng, problem, state, count):
+    def wrong(rng, problem, state, count, floor, trace):
         for _ in range(count):
             update_drifting_mean(rng, problem, state)
             update_variances(rng, problem, state._replace(ma=np.zeros(1)))
-        return 1.0, 1.0, 0.0
+        return True
 
     monkeypatch.setattr(estimator_module, "cycles", wrong)
     planted = scores(*CASES["trend"])
@@ -84,14 +88,37 @@ def test_forgetting_the_ma_terms_when_drawing_the_volatility_is_caught(monkeypat
 
 @pytest.mark.slow
 def test_forgetting_the_outlier_scales_when_drawing_the_gaps_is_caught(monkeypatch):
-    def wrong(rng, problem, state, count):
+    def wrong(rng, problem, state, count, floor, trace):
         for _ in range(count):
             update_drifting_mean(rng, problem, state)
             update_variances(rng, problem, state)
             noise = rng.standard_normal(state.log_variances.size)
             update_gaps(problem, state._replace(scales=np.empty(0)), noise)
-        return 1.0, 1.0, 0.0
+        return True
 
     monkeypatch.setattr(estimator_module, "cycles", wrong)
     planted = scores(*CASES["trend"], dates=22, **OPTIONS["both"])
+    assert np.abs(planted).max() > critical_value(len(planted))
+
+
+@pytest.mark.parametrize("move", ["leap", "change_law"])
+def test_dropping_the_kinetic_energy_or_a_jacobian_is_caught(monkeypatch, move):
+    right = getattr(shares, move)
+    monkeypatch.setattr(sweep, "update_shares", shares.update_shares.py_func)
+    monkeypatch.setattr(shares, move, lambda *arguments: 0 * right(*arguments))
+    planted = scores(*CASES["shared variance"], chains=150, length=4)
+    assert np.abs(planted).max() > critical_value(len(planted))
+
+
+def test_a_tour_that_forgets_the_prior_is_caught(monkeypatch):
+    def wrong(rng, problem, state, count, floor, trace):
+        mean_module.update_fixed_mean.py_func(rng, problem, state)
+        update_variances(rng, problem, state)
+        return True
+
+    tour = mean_module.tour
+    monkeypatch.setattr(mean_module, "tour", lambda p, ma: tour(p._replace(ma_variance=1e9), ma))
+    monkeypatch.setattr(mean_module, "_TOUR_SHARE", 1.0)
+    monkeypatch.setattr(estimator_module, "cycles", wrong)
+    planted = scores(fc.AR(1), 1, "constant", chains=300, length=4)
     assert np.abs(planted).max() > critical_value(len(planted))
