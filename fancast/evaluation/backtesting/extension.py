@@ -12,9 +12,9 @@ from fancast.inference.chains import Samples, Schedule, run_directly
 from fancast.models.base.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.fit import Fit
-from fancast.models.base.labelling import to_datatree
 from fancast.models.base.model import Model
 from fancast.models.base.sampling import require_room
+from fancast.saving.netcdf import frame_to_array
 
 
 class _Resumable:
@@ -23,6 +23,7 @@ class _Resumable:
     def __init__(self, estimator: Estimator, chains: int) -> None:
         self.estimator, self.chains, self.started = estimator, chains, 0
         self.sweep, self.draw, self.point = estimator.sweep, estimator.draw, estimator.point
+        self.batch = getattr(estimator, "batch", None)
         self.states: list[Any] = []
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -30,6 +31,29 @@ class _Resumable:
         if chain == len(self.states):
             self.states.append(self.estimator.start(rng, tune))
         return self.states[chain]
+
+
+def _bare_fit(model: Model[Any], estimator: Estimator, samples: Samples) -> Fit:
+    """A fit that can forecast but not be saved.
+
+    Writing its dates as text, reading them back and checking its data again would take as long as
+    a small model's chain does.
+    """
+    draws = {
+        name: (("chain", "draw", *dims), samples.posterior[name])
+        for name, dims in estimator.dims.items()
+    }
+    used = {dim for dims in estimator.dims.values() for dim in dims}
+    groups = {
+        "posterior": xr.Dataset(draws, {k: v for k, v in estimator.coords.items() if k in used}),
+        "sample_stats": xr.Dataset(
+            {name: (("chain", "draw"), values) for name, values in samples.statistics.items()}
+        ),
+        "constant_data": frame_to_array(estimator.data).to_dataset(name="data"),
+    }
+    fit = model._wrap(xr.DataTree.from_dict(groups))
+    fit._estimator = estimator
+    return fit
 
 
 def lengthening_fits(
@@ -46,7 +70,7 @@ def lengthening_fits(
         most *= extend
     samples = run_directly(sampler, schedule, seed, single=estimator.bulky)
     while True:
-        yield model._wrap(to_datatree(estimator, samples, {"sampler": "direct"}))
+        yield _bare_fit(model, estimator, samples)
         if not (added := min(held, most - held)):
             return
         try:
@@ -71,7 +95,8 @@ def diagnose_scored(prediction: Prediction, fit: Fit) -> Diagnosis:
     A target with no conditional density is judged by its simulated values, whose spread the
     folded R-hat covers.
     """
-    shape = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"], -1)
+    posterior = fit.posterior
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
     normal = (prediction.sd > 0).all(axis=0)
     drawn = ~np.isnan(prediction.values).any(axis=0)
     parts = {
@@ -86,9 +111,9 @@ def diagnose_scored(prediction: Prediction, fit: Fit) -> Diagnosis:
             if x.size
         }
     )
-    if "log_variance" in fit.posterior:  # simulated drift would hide one that is stuck
-        last = fit.posterior["log_variance"].isel(date=-1, missing_dims="ignore")
-        if (last.max(("chain", "draw")) == last.min(("chain", "draw"))).any():
+    if "log_variance" in posterior:  # simulated drift would hide one that is stuck
+        last = posterior["log_variance"].isel(date=-1, missing_dims="ignore")
+        if not np.ptp(last.values, axis=(0, 1)).all():
             monitored["log_variance"] = last.reset_coords(drop=True)
     return diagnose(monitored, fit.idata["sample_stats"].to_dataset(), [])
 

@@ -122,9 +122,14 @@ class Refit:
             raised = partial(_floored, floors=self.scale.floors(self.floors))
             return Outcome(self.model._predict(data, *wanted, raised), {})
         horizon = self.scale.horizon(origin, max(self.steps))
+        if isinstance(self.model, Classical):
+            exogenous = self.estimator.exogenous if self.estimator else ()
+        else:  # not `self.estimator`, which may have given its warnings in another process
+            estimator = self.model._bind_within_limits(self.data)
+            exogenous = estimator.exogenous
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
-            for name in (self.estimator.exogenous if self.estimator else ())
+            for name in exogenous
         } or None
         if isinstance(self.model, Classical):
             forecast = self.model.model.estimate(self.data, self.model.short_run_start).forecast(
@@ -139,10 +144,16 @@ class Refit:
             )
             forecast = _floored(forecast, self.floors)
             return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
-        estimator = self.model._bind_within_limits(self.data)
         for fit in lengthening_fits(self.model, estimator, self.sampling, self.extend, fit_seed):
             projection = project(
-                estimator, fit.posterior, horizon, forecast_seed, "all", exog, paths, fit._levels
+                estimator,
+                fit.posterior,
+                horizon,
+                forecast_seed,
+                "all",
+                exog,
+                paths,
+                estimator.levels,
             )
             forecast = simulate(projection)
             floored = _floored(forecast, self.floors)
