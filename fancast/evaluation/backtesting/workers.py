@@ -15,7 +15,6 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +24,7 @@ from fancast.errors import InputError
 from fancast.evaluation.backtesting.refit import CODE, Outcome, Refit, failure, run_refit
 from fancast.evaluation.backtesting.store import Store
 
-_QUEUED_PER_WORKER = 8
+QUEUED_PER_WORKER = 8
 _MOST_ON_WINDOWS = 61  # processes in one pool
 _PATIENCE = 1.0  # seconds between looks at whether a cluster is still there
 
@@ -109,13 +108,27 @@ class Workers:
             job.future = self._submit(job.payload)
         return job
 
-    def _finish(self, job: _Job, future: Future[Outcome]) -> None:
-        if self.owned and isinstance(future.exception(), BrokenProcessPool):
-            # A dead worker takes all queued work with it. Run alone, only the culprit fails again.
+    def _again(self, job: _Job) -> Future[Outcome]:
+        """Run a lost refit once more, and wait for it.
+
+        A dead worker takes queued work with it, and Dask blames all of that. Run one at a time,
+        only the culprit fails again.
+        """
+        self._close()
+        future = self._submit(job.payload)
+        while not future.done():
+            self._require_cluster()
+            wait([future], _PATIENCE)
+        if not self.owned and _was_dropped(future):
+            raise self._gone()
+        if future.exception():
             self._close()
-            future = self._submit(job.payload)
-            if future.exception():
-                self._close()
+        return future
+
+    def _finish(self, job: _Job, future: Future[Outcome]) -> None:
+        # `run_refit` reports its own errors, so this one is from whatever ran it.
+        if isinstance(future.exception(), BrokenExecutor if self.owned else Exception):
+            future = self._again(job)
         error = future.exception()
         job.future, job.outcome = None, failure(error) if error else future.result()
         if not error and job.outcome.report.pop("code", None) != CODE:
@@ -145,7 +158,7 @@ class Workers:
         """The outcome of each refit, in order. Each is stored as soon as it is ready."""
         jobs: deque[_Job] = deque()
         pending = iter(refits)
-        room = 1 if self.count == 1 and self.owned else _QUEUED_PER_WORKER * self.count
+        room = 1 if self.count == 1 and self.owned else QUEUED_PER_WORKER * self.count
         try:
             while True:
                 while len(jobs) < room and (refit := next(pending, None)) is not None:

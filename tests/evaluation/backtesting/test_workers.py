@@ -119,6 +119,37 @@ def test_a_fit_that_kills_its_worker_fails_alone():
     assert record.fits.query("failed")["origin"].astype(str).tolist() == ["1969Q1"]
 
 
+@pytest.mark.slow
+def test_so_it_does_on_a_cluster_which_blames_all_that_the_worker_held():
+    strict = {"threads_per_worker": 1, "scheduler_kwargs": {"allowed_failures": 0}}
+    with (
+        LocalCluster(n_workers=1, **strict, **LOCAL) as cluster,
+        Client(cluster) as client,
+        pytest.warns(fc.FancastWarning, match="refits failed.*KilledWorker"),
+    ):
+        record = run(Crashing(), executor=client)
+    assert record.fits.query("failed")["origin"].astype(str).tolist() == ["1969Q1"]
+
+
+class Losing(ThreadPoolExecutor):
+    """Loses its third task, as a cluster does when that was waiting on a worker that died."""
+
+    submitted = 0
+
+    def submit(self, work, payload):
+        self.submitted += 1
+        return super().submit(self.lose if self.submitted == 3 else work, payload)
+
+    def lose(self, _):
+        raise OSError("The worker died.")
+
+
+def test_a_refit_that_an_executor_loses_runs_again():
+    with Losing(2) as executor:
+        assert_same(run(fc.RandomWalk(), executor=executor), run(fc.RandomWalk()).scores)
+    assert executor.submitted == 17
+
+
 @dataclass(frozen=True)
 class Wary(fc.RandomWalk):
     def _predict(self, data, *arguments):
