@@ -51,6 +51,7 @@ def convergence(fits: pd.DataFrame) -> pd.DataFrame:
             worst_r_hat=("r_hat", "max"),
             lowest_ess=("ess", "min"),
             mean_draws=("draws", "mean"),
+            cpu_seconds=("seconds", "sum"),
         )
     )
 
@@ -69,8 +70,9 @@ def report_scores(record: fc.Record, dated: str, out: Path) -> None:
 
 def main() -> None:
     options = parser(__doc__, "chan_2013_forecasts")
-    options.add_argument("--draws", type=int, default=1000)
-    options.add_argument("--extend", type=int, default=4)
+    options.add_argument("--draws", type=int, default=700)
+    options.add_argument("--extend", type=int, default=32)
+    options.add_argument("--workers", type=int, help="by default, one for each core")
     options.add_argument("--origins", nargs="+", help="only these, for a trial: 1974Q4 1975Q1")
     arguments = options.parse_args()
     out, began = arguments.out, time.monotonic()
@@ -81,11 +83,13 @@ def main() -> None:
         horizons=HORIZONS,
         seed=1,
         draws=arguments.draws,
-        tune=100,
+        tune=60,
         chains=1,
+        thin=1,
         extend=arguments.extend,
         paths_per_draw=2,
         origins=arguments.origins,
+        workers=arguments.workers,
     )
     record.save(out / "record.nc")
     print(f"{len(record.fits):,} refits in {time.monotonic() - began:.0f} s.")
