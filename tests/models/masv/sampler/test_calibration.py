@@ -29,9 +29,22 @@ CASES = {
 def test_posterior_is_calibrated(case):
     rng, (arguments, options) = np.random.default_rng(0), CASES[case]
     joint = Joint(rng, *arguments, dates=DATES, **options)
+    drawn = {}
 
-    def posterior(rng, values):
-        estimator = joint.bind(values)
+    def draw_prior(rng):
+        """Again if the model refuses the data's size. Choosing by the data keeps ranks uniform."""
+        while True:
+            state = joint.draw_prior(rng)
+            drawn["values"] = joint.draw_data(rng, state)
+            try:
+                drawn["estimator"] = joint.bind(drawn["values"])
+                return state
+            except fc.InputError as error:
+                if "far too large" not in str(error):
+                    raise
+
+    def posterior(rng, _):
+        estimator = drawn["estimator"]
         chain = estimator.start(rng, TUNE)
         advance(estimator, rng, chain, TUNE)
         for _ in range(RANKS - 1):
@@ -39,5 +52,5 @@ def test_posterior_is_calibrated(case):
             yield chain.state
 
     assert_calibrated(
-        f"MASV, {case}", rng, joint.draw_prior, joint.draw_data, posterior, joint.statistics
+        f"MASV, {case}", rng, draw_prior, lambda *_: drawn["values"], posterior, joint.statistics
     )
