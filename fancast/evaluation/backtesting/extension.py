@@ -43,9 +43,10 @@ def _bare_fit(model: Model[Any], estimator: Estimator, samples: Samples) -> Fit:
         name: (("chain", "draw", *dims), samples.posterior[name])
         for name, dims in estimator.dims.items()
     }
-    used = {dim for dims in estimator.dims.values() for dim in dims}
+    labels = {dim: estimator.coords[dim] for dims in estimator.dims.values() for dim in dims}
+    chains, length = next(iter(samples.posterior.values())).shape[:2]
     groups = {
-        "posterior": xr.Dataset(draws, {k: v for k, v in estimator.coords.items() if k in used}),
+        "posterior": xr.Dataset(draws, {"chain": range(chains), "draw": range(length), **labels}),
         "sample_stats": xr.Dataset(
             {name: (("chain", "draw"), values) for name, values in samples.statistics.items()}
         ),

@@ -21,8 +21,8 @@ def _halves(draws: Array) -> Array:
 def _normal_scores(draws: Array) -> Array:
     """Each draw's rank among all chains, as a normal quantile. Ties share their average rank."""
     flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], np.argsort(flat, axis=1)
-    order = (order + size * np.arange(len(flat))[:, None]).ravel()
+    size = flat.shape[1]
+    order = (np.argsort(flat, axis=1) + size * np.arange(len(flat))[:, None]).ravel()
     ordered = flat.ravel()[order]
     new = np.append(True, ordered[1:] != ordered[:-1])
     new[::size] = True

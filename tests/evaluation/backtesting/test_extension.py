@@ -7,8 +7,11 @@ import pytest
 import xarray as xr
 
 import fancast as fc
-from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits
+from fancast.evaluation.backtesting.extension import _bare_fit, diagnose_scored, lengthening_fits
 from fancast.evaluation.prediction import predict
+from fancast.inference.chains import Samples
+from fancast.models.base.labelling import to_datatree
+from tests.models.families import MODELS, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -61,3 +64,20 @@ def test_a_drift_in_one_chains_means_or_spreads_is_noticed(data, field, name):
     assert name in problem
     fit.idata["posterior"]["log_variance"] = xr.Variable(("chain", "draw"), np.zeros((1, 2000)))
     assert "never moved" in diagnose_scored(prediction, fit).verdict
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_refits_bare_fit_has_the_posterior_and_data_of_a_whole_one(name):
+    model, rng = MODELS[name], np.random.default_rng(1)
+    estimator = model._bind(sample(name))
+    draws = {
+        variable: rng.normal(size=(2, 3, *(len(estimator.coords[dim]) for dim in dims)))
+        for variable, dims in estimator.dims.items()
+    }
+    samples = Samples(draws, {"acceptance": np.ones((2, 3))})
+    bare, whole = (
+        _bare_fit(model, estimator, samples),
+        model._wrap(to_datatree(estimator, samples, {})),
+    )
+    xr.testing.assert_equal(bare.posterior, whole.posterior)
+    assert bare.data.equals(whole.data)
