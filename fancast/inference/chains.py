@@ -12,6 +12,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it c
 from threadpoolctl import ThreadpoolController
 
 from fancast.inference.compiled import Array
+from fancast.inference.interrupts import heed_interrupt, safely_interrupted
 from fancast.inference.progress import sampling_bar
 
 #: The mark of draws that lack some of their graph's random variables: see `bridge.guard`.
@@ -91,7 +92,10 @@ def available_cores() -> int:
 
 def advance(sampler: Sampler, rng: np.random.Generator, state: Any, sweeps: int) -> dict[str, Any]:
     """Run `sweeps` sweeps. Statistics are averaged, and ``diverging`` is true if any diverged."""
-    results = [sampler.sweep(rng, state) for _ in range(sweeps)]
+    results = []
+    for _ in range(sweeps):
+        results.append(sampler.sweep(rng, state))
+        heed_interrupt()
     means: dict[str, Any] = {
         name: sum(result[name] for result in results) / sweeps for name in results[0]
     }
@@ -113,6 +117,7 @@ def next_draws(
         store = Store(Schedule(count, 0, 1, thin))
         while store.held[0] < count:
             store.add(0, Samples(*batch(rng, state, count - store.held[0], thin)))
+            heed_interrupt()
         return Samples(*({name: part[name][0] for name in part} for part in store.samples))
     samples = Samples({}, {})
     for at in range(count):
@@ -177,6 +182,7 @@ def run_directly(
             if stop.is_set():
                 return
             sampler.sweep(rng, state)
+            heed_interrupt()
             count_sweeps(1)
         for count in batches(schedule.draws, most):
             if stop.is_set():
@@ -186,7 +192,12 @@ def run_directly(
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
     bar = sampling_bar(schedule.sweeps, progress)
-    with single_threaded(), bar as count_sweeps, ThreadPoolExecutor(threads) as pool:
+    with (
+        single_threaded(),
+        safely_interrupted(),
+        bar as count_sweeps,
+        ThreadPoolExecutor(threads) as pool,
+    ):
         try:
             if threads == 1:
                 for chain in chains:

@@ -16,6 +16,8 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, registry, types
 
+from fancast.inference.generators import reading_capsules
+
 _TESTED = ((0, 62), (0, 68))
 #: How numba's symbols start: a variable that each function has, and entries from Python and C.
 _ENVIRONMENT, _ENTRIES = "_ZN08NumbaEnv", ("_ZN7cpython", "cfunc.")
@@ -85,6 +87,10 @@ class _InnerCompiler(compiler.Compiler):
 
 
 class _OuterCompiler(_InnerCompiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with reading_capsules():
+            return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         """Ask for an entry from Python only now, when numba has noted the options for callees.
 

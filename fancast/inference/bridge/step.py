@@ -23,6 +23,7 @@ from fancast.inference.chains import (
     single_threaded,
 )
 from fancast.inference.compiled import Array
+from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import sampling_bar
 
 _MANY_DRAWS = 500
@@ -169,7 +170,7 @@ def _step_through(
     if multiprocessing.current_process().daemon:  # such a process may have no children
         cores = 1
     counts = step.schedule._replace(draws=steps, tune=min(step.schedule.tune, BATCHES))
-    with sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
+    with safely_interrupted(), sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
         options = {
             "callback": lambda trace, draw: count_sweeps(record(draw)),
             "mp_ctx": start_method,
