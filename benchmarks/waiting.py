@@ -79,7 +79,8 @@ def start(sources: dict[str, Path]) -> pd.DataFrame:
                 for state in ("cold s", "warm s")
             }
     table = pd.DataFrame(rows).T.unstack()
-    return table.assign(ratio=table["cold s", "today"] / table["cold s", RELEASE])
+    table["ratio", ""] = table["cold s", "today"] / table["cold s", RELEASE]
+    return table
 
 
 def pymc(sources: dict[str, Path]) -> pd.DataFrame:
