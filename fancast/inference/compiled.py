@@ -6,12 +6,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from fancast.errors import warn
-from fancast.inference.linking import jit
+from fancast.inference.linking import jit, jitable
 
 type Array = NDArray[np.float64]
 
@@ -76,7 +75,7 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     For code whose meaning depends on the caller, such as NUTS on the caller's target.
     """
     _last_edit(function)
-    return numba.extending.register_jitable(**OPTIONS)(function)
+    return jitable(function, **OPTIONS)
 
 
 def _last_edit(function: Callable[..., Any]) -> float:

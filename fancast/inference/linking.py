@@ -9,22 +9,19 @@ way. The results are the same.
 """
 
 import gc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, registry, types
 
+from fancast.inference.borrowing import borrowing
 from fancast.inference.generators import reading_capsules
 
 _TESTED = ((0, 62), (0, 68))
 #: How numba's symbols start: a variable that each function has, and entries from Python and C.
-_ENVIRONMENT, _ENTRIES = "_ZN08NumbaEnv", ("_ZN7cpython", "cfunc.")
-
-
-def _named(symbols: Iterable[Any], start: str | tuple[str, ...]) -> list[Any]:
-    return [symbol for symbol in symbols if symbol.name.startswith(start)]
+_ENVIRONMENT, _PYTHON_ENTRY, _C_ENTRY = "_ZN08NumbaEnv", "_ZN7cpython", "cfunc."
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -32,25 +29,34 @@ class _Library(codegen.JITCodeLibrary):
 
     _final_module: Any
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.variables: set[str] = set()  #: the declarations of its `_ENVIRONMENT`
+        self.entered = False
+
+    def _is_inner(self) -> bool:
+        """Whether it is a jitted function that only other compiled code can call."""
+        return bool(self.variables) and not self.entered
+
     def add_ir_module(self, module: Any) -> None:
-        # An entry is long, and spends its time in Python's functions: optimising it gains nothing.
-        for entry in _named(module.functions, _ENTRIES):
-            entry.attributes.add("noinline")
-            entry.attributes.add("optnone")
+        if any(name.startswith(_C_ENTRY) for name in module.globals):
+            return  # numba writes one for each of its helpers, and never calls it
+        for name, symbol in module.globals.items():
+            if name.startswith(_ENVIRONMENT):
+                self.variables.add(str(symbol))
+            elif name.startswith(_PYTHON_ENTRY):
+                # It is long, and spends its time in Python's functions: optimising gains nothing.
+                symbol.attributes.add("noinline")
+                symbol.attributes.add("optnone")
+                self.entered = True
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
-            if not function.is_declaration and not function.name.startswith(_ENTRIES):
+            if not function.is_declaration and not function.name.startswith(_PYTHON_ENTRY):
                 passes, builder = self._codegen._function_pass_manager()
                 passes.run(function, builder)
-
-    def _is_inner(self) -> bool:
-        """Whether it is a jitted function that only other compiled code can call."""
-        module = self._final_module
-        jitted = _named(module.global_variables, _ENVIRONMENT)
-        return bool(jitted) and not _named(module.functions, _ENTRIES)
 
     def _optimize_final_module(self) -> None:
         if not self._is_inner():
@@ -62,13 +68,10 @@ class _Library(codegen.JITCodeLibrary):
             self._finalize_dynamic_globals()
             self._shared_module = whole = self._final_module
             for function in whole.functions:
-                if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                if function.linkage == llvm.Linkage.external and not function.is_declaration:
                     function.linkage = "linkonce_odr"
-            stub = llvm.parse_assembly(
-                "\n".join(map(str, _named(whole.global_variables, _ENVIRONMENT)))
-            )
+            self._final_module = stub = llvm.parse_assembly("\n".join(self.variables))
             stub.triple, stub.data_layout = whole.triple, whole.data_layout
-            self._final_module = stub
         super()._finalize_final_module()
 
 
@@ -84,6 +87,9 @@ class _InnerCompiler(compiler.Compiler):
             generator._library_class = usual
             if collecting:
                 gc.enable()
+
+    def define_pipelines(self) -> Any:
+        return [borrowing(pipeline) for pipeline in super().define_pipelines()]
 
 
 class _OuterCompiler(_InnerCompiler):
@@ -127,6 +133,17 @@ class _Outer(registry.CPUDispatcher):
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """`numba.njit`, without the interpreter's lock."""
-    if numba.config.DISABLE_JIT or not _TESTED[0] <= numba.version_info.short <= _TESTED[1]:
+    if numba.config.DISABLE_JIT or not _is_tested():
         return numba.njit(nogil=True, **options)(function)
     return _Outer(function, options)
+
+
+def jitable(function: Callable[..., Any], **options: Any) -> Any:
+    """`numba.extending.register_jitable`: Python calls the function itself."""
+    if _is_tested():
+        options |= {"pipeline_class": _InnerCompiler}
+    return numba.extending.register_jitable(**options)(function)
+
+
+def _is_tested() -> bool:
+    return _TESTED[0] <= numba.version_info.short <= _TESTED[1]
