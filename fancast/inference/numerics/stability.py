@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.inference.compiled import Array, kernel
-from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, load, spread, store
+from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, dot, load, spread, store
 
 #: Above this companion size the characteristic polynomial loses accuracy and its speed advantage.
 LARGEST_POLYNOMIAL = 12
@@ -82,14 +82,13 @@ def _stable_by_polynomial(path: Array, skip: int) -> bool:
 
 
 @kernel
-def _plainly_stable(companion: Array, count: int) -> bool:
+def _plainly_stable(power: NDArray[np.float32], count: int) -> bool:
     """Whether a power up to the 1,024th is small. That margin dwarfs single precision's error.
 
     In a power, each block of `count` rows is the one below it times the companion matrix, which is
-    mostly a shift. So only the last block needs a full product.
+    mostly a shift. So only the last block needs a full product. `power` starts as that matrix.
     """
-    power, size = companion.astype(np.float32), len(companion)
-    lags = power[:count].copy()
+    size, lags = len(power), power[:count].copy()
     for _ in range(10):
         rows, norm = power[size - count :] @ power, 0.0
         for first in range(size - count, -1, -count):
@@ -112,7 +111,7 @@ def _plainly_stable(companion: Array, count: int) -> bool:
 def _stable_by_powers(coefficients: Array, skip: int) -> bool:
     """Square the companion matrix until its norm proves stability or its trace disproves it.
 
-    Eigenvalues settle the rare case, a root within about 1e-9 of the circle, that this does not.
+    A root within about 1e-11 of the circle does neither, and counts as being on it.
     """
     count, size = coefficients.shape[0], coefficients.shape[1] - skip
     companion = np.zeros((size, size))
@@ -122,19 +121,16 @@ def _stable_by_powers(coefficients: Array, skip: int) -> bool:
             continue
         for column in range(size):
             companion[row, column] = coefficients[row, skip + column]
-    if size > _LARGEST_IN_DOUBLE_ONLY and _plainly_stable(companion, count):
-        return True
     power = companion
-    for _ in range(32):
-        power = power @ power
-        flat, trace = power.ravel(), 0.0
+    for _ in range(40):
+        power, trace = power @ power, 0.0
         for row in range(size):
             trace += power[row, row]
-        if flat @ flat < 1.0:
+        if dot(power, 0, power, 0, size * size) < 1.0:
             return True
         if not abs(trace) < size:
             return False
-    return np.abs(np.linalg.eigvals(companion.astype(np.complex128))).max() < 1.0
+    return False
 
 
 @kernel
@@ -152,10 +148,20 @@ def all_stable(path: Array, skip: int) -> bool:
     return True
 
 
-@kernel
+def is_stable(lags: Array) -> bool:
+    """`all_stable` for one VAR, (n, n p), in any layout. It is quicker if that is large."""
+    count, size = lags.shape
+    if size > _LARGEST_IN_DOUBLE_ONLY:
+        companion = np.eye(size, k=-count, dtype=np.float32)
+        with np.errstate(over="ignore"):
+            companion[:count] = lags
+        if _plainly_stable(companion, count):
+            return True
+    return all_stable(np.array(lags[None], float, order="C"), 0)
+
+
 def each_stable(paths: Array, skip: int) -> NDArray[np.bool_]:
     """`all_stable` for each of several paths, (path, date, equation, regressor)."""
-    stable = np.empty(len(paths), np.bool_)
-    for at in range(len(paths)):
-        stable[at] = all_stable(paths[at], skip)
-    return stable
+    if paths.shape[3] - skip > _LARGEST_IN_DOUBLE_ONLY:
+        return np.array([all(map(is_stable, path[..., skip:])) for path in paths], bool)
+    return np.array([all_stable(path, skip) for path in paths], bool)

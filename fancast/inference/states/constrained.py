@@ -2,8 +2,8 @@
 
 Every path that has those sums is one of them plus B z, where each column of B has a few
 neighbouring entries. The precision of z, B' K B, is then banded too, so a draw under the hard
-constraints (Chan, Poon and Zhu 2023) costs no more than one without. A change d in the path changes
-its log density by pull' d - d' K d / 2.
+constraints costs no more than one without. A change d in the path changes its
+log density by pull' d - d' K d / 2.
 """
 
 from typing import NamedTuple

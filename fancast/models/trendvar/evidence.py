@@ -19,7 +19,6 @@ from fancast.inference.evidence.parameters import FittedParameters
 from fancast.inference.evidence.paths import FittedPath
 from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.banded import band_product, solve_lower
-from fancast.inference.numerics.stability import all_stable
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.inference.volatility.paths import VolatilityLaw
 from fancast.models.base.evidence import ModelIntegrand
@@ -170,7 +169,7 @@ class TrendVARIntegrand(ModelIntegrand):
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:
         problem, chain, total, values = self.problem, self.chain, self.constant, self.problem.values
         self._place(point)
-        if not all_stable(chain.coefficients[None, :, : len(values) * problem.lags].copy(), 0):
+        if not problem.admits(chain.coefficients):
             return -np.inf
         normals = noise["volatility"].reshape(len(self.paths), -1)
         for i, law in enumerate(self._laws(chain)):

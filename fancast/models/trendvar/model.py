@@ -57,7 +57,7 @@ class TrendVAR(Model[TrendVARFit]):
 
     The cycle is stationary. D[t] is diagonal, and the logs of its squares are AR(1)s about zero.
     The order of the columns changes nothing but the shocks of impulse responses. The drifting means
-    and anchors follow Banbura and van Vlodrop (2018) and Chan, Clark and Koop (2018).
+    and anchors are adapted from Banbura and van Vlodrop (2018) and Chan, Clark and Koop (2018).
 
     Parameters
     ----------

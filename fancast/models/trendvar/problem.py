@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from fancast.data.dates import periods_per_year
 from fancast.inference.compiled import Array
+from fancast.inference.numerics.stability import is_stable
 from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import QuarterlyGaps
@@ -145,12 +146,23 @@ class Problem(NamedTuple):
         noise = self.scales.noise
         return noise[:, None] / np.concatenate([np.tile(noise, self.lags), self.regressors.size])
 
+    @property
+    def bases(self) -> dict[int, Basis]:
+        """For each series that has them, the values that its outliers' moves integrate out."""
+        return {**self.holes, **self.months}
+
+    def admits(self, coefficients: Array) -> bool:
+        """Whether the VAR with these coefficients, (n, k), is stable, as the prior requires."""
+        return is_stable(coefficients[:, : len(coefficients) * self.lags])
+
     def plain_jumps(self) -> Array:
         """How far each value is from those around it, (n, T), if that is very far; or else 0."""
         jumps = np.zeros(self.values.shape)
         # A ragged edge starts as copies of the last value, which would hide a jump there.
         for jump, values, seen in zip(jumps, self.values, self.upper != np.inf, strict=True):
-            jump[seen] = values[seen] - median_filter(values[seen], 5, mode="mirror")
+            usual = median_filter(values[seen], 5, mode="mirror")
+            usual[-2:-1] = np.median(values[seen][-5:])  # its mirror image would count it twice
+            jump[seen] = values[seen] - usual
         return np.where(np.abs(jumps) > _PLAIN_JUMP, jumps, 0.0)[:, self.lags :]
 
     def on(self, gaps: Gaps) -> "Problem":

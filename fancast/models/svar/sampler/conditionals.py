@@ -15,7 +15,7 @@ from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 from fancast.inference.numerics.lanes import WIDTH, dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
-from fancast.inference.numerics.stability import all_stable
+from fancast.inference.numerics.stability import is_stable
 from fancast.inference.numerics.wishart import draw_inverse_wishart
 from fancast.inference.states.missing_values import impute
 from fancast.models.svar.problem import Problem
@@ -75,7 +75,7 @@ def move_coefficients(
 
 def admissible(problem: Problem, coefficients: Array) -> bool:
     """Whether the prior allows these coefficients."""
-    return not problem.stable or all_stable(coefficients[None, :, problem.lagged].copy(), 0)
+    return not problem.stable or is_stable(coefficients[:, problem.lagged])
 
 
 def update_coefficients(

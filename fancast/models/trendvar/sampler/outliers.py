@@ -118,9 +118,12 @@ def _log_gain(sd: float, slope: float, curvature: float) -> float:
 
 
 @kernel
-def _log_chance(slope: float, most: float) -> float:
-    """Of proposing an outlier where that is costly. `most` bounds the curvature from above."""
-    return min(0.0, 1.2 * slope**2 / most - 5.5)
+def _log_chance(slope: float, most: float, cut: float) -> float:
+    """Of proposing an outlier where that is costly. `most` bounds the curvature from above.
+
+    It is never far below the prior's chance of one, exp(-cut).
+    """
+    return min(0.0, 1.2 * slope**2 / most - min(5.5, cut + 0.7))
 
 
 @kernel
@@ -148,12 +151,12 @@ def each_date(
         row, sd = rows - len(wait) + t, _sd(size, cut, wait[t])
         old, curvature, log_odds = sd * noise[t], curvatures[row], prior_odds
         if len(form.factor):
-            if sd == 0 and _log_chance(slopes[row], curvature) < -rng.standard_exponential():
+            if sd == 0 and _log_chance(slopes[row], curvature, cut) < -rng.standard_exponential():
                 wait[t], noise[t] = rng.standard_exponential() % cut, rng.standard_normal()
                 continue
             effect = response(rows, row, carry)
             curvature = dot(effect, 0, integrated_product(form, effect), 0, rows)
-            log_odds -= _log_chance(slopes[row] + curvature * old, curvatures[row])
+            log_odds -= _log_chance(slopes[row] + curvature * old, curvatures[row], cut)
         slope, threshold = slopes[row] + curvature * old, -rng.standard_exponential()
         if sd == 0:
             new, ratio = cut + rng.standard_exponential(), log_odds

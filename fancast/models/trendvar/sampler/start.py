@@ -9,7 +9,7 @@ from fancast.models.trendvar.sampler.groups import make_group
 from fancast.models.trendvar.sampler.leaps import find_sites
 from fancast.models.trendvar.sampler.outliers import Outliers
 from fancast.models.trendvar.sampler.state import Chain, Grouping
-from fancast.models.trendvar.sampler.sweep import blocks, is_stable
+from fancast.models.trendvar.sampler.sweep import blocks
 from fancast.models.trendvar.sampler.trends import Trends
 
 _MOST_GROUPS = 8
@@ -34,7 +34,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
 
     (count, rows), prior = problem.values.shape, problem.trends
     processes, coefficients = 1 if problem.common else count, problem.coefficients.mean.copy()
-    while not is_stable(coefficients, problem.lags):
+    while not problem.admits(coefficients):
         coefficients *= 0.9
     smooth = uniform_filter1d(median_filter(problem.values, (1, 9), mode="mirror"), rows // 3)
     chain = Chain(

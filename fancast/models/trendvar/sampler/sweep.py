@@ -5,8 +5,6 @@ from functools import partial
 import numpy as np
 
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.compiled import Array
-from fancast.inference.numerics.stability import all_stable
 from fancast.inference.states.constrained import FIXED
 from fancast.models.trendvar.problem import CROSS, OWN, Problem
 from fancast.models.trendvar.sampler import (
@@ -81,15 +79,10 @@ def _with_months(problem: Problem) -> tuple[str, ...]:
     return _UNKNOWNS if problem.months else ()
 
 
-def is_stable(values: Array, lags: int) -> bool:
-    """Whether the VAR with these coefficients is."""
-    return all_stable(values[None, :, : len(values) * lags].copy(), 0)
-
-
 def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> None:
     """Unknown values are integrated out: one after an outlier would hold it and its carry still."""
     problem = chain.problem
-    bases = {**problem.holes, **problem.months} if carries else problem.months
+    bases = problem.bases if carries else problem.months
     given = rng, problem.outliers, chain.cycle(), chain.outliers, carries
     seen = [i for i in range(len(chain.values)) if i not in bases]
     outliers.update_outliers(*given, np.array(seen, np.int64), FIXED)
@@ -101,7 +94,7 @@ def _leaps(rng: np.random.Generator, chain: Chain) -> None:
     problem = chain.problem
     for at in rng.permutation(len(chain.sites))[:_MOST_LEAPS]:
         site = chain.sites[at]
-        basis = {**problem.holes, **problem.months}.get(site.series, FIXED)
+        basis = problem.bases.get(site.series, FIXED)
         own = site.series % len(chain.laws)
         volatility = chain.log_variance[own], chain.laws[own], problem.covariance.law
         state = chain.cycle(), chain.outliers, site, basis, chain.values, volatility
@@ -169,7 +162,7 @@ def _coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:
         equations = order[at * count // sets : (at + 1) * count // sets]
         old = cycle.coefficients.copy(), cycle.errors.copy()
         draw(cycle, prior.mean, sd, equations, rng.standard_normal((len(equations), size)))
-        if is_stable(cycle.coefficients, cycle.lags):
+        if chain.problem.admits(cycle.coefficients):
             accepted += 1
         else:
             cycle.coefficients[:], cycle.errors[:] = old
@@ -187,7 +180,7 @@ def _rescale(rng: np.random.Generator, chain: Chain) -> None:
     new = coefficients.rescale(
         rng, chain.problem.coefficients, cycle, chain.tightness[CROSS], CROSS
     )
-    if is_stable(cycle.coefficients, cycle.lags):
+    if chain.problem.admits(cycle.coefficients):
         chain.coefficients, chain.tightness[CROSS] = cycle.coefficients, new
 
 
