@@ -25,7 +25,8 @@ class Sampler(Protocol):
     """A Markov kernel for one model and data set. It must pickle, and hold no state of a chain.
 
     One whose sweeps cost little more than a call from Python may also have a method
-    ``batch(rng, state, most, thin)``, which does what `next_draws` does for 1 to `most` draws.
+    ``batch(rng, state, most, thin)``, which does what `next_draws` does for 1 to `most` draws, or
+    declines and returns None.
     """
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -113,20 +114,19 @@ def next_draws(
     sampler: Sampler, rng: np.random.Generator, state: Any, count: int, thin: int
 ) -> Samples:
     """Run one chain on for `count` draws. Here the arrays start with the draw."""
-    if batch := getattr(sampler, "batch", None):
-        store = Store(Schedule(count, 0, 1, thin))
-        while store.held[0] < count:
-            store.add(0, Samples(*batch(rng, state, count - store.held[0], thin)))
-            heed_interrupt()
-        return Samples(*({name: part[name][0] for name in part} for part in store.samples))
-    samples = Samples({}, {})
-    for at in range(count):
-        statistics = advance(sampler, rng, state, thin)
-        for part, values in zip(samples, (sampler.draw(state), statistics), strict=True):
+    batch, samples, done = getattr(sampler, "batch", None), Samples({}, {}), 0
+    while done < count:
+        if not (draws := batch and batch(rng, state, count - done, thin)):
+            statistics = advance(sampler, rng, state, thin)
+            parts = sampler.draw(state), statistics
+            draws = [{name: np.asarray(x)[None] for name, x in part.items()} for part in parts]
+        heed_interrupt()
+        for part, values in zip(samples, draws, strict=True):
             for name, value in values.items():
-                if not at:
-                    part[name] = np.empty((count, *np.shape(value)), np.asarray(value).dtype)
-                part[name][at] = value
+                if not done:
+                    part[name] = np.empty((count, *value.shape[1:]), value.dtype)
+                part[name][done : done + len(value)] = value
+        done += len(next(iter(draws[0].values())))
     return samples
 
 

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
-from fancast.inference.chains import advance
+from fancast.inference.chains import Samples
 from fancast.inference.compiled import Array
 from fancast.inference.moves.ensemble import first_guide
 from fancast.inference.volatility.student import LEAST_DOF
@@ -63,20 +63,14 @@ class MASVEstimator(Estimator):
         self.coords, self.dims = self.layout.coords, self.layout.dims
         if (problem.kinds[1:] != CONSTANT).any():  # the posterior then tends to have minor modes
             self.thin = 4
+        self._first = [sharing(problem)] if has_shares(problem, order) else []
+        #: How many times a sweep runs the blocks of `sampler.sweep.blocks`.
+        self.cycles = 1 if self._first else CYCLES
         self._floor = np.log(rough_variance(problem)) - _COLLAPSE
 
     @property
     def exogenous(self) -> Sequence[str]:
         return list(self.data.columns[1:])
-
-    @property
-    def _first(self) -> list[Block]:
-        return [sharing(self.problem)] if has_shares(self.problem, self.layout.order) else []
-
-    @property
-    def cycles(self) -> int:
-        """How many times a sweep runs the blocks of `sampler.sweep.blocks`."""
-        return 1 if has_shares(self.problem, self.layout.order) else CYCLES
 
     def graph(self) -> Graph:
         from fancast.models.masv.graph import build_graph
@@ -172,34 +166,37 @@ class MASVEstimator(Estimator):
 
         Without `drift`, the constant variances of the mean's steps stand still.
         """
-        first = run_blocks(self._first, rng, state)
-        trace = self._cycle(rng, state, 1, self.cycles, drift)
-        if state.sweeps < len(state.positions):
-            state.learn(self.problem)
+        first, trace = run_blocks(self._first, rng, state), blank_trace(state.state, 1)
+        self._cycle(rng, state, self.cycles, trace, drift)
+        state.learn(self.problem)
         return first | {name: float(rate) for name, rate in traced_rates(trace[0]).items()}
 
-    def batch(
-        self, rng: np.random.Generator, state: Chain, most: int, thin: int
-    ) -> list[dict[str, Array]]:
+    def batch(self, rng: np.random.Generator, state: Chain, most: int, thin: int) -> Samples | None:
         """Draws after warm-up, and their statistics: see `inference.chains.Sampler`."""
         count = min(most, _BATCH // (thin * self.problem.response.size * len(self.problem.kinds)))
-        if self._first or not count:
-            parts = advance(self, rng, state, thin), self.draw(state)
-            return [{name: np.array([x]) for name, x in part.items()} for part in parts[::-1]]
-        trace = self._cycle(rng, state, count, thin * self.cycles)
-        return [self.layout.draw(traced_states(trace, state.state)), traced_rates(trace)]
+        if not count:
+            return None
+        if self._first:
+            trace, firsts = blank_trace(state.state, count * thin), []
+            for row in trace:
+                firsts.append(run_blocks(self._first, rng, state))
+                self._cycle(rng, state, self.cycles, row[None])
+            rates = {name: np.array([each[name] for each in firsts]) for name in firsts[0]}
+            rates |= traced_rates(trace)
+            rates = {name: rate.reshape(count, thin).mean(axis=1) for name, rate in rates.items()}
+            trace = trace[thin - 1 :: thin]
+        else:
+            self._cycle(rng, state, thin * self.cycles, trace := blank_trace(state.state, count))
+            rates = traced_rates(trace)
+        return Samples(self.layout.draw(traced_states(trace, state.state)), rates)
 
     def _cycle(
-        self, rng: np.random.Generator, chain: Chain, draws: int, count: int, drift: bool = True
-    ) -> Array:
-        problem, trace = (
-            completed(self.problem, chain.state.missing),
-            blank_trace(chain.state, draws),
-        )
+        self, rng: np.random.Generator, chain: Chain, count: int, trace: Array, drift: bool = True
+    ) -> None:
+        problem = completed(self.problem, chain.state.missing)
         moving = chain.state if drift else holding_drift(problem, chain.state)
         if not cycles(rng, problem, moving, count, self._floor, trace):
             self._review(rng, chain)
-        return trace
 
     def _review(self, _: np.random.Generator, state: Chain) -> None:
         """Stop a chain whose variance has collapsed, and let one in warm-up adapt."""
@@ -210,8 +207,7 @@ class MASVEstimator(Estimator):
                 f"{self.data.columns[0]!r} exactly. Leave out the stretch in which the series "
                 "does not move, or use volatility='constant'."
             )
-        if state.sweeps < len(state.positions):
-            state.learn(self.problem)
+        state.learn(self.problem)
 
     def parameters(self, state: Chain) -> dict[str, Array]:
         return self.layout.draw(state.state)

@@ -25,6 +25,8 @@ class Chain:
     def learn(self, problem: Problem) -> None:
         """Record a warm-up draw. At tune, tune / 2, ... refit the guides to the latest half."""
         state, tune = self.state, len(self.positions)
+        if self.sweeps >= tune:
+            return
         self.positions[self.sweeps] = mean_position(problem, state)
         self.laws[self.sweeps] = state.laws
         self.sweeps += 1
