@@ -42,9 +42,9 @@ def test_the_last_value_before_a_ragged_edge_can_be_an_outlier(panel):
 
 @pytest.mark.parametrize("after", range(4))
 def test_a_jump_that_lasts_can_be_an_outlier_however_recent(after):
-    values = np.random.default_rng(0).normal(size=(60, 32))
-    values[59 - after :, 3] += 45 * 0.8 ** np.arange(after + 1)
-    data = pd.DataFrame(values, pd.period_range("2000Q1", periods=60, freq="Q")).add_prefix("s")
+    values = np.random.default_rng(0).normal(size=(200, 32))
+    values[199 - after :, 3] += 22 * 0.7 ** np.arange(after + 1)
+    data = pd.DataFrame(values, pd.period_range("2000Q1", periods=200, freq="Q")).add_prefix("s")
     assert fc.TrendVAR(1)._bind(data).problem.outliers.size[3, -1 - after] > 0
 
 
