@@ -9,7 +9,8 @@ way. The results are the same.
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -20,8 +21,11 @@ from fancast.inference.borrowing import borrowing
 from fancast.inference.generators import reading_capsules
 
 _TESTED = ((0, 62), (0, 68))
-#: How numba's symbols start: a variable that each function has, and entries from Python and C.
-_ENVIRONMENT, _PYTHON_ENTRY, _C_ENTRY = "_ZN08NumbaEnv", "_ZN7cpython", "cfunc."
+#: How numba's symbols start: a function, the variable that each has, and an entry from Python.
+_FUNCTION, _ENVIRONMENT, _PYTHON_ENTRY = "_ZN", "_ZN08NumbaEnv", "_ZN7cpython"
+#: numba writes an entry from C for every helper. Nothing calls those of these packages.
+_UNUSED = ("cfunc._ZN5numba", "cfunc._ZN7fancast", "cfunc._ZN8pytensor")
+_contexts: list[None] = []  #: one for each `linking_once` that is open, in any thread
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -39,8 +43,8 @@ class _Library(codegen.JITCodeLibrary):
         return bool(self.variables) and not self.entered
 
     def add_ir_module(self, module: Any) -> None:
-        if any(name.startswith(_C_ENTRY) for name in module.globals):
-            return  # numba writes one for each of its helpers, and never calls it
+        if any(name.startswith(_UNUSED) for name in module.globals):
+            return
         for name, symbol in module.globals.items():
             if name.startswith(_ENVIRONMENT):
                 self.variables.add(str(symbol))
@@ -49,6 +53,8 @@ class _Library(codegen.JITCodeLibrary):
                 symbol.attributes.add("noinline")
                 symbol.attributes.add("optnone")
                 self.entered = True
+            elif getattr(symbol, "blocks", None) and not name.startswith(_FUNCTION):
+                self.entered |= not symbol.linkage  # any other way in, such as a ufunc's loop
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -75,16 +81,31 @@ class _Library(codegen.JITCodeLibrary):
         super()._finalize_final_module()
 
 
+@contextmanager
+def linking_once() -> Iterator[None]:
+    """Whatever numba compiles in this context, such as a PyMC graph, is treated in this way too."""
+    if not _is_tested():
+        yield
+        return
+    generator = registry.cpu_target.target_context.codegen()
+    _contexts.append(None)
+    generator._library_class = _Library
+    try:
+        yield
+    finally:
+        _contexts.pop()
+        if not _contexts:
+            generator._library_class = codegen.JITCodeLibrary
+
+
 class _InnerCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        """numba holds its lock here, so nothing else is compiled meanwhile."""
-        generator, collecting = self.state.targetctx.codegen(), gc.isenabled()
-        usual, generator._library_class = generator._library_class, _Library
+        collecting = gc.isenabled()
         gc.disable()  # it would search millions of objects that are still in use, many times
         try:
-            return super().compile_extra(function)
+            with linking_once():
+                return super().compile_extra(function)
         finally:
-            generator._library_class = usual
             if collecting:
                 gc.enable()
 

@@ -1,5 +1,8 @@
 import gc
+import os
 import pickle
+import subprocess
+import sys
 import threading
 
 import numba
@@ -43,6 +46,45 @@ def test_a_failed_compilation_leaves_numba_and_the_collector_as_they_were():
         linking.jit(lambda x: x.nothing)(1.0)
     assert generator._library_class is numba.core.codegen.JITCodeLibrary
     assert gc.isenabled()
+
+
+def test_other_code_keeps_every_way_in_when_it_is_linked_once():
+    values = np.arange(3.0)
+    with linking.linking_once():
+        helper = numba.extending.register_jitable(lambda x: np.sort(np.array([x, 1.0]))[1])
+        from_c = numba.cfunc("float64(float64)")(lambda x: helper(x))
+        ufunc = numba.vectorize(["float64(float64)"])(lambda x: helper(x))
+        rows = numba.guvectorize(["void(float64[:], float64[:])"], "(n)->()")(_total)
+        plain = numba.njit("float64(float64)")(lambda x: helper(x))
+        apply = numba.njit(lambda functions, x: functions[0](x) + functions[1](x))
+        with pytest.warns(numba.NumbaExperimentalFeatureWarning):
+            assert apply((from_c, plain), 2.0) == 4
+    assert from_c.ctypes(2.0) == 2
+    assert list(ufunc(values)) == [1, 1, 2]
+    assert rows(values) == 3
+
+
+def _total(values, result):
+    result[0] = np.sort(values).sum()
+
+
+def test_what_pytensor_caches_meanwhile_serves_a_program_without_fancast(tmp_path):
+    """The second graph shares its operations with the first, but not its whole."""
+    program = """
+import numpy as np, pytensor, pytensor.tensor as pt
+x = pt.vector()
+def run(output): print(pytensor.function([x], output, mode="NUMBA")(np.array([2.0, 1.0])))
+"""
+    first = (
+        "from fancast.inference.linking import linking_once as c\nwith c(): run(x.sort().cumsum())"
+    )
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    second = "run(x.sort().cumsum()); run(x.cumsum().sort())"
+    printed = [
+        subprocess.check_output([sys.executable, "-c", program + last], env=environment, text=True)
+        for last in (first, second)
+    ]
+    assert printed == ["[1. 3.]\n", "[1. 3.]\n[2. 3.]\n"]
 
 
 def test_a_kernel_lets_other_threads_run():

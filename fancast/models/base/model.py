@@ -20,6 +20,7 @@ from fancast.errors import (
     warn,
 )
 from fancast.inference.chains import Schedule, available_cores
+from fancast.inference.linking import linking_once
 from fancast.inference.progress import compilation_notice
 from fancast.models.base.cautions import Expectations, NamedDates, cautions
 from fancast.models.base.editing import (
@@ -124,7 +125,8 @@ class Model[F: Fit](Specification, ABC):
             raise InputError("step takes a graph from model.build(data), with any edits.")
         estimator = self._bind_within_limits(frame)
         count = estimator.thin if sweeps is None else require_count("sweeps", sweeps)
-        return steps_for(estimator, graph, checked_edits(estimator, graph, frame), count)
+        with linking_once():
+            return steps_for(estimator, graph, checked_edits(estimator, graph, frame), count)
 
     def adopt(
         self,
@@ -257,7 +259,7 @@ class Model[F: Fit](Specification, ABC):
             self._caution(estimator, frame)
         run = Run(sampler, schedule, seed, cores, progress, start_method)
         settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
-        with compilation_notice(progress):
+        with compilation_notice(progress), linking_once():
             if edits is None:
                 tree = to_datatree(estimator, sample(estimator, run), settings)
             else:

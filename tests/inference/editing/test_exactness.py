@@ -13,6 +13,7 @@ from fancast.inference.bridge.edits import find_edits
 from fancast.inference.bridge.mixed import edited_sampler
 from fancast.inference.chains import advance
 from fancast.inference.editing.linear_moves import LinearMoves
+from fancast.inference.linking import linking_once
 from replications import edited_graphs
 from tests.models.families import MODELS, sample
 from tests.models.masv.joint import Joint as MASVJoint
@@ -96,7 +97,8 @@ def trend_with_a_survey():
         errors = (y - values["trend"]) * np.exp(-values["log_variance"] / 2)
         return [abs(misses).sum(), misses[-1], errors @ errors, np.sum(values["trend_steps"] ** 2)]
 
-    return EditedJoint(joint.estimator, graph, response, summary)
+    with linking_once():
+        return EditedJoint(joint.estimator, graph, response, summary)
 
 
 def test_new_priors_and_a_survey_keep_the_joint_distribution(trend_with_a_survey):
