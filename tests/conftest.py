@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Before NumPy loads: test workers must not compete for cores through BLAS.
@@ -10,6 +11,12 @@ import pytest
 import fancast as fc
 
 plt.switch_backend("Agg")
+
+
+def pytest_collection_finish():
+    """The collector would otherwise search every imported library, many times over."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

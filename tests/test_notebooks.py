@@ -28,7 +28,7 @@ def test_notebook_runs_with_few_draws(path, tmp_path):
     notebook, cut = nbformat.read(path, as_version=4), 0
     saved = len(figures_of(notebook))
     for cell in notebook.cells:
-        cell.source, count = re.subn(r"(?m)^DRAWS = \d+", "DRAWS = 100", cell.source)
+        cell.source, count = re.subn(r"(?m)^DRAWS = \d+", "DRAWS = 40", cell.source)
         cut += count
     assert cut == 1
     execute(notebook, tmp_path)

@@ -23,11 +23,17 @@ def fit(request):
     return model.fit(data, 4, 30, 1, seed=1, sampler="direct", check=False)
 
 
-def simulated(rng, fit, draw):
-    """One path, written out from the equations."""
-    estimator, data, problem = fit._estimator, fit.data, fit._estimator.problem
+def simulated(rng, fit, draw, count):
+    """Paths for one draw, written out from the equations."""
+    estimator, data = fit._estimator, fit.data
     values = estimator.gaps.completed(fit.posterior)[0, draw]
     p = {name: array.values[0, draw] for name, array in fit.idata["posterior"].data_vars.items()}
+    quarters = [(data.index[-1] + step + 1).quarter for step in range(HORIZON)]
+    given = estimator.problem, values, p, quarters, data["x"].mean()
+    return [one_path(rng, *given) for _ in range(count)]
+
+
+def one_path(rng, problem, values, p, quarters, usual):
     prior, past = problem.outliers, len(p["outlier"])
     chance = rng.random((HORIZON, 3)) < LIVELY.outlier_rate / 4
     sd = chance * rng.exponential(prior.future_size * problem.scales.noise, (HORIZON, 3))
@@ -39,8 +45,8 @@ def simulated(rng, fit, draw):
         trend = trend + moves + [0, 0, moves[0]]
         rho = p["volatility_persistence"]
         h = rng.normal(rho * h, p["volatility_sd"] * np.sqrt(1 - rho**2))
-        seasons = ((data.index[-1] + step + 1).quarter == np.arange(1, 4)) - 0.25
-        regressors = np.r_[cycle[-1], cycle[-2], seasons, FUTURE["x"][step] - data["x"].mean()]
+        seasons = (quarters[step] == np.arange(1, 4)) - 0.25
+        regressors = np.r_[cycle[-1], cycle[-2], seasons, FUTURE["x"][step] - usual]
         error = np.exp(h / 2) * (np.linalg.cholesky(p["covariance"]) @ rng.normal(size=3))
         cycle.append(p["coefficients"] @ regressors + error)
         path.append(trend + cycle[-1] + effects[past + step])
@@ -51,7 +57,7 @@ def test_paths_follow_the_equations(fit):
     rng, each = np.random.default_rng(0), 500
     forecast = fit.forecast(HORIZON, seed=1, exog=FUTURE, paths_per_draw=each)
     ours = rng.permutation(np.stack([forecast.evaluate(name).values for name in "abc"], axis=-1))
-    theirs = rng.permutation([simulated(rng, fit, draw) for draw in range(4) for _ in range(each)])
+    theirs = rng.permutation(np.vstack([simulated(rng, fit, draw, each) for draw in range(4)]))
 
     def statistics(paths):
         mixed = paths[..., :1] - paths[..., 2:]

@@ -1,6 +1,7 @@
 """The joint distribution of a small drifting VAR and its data, simulated without the sampler."""
 
 import copy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ from scipy import stats
 
 import fancast as fc
 from fancast.data.lags import lag_matrix
+
+lower = cache(np.tril_indices)
 
 
 def radii(path, count, skip=1):
@@ -85,6 +88,7 @@ class Joint:
         self.rows = rows - lags + self.first
         self.index = pd.period_range("2000Q1", periods=rows, freq="Q")
         self.outside = pd.DataFrame(rng.normal(size=(rows, exog)), self.index, names)
+        self.regressors = self.outside.to_numpy()
         self.hidden = np.zeros((rows, count), bool)
         if messy:
             self.hidden[[lags, lags + 4, lags + 5], 0] = self.hidden[-1] = True
@@ -135,7 +139,7 @@ class Joint:
         state.contemporaneous = (np.eye(self.count) + below)[None]
 
     def _draw_drifting(self, rng, state, variances):
-        eye, rows = np.eye(self.count), np.tril_indices(self.count, -1)[0]
+        eye, rows = np.eye(self.count), lower(self.count, -1)[0]
         path, state.step_covariance = walk(
             rng, self.rows, np.log(variances), 0.3 * eye, 7 + self.count, 0.6 * eye
         )
@@ -154,20 +158,20 @@ class Joint:
 
     def draw_data(self, rng, chain):
         """All the data, which also become the chain's: what is hidden is part of its state."""
-        values, lags, outside = chain.values.copy(), self.lags, self.outside.to_numpy()
-        for t, (coefficients, whiten) in enumerate(
-            zip(chain.coefficients[self.first :], self._whiten(chain), strict=True)
-        ):
+        values, lags, outside = chain.values.copy(), self.lags, self.regressors
+        path = chain.coefficients[self.first :].reshape(len(values) - lags, self.count, -1)
+        noise = rng.normal(size=(len(path), self.count, 1))
+        errors = np.linalg.solve(self._whiten(chain), noise)[..., 0]
+        for t, coefficients in enumerate(path):
             regressors = np.concatenate([[1], outside[lags + t], *values[t : t + lags][::-1]])
-            values[lags + t] = coefficients.reshape(self.count, -1) @ regressors
-            values[lags + t] += np.linalg.solve(whiten, rng.normal(size=self.count))
+            values[lags + t] = coefficients @ regressors + errors[t]
         chain.values, chain.problem = values.copy(), chain.problem.on(values)
         return values
 
     def statistics(self, chain, _):
         count, state, size = self.count, chain.covariance, len(chain.drift)
         response, regressors = lag_matrix(chain.values, self.lags)
-        outside = self.outside.to_numpy()[self.lags :]
+        outside = self.regressors[self.lags :]
         regressors = np.hstack([regressors[:, :1], outside, regressors[:, 1:]])
         path = chain.coefficients[self.first :].reshape(len(response), count, -1)
         errors = response - np.einsum("tij,tj->ti", path, regressors)
@@ -179,15 +183,13 @@ class Joint:
             [np.trace(chain.drift), np.linalg.slogdet(chain.drift)[1]],
             np.sum(steps.T * np.linalg.solve(chain.drift, steps.T)),
             radii(chain.coefficients[[1, -1]], count, self.skip),
-            state.contemporaneous[[0, -1] if self.drifting else [0]][
-                :, *np.tril_indices(count, -1)
-            ],
+            state.contemporaneous[[0, -1] if self.drifting else [0]][:, *lower(count, -1)],
             state.log_variance[:, [0, -1]],
-            (shocks.T @ shocks)[np.tril_indices(count)],
+            (shocks.T @ shocks)[lower(count)],
         ]
         if self.drifting:
             moves = np.diff(state.log_variance)
-            parts += [state.step_covariance[np.tril_indices(count)]]
+            parts += [state.step_covariance[lower(count)]]
             parts += [np.sum(moves * np.linalg.solve(state.step_covariance, moves))]
             parts += [drift[-1] for drift in state.row_drifts]
         else:
