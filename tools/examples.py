@@ -36,6 +36,7 @@ from PIL import Image
 import fancast as fc
 from fancast.cli.commands import app
 from fancast.models.base.model import Model
+from tools.pictures import save_small
 
 DOCS = Path(__file__).parents[1] / "docs"
 WIDTH, COLOURS = 1100, 96  #: of a stored picture
@@ -203,9 +204,7 @@ def _store_picture(block: Block, target: Path) -> None:
         image = full.convert("RGB")
     image.thumbnail((WIDTH, 4 * WIDTH), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
-    # Median cut would give the few pixels of a thin line no colour of their own.
-    quantised = image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    quantised.save(target, optimize=True)
+    save_small(image, target, COLOURS)
 
 
 def run_page(page: Path, figures: bool = False) -> None:

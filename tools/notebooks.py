@@ -18,6 +18,8 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from PIL import Image
 
+from tools.pictures import save_small
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 DPI, COLOURS = 80, 64
 LONGEST_HTML = 30_000  # characters; a dashboard is far more, and has a text form
@@ -109,10 +111,7 @@ def _shrunk(data: dict[str, str]) -> dict[str, str]:
 
 
 def _quantised(png: str) -> str:
-    image, smaller = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB"), io.BytesIO()
-    # Median cut would spend the palette on the large pale areas, and turn thin lines grey.
-    palette = image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    palette.save(smaller, "PNG", optimize=True)
+    save_small(Image.open(io.BytesIO(base64.b64decode(png))), smaller := io.BytesIO(), COLOURS)
     return base64.b64encode(smaller.getvalue()).decode()
 
 
