@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+import fancast as fc
 from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.linking import jit
 
@@ -50,6 +51,23 @@ def test_a_programs_own_handler_stays_and_the_usual_one_comes_back():
         with safely_interrupted():
             assert (signal.getsignal(signal.SIGINT) is handler) == (handler is signal.SIG_IGN)
         assert signal.signal(signal.SIGINT, before) is handler
+
+
+def test_forecasts_and_identification_have_the_same_protection(us, monkeypatch):
+    def handler(*_):
+        raise LookupError(signal.getsignal(signal.SIGINT).__module__)
+
+    fit = fc.StructuralVAR(1).fit(us, 4, 2, 1, seed=1, sampler="direct", check=False)
+    for name in ("project", "identified"):
+        monkeypatch.setattr(f"fancast.models.base.fit.{name}", handler)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(LookupError, match="interrupts"):
+            fit.forecast(2)
+        with pytest.raises(LookupError, match="interrupts"):
+            fit.identify(signs={"policy": {"rate": "+"}})
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])

@@ -16,6 +16,7 @@ from fancast.errors import InputError, require_choice, require_count, require_se
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
+from fancast.inference.interrupts import safely_interrupted
 from fancast.models.base.diagnosis import Diagnosis, diagnose
 from fancast.models.base.exports import ArviZGroups
 from fancast.models.base.floors import describe_floor, floor_table
@@ -117,13 +118,14 @@ class Fit(ArviZGroups):
         if horizon is None:
             horizon = last_step(given, self.data[self._estimator.observed.columns])
         wanted = horizon, seed, uncertainty, exog, paths_per_draw
-        projection = project(self._estimator, self.posterior, *wanted, self._levels)
-        if given is None:
-            forecast, description = simulate(projection), ""
-        else:
-            forecast, description = simulate_given(
-                self._estimator, projection, given, through, update_parameters
-            )
+        with safely_interrupted():
+            projection = project(self._estimator, self.posterior, *wanted, self._levels)
+            if given is None:
+                forecast, description = simulate(projection), ""
+            else:
+                forecast, description = simulate_given(
+                    self._estimator, projection, given, through, update_parameters
+                )
         if through is not None:
             doubts = self._doubts([through] if isinstance(through, str) else list(through))
             doubts += self._elsewhere(self._estimator.observed.index[-1], "after the sample")
@@ -213,7 +215,8 @@ class Fit(ArviZGroups):
         estimator, settings = self._estimator, (draws, tries, standardise, require_seed(seed))
         wanted = signs, steps, zeros, long_run, narrative, proxy, cumulative, date
         restrictions = read_restrictions(estimator, *wanted)
-        tree = identified(estimator, self.idata, self.posterior, restrictions, *settings)
+        with safely_interrupted():
+            tree = identified(estimator, self.idata, self.posterior, restrictions, *settings)
         fit = type(self)(self.model, tree)
         fit._graph, fit._estimator = self._graph, estimator
         for doubt in fit._doubts(restrictions.shocks):
