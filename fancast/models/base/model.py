@@ -244,7 +244,7 @@ class Model[F: Fit](Specification, ABC):
             estimator = estimator.condensed()
         if thin is None:
             thin = 1 if sampler == "nuts" else estimator.thin
-        room = partial(require_room, estimator, sampler)
+        room = partial(require_room, estimator, sampler, edited=graph is not None)
         schedule = Schedule(**require_schedule(draws, tune, chains, thin, room))
         asked = cores is not None
         cores = min(chains, available_cores() if cores is None else require_count("cores", cores))

@@ -85,15 +85,18 @@ def sample_edited(
     return samples, added_variables(samples, graph, edits.kept)
 
 
-def require_room(estimator: Estimator, sampler: str, counts: dict[str, Any]) -> None:
-    """PyMC may copy the kept draws once, and nutpie holds the warm-up too."""
+def require_room(
+    estimator: Estimator, sampler: str, counts: dict[str, Any], edited: bool = False
+) -> None:
+    """PyMC may copy once the draws that it records, and nutpie holds the warm-up too."""
     schedule = Schedule(**counts)
     each = sum(
         np.prod([len(estimator.coords[name]) for name in dims], dtype=float)
         for dims in estimator.dims.values()
     )
     made = schedule.draws * (schedule.thin if sampler == "nuts" else 1)
-    held = schedule.draws if sampler == "direct" else 2 * made + schedule.tune * (sampler == "nuts")
+    copied = sampler == "nuts" or (edited and sampler == "compiled")
+    held = made * (1 + copied) + schedule.tune * (sampler == "nuts")
     if estimator.bulky and sampler != "nuts":
         held, each = schedule.draws, each / (1 + _in_single_precision(estimator))
     require_memory(
