@@ -3,6 +3,7 @@
 python -m benchmarks.waiting [PART ...]
 
 start    From launching Python to a tiny fit and forecast, with empty caches and then full.
+         Compiling is the difference.
 pymc     A default fit through pm.sample, over the same fit with sampler="direct".
 demo     What each version's `make demo` runs, with empty caches. The two fit different models.
 """
@@ -79,7 +80,11 @@ def start(sources: dict[str, Path]) -> pd.DataFrame:
                 for state in ("cold s", "warm s")
             }
     table = pd.DataFrame(rows).T.unstack()
-    table["ratio", ""] = table["cold s", "today"] / table["cold s", RELEASE]
+    for name, wait in {
+        "cold": table["cold s"],
+        "compiling": table["cold s"] - table["warm s"],
+    }.items():
+        table["ratio", name] = wait["today"] / wait[RELEASE]
     return table
 
 
