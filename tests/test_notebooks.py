@@ -11,6 +11,7 @@ from PIL import Image
 
 from tools.notebooks import NOTEBOOKS, WARNING, execute, fingerprint, tidy
 
+NEED_MORE = ("changing_a_model", "comparing_models")  # for a dashboard, and for the evidence
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -27,8 +28,9 @@ def figures_of(notebook):
 def test_notebook_runs_with_few_draws(path, tmp_path):
     notebook, cut = nbformat.read(path, as_version=4), 0
     saved = len(figures_of(notebook))
+    draws = 100 if path.stem in NEED_MORE else 40
     for cell in notebook.cells:
-        cell.source, count = re.subn(r"(?m)^DRAWS = \d+", "DRAWS = 40", cell.source)
+        cell.source, count = re.subn(r"(?m)^DRAWS = \d+", f"DRAWS = {draws}", cell.source)
         cut += count
     assert cut == 1
     execute(notebook, tmp_path)
