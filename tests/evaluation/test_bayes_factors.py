@@ -7,6 +7,7 @@ from scipy import special, stats
 from scipy.signal import lfilter
 
 import fancast as fc
+from fancast.models.masv import ma_density
 from fancast.models.masv.ma_density import log_conditionals, log_invertible_mass, log_prior_ordinate
 from tests.models.masv.dense import invertible, polynomial_matrix
 from tests.montecarlo import FALSE_ALARM, assert_small
@@ -197,3 +198,16 @@ def test_one_fit_has_one_answer_and_other_fits_are_refused(us):
         fc.bayes_factor(fit.model)
     with pytest.raises(fc.InputError, match="more draws"):
         fc.bayes_factor(fit.model.fit(us["inflation"], 5, seed=1, **OPTIONS))
+
+
+@pytest.mark.parametrize("name", ["UC-MA", "UCSV-MA", "AR(2)-MA"])
+def test_a_bridges_chains_hold_the_term_at_each_rung(name, us, monkeypatch):
+    estimator, rng, seen = fc.preset(name)._bind(us[["inflation"]]), np.random.default_rng(0), set()
+
+    def conditional(problem, state, last, near):
+        seen.add((state.ma[last], near[1]))
+        return rng.normal(size=3)
+
+    monkeypatch.setattr(ma_density, "ma_log_conditional", conditional)
+    ma_density._log_rise(estimator, estimator.start(rng, 0).state, np.array([0.0, 0.2]), 20, rng)
+    assert seen == {(0.0, 0.0), (0.2, 0.2)}

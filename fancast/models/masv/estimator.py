@@ -63,14 +63,21 @@ class MASVEstimator(Estimator):
         self.coords, self.dims = self.layout.coords, self.layout.dims
         if (problem.kinds[1:] != CONSTANT).any():  # the posterior then tends to have minor modes
             self.thin = 4
-        self._first = [sharing(problem)] if has_shares(problem, order) else []
-        #: How many times a sweep runs the blocks of `sampler.sweep.blocks`.
-        self.cycles = 1 if self._first else CYCLES
         self._floor = np.log(rough_variance(problem)) - _COLLAPSE
 
     @property
     def exogenous(self) -> Sequence[str]:
         return list(self.data.columns[1:])
+
+    @property
+    def _first(self) -> list[Block]:
+        """Not kept, because a copy that holds an MA term is given another `problem`."""
+        return [sharing(self.problem)] if has_shares(self.problem, self.layout.order) else []
+
+    @property
+    def cycles(self) -> int:
+        """How many times a sweep runs the blocks of `sampler.sweep.blocks`."""
+        return 1 if has_shares(self.problem, self.layout.order) else CYCLES
 
     def graph(self) -> Graph:
         from fancast.models.masv.graph import build_graph
@@ -176,10 +183,10 @@ class MASVEstimator(Estimator):
         count = min(most, _BATCH // (thin * self.problem.response.size * len(self.problem.kinds)))
         if not count:
             return None
-        if self._first:
+        if first := self._first:
             trace, firsts = blank_trace(state.state, count * thin), []
             for row in trace:
-                firsts.append(run_blocks(self._first, rng, state))
+                firsts.append(run_blocks(first, rng, state))
                 self._cycle(rng, state, self.cycles, row[None])
             rates = {name: np.array([each[name] for each in firsts]) for name in firsts[0]}
             rates |= traced_rates(trace)
