@@ -23,6 +23,7 @@ from fancast.inference.generators import reading_capsules
 _TESTED = ((0, 62), (0, 68))
 #: How numba's symbols start: a function, the variable that each has, and an entry from Python.
 _FUNCTION, _ENVIRONMENT, _PYTHON_ENTRY = "_ZN", "_ZN08NumbaEnv", "_ZN7cpython"
+_VARIABLE = '@"{}" = common global ptr null'
 #: numba writes an entry from C for every helper. Nothing calls those of these packages.
 _UNUSED = ("cfunc._ZN5numba", "cfunc._ZN7fancast", "cfunc._ZN8pytensor")
 _contexts: list[None] = []  #: one for each `linking_once` that is open, in any thread
@@ -35,19 +36,18 @@ class _Library(codegen.JITCodeLibrary):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.variables: set[str] = set()  #: the declarations of its `_ENVIRONMENT`
-        self.entered = False
+        self.jitted = self.entered = False
 
     def _is_inner(self) -> bool:
         """Whether it is a jitted function that only other compiled code can call."""
-        return bool(self.variables) and not self.entered
+        return self.jitted and not self.entered
 
     def add_ir_module(self, module: Any) -> None:
         if any(name.startswith(_UNUSED) for name in module.globals):
             return
         for name, symbol in module.globals.items():
             if name.startswith(_ENVIRONMENT):
-                self.variables.add(str(symbol))
+                self.jitted = True
             elif name.startswith(_PYTHON_ENTRY):
                 # It is long, and spends its time in Python's functions: optimising gains nothing.
                 symbol.attributes.add("noinline")
@@ -69,14 +69,19 @@ class _Library(codegen.JITCodeLibrary):
             super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
-        """Set an inner function aside for its callers. numba still needs its variable to exist."""
+        """Set an inner function aside for its callers, and leave only the `_ENVIRONMENT` variables.
+
+        Its callees' are among them: numba's cache restores only those that it finds here.
+        """
         if self._is_inner():
             self._finalize_dynamic_globals()
             self._shared_module = whole = self._final_module
             for function in whole.functions:
                 if function.linkage == llvm.Linkage.external and not function.is_declaration:
                     function.linkage = "linkonce_odr"
-            self._final_module = stub = llvm.parse_assembly("\n".join(self.variables))
+            names = [each.name for each in whole.global_variables]
+            lines = [_VARIABLE.format(name) for name in names if name.startswith(_ENVIRONMENT)]
+            self._final_module = stub = llvm.parse_assembly("\n".join(lines))
             stub.triple, stub.data_layout = whole.triple, whole.data_layout
         super()._finalize_final_module()
 

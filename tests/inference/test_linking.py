@@ -69,22 +69,25 @@ def _total(values, result):
 
 
 def test_what_pytensor_caches_meanwhile_serves_a_program_without_fancast(tmp_path):
-    """The second graph shares its operations with the first, but not its whole."""
+    """The second program starts with a graph that shares the first's operations but not its whole.
+
+    To find LAPACK, a Cholesky factor calls back into Python through a function that it links.
+    """
     program = """
 import numpy as np, pytensor, pytensor.tensor as pt
 x = pt.vector()
+root = pt.linalg.cholesky(pt.outer(x, x) + np.diag([0.0, 1.0]))[:, 0]
 def run(output): print(pytensor.function([x], output, mode="NUMBA")(np.array([2.0, 1.0])))
 """
-    first = (
-        "from fancast.inference.linking import linking_once as c\nwith c(): run(x.sort().cumsum())"
-    )
+    first = "from fancast.inference.linking import linking_once\n"
+    first += "with linking_once(): run(root.sort().cumsum())"
     environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
-    second = "run(x.sort().cumsum()); run(x.cumsum().sort())"
+    second = "run(root.cumsum().sort()); run(root.sort().cumsum())"
     printed = [
         subprocess.check_output([sys.executable, "-c", program + last], env=environment, text=True)
         for last in (first, second)
     ]
-    assert printed == ["[1. 3.]\n", "[1. 3.]\n[2. 3.]\n"]
+    assert printed == ["[1. 3.]\n", "[2. 3.]\n[1. 3.]\n"]
 
 
 def test_a_kernel_lets_other_threads_run():
