@@ -22,7 +22,7 @@ from replications.chan_2013 import read_inflation
 from replications.uk_data import uk_data
 
 OPTIONS = {"chains": 2, "cores": 1, "progress": False, "check": False, "log_likelihood": False}
-#: bvarsv 1.1 on this kind of machine: 1.1 effective draws in 1,000 sweeps of 5.4 ms.
+#: bvarsv 1.1 on a similar machine under load: 1.1 effective draws in 1,000 sweeps of 5.4 ms.
 BVARSV = 0.2
 
 #: A peer's run is made longer until its lowest ESS reaches this, up to `MOST_DRAWS` a chain.

@@ -15,7 +15,7 @@ import fancast as fc
 from benchmarks.cases import OPTIONS
 from benchmarks.measure import cpu_seconds, efficiency
 
-#: stochvol 3.2.7's fast sampler on the same returns, measured separately on this kind of machine.
+#: stochvol 3.2.7's fast sampler on the same returns, recorded on a similar machine under load.
 STOCHVOL = {"microseconds": 219.0, "ESS per CPU s": 52.0}
 
 

@@ -30,7 +30,7 @@ from fancast.models.base.diagnosis import diagnose
 from fancast.models.svar.presets import OSTERHOLM_PATTERN
 
 LAGS, DATES, CHAINS = 4, 100, 2
-#: bsvars 3.2 on this kind of machine, for 9 variables, 4 lags and 100 observations.
+#: bsvars 3.2 on a similar machine under load, for 9 variables, 4 lags and 100 observations.
 BSVARS_MILLISECONDS = 1.4
 
 
