@@ -110,7 +110,7 @@ MISTAKES = {
     ),
     "outliers ignore correlations": (
         outliers,
-        "update_outliers",
+        "update_series",
         lambda prior, cycle: (prior, uncorrelated(cycle)),
     ),
 }
@@ -123,6 +123,8 @@ MISTAKES = {
 def test_a_planted_mistake_is_caught(monkeypatch, mistake):
     module, name, spoil = MISTAKES[mistake]
     right = getattr(module, name)
+    if module is outliers:  # a compiled caller would not see the wrong one
+        monkeypatch.setattr(outliers, "update_outliers", outliers.update_outliers.py_func)
     monkeypatch.setattr(module, name, lambda rng, a, b, *rest: right(rng, *spoil(a, b), *rest))
     planted = scores("everything")
     assert np.abs(planted).max() > critical_value(len(planted))
