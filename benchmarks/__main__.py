@@ -22,6 +22,8 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the data files")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
+    peers = sorted({peer for case in CASES.values() for peer in case.peers})
+    parser.add_argument("--without", nargs="+", choices=peers, default=[], help="peers to skip")
     parser.add_argument("--rates-only", action="store_true", help="skip the table of costs")
     arguments = parser.parse_args()
     costs, folder = {}, arguments.data
@@ -30,6 +32,8 @@ def main() -> None:
         ours = np.array(apart(jobs.rates, name, None, folder, arguments.seeds))[:, 0]
         print(f"{name}: {ours.round(1)}, median {np.median(ours):.1f}", flush=True)
         for peer in CASES[name].peers:
+            if peer in arguments.without:
+                continue
             theirs, ess = np.array(apart(jobs.rates, name, peer, folder, arguments.seeds)).T
             print(
                 f"  {peer}: {theirs.round(2)}, from an ESS of {ess.round()}; ours is "

@@ -95,7 +95,7 @@ CASES = {
     "TVPVAR": Case(
         fc.TVPVAR(stable=False),
         uk_data,
-        NUTPIE | {"textbook Gibbs": textbook_gibbs},
+        NUTPIE | {"Gibbs": textbook_gibbs},
         fc.TVPVAR(training=40, stable=False),
     ),
     "Primiceri": Case(
