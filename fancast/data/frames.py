@@ -8,11 +8,15 @@ import pandas as pd
 
 from fancast.data.dates import as_periods, require_consecutive
 from fancast.data.lags import dependent_columns
+from fancast.data.missing_codes import without_missing_codes
 from fancast.errors import InputError
 
 
 def dated_frame(data: pd.DataFrame | pd.Series, consecutive: bool = True) -> pd.DataFrame:
-    """A copy of `data` as floats, with text column names, on consecutive periods. NaN may stay."""
+    """A copy of `data` as floats, with text column names, on consecutive periods.
+
+    NaN may stay, and takes the place of a code such as -999.
+    """
     if isinstance(data, pd.Series):
         data = data.to_frame("y" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
@@ -30,7 +34,7 @@ def dated_frame(data: pd.DataFrame | pd.Series, consecutive: bool = True) -> pd.
     dates = as_periods(data.index).rename("date")
     require_consecutive(dates, allow_gaps=not consecutive)
     columns = {name: _numbers(name, data.iloc[:, at], dates) for at, name in enumerate(names)}
-    return pd.DataFrame(columns, index=dates)
+    return without_missing_codes(pd.DataFrame(columns, index=dates))
 
 
 def _numbers(name: str, column: pd.Series, dates: pd.PeriodIndex) -> np.ndarray:

@@ -54,7 +54,8 @@ def read(
         Whether 01/02/2004 is 1 February.
     decimal : {".", ","}, optional
     missing : list, optional
-        Marks for a missing value besides the usual ones, such as -999.
+        Marks for a missing value besides the usual ones. A code such as -999 is missing without
+        this, if it is far from the values around it.
     encoding : str, optional
     mixed : bool
         With ``freq="M"``, put a series that has only quarterly rows in each quarter's last month.

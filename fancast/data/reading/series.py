@@ -11,6 +11,7 @@ import pandas as pd
 from fancast.data.dates import PER_YEAR
 from fancast.data.frames import require_columns
 from fancast.data.frequency import in_months, to_frequency
+from fancast.data.missing_codes import without_missing_codes
 from fancast.data.reading.cells import as_text
 from fancast.data.reading.headings import ANNOTATION, DAY, PERIOD, UNITS
 from fancast.data.reading.labels import frequency_name, main_rows, to_periods
@@ -19,8 +20,6 @@ from fancast.data.reading.numbers import Readings, is_number, read_numbers
 from fancast.data.reading.selection import choose_series, listed
 from fancast.data.reading.spellings import parse_part
 from fancast.errors import InputError, warn
-
-_SENTINELS = (-999, -9999, -99999, -99.99, -999.9, -999.99)
 
 
 class Request(NamedTuple):
@@ -71,14 +70,6 @@ def _values(block: _Block, request: Request, delimiter: str | None) -> pd.DataFr
         raise _not_a_number(block, bad, decimal)
     if marks := [mark for mark in request.missing if isinstance(mark, Real)]:
         values = np.where(np.isin(values, np.array(marks, float)), np.nan, values)
-    suspect = values <= max(_SENTINELS)
-    suspect[suspect] = np.isin(values[suspect], _SENTINELS)
-    for at in np.flatnonzero(suspect.any(axis=0)):
-        row = suspect[:, at].argmax()
-        warn(
-            f"{block.names[at]!r} is {values[row, at]:g} at {block.periods[row]}. If that marks a "
-            f"missing value, set missing=[{values[row, at]:g}]."
-        )
     return pd.DataFrame(values, block.periods, block.names, copy=False)
 
 
@@ -197,7 +188,7 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
         blocks[code] = _Block(table.with_rows(these), periods, list(chosen), numbers[these])
 
     def read(block: _Block) -> pd.DataFrame:
-        return _spread(block, _values(block, request, delimiter), keys)
+        return without_missing_codes(_spread(block, _values(block, request, delimiter), keys))
 
     def converted(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _whole_span(frame)

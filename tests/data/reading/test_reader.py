@@ -123,7 +123,7 @@ def test_bad_files_are_refused_with_the_cause(read, content, message):
     [
         ("d,å\n2004,1\n2005,2\n".encode("cp1252"), "Windows-1252", [1, 2]),
         ("d,a\n2004M01,1\n2004M03,2\n2004M04,3\n", "lacks 1 of its monthly", [1, np.nan, 2, 3]),
-        ("d,a\n2004,1\n2005,-999\n", r"missing=\[-999\]", [1, -999]),
+        ("d,a\n2003,1\n2004,2\n2005,-999\n2006,3\n", "-999 in 'a' at 2005", [1, 2, np.nan, 3]),
         ("d,a,b\n2004,1,2\n2005,3", "fewer cells", [1, 2, 3, np.nan]),
     ],
 )
