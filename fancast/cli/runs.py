@@ -156,7 +156,6 @@ def _write_results(
             plan.seed,
             paths_per_draw=2,
             exog=exog,
-            shares="explained",
         )
     sources.attrs["expression"] = name
     settings = {"Forecast seed": plan.seed}

@@ -1,12 +1,12 @@
 """Where a forecast's uncertainty comes from (Cogley, Morozov and Sargent 2003, section 5.1)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fancast.errors import InputError, require_choice, require_finite
+from fancast.errors import InputError, require_finite
 from fancast.forecasting.expressions import Expression, as_expression
 from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
@@ -27,7 +27,6 @@ def uncertainty_sources(
     trim: float = 0.005,
     paths_per_draw: int = 5,
     exog: pd.DataFrame | Mapping[str, Any] | None = None,
-    shares: Literal["added", "explained"] = "added",
 ) -> pd.DataFrame:
     """Switch on one source of uncertainty after another, on common random numbers.
 
@@ -40,21 +39,16 @@ def uncertainty_sources(
     trim : float
         Before variances are taken, this share of each tail is pulled in to its quantile. Drifting
         volatility can make the plain variance, ``trim=0``, depend on a handful of paths.
-    shares : {"added", "explained"}
-        "added" is the rise in variance from switching a source on. It can be negative: by chance,
-        or where the source narrows the fan. "explained" is the rise in the R-squared of a
-        regression of the full forecast's paths on the simulations so far, and is never negative.
-        It gives less to a source that mainly rescales the fan, as volatility drift does.
 
     Returns
     -------
     DataFrame
         A row for each date. ``table["width"]`` has the interval's width under each choice of
         ``uncertainty=``. ``table["share"]`` splits the variance of the full forecast among shocks,
-        parameters, coefficient drift and volatility drift. Each drift's share is its average over
-        the two orders of switching them on. Shares add to one.
+        parameters, coefficient drift and volatility drift. A source's share is the rise in
+        the R-squared of a regression of the full forecast's paths on the simulations so far. Each
+        drift's is its average over the two orders of switching them on. Shares add to one.
     """
-    require_choice("shares", shares, ("added", "explained"))
     if not 0 <= require_finite("trim", trim) < 0.5:
         raise InputError(f"trim must be from 0 to below 0.5, not {trim!r}.")
     if seed is None:  # the simulations must still share their random numbers
@@ -70,20 +64,12 @@ def uncertainty_sources(
         widths[name] = band["high"] - band["low"]
         paths[name] = values.clip(*np.quantile(values, [trim, 1 - trim], axis=0))
     shocks, parameters, coefficients, volatility, everything = paths.values()
-    split = _added if shares == "added" else _explained
-    one = split([shocks, parameters, coefficients, everything])
-    other = split([shocks, parameters, volatility, everything])[:, [0, 1, 3, 2]]
+    one = _explained([shocks, parameters, coefficients, everything])
+    other = _explained([shocks, parameters, volatility, everything])[:, [0, 1, 3, 2]]
     parts = pd.DataFrame((one + other) / 2, forecast.dates, SOURCES)
     table = pd.concat({"width": pd.DataFrame(widths), "share": parts}, axis=1)
     table.attrs = {"expression": as_expression(expression).label, "coverage": coverage}
     return table
-
-
-def _added(simulations: Sequence[Array]) -> Array:
-    """Each one's variance less that of the one before, over the last's, (date, simulation)."""
-    variances = np.var(simulations, axis=1).T
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.diff(variances, prepend=0) / variances[:, -1:]
 
 
 def _explained(simulations: Sequence[Array]) -> Array:

@@ -2,7 +2,7 @@ import numpy as np
 import xarray as xr
 
 import fancast as fc
-from fancast.evaluation.uncertainty import _added, _explained
+from fancast.evaluation.uncertainty import _explained
 
 
 def test_shares_add_up_and_match_the_simulations(small_fit):
@@ -12,10 +12,7 @@ def test_shares_add_up_and_match_the_simulations(small_fit):
         small_fit.forecast(6, 2, uncertainty=name, paths_per_draw=3) for name in ("shocks", "all")
     )
     part, whole = shocks.evaluate("inflation"), everything.evaluate("inflation")
-    np.testing.assert_allclose(table["share", "shocks"], part.var("sample") / whole.var("sample"))
-    options = {"trim": 0, "paths_per_draw": 3, "shares": "explained"}
-    explained = fc.uncertainty_sources(small_fit, "inflation", 6, 2, **options)["share", "shocks"]
-    np.testing.assert_allclose(explained, xr.corr(part, whole, "sample") ** 2)
+    np.testing.assert_allclose(table["share", "shocks"], xr.corr(part, whole, "sample") ** 2)
     band = everything.interval("inflation")
     np.testing.assert_allclose(table["width", "all"], band["high"] - band["low"])
     left, _ = fc.plot_uncertainty(table)
@@ -34,8 +31,7 @@ def test_sources_that_add_up_get_their_shares_of_the_variance():
     noise = np.random.default_rng(0).standard_normal((100, 3))
     terms = np.linalg.qr(noise - noise.mean(axis=0))[0].T[..., None]  # exactly uncorrelated
     simulations = 50 + np.cumsum([3 * terms[0], terms[1], 0 * terms[1], 2 * terms[2]], axis=0)
-    for split in (_added, _explained):
-        np.testing.assert_allclose(split(list(simulations)), [[9 / 14, 1 / 14, 0, 4 / 14]])
+    np.testing.assert_allclose(_explained(list(simulations)), [[9 / 14, 1 / 14, 0, 4 / 14]])
 
 
 def test_a_source_that_only_narrows_the_fan_has_no_share_and_a_constant_has_none_to_give():
@@ -44,6 +40,6 @@ def test_a_source_that_only_narrows_the_fan_has_no_share_and_a_constant_has_none
 
 
 def test_no_share_is_negative_where_heavy_tails_make_the_trimmed_variance_fall(small_fit):
-    table = fc.uncertainty_sources(small_fit, "inflation", 4, seed=1, trim=0.2, shares="explained")
+    table = fc.uncertainty_sources(small_fit, "inflation", 4, seed=1, trim=0.2)
     assert (table["share"] >= 0).all(axis=None)
     np.testing.assert_allclose(table["share"].sum(axis=1), 1)
