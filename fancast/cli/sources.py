@@ -38,8 +38,7 @@ def file_data(
 ) -> pd.DataFrame:
     """The file's data, from the first date at which every column but the anchors has a value."""
     anchors, freq = anchor_columns(*models), freq or ("M" if quarterly_columns(*models) else None)
-    mixed = freq == "M" and bool(quarterly_columns(*models))
-    frame = read(file, freq, columns=_names(columns, anchors), mixed=mixed, **_options(pairs))
+    frame = read(file, freq, columns=_names(columns, anchors), **_options(pairs))
     return join(frame, optional=anchors)
 
 

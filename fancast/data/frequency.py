@@ -10,6 +10,7 @@ from fancast.data.frames import dated_frame, require_columns
 from fancast.errors import InputError, require_choice, warn
 
 _LONGEST_HOLIDAY = 10  # days between two daily observations
+_LONG_CUT = pd.DateOffset(years=10)
 
 
 def _covered(dates: pd.PeriodIndex, periods: pd.PeriodIndex) -> np.ndarray:
@@ -73,6 +74,21 @@ def in_months[T: (pd.DataFrame, pd.Series)](data: T) -> T:
     return data.set_axis(ends).reindex(pd.period_range(ends[0], ends[-1], name="date"))
 
 
+def at_quarter_ends(data: pd.DataFrame) -> pd.DataFrame:
+    """Monthly data, with a series that FRED dates by its quarters' first months in their last."""
+    present, opening = data.notna().to_numpy(), data.index.month % 3 == 1
+    early = data.columns[(present[opening].sum(axis=0) > 3) & ~present[~opening].any(axis=0)]
+    if early.empty:
+        return data
+    warn(
+        f"Taken as quarterly, and moved from each quarter's first month to its last: "
+        f"{', '.join(map(repr, early))}."
+    )
+    moved = data.reindex(pd.period_range(data.index[0], data.index[-1] + 2, name="date"))
+    moved[early] = moved[early].shift(2)
+    return moved.loc[moved.first_valid_index() : moved.last_valid_index()]
+
+
 def to_frequency[T: (pd.DataFrame, pd.Series)](data: T, freq: str, how: str = "mean") -> T:
     """Convert to a lower frequency. A period that a series covers only in part is missing.
 
@@ -117,6 +133,22 @@ def _brought_to(data: pd.DataFrame | pd.Series, freq: str) -> pd.DataFrame:
     return to_frequency(frame, freq)
 
 
+def _warn_of_late_columns(data: pd.DataFrame, start: pd.Period) -> None:
+    """Name the fewest columns, up to half of them, that cost the others ten years or more."""
+    firsts = data.notna().idxmax().sort_values(ascending=False, kind="stable")
+    for count in range(1, len(firsts) // 2 + 1):
+        if (firsts.iloc[count].start_time + _LONG_CUT) <= firsts.iloc[0].start_time:
+            late = ", ".join(
+                f"{name!r} in {date}" for name, date in firsts.iloc[:count][:5].items()
+            )
+            more = f" and {count - 5} more" if count > 5 else ""
+            warn(
+                f"The sample starts in {start}, and could start in {firsts.iloc[count]} without "
+                f"what begins late: {late}{more}. Leave that out to use the earlier years."
+            )
+            return
+
+
 def join(
     *parts: pd.DataFrame | pd.Series | Mapping[str, pd.Series],
     freq: str | None = None,
@@ -127,7 +159,8 @@ def join(
     A dict gives its series new names. With `freq`, finer series are averaged to it first. With
     ``freq="M"``, a quarterly value goes in its quarter's last month, as `TrendVAR`'s ``quarterly``
     takes it. The `optional` columns, such as a survey that anchors a trend, have no say in the
-    first and last dates, and are missing where they do not reach.
+    first and last dates, and are missing where they do not reach. A column that starts ten years
+    or more after the rest is named in a warning.
     """
     frames = []
     for part in parts:
@@ -149,4 +182,5 @@ def join(
         raise InputError("Every series is optional, as an anchor is. Add one to forecast.")
     if (complete := needed.dropna()).empty:
         raise InputError("The series have no date in common.")
+    _warn_of_late_columns(needed, complete.index[0])
     return joined.loc[complete.index[0] : needed.last_valid_index()]

@@ -71,6 +71,18 @@ def test_a_monthly_join_puts_quarters_in_their_last_months_where_transforms_find
         np.testing.assert_allclose(result, expected)
 
 
+def test_a_column_that_costs_ten_years_is_named(us, recwarn):
+    late = us["rate"].rename("late")
+    fc.join(us, late["1969Q1":])
+    fc.join(us["1990Q1":], late)  # one early column costs the others nothing
+    fc.join(us, late["1997Q1":], optional="late")
+    assert not recwarn
+    with pytest.warns(fc.FancastWarning, match="could start in 1959Q2 .*: 'late' in 1969Q2\\."):
+        assert str(fc.join(us, late["1969Q2":]).index[0]) == "1969Q2"
+    with pytest.warns(fc.FancastWarning, match="'later' in 1998Q1, 'late' in 1997Q1\\."):
+        fc.join(us, late["1997Q1":], {"later": late["1998Q1":]})
+
+
 def test_an_optional_series_sets_neither_end_of_a_join(us):
     survey = pd.Series(2.0, pd.period_range("1990Q1", "2020Q4", freq="Q"), name="survey")
     joined = fc.join(us, survey, optional="survey")

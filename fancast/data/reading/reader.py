@@ -31,7 +31,6 @@ def read(
     decimal: str | None = None,
     missing: Collection[str | float] = (),
     encoding: str | None = None,
-    mixed: bool = False,
 ) -> pd.DataFrame:
     """Read dated series from a CSV, TSV, Excel, Stata or Parquet file.
 
@@ -42,7 +41,9 @@ def read(
     ----------
     path : path
     freq : {"Y", "Q", "M", "W", "D"}, optional
-        Take the file's rows at this frequency, or if it has none, average finer ones.
+        Take the file's rows at this frequency, or if it has none, average finer ones. By default
+        it is the finest in the file. Among monthly series, a quarterly one has each value in its
+        quarter's last month.
     columns : list of str, optional
         The series to keep, in order.
     select : dict, optional
@@ -57,8 +58,6 @@ def read(
         Marks for a missing value besides the usual ones. A code such as -999 is missing without
         this, if it is far from the values around it.
     encoding : str, optional
-    mixed : bool
-        With ``freq="M"``, put a series that has only quarterly rows in each quarter's last month.
 
     Returns
     -------
@@ -66,9 +65,6 @@ def read(
         Floats on a PeriodIndex, oldest first, from the first date with a value to the last.
     """
     require_choice("freq", freq, (None, *PER_YEAR))
-    require_choice("mixed", mixed, (True, False))
-    if mixed and freq != "M":
-        raise InputError('mixed=True puts quarterly series among monthly ones. Add freq="M".')
     require_choice("dayfirst", dayfirst, (None, True, False))
     require_choice("decimal", decimal, (None, ".", ","))
     for name, text in (("date_column", date_column), ("encoding", encoding)):
@@ -85,7 +81,7 @@ def read(
     marks = _several(missing)
     if not all(isinstance(m, str | Real | None) and len(str(m)) < 300 for m in marks):
         raise InputError(f"missing must be a list of numbers or text, not {missing!r}.")
-    request = Request(freq, names, wanted, dayfirst, decimal, marks, mixed)
+    request = Request(freq, names, wanted, dayfirst, decimal, marks)
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(LARGEST_FILE + 1)

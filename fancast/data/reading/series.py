@@ -10,7 +10,7 @@ import pandas as pd
 
 from fancast.data.dates import PER_YEAR
 from fancast.data.frames import require_columns
-from fancast.data.frequency import in_months, to_frequency
+from fancast.data.frequency import at_quarter_ends, in_months, to_frequency
 from fancast.data.missing_codes import without_missing_codes
 from fancast.data.reading.cells import as_text
 from fancast.data.reading.headings import ANNOTATION, DAY, PERIOD, UNITS
@@ -31,7 +31,6 @@ class Request(NamedTuple):
     dayfirst: bool | None = None
     decimal: str | None = None
     missing: Sequence[Any] = ()
-    mixed: bool = False
 
 
 class _Block(NamedTuple):
@@ -144,23 +143,41 @@ def _whole_span(data: pd.DataFrame) -> pd.DataFrame:
     return data.reindex(span)
 
 
-def _usable(blocks: Mapping[str, _Block], freq: str | None) -> list[_Block]:
-    """The rows at `freq`, then those that can be averaged to it. Empty ones do not count."""
+def _finest(blocks: Mapping[str, _Block]) -> str:
+    """The last frequency, unless its rows may be mistyped dates or only continue the others."""
+    *coarser, finest = blocks
+    dates = blocks[finest].periods
+
+    def overlaps(other: pd.PeriodIndex) -> bool:
+        first, last = (date.asfreq(other.freq) for date in (dates.min(), dates.max()))
+        return bool(first <= other.max() and other.min() <= last)
+
+    if all(dates.nunique() > 1 and overlaps(blocks[code].periods) for code in coarser):
+        return finest
+    kinds = (
+        f"{frequency_name(code)} (such as {block.table.dates.example(slice(1))})"
+        for code, block in blocks.items()
+    )
+    raise InputError(
+        f"It has dates at several frequencies: {', '.join(kinds)}. Choose one with "
+        f"{' or '.join(f'freq={code!r}' for code in blocks)}."
+    )
+
+
+def _usable(blocks: Mapping[str, _Block], freq: str | None) -> tuple[str, list[_Block]]:
+    """The frequency to read, and the rows at it, then those that can be brought to it.
+
+    Empty ones do not count.
+    """
     codes = sorted(blocks, key=PER_YEAR.__getitem__)
     codes = [code for code in codes if not blocks[code].numbers.absent.all()] or codes[:1]
-    if freq is None and len(codes) > 1:
-        kinds = (
-            f"{frequency_name(code)} (such as {blocks[code].table.dates.example(slice(1))})"
-            for code in codes
-        )
-        raise InputError(
-            f"It has dates at several frequencies: {', '.join(kinds)}. Choose one with "
-            f"{' or '.join(f'freq={code!r}' for code in codes)}."
-        )
-    usable = [code for code in codes if freq is None or PER_YEAR[code] >= PER_YEAR[freq]]
+    freq = freq or _finest({code: blocks[code] for code in codes})
+    usable = [code for code in codes if PER_YEAR[code] >= PER_YEAR[freq]]
     if not usable:
         raise InputError(f"Its data are {frequency_name(codes[-1])}, so freq={freq!r} is too fine.")
-    return [blocks[code] for code in usable]
+    if freq == "M" and "Q" in codes:
+        usable.append("Q")
+    return freq, [blocks[code] for code in usable]
 
 
 def _keys(table: Table, select: Mapping[str, Any]) -> list[str]:
@@ -190,16 +207,16 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
     def read(block: _Block) -> pd.DataFrame:
         return without_missing_codes(_spread(block, _values(block, request, delimiter), keys))
 
+    freq, (first, *others) = _usable(blocks, request.freq)
+
     def converted(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _whole_span(frame)
-        if request.mixed and frame.index.freqstr[0] == "Q":
+        if freq == "M" and frame.index.freqstr[0] == "Q":
             return in_months(frame)
-        return frame if request.freq is None else to_frequency(frame, request.freq)
+        frame = frame if request.freq is None else to_frequency(frame, freq)
+        return at_quarter_ends(frame) if freq == "M" else frame
 
-    first, *others = _usable(blocks, request.freq)
     data = converted(read(first))
-    if request.mixed and "Q" in blocks:
-        others.append(blocks["Q"])
     for block in others:  # for series that the file has only at another frequency
         empty = data.isna().all().to_numpy()
         if keys or (empty & ~block.numbers.absent.all(axis=0)).any():
@@ -210,14 +227,14 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
     if spread_names:
         require_columns(data.columns, spread_names, "the file")
         return data[list(spread_names)]
-    for block in blocks.values():
-        if request.freq and PER_YEAR[block.periods.freqstr[0]] < PER_YEAR[request.freq]:
+    for code, block in blocks.items():
+        if PER_YEAR[code] < PER_YEAR[freq]:
             coarse = _names_with_values(block, keys)
             for name in (n for n in coarse if n not in data or data[n].isna().all()):
-                word = frequency_name(block.periods.freqstr)
-                note = f"{name!r} is only {word}, so it has no values at freq={request.freq!r}."
-                mixable = (word, request.freq) == ("quarterly", "M")
-                warn(note + " Add mixed=True to keep them." * mixable)
+                warn(
+                    f"{name!r} is only {frequency_name(code)}, so it has no values at "
+                    f"freq={freq!r}. To keep it, set freq={code!r}."
+                )
     return data
 
 

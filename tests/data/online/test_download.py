@@ -126,8 +126,8 @@ def test_an_answer_that_has_lost_the_frequency_asked_for_does_not_either(server)
 
 def test_a_wrong_frequency_costs_no_second_request(server):
     for _ in range(2):
-        with pytest.raises(fc.InputError, match="several frequencies"):
-            fc.download("ons:ABCD/QNA")
+        with pytest.raises(fc.InputError, match="too fine"):
+            fc.download("ons:ABCD/QNA", "D")
     assert fc.download("ons:ABCD/QNA", "Y")["ABCD"].tolist() == [5]
     assert len(server.requests) == 2
 

@@ -63,7 +63,13 @@ YEAR = "d,a\n" + "".join(f"01/{month:02}/2004,{month}\n" for month in range(1, 1
     ("text", "message", "options", "values"),
     [
         (LONG, "told apart by 'geo'.*select=", {"select": {"geo": ["FR", "DE"]}}, [1, 2, 3, 4]),
-        (STACKED, "several frequencies.*freq='Q'", {"freq": "Q"}, [1, 2]),
+        (
+            STACKED.replace("2004 Q", "2006 Q"),
+            "several frequencies.*freq='Q'",
+            {"freq": "Q"},
+            [1, 2],
+        ),
+        ("d,a\n2004Q1,1\n2004Q2,2\n2004M06,3\n", "several frequencies", {"freq": "Q"}, [1, 2]),
         (
             YEAR,
             "01 February 2004 or 02 January 2004.*dayfirst",
@@ -130,6 +136,16 @@ def test_bad_files_are_refused_with_the_cause(read, content, message):
 def test_doubts_are_warned_of(read, content, message, values):
     with pytest.warns(fc.FancastWarning, match=message):
         np.testing.assert_array_equal(read(content).to_numpy().ravel(), values)
+
+
+def test_a_series_at_several_frequencies_is_read_at_its_finest(read):
+    assert read(STACKED)["ABCD"].rename(str).to_dict() == {"2004Q1": 1, "2004Q2": 2}
+
+
+@pytest.mark.parametrize(("name", "freq"), [("abmi", "Q"), ("cdko", "M"), ("mgsx", "M")])
+def test_the_ons_s_files_need_no_frequency(name, freq):
+    path = outside(f"samples/ons_{name}.csv")
+    pd.testing.assert_frame_equal(fc.read(path), fc.read(path, freq))
 
 
 def test_an_oversized_file_is_refused(read, monkeypatch):

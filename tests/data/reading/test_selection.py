@@ -106,21 +106,37 @@ def test_a_series_kept_only_at_a_finer_frequency_is_averaged(read):
     long = "t,geo,v\n2004Q1,DE,7\n2004Q2,DE,8\n" + months.replace(",,", ",FR,")
     data = read(long, freq="Q", select={"geo": ["DE", "FR"]})
     assert data.to_dict("list") == {"DE": [7, 8], "FR": [2, 5]}
-    with pytest.warns(fc.FancastWarning, match="'DE' is only quarterly.*mixed=True"):
-        assert list(read(long, freq="M", select={"geo": ["DE", "FR"]})) == ["FR"]
 
 
-def test_a_quarterly_series_among_monthly_ones_goes_in_its_last_months(read):
+@pytest.mark.parametrize("freq", [None, "M"])
+def test_a_quarterly_series_among_monthly_ones_goes_in_its_last_months(read, freq):
     months = "".join(f"2004M{month:02},,{month}\n" for month in range(1, 6))
-    wide = read("t,DE,FR\n2004Q1,7,0\n2004Q2,8,0\n" + months, freq="M", mixed=True)
+    wide = read("t,DE,FR\n2004Q1,7,0\n2004Q2,8,0\n" + months, freq=freq)
     long = "t,geo,v\n2004Q1,DE,7\n2004Q2,DE,8\n" + months.replace(",,", ",FR,")
-    for data in (wide, read(long, freq="M", mixed=True, select={"geo": ["DE", "FR"]})):
+    for data in (wide, read(long, freq=freq, select={"geo": ["DE", "FR"]})):
         assert data.fillna(-1).to_dict("list") == {
             "DE": [-1, -1, 7, -1, -1, 8],
             "FR": [1, 2, 3, 4, 5, -1],
         }
     with pytest.warns(fc.FancastWarning, match="'DE' is only annual"):
-        read("t,DE,FR\n2004,7,\n2005,8,\n" + months, freq="M")
+        read("t,DE,FR\n2004,7,\n2005,8,\n" + months, freq=freq)
+
+
+def test_quarters_that_are_dated_by_their_first_months_move_to_their_last(read):
+    rows = [
+        f"{2004 + at // 12}-{at % 12 + 1:02}-01,{at},{'' if at % 3 else at}" for at in range(13)
+    ]
+    text = "\n".join(["observation_date,CPI,GDP", *rows])
+    with pytest.warns(fc.FancastWarning, match="first month to its last: 'GDP'"):
+        data = read(text)
+    assert data["CPI"].dropna().tolist() == list(range(13))
+    assert data["GDP"].dropna().rename(str).to_dict() == {
+        "2004-03": 0,
+        "2004-06": 3,
+        "2004-09": 6,
+        "2004-12": 9,
+        "2005-03": 12,
+    }
 
 
 @pytest.mark.parametrize(
