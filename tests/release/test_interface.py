@@ -1,19 +1,23 @@
-"""A program written against a release keeps working."""
+"""A program that follows a release's manual keeps running."""
 
 import json
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
 
-from tests.release.interface import interface
+import fancast as fc
+from tests.release.interface import flags, interface, parameters, positional, public, required
 
 RELEASES = sorted(Path(__file__).parent.glob("*/interface.json"))
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
-
-@pytest.fixture(scope="module")
-def now():
-    return interface()
+#: Patterns of what may go: "name", "name(argument)" or "command --flag". Each needs an upgrade step
+#: in CHANGELOG.md.
+WITHDRAWN = (
+    "Positive.*",  # it is a function that returns the model, with that model's own members
+    "read(mixed)",
+    "uncertainty_sources(shares)",
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
@@ -21,53 +25,66 @@ def then(request):
     return json.loads(request.param.read_text())
 
 
-def extends(new, old):
-    """Whether a value is as it was, apart from fields that a specification has gained."""
-    if not isinstance(old, dict):
-        return new == old
-    return isinstance(new, dict) and all(k in new and extends(new[k], old[k]) for k in old)
+def unexcused(broken):
+    return [each for each in broken if not any(fnmatchcase(each, gone) for gone in WITHDRAWN)]
 
 
-def breaks(new, old):
-    """The arguments on which a call that suits `old` could fail, or change its meaning."""
-    named, known = {each["name"]: each for each in new}, {each["name"] for each in old}
-    broken = [
-        each["name"]
-        for at, each in enumerate(old)
-        if not extends(named.get(each["name"]), each)
-        or (each["kind"] in POSITIONAL and new[at]["name"] != each["name"])
-    ]
-    added = [each for each in new if each["name"] not in known and "VAR_" not in each["kind"]]
-    return broken + [each["name"] for each in added if "default" not in each]
+def breaks(function, shown):
+    """The arguments on which a call in the manual would fail, or land on another parameter."""
+    places = dict(enumerate(positional(function)))
+    moved = [name for at, name in enumerate(shown["positional"]) if places.get(at) != name]
+    lost = [name for name in shown["keywords"] if name not in parameters(function)]
+    return moved + lost + [name for name in required(function) if name not in shown["required"]]
 
 
-def test_every_name_takes_its_arguments_with_their_defaults(then, now):
-    assert not then["names"].keys() - now["names"].keys()
-    called = {name: old for name, old in then["names"].items() if old is not None}
-    assert not {n: found for n, old in called.items() if (found := breaks(now["names"][n], old))}
+def test_every_name_is_there_and_takes_its_arguments(then):
+    now = public()
+    broken = [name for name in then["names"] if name not in now]
+    for name, shown in then["names"].items():
+        if shown and name in now:
+            broken += [f"{name}({argument})" for argument in breaks(now[name], shown)]
+    assert not unexcused(broken)
 
 
-def test_every_class_keeps_its_bases(then, now):
-    assert not [name for name, old in then["bases"].items() if set(old) - set(now["bases"][name])]
+def test_every_preset_is_there(then):
+    assert then["presets"]
+    assert set(then["presets"]) <= set(fc.presets())
 
 
-def test_every_preset_is_the_same_model(then, now):
-    old, new = then["presets"], now["presets"]
-    assert not [name for name in old if not extends(new.get(name), old[name])]
+def test_every_flag_is_accepted_and_no_more_are_required(then):
+    for command, shown in then["flags"].items():
+        now = flags()[command]
+        assert not unexcused(f"{command} {flag}" for flag in shown if flag not in now)
+        assert sum(now.values()) <= len(then["required flags"][command]), command
 
 
-def test_every_flag_is_accepted_with_its_default(then, now):
-    for command, old in then["flags"].items():
-        new = now["flags"][command]
-        assert not [flag for flag in old if new.get(flag) != old[flag]], command
-        assert not [flag for flag in new.keys() - old.keys() if new[flag]["required"]], command
+@pytest.mark.parametrize("pattern", WITHDRAWN)
+def test_what_is_withdrawn_was_released(pattern):
+    pinned = []
+    for release in (json.loads(path.read_text()) for path in RELEASES):
+        for name, shown in release["names"].items():
+            arguments = shown["positional"] + shown["keywords"] if shown else []
+            pinned += [name, *(f"{name}({argument})" for argument in arguments)]
+        pinned += [f"{name} {flag}" for name, its in release["flags"].items() for flag in its]
+    assert any(fnmatchcase(each, pattern) for each in pinned)
 
 
 def test_each_kind_of_break_is_noticed():
-    a = {"name": "a", "kind": "POSITIONAL_OR_KEYWORD"}
-    b, c = (a | {"name": name, "default": "1"} for name in "bc")
-    assert not breaks([a, b, c], [a, b])
-    assert breaks([a], [a, b]) == ["b"]
-    assert breaks([a, c, b], [a, b]) == ["b"]
-    assert breaks([a, b | {"default": "2"}], [a, b]) == ["b"]
-    assert breaks([a, b, a | {"name": "d"}], [a, b]) == ["d"]
+    shown = {"positional": ["a", "b"], "keywords": ["c"], "required": ["a"]}
+    assert not breaks(lambda a, b=2, d=0, *, c=3: None, shown)
+    assert breaks(lambda a, b=1: None, shown) == ["c"]
+    assert breaks(lambda a, c=1, b=1: None, shown) == ["b"]
+    assert breaks(lambda a, *, b=1, c=1: None, shown) == ["b"]
+    assert breaks(lambda a, b=1, *, c=1, d: None, shown) == ["d"]
+
+
+def test_only_what_a_manual_shows_is_pinned(tmp_path):
+    (tmp_path / "README.md").write_text(
+        "```python\nfc.TrendVAR(2, floors={}).fit(data)\n```\nSet `exog=`, or use `--seed`.\n"
+    )
+    pinned = interface(tmp_path)
+    shown = {"positional": ["lags"], "keywords": ["floors", "exog"], "required": []}
+    assert pinned["names"]["TrendVAR"] == shown
+    assert "TrendVAR.fit" in pinned["names"]
+    assert not pinned["names"].keys() & {"TVPVAR", "Fit", "TrendVAR.build"}
+    assert pinned["flags"]["forecast"] == ["--seed"]

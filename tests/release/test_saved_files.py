@@ -1,4 +1,4 @@
-"""What a release saved opens whole, and means what it did."""
+"""What a release saved opens whole, and means what it did, whatever the defaults are now."""
 
 import json
 import shutil
@@ -12,28 +12,56 @@ import pytest
 import xarray as xr
 
 import fancast as fc
-from tests.release.pin import ANNUAL, MODELS, expected_path, sample
+from tests.montecarlo import assert_small
+from tests.release import behaviour
+from tests.release.behaviour import ANNUAL, expected_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
 HERE = Path(__file__).parent
-
-
-def each(pattern):
-    paths = sorted(HERE.glob(f"*/{pattern}"))
-    assert paths
-    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.name}")
+FIRST, SECOND = HERE / "format_1", HERE / "format_2"
 
 
 def expected(path):
     return json.loads((path.parent / "expected.json").read_text())
 
 
+def name_of(path):
+    return path.stem.partition("_")[2]
+
+
+def each(pattern, having=None):
+    """Every release's files of one kind, or those with an entry in one section of `expected`."""
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    if having:
+        paths = [path for path in paths if name_of(path) in expected(path).get(having, ())]
+    assert paths
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.name}")
+
+
+def given_data(path):
+    """The data that a fit was given, read without fancast, and which of them were Positive."""
+    with xr.open_datatree(path) as tree:
+        data = tree["constant_data/data"].to_pandas()
+        levels = tree["levels/data"].to_pandas() if "levels" in tree.children else data[[]]
+    return data.assign(**levels), list(levels)
+
+
+def assert_holds(frame, data):
+    assert list(frame.index.astype(str)) == list(data.index)
+    assert list(frame) == list(data)
+    np.testing.assert_allclose(frame, data, rtol=1e-12)
+
+
 @each("*.nc")
 def test_nothing_is_lost_on_opening_and_saving_again(path, tmp_path):
     fc.load(path).save(tmp_path / "again.nc")
     with xr.open_datatree(path) as old, xr.open_datatree(tmp_path / "again.nc") as new:
+        # Where a Positive fit keeps its levels may change. The next test finds them.
+        movable = ("/levels", "/constant_data") if "levels" in old.children else ()
         for group in old.subtree:
+            if group.path in movable:
+                continue
             kept = new[group.path]
             for name, values in group.variables.items():
                 xr.testing.assert_equal(kept.variables[name], values)
@@ -42,29 +70,80 @@ def test_nothing_is_lost_on_opening_and_saving_again(path, tmp_path):
 
 
 @each("fit_*.nc")
-def test_a_fit_has_its_model_and_forecasts_as_it_did(path, tmp_path):
-    fit, name = fc.load(path), path.stem.removeprefix("fit_")
-    assert fit.model == MODELS[name]
-    pd.testing.assert_frame_equal(fit.data, sample()[fit.data.columns])
-    np.testing.assert_allclose(expected_path(fit), expected(path)["paths"][name], rtol=1e-9)
-    saved = fit.idata["log_likelihood"]["y"].values
+def test_a_fit_has_its_data_and_its_expected_path_even_if_saved_again(path, tmp_path):
+    data, positive = given_data(path)
+    fc.load(path).save(tmp_path / "again.nc")
+    for fit in map(fc.load, [path, tmp_path / "again.nc"]):
+        assert_holds(fit.data.drop(columns=positive), data.drop(columns=positive))
+        if positive:
+            assert_holds(fit.forecast(1, seed=1).history[positive], data[positive])
+        np.testing.assert_allclose(expected_path(fit), expected(path)["paths"][name_of(path)], 1e-9)
+
+
+@each("fit_*.nc", having="distributions")
+def test_a_fit_forecasts_the_same_quantiles(path):
+    pinned = expected(path)["distributions"][name_of(path)]
+    assert_small(behaviour.z_scores(behaviour.simulated(fc.load(path), seed=2), pinned))
+
+
+@each("fit_*.nc")
+def test_a_fit_has_the_same_likelihood(path):
+    fit = fc.load(path)
+    saved = fit.idata["log_likelihood"]["y"].values.copy()
     # Format 1 integrated out no date's own variance, except an MASV's Student-t scale.
-    if not (isinstance(fit, fc.MASVFit) and "outlier_scale" in fit.posterior):
+    student = isinstance(fit, fc.MASVFit) and "outlier_scale" in fit.posterior
+    if path.parent == FIRST and not student:
         fit._estimator.edited = frozenset(["log_variance"])
     np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood"]["y"], saved, 1e-7)
+
+
+@each("fit_*.nc", having="refitted")
+def test_a_fits_model_gives_the_same_posterior_when_fitted_again(path):
+    fit, pinned = fc.load(path), expected(path)["refitted"][name_of(path)]
+    assert_small(behaviour.z_scores(behaviour.refitted(fit.model, fit.data, seed=2), pinned))
+
+
+@each("fit_*.nc")
+def test_a_fit_can_be_reported(path, tmp_path):
+    fit = fc.load(path)
     fc.report(fit, fit.forecast(4, seed=1), tmp_path / "report.html")
     assert fit.diagnose().verdict in (tmp_path / "report.html").read_text()
 
 
+@each("fit_identified.nc")
+def test_an_identified_fit_keeps_its_shocks(path):
+    fit = fc.load(path)
+    np.testing.assert_allclose(behaviour.mean_responses(fit), expected(path)["responses"], 1e-9)
+    impact = fit.impulse_responses(1, "policy").sel(step=0)
+    assert (impact.sel(series="rate") > 0).all()
+    assert (impact.sel(series="growth") < 0).all()
+
+
+@each("fit_edited.nc")
+def test_an_edited_fit_keeps_its_edits(path):
+    fit = fc.load(path)
+    assert "survey" in repr(fit)
+    assert "trend_variance" in repr(fit)
+
+
 @each("forecast_*.nc")
 def test_a_forecast_gives_the_same_quantiles(path):
-    forecast, name = fc.load(path), path.stem.removeprefix("forecast_")
-    np.testing.assert_allclose(forecast.quantiles(ANNUAL), expected(path)["quantiles"][name])
-    assert str(forecast.nowcast_dates[0]) == "1969Q4"
-    if name == "tilted":
-        assert forecast.tilting.klic == pytest.approx(expected(path)["klic"])
-    else:
-        assert forecast.conditioning["value"].sel(variable="rate").values[1] == 7.5
+    quantiles = fc.load(path).quantiles(ANNUAL)
+    np.testing.assert_allclose(quantiles, expected(path)["quantiles"][name_of(path)])
+
+
+@each("forecast_*.nc", having="scores")
+def test_a_forecast_with_floors_or_logs_gets_the_same_scores(path):
+    pinned = expected(path)["scores"][name_of(path)]
+    assert np.isfinite(pinned).all()
+    np.testing.assert_allclose(behaviour.scores(fc.load(path)), pinned)
+
+
+def test_a_forecast_keeps_its_nowcast_and_its_judgement():
+    tilted, conditional = (fc.load(FIRST / f"forecast_{x}.nc") for x in ("tilted", "conditional"))
+    assert tilted.nowcast_dates[0] == conditional.nowcast_dates[0] == pd.Period("1969Q4")
+    assert tilted.tilting.klic == pytest.approx(expected(FIRST / "spec.toml")["klic"])
+    assert conditional.conditioning["value"].sel(variable="rate").values[1] == 7.5
 
 
 @each("record.nc")
@@ -72,12 +151,23 @@ def test_a_record_gives_the_same_summary(path):
     np.testing.assert_allclose(fc.load(path).summary()["crps"], expected(path)["crps"])
 
 
-@each("spec.toml")
-def test_a_specification_still_runs(path, tmp_path):
-    shutil.copy(path, tmp_path)
-    fc.datasets.us_macro().to_csv(tmp_path / "us_macro.csv")
+def run(specification, folder):
+    """The fit and the forecast from a release's starter."""
+    shutil.copy(specification, folder)
+    shutil.copy(SECOND / "us_macro.csv", folder)
     command = [sys.executable, "-m", "fancast", "run", "spec.toml", "--out", "out"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    forecast = fc.load(tmp_path / "out" / "forecast.nc")
-    assert fc.load(tmp_path / "out" / "fit.nc").model == fc.preset("BVAR")
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return fc.load(folder / "out" / "fit.nc"), fc.load(folder / "out" / "forecast.nc")
+
+
+def test_the_first_starter_still_runs(tmp_path):
+    fit, forecast = run(FIRST / "spec.toml", tmp_path)
+    assert isinstance(fit, fc.StructuralVARFit)
     assert forecast.mean(ANNUAL)["2007Q4"] == pytest.approx(3.0)
+
+
+def test_the_second_starter_still_runs(tmp_path):
+    fit, forecast = run(SECOND / "spec.toml", tmp_path)
+    assert isinstance(fit, fc.TrendVARFit)
+    assert forecast.evaluate("rate").min() == 0.25
+    assert forecast.probability(ANNUAL <= 1.5)["2010Q4"] == pytest.approx(0.5)
