@@ -32,6 +32,9 @@ from fancast.models.conjugate.simulation import future_dynamics
 #: With more coefficients than this, a fit keeps a `SEED` in place of each draw's `PARAMETERS`.
 MOST_STORED = 5000
 SEED = "parameter_seed"
+#: Three digits are left at this condition number. Near 1e16, the processor's rounding decides
+#: whether a Cholesky factorisation fails.
+WORST_CONDITION = 1e13
 
 
 class ConjugateVAREstimator(Condensable):
@@ -100,18 +103,31 @@ class ConjugateVAREstimator(Condensable):
         centre = problem.hyperprior.centre(), np.eye(len(problem.scale)), 0 * problem.mean
         return Chain(problem, self._lasting, problem.series.copy(), *centre)
 
+    @cached_property
+    def condition_number(self) -> float:
+        """`Conditional.condition_number` at the likeliest hyperparameters, so free of any seed."""
+        try:
+            chain = self.bare_chain()
+            if self.proposal:
+                chain.move(self.proposal.centre)
+            return chain.conditional.condition_number()
+        except np.linalg.LinAlgError:
+            return np.inf
+
     def start(self, rng: np.random.Generator, tune: int) -> Chain:
+        if self.condition_number > WORST_CONDITION:
+            raise InputError(
+                "The prior's made-up observations are so precise, for its tightness, that they are "
+                f"singular to rounding: their condition number is above {WORST_CONDITION:.0e}. "
+                "Raise sum_of_coefficients or single_unit_root."
+            )
         chain = self.bare_chain()
         if proposal := self.proposal:
             step = proposal.roots[0] @ rng.standard_normal(len(chain.position))
             chain.move(proposal.centre + 1.5 * step)
-        try:
-            run_blocks(sweep.given_hyperparameters(self.problem), rng, chain)
-        except np.linalg.LinAlgError:
-            raise InputError(
-                "The prior's made-up observations are so precise, for its tightness, that they are "
-                "singular to rounding. Raise sum_of_coefficients or single_unit_root."
-            ) from None
+            if not sweep.is_possible(chain):
+                chain.move(proposal.centre)
+        run_blocks(sweep.given_hyperparameters(self.problem), rng, chain)
         return chain
 
     @cached_property

@@ -105,6 +105,16 @@ class Conditional:
         """The Cholesky factor of S."""
         return self.factor[self.others :, self.others :]
 
+    def condition_number(self) -> float:
+        """That of the correlations of the Kalman update's rows, which `root` factorises.
+
+        Rounding changes their smallest eigenvalue by about 1e-16 times this, in proportion.
+        """
+        if not len(self.root):
+            return 1.0
+        scaled = self.root / np.linalg.norm(self.root, axis=1, keepdims=True)
+        return float(np.linalg.cond(scaled)) ** 2
+
     def log_evidence(self) -> float:
         """log p(Y | the hyperparameters)."""
         problem, count = self.problem, len(self.problem.scale)

@@ -79,6 +79,11 @@ def proposal_for(chain: Chain) -> Proposal:
     return fitted_proposal(rng, density, chain.position)
 
 
+def is_possible(chain: Chain) -> bool:
+    """Whether the sampler gives the chain's hyperparameters any density."""
+    return _height(chain, chain.position, Conditional.log_evidence)[1] is not None
+
+
 def _height(
     chain: Chain, position: Array, likelihood: Likelihood
 ) -> tuple[float, Conditional | None]:
