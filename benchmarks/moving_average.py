@@ -21,7 +21,7 @@ STOCHVOL = {"microseconds": 219.0, "ESS per CPU s": 52.0}
 
 def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
     """The time and peak memory of one update of every unknown, after warm-up."""
-    estimator, rng = model._bind(data), np.random.default_rng(1)
+    estimator, rng = model._as_given()._estimator(data), np.random.default_rng(1)
     chain, sweeps = estimator.start(rng, 60), 200_000 // len(data)
 
     def run(count: int) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from fancast.cli.options import family_model
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.models.base.cautions import outlying, price_level
@@ -58,11 +57,11 @@ def suggestion(model: Model[Any], data: pd.DataFrame, fit: Fit | None = None) ->
 
     There is none for a model of levels, or for data that the trend VAR would refuse.
     """
-    inner = family_model(model)
+    inner = model
     if isinstance(inner, VECM | ConjugateVAR):
         return None
     try:
-        estimator = model._bind_within_limits(data)
+        estimator = model._bind(data)
         series = data[estimator.observed.columns]
         TrendVAR()._bind(series)
     except InputError:

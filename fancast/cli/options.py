@@ -6,7 +6,7 @@ from typing import Any
 
 from fancast.errors import InputError
 from fancast.models.base.model import Model
-from fancast.models.base.positive import Positive
+from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 
 _OWN = "TrendVAR finds outliers itself."
@@ -25,20 +25,15 @@ ELSEWHERE = {
 _FLAGS = {"anchors": "anchor", "floors": "floor", "shared_trends": "shared-trend"}
 
 
-def family_model(model: Model[Any]) -> Model[Any]:
-    """The model itself, or the one inside a `Positive`."""
-    return model.model if isinstance(model, Positive) else model
-
-
 def anchor_columns(*models: Model[Any]) -> list[str]:
     """The columns that serve any of `models` as anchors."""
-    anchors = [a for m in models for a in getattr(family_model(m), "anchors", {}).values()]
+    anchors = [a for m in models for a in getattr(m, "anchors", {}).values()]
     return list(dict.fromkeys(anchor for anchor in anchors if isinstance(anchor, str)))
 
 
 def quarterly_columns(*models: Model[Any]) -> list[str]:
     """The columns that any of `models` takes as quarterly series in monthly rows."""
-    return [name for model in models for name in getattr(family_model(model), "quarterly", {})]
+    return [name for model in models for name in given(model.quarterly)]
 
 
 def read_outliers(text: str) -> dict[str, float | None]:

@@ -74,14 +74,14 @@ class Plan:
         schedule = require_schedule(**sampling)
         paths_per_draw = self.forecasting.get("paths_per_draw", 1)
         require_paths(schedule["draws"] * schedule["chains"], paths_per_draw)
-        estimator = self.model._bind_within_limits(self.data)
-        history = estimator.data[estimator.observed.columns]
-        paths, gaps = np.zeros((1, self.horizon, history.shape[1])), gap_labels(history)
-        blank = Forecast.from_draws(paths, history, missing=dict.fromkeys(gaps, (0.0,)))
+        estimator = self.model._bind(self.data)
+        history = estimator.preparation.history(estimator.data[estimator.observed.columns])
+        paths, gaps = np.ones((1, self.horizon, history.shape[1])), gap_labels(history)
+        blank = Forecast.from_draws(paths, history, missing=dict.fromkeys(gaps, (1.0,)))
         exog = self.forecasting.get("exog")
         future = future_values(exog, estimator.exogenous, blank.dates, list(history))
         if (given := self.forecasting.get("given")) is not None:
-            read_conditions(given, blank.variables, blank.dates, history)
+            read_conditions(given, history, blank.dates)
         for chart in self.charts.values():
             blank.bins(chart.expression, [0] if chart.bins is None else chart.bins)
         for event in self.events.values():

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fancast.cli.options import ELSEWHERE, anchor_columns, family_model, quarterly_columns
+from fancast.cli.options import ELSEWHERE, anchor_columns, quarterly_columns
 from fancast.cli.plan import Plan
 from fancast.cli.preparation import Preparation, transformed
 from fancast.cli.rounds import Previous, Trial
@@ -28,8 +28,8 @@ from fancast.forecasting.formulas import parse_formula
 from fancast.forecasting.judgement import views
 from fancast.forecasting.judgement.conditions import Around, last_step
 from fancast.models.base.model import Model
-from fancast.models.base.positive import Positive
 from fancast.models.base.specification import Specification
+from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 from fancast.models.shocks.responses import require_size
 from fancast.reports.chart import Chart
@@ -179,17 +179,17 @@ def _kinds() -> dict[str, type[Specification]]:
     return {
         name: kind
         for name, kind in Specification._kinds.items()
-        if kind.__module__.startswith("fancast.models.") and kind not in (Model, Positive)
+        if kind.__module__.startswith("fancast.models.") and kind is not Model
     }
 
 
 def _model(table: Table) -> Model[Any]:
     base = preset(table["preset"]) if _one_of(table, "preset", "kind") == "preset" else None
-    settings = {key: table[key] for key in table if key not in ("preset", "positive")}
+    settings = {key: table[key] for key in table if key != "preset"}
     model = _specification(settings, base)
     if not isinstance(model, Model):
         raise InputError(f"{type(model).__name__} is a part of a model, not a model.")
-    return Positive(model, table["positive"]) if "positive" in table else model
+    return model
 
 
 def _forecasting(table: Any) -> dict[str, Any]:
@@ -285,7 +285,7 @@ def _trial(table: Any, folder: Path, plan: Plan, data: _Data) -> Trial:
     if quarterly_columns(plan.model):
         settings.setdefault("freq", "Q")
     dates, unscored = plan.data.index, anchor_columns(plan.model)
-    unscored += getattr(family_model(plan.model), "exog", ())
+    unscored += getattr(plan.model, "exog", ())
     series = [name for name in plan.data if name not in unscored]
     arguments = {
         "models": {"This model": plan.model, **rivals, "Random walk": RandomWalk()},
@@ -294,7 +294,7 @@ def _trial(table: Any, folder: Path, plan: Plan, data: _Data) -> Trial:
         "seed": plan.seed,
         "columns": dict.fromkeys(rivals, series),
         "expressions": series,
-        "floors": getattr(family_model(plan.model), "floors", None),
+        "floors": given(plan.model.floors) or None,
     }
     return Trial(arguments=arguments | settings)
 

@@ -42,7 +42,7 @@ class Previous:
         if fit is None:
             return Opened(None, forecast, None)
         try:
-            require_follows(fit, new, new.levels)
+            require_follows(fit, new)
         except InputError as error:
             if forecast is None:
                 raise
@@ -53,7 +53,7 @@ class Previous:
                 f"The previous round is taken to have foreseen today's values of "
                 f"{', '.join(new.exogenous)}. Give its own as exog under [previous]."
             )
-        current = pd.concat([new.data[list(new.exogenous)], future])
+        current = pd.concat([new.preparation.history(new.data)[list(new.exogenous)], future])
         assumed = assumed_exog(fit, current, self.exog)
         return Opened(fit, forecast, assumed if new.exogenous else None)
 

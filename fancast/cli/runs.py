@@ -9,7 +9,6 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from fancast.cli.options import family_model
 from fancast.cli.plan import Plan
 from fancast.cli.rounds import Opened
 from fancast.errors import FancastWarning, InputError, warn
@@ -72,8 +71,8 @@ def _reuse(path: Path, plan: Plan) -> Fit:
     fit = load(path)
     if (
         not isinstance(fit, Fit)
-        or fit.model != family_model(plan.model)
-        or not fit.data.equals(plan.model._bind(plan.data).data)
+        or fit.model != plan.model
+        or not fit._modelled.equals(plan.model._bind(plan.data).data)
     ):
         raise InputError(f"{path} is not a fit of this model to these data. Leave out --fit.")
     sizes, usual = fit.posterior.sizes, {"draws": 1000, "tune": 1000, "chains": 4}
@@ -100,7 +99,7 @@ def run_plan(
         raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
     previous = plan.rehearse()
     with output_folder(out, RUN_FILES, overwrite) as folder:
-        plan.model._caution(plan.model._bind(plan.data), plan.data)
+        plan.model._caution(plan.model._bind(plan.data))
         fit = None if saved is None else _reuse(saved, plan)
         record = None if plan.trial is None else plan.trial.record(progress)
         fit = fit or plan.model.fit(

@@ -6,6 +6,7 @@ import pandas as pd
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import dated_frame, require_complete, require_rows
 from fancast.data.frequency import in_months, in_quarters, is_quarterly
+from fancast.data.seasons import FEWEST_YEARS, seasonal_factors
 from fancast.errors import InputError, require_positive
 
 
@@ -66,14 +67,13 @@ def annual_growth(level: pd.Series, log: bool = False) -> pd.Series:
     return change if log else 100 * np.expm1(change / 100)
 
 
-def seasonally_adjust(series: pd.Series, robust: bool = False) -> pd.Series:
-    """Subtract the seasonal component of an STL decomposition (Cleveland et al. 1990).
+def seasonally_adjust(series: pd.Series, robust: bool = True) -> pd.Series:
+    """Subtract a slowly changing seasonal pattern, which outliers such as 2020 do not distort.
 
     The adjustment is additive, so apply it to growth rates or logs. It is two-sided: each value
-    depends on later ones. With `robust`, outliers such as 2020 do not distort the seasonal pattern.
+    depends on later ones. A model needs none, since it allows for seasons itself. With
+    ``robust=False`` it is a plain STL decomposition (Cleveland et al. 1990).
     """
-    from statsmodels.tsa.seasonal import STL
-
     whole = _span(series)
     if is_quarterly(whole):
         return in_months(seasonally_adjust(in_quarters(whole), robust)).reindex(whole.index)
@@ -81,11 +81,17 @@ def seasonally_adjust(series: pd.Series, robust: bool = False) -> pd.Series:
     period = periods_per_year(values.index)
     if period not in (4, 12):
         raise InputError("Seasonal adjustment needs quarterly or monthly data.")
-    require_rows(values.dropna().to_frame(), 3 * period, "three years, for seasonal adjustment")
+    require_rows(
+        values.dropna().to_frame(), FEWEST_YEARS * period, "three years, for seasonal adjustment"
+    )
+    if robust:
+        return (values - seasonal_factors(values.to_numpy(), period)[:-period]).reindex(whole.index)
+    from statsmodels.tsa.seasonal import STL
+
     # A gap takes its season's neighbours only to let STL run. It stays missing in the result.
     filled = values.groupby(values.index.asi8 % period).transform(
         lambda season: season.interpolate(limit_direction="both")
     )
     require_complete(filled.to_frame(), "seasonal adjustment needs every value")
-    seasons = STL(filled.to_numpy(), period=period, robust=robust).fit().seasonal
+    seasons = STL(filled.to_numpy(), period=period).fit().seasonal
     return (values - seasons).reindex(whole.index)

@@ -28,8 +28,8 @@ def require_fits(function: str, fits: Mapping[str, Fit]) -> None:
 
 
 def in_levels(fit: Fit, frame: pd.DataFrame) -> pd.DataFrame:
-    """Some of a fit's data as the user gave them, before `Positive` took any logs."""
-    return frame if fit._levels is None else frame.assign(**fit._levels.loc[frame.index])
+    """Some of a fit's data as the user gave them, where they are not missing as modelled."""
+    return fit._preparation.published.loc[frame.index, frame.columns].where(frame.notna())
 
 
 def require_same_sample(fits: Mapping[str, Fit], levels: bool) -> None:
@@ -98,7 +98,7 @@ def require_same_censoring(fits: Mapping[str, Fit], cells: pd.DataFrame) -> None
             date, series = min(others)
             raise InputError(
                 f"{name!r} counts {series!r} at {date} in its likelihood, and another fit censors "
-                "it at a floor. Give each the same floors=, or compare their forecasts with "
+                "it at a floor. Give each floors=False, or compare their forecasts with "
                 "fc.backtest."
             )
 

@@ -14,7 +14,6 @@ from scipy.special import softmax
 
 from fancast.errors import InputError, require_positive, require_seed, warn
 from fancast.evaluation.alignment import (
-    in_levels,
     require_fits,
     require_same_sample,
     require_same_values,
@@ -110,8 +109,8 @@ def _estimate(fit: Fit, seed: int | None, error: float, minutes: float) -> Evide
     ]
     total = log_integral(rng, integrand, 0.88 * error, max(end - time.monotonic(), 20 * minutes))
     value = total.value - sum(divisor.value for divisor in divisors)
-    if (levels := fit._levels) is not None:  # the density of a level, from that of its log
-        value -= float(np.nansum(np.log(levels.loc[estimator.counted])))
+    counted = estimator.observed.loc[estimator.counted]
+    value += float(estimator.preparation.log_jacobian(counted).to_numpy().sum())
     if not math.isfinite(value):
         raise InputError("The prior's chance of stability is too small to estimate. Tighten it.")
     return Evidence(float(value), math.hypot(total.error, *(each.error for each in divisors)))
@@ -120,7 +119,7 @@ def _estimate(fit: Fit, seed: int | None, error: float, minutes: float) -> Evide
 def evidence_of_each(fits: Mapping[str, Fit], **options: Any) -> dict[str, Evidence]:
     """Refuse fits that condition on different data, and then find each one's `evidence`."""
     require_same_sample(fits, levels=True)
-    require_same_values({name: in_levels(fit, fit.data) for name, fit in fits.items()})
+    require_same_values({name: fit.data for name, fit in fits.items()})
     for fit in fits.values():
         fit._require_unedited("The evidence", "Compare edited fits with fc.compare.")
     return {name: evidence(fit, **options) for name, fit in fits.items()}

@@ -87,7 +87,7 @@ def _trusted(logs: Array) -> bool:
 
 def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
     """As many of `dates` as one refit may serve."""
-    estimator, outliers = fit._estimator, fit.model._expectations().outliers
+    estimator, outliers = fit._estimator, fit._settled_model._expectations().outliers
     count = estimator.observed.shape[1]
     surveys = estimator.data.shape[1] > count + len(estimator.exogenous)
     dates = dates[: min(max(1, _MOST_CELLS // count), _SURVEY_STEPS if surveys else _MOST_STEPS)]
@@ -101,7 +101,7 @@ def future_scores(
     fit: Fit, dates: pd.PeriodIndex, variables: list[str], draws: int, rng: np.random.Generator
 ) -> FutureScores:
     """log p(`variables` at each date | all of the model's data before it), in the user's units."""
-    observed, data, refits = fit._estimator.observed, fit.data, 0
+    observed, data, refits = fit._estimator.observed, fit._estimator.data, 0
     rows: list[tuple[float, float]] = []
     columns = list(observed.columns)
     scored = [columns.index(name) for name in variables]
@@ -109,16 +109,17 @@ def future_scores(
     while len(rows) < len(dates):
         ahead, (fit_seed, seed) = _stretch(fit, dates[len(rows) :]), rng.integers(2**32, size=2)
         origin, refits = ahead[0] - 1, refits + 1
-        options = {"sampler": "direct", "check": False, "log_likelihood": False}
+        options = {"sampler": "direct", "check": False, "progress": False, "log_likelihood": False}
         try:
             with collecting_warnings():  # the fit itself gave them
-                model = as_known(fit.model, origin)
+                model = as_known(fit._settled_model, origin)
                 early = model.fit(data.loc[:origin], draws, _TUNE, 1, int(fit_seed), **options)
         except InputError as error:
             raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
         exog = data.loc[ahead, list(fit._estimator.exogenous)] if fit._estimator.exogenous else None
         wanted = len(ahead), int(seed), "all", exog, _PATHS_PER_DRAW
-        request, dynamics, *_ = project(early._estimator, early.posterior, *wanted)
+        projection = project(early._estimator, early.posterior, *wanted)
+        request, dynamics = projection.request, projection.dynamics
         floors = floor_table(fit._estimator.floors, ahead, columns).to_numpy()
         known = observed.loc[ahead].to_numpy()
         with single_threaded(), np.errstate(all="ignore"):
@@ -131,6 +132,5 @@ def future_scores(
                 rows.append((logsumexp(after) - logsumexp(weights), _effective(after)))
                 weights = weights + densities[:, step].sum(axis=1)
     table = pd.DataFrame(rows, dates, ["score", "support"])
-    if (levels := fit._levels) is not None:  # the density of a level, from that of its log
-        table["score"] -= np.log(levels.loc[dates].filter(variables)).sum(axis=1)
+    table["score"] += fit._preparation.log_jacobian(observed.loc[dates, variables]).sum(axis=1)
     return FutureScores(table["score"], table["support"], refits)

@@ -60,6 +60,7 @@ def _refitted(fit: Fit, date: str, rng: np.random.Generator) -> float | None:
         return None
     schedule = Schedule(min(count, _MOST_DRAWS), _TUNE, 1, 1)
     samples = run_directly(other, schedule, int(rng.integers(2**32)))
+    other.preparation = estimator.preparation
     draws = type(fit)(fit.model, to_datatree(other, samples, {})).posterior
     if "gap" in estimator.coords:
         draws = draws.sel(gap=estimator.coords["gap"])

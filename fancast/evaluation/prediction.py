@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fancast.forecasting.dynamics import Array, Dynamics
-from fancast.forecasting.expressions import Event, Expression
+from fancast.forecasting.expressions import Event, Expression, growth_lag
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import Origins, join_origins
 
@@ -24,7 +24,8 @@ class Prediction:
 
     A draw's density is a two-piece normal, which for a model's draws is a plain normal. NaN marks
     a target with no such density: an expression that is not linear in the paths, or that uses a
-    series with a floor or in logs. The density of such a series is its shadow value's or log's.
+    series with a floor or in logs. The density of such a series is its shadow value's or log's,
+    and that of the growth of one in logs is of the log of 100 plus it.
     """
 
     targets: list[str]
@@ -41,6 +42,7 @@ class Prediction:
     #: (step, target): minus infinity for none, and NaN for an expression of series that have one.
     floor: Array
     in_logs: NDArray[np.bool_]  #: which densities are of a log; it broadcasts against `sd`
+    least: Array  #: (target,): what is subtracted before that log is taken
 
     def floored(self, floor: Array) -> Self:
         """This prediction censored at `floor`, (target,), wherever its own floor is lower."""
@@ -120,6 +122,30 @@ class _Linear:
         return weights.reshape(-1, *paths.shape[1:]) if linear else None
 
 
+def _log_growth(
+    forecast: Forecast, expression: Expression, steps: NDArray[np.intp], dynamics: Dynamics | None
+) -> tuple[Array, Array] | None:
+    """The moments of log(100 + growth), (sample, step), if it is the growth of a series in logs.
+
+    `steps` count from 0. Without `dynamics`, the variance is NaN once the base is in the future.
+    """
+    if expression._growth is None or forecast.conditional is None:
+        return None
+    name, span = expression._growth
+    at, lag = forecast.variables.index(name), growth_lag(span, forecast.history, [name])
+    if not forecast._in_logs()[:, at].all():
+        return None
+    future = forecast._reaching_back(0).conditional.isel(variable=at)  # type: ignore[union-attr]
+    past = np.log(forecast._known(name, forecast.history.index[-lag:]))
+    means = np.hstack([past, future["mean"].values])
+    variance = np.where(steps < lag, future["variance"].values[:, steps], np.nan)
+    if dynamics is not None:
+        changes = np.eye(dynamics.horizon) - np.eye(dynamics.horizon, k=-lag)
+        weights = changes[steps, :, None] * np.eye(len(forecast.variables))[at]
+        variance = np.linalg.diagonal(dynamics.covariance(weights))
+    return np.log(100) + means[:, steps + lag] - means[:, steps], variance
+
+
 def target_floors(targets: Sequence[Expression], floors: Mapping[str, Any]) -> list[Any]:
     """Each target's entry of `Prediction.floor`, given those of the series that have floors."""
     return [
@@ -158,6 +184,7 @@ def predict(
     bent = {*np.array(forecast.variables)[logged.any(axis=0)]}
     bent |= set(() if forecast.floors is None else forecast.floors)
     floor, in_logs = np.empty(shape[1:]), np.zeros((shape[0], 1, shape[2]), bool)
+    least = np.zeros(len(targets))
     for at, each in enumerate(target_floors(list(targets.values()), floors)):
         floor[:, at] = each
     for at, expression in enumerate(targets.values()):
@@ -170,6 +197,10 @@ def predict(
             variance[:, future, at] = moments["variance"].values[:, ahead, position]
             first_step.append(np.eye(len(known))[[position]])
             in_logs[:, 0, at] = logged[:, position]
+        elif viewed is forecast and (grown := _log_growth(forecast, expression, ahead, dynamics)):
+            mode[:, future, at], variance[:, future, at] = grown
+            in_logs[:, 0, at], least[at] = True, -100.0
+            continue
         elif bent & set(expression.variables):
             continue
         elif dynamics and (weights := linear.weights(expression, whole[:, back:])) is not None:
@@ -196,6 +227,7 @@ def predict(
         probabilities=np.reshape(chances, (len(events), len(steps))).T,
         floor=floor,
         in_logs=in_logs,
+        least=least,
     )
 
 
@@ -240,5 +272,6 @@ def mix(members: Sequence[Prediction], shares: Array) -> Prediction:
         probabilities=np.sum(chances, axis=0),
         floor=np.max(floors, axis=0),
         in_logs=stacked("in_logs", "steps"),
+        least=np.array([m.least[positions(m, "targets")] for m in members]).min(axis=0),
     )
     return mixed.floored(mixed.floor)

@@ -82,7 +82,7 @@ class Revision:
         require_choice("by", by, Part._fields)
         dates, shown = self._paths.indexes["date"], len(self.dates)
         known = int(np.sum(dates <= self._history.index[-1]))
-        paths = Paths(self._column, dates, known, known - len(dates) + shown)
+        paths = Paths(self._column, self._history, dates, known, known - len(dates) + shown)
         stages = self._expression(expression)._values(paths)[:, -shown:]
         stages = stages.reshape(*self._paths.shape[:2], shown).mT
         labels = [getattr(part, by) for part in self._parts]
@@ -165,8 +165,9 @@ def explain_revision(
 ) -> Revision:
     """Split the change in a model's central forecast into revised data, releases and re-estimation.
 
-    The central forecast is the mean; under a floor or `Positive`, that of the shadow value or the
-    log, floored or turned back into a level. The old round's becomes the new round's in steps:
+    The central forecast is the mean; for a series with a floor, a level or a positive one, that of
+    the shadow value or the log, floored or turned back into a level. The old round's becomes the
+    new round's in steps:
 
     1. Re-estimation swaps the old draws of coefficients, volatilities and shadow values for the new
        ones, on the old data.

@@ -24,6 +24,7 @@ from fancast.models.base.floors import floor_table
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.base.quarterly import rolling_sums
 from fancast.models.base.simulation import future_values, project
+from fancast.models.preparation.undoing import restored
 
 type Rows = NDArray[np.intp]
 type Exog = pd.DataFrame | Mapping[str, Any] | None
@@ -63,9 +64,9 @@ class Stages(NamedTuple):
     revised: pd.DataFrame
 
 
-def require_follows(old: Fit, new: Estimator, levels: pd.DataFrame | None) -> None:
-    """Refuse a round that is not a later one of the same forecast. See `Estimator.levels`."""
-    before, after = old.data.index, new.data.index
+def require_follows(old: Fit, new: Estimator) -> None:
+    """Refuse a round that is not a later one of the same forecast."""
+    before, after = old._estimator.data.index, new.data.index
     if before.freq != after.freq:
         raise InputError(f"The rounds have the frequencies {before.freqstr} and {after.freqstr}.")
     if after[-1] < before[-1]:
@@ -76,7 +77,6 @@ def require_follows(old: Fit, new: Estimator, levels: pd.DataFrame | None) -> No
     roles = {
         "uses": (old.data, new.data),
         "forecasts": (old._estimator.observed, new.observed),
-        "keeps Positive": [() if each is None else each for each in (old._levels, levels)],
     }
     for verb, (had, has) in roles.items():
         for name in sorted(set(had) ^ set(has)):
@@ -107,11 +107,10 @@ class _Round:
     def __init__(self, fit: Fit, past: pd.PeriodIndex, columns: list[str], batches: int) -> None:
         self.fit, self.estimator, self.posterior = fit, fit._estimator, _one_chain(fit.posterior)
         self.batches = np.array_split(np.arange(self.posterior.sizes["draw"]), batches)
-        self.data, self.variables = fit.data.reindex(past)[columns], list(self.estimator.observed)
-        self.censored = self.data <= self.floors(past, columns)
-
-    def floors(self, dates: pd.PeriodIndex, columns: list[str]) -> pd.DataFrame:
-        return floor_table(self.estimator.floors, dates, columns)
+        self.preparation, self.variables = fit._preparation, list(self.estimator.observed)
+        self.published = self.preparation.published[columns]
+        self.data = self.estimator.data.reindex(past)[columns]
+        self.censored = self.data <= floor_table(self.estimator.floors, past, columns)
 
     def completed(self, draws: Rows) -> Array:
         """The variables in some draws, with gaps and shadow values, (draw or 1, date, variable)."""
@@ -141,16 +140,18 @@ class _Round:
         values = _replicates(np.array(means), self.batches)
         return xr.DataArray(values, labels, ("replicate", "date", "variable"))
 
-    def in_levels(self, values: Array, columns: list[str]) -> Array:
-        """(..., column) with any logs undone."""
-        anchors, levels = getattr(self.fit.model, "anchors", {}), self.fit._levels
-        logged = [] if levels is None else list(levels)
-        logged += [anchors[name] for name in logged if isinstance(anchors.get(name), str)]
-        return np.exp(values, out=values.copy(), where=np.isin(columns, logged))
+    def own_units(
+        self, paths: Array, dates: pd.PeriodIndex, columns: list[str], known: pd.DataFrame
+    ) -> Array:
+        """Paths, (..., date, column), as published. Levels pass through those that are `known`."""
+        known = known.reindex(known.index[known.index < dates[0]].append(dates))
+        each = [
+            restored(self.preparation, paths[..., at], known[n]) for at, n in enumerate(columns)
+        ]
+        return np.stack(each, axis=-1)
 
-    def shown(self, paths: Array, dates: pd.PeriodIndex, columns: list[str]) -> Array:
-        """Forecasts, (..., date, column), in levels and no lower than their floors."""
-        return self.in_levels(np.maximum(paths, self.floors(dates, columns).to_numpy()), columns)
+    def floored(self, paths: Array, dates: pd.PeriodIndex, columns: list[str]) -> Array:
+        return np.maximum(paths, floor_table(self.preparation.floors, dates, columns).to_numpy())
 
 
 def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFrame:
@@ -173,13 +174,24 @@ def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFram
     return had.fillna(current)
 
 
+def _differ(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    return (old - new).abs() > _ROUNDING * new.std().fillna(0)
+
+
 class _Changes:
-    """How two rounds' data differ, and what the new round's model makes of that."""
+    """How two rounds' data differ, and what the new round's model makes of that.
+
+    Both are in the terms of the new round's preparation, so that a new seasonal pattern counts as
+    re-estimation and not as a revision.
+    """
 
     def __init__(self, old: _Round, new: _Round, old_values: Array, edge: pd.Period) -> None:
         self.new, self.old_values = new, old_values
-        self.had, self.has = old.data.notna().to_numpy(), new.data.notna().to_numpy()
-        moved = (old.data - new.data).abs() > _ROUNDING * new.data.std().fillna(0)
+        self.earlier = old.published.reindex(new.published.index)
+        before = new.preparation.modelled(self.earlier).loc[new.data.index]
+        self.had, self.has = before.notna().to_numpy(), new.data.notna().to_numpy()
+        moved = _differ(before, new.data) | _differ(self.earlier, new.published).loc[before.index]
+        moved &= self.had & self.has
         self.revised = (moved & ~(old.censored & new.censored)).to_numpy()
         self.released, self.withdrawn = self.has & ~self.had, self.had & ~self.has
         dates = new.data.index
@@ -195,6 +207,18 @@ class _Changes:
             yield Part(f"revised {name}", REVISED, REVISED)
         for row, at in np.argwhere(self.released):
             yield Part(gap_label(dates[row], names[at]), f"new {names[at]}", RELEASES)
+
+    def known(self) -> Iterator[pd.DataFrame]:
+        """The published data after each of `parts`."""
+        known, latest, dates = self.earlier, self.new.published, self.new.data.index
+        if self.withdrawn.any():
+            yield (known := known.where(latest.notna()))
+        for name in latest.columns[self.revised.any(axis=0)]:
+            yield (known := known.assign(**{name: latest[name].where(known[name].notna())}))
+        for row, at in np.argwhere(self.released):
+            known = known.copy()
+            known.loc[: dates[row], latest.columns[at]] = latest.iloc[:, at].loc[: dates[row]]
+            yield known
 
     def _vintages(self, draws: Rows) -> Array:
         """The old data, then with each series revised in turn, (draw, date, column, vintage)."""
@@ -267,7 +291,7 @@ def stages_between(
 ) -> Stages:
     """See `explain_revision`."""
     estimator, columns = new_fit._estimator, observed_columns(new_fit)
-    require_follows(old_fit, estimator, new_fit._levels)
+    require_follows(old_fit, estimator)
     variables, before = list(estimator.observed), old_fit._estimator.observed
     shared = before.index.intersection(estimator.observed.index)
     if shared.empty:
@@ -289,8 +313,10 @@ def stages_between(
     start = old.central(dates, assumed, seed).sel(variable=variables).values
     end = new.central(dates, current, seed).values
 
-    old_values = old.data.to_numpy(copy=True)
-    old_values[:, : len(variables)] = start[0, : len(past)]
+    start = old.own_units(start, dates, variables, old.published)
+    filled = old.published.reindex(new.published.index)
+    filled.loc[past, variables] = start[0, : len(past)]
+    old_values = new.preparation.modelled(filled).loc[past].to_numpy()
     changes = _Changes(old, new, old_values, edge)
     parts = [Part(*[ESTIMATES] * 3), *[Part(*[EXOGENOUS] * 3)] * (not assumed.equals(current))]
     parts += changes.parts()
@@ -299,25 +325,39 @@ def stages_between(
         f"A revision in {len(parts):,} parts",
         "Use closer rounds.",
     )
+
+    def regressors(frame: pd.DataFrame) -> pd.DataFrame:
+        return new.preparation.modelled(frame).loc[estimator.data.index[0] :]
+
     with single_threaded():
-        means = changes.by_replicate(dates, current, assumed, seed)
+        means = changes.by_replicate(dates, regressors(current), regressors(assumed), seed)
     between = end[:, None] + (means - means[:, -1:])[..., : len(variables)]
-    paths = [old.shown(start, dates, variables)[:, None], new.shown(between, dates, variables)]
+    known = list(changes.known())
+    known = [*[changes.earlier] * (len(parts) - len(known)), *known]
+    known[-1] = new.published
+    paths = [old.floored(start, dates, variables)]
+    for stage, data in enumerate(known):
+        own = new.own_units(between[:, stage], dates, variables, data)
+        paths.append(new.floored(own, dates, variables))
     labelled = xr.DataArray(
-        np.concatenate(paths, axis=1),
+        np.stack(paths, axis=1),
         {"date": dates, "variable": variables},
         ("replicate", "stage", "date", "variable"),
     )
 
-    foreseen, seen = means[0, [-1 - changes.released.sum(), -1], : len(past)]
-    was, value = (each.in_levels(each.data.to_numpy(), columns) for each in (old, new))
+    before_releases = -1 - changes.released.sum()
+    foreseen, seen = (
+        new.own_units(means[0, stage, : len(past)], past, columns, known[stage])
+        for stage in (before_releases, -1)
+    )
+    was, value = (each.loc[past].to_numpy() for each in (changes.earlier, new.published))
     releases = _cells(
         new.data,
         changes.released,
         value=value,
-        old=old.shown(old_values, past, columns),
-        expected=new.shown(foreseen, past, columns),
-        surprise=new.in_levels(seen, columns) - new.in_levels(foreseen, columns),
+        old=old.floored(filled.loc[past].to_numpy(), past, columns),
+        expected=new.floored(foreseen, past, columns),
+        surprise=seen - foreseen,
     )
     revised = _cells(new.data, changes.revised | changes.withdrawn, old=was, new=value)
     return Stages(labelled, parts, edge, releases, revised)

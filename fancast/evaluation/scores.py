@@ -51,10 +51,12 @@ def _log_mean(log_densities: Array, prediction: Prediction) -> tuple[float, floa
     return logs.max() + np.log(total), error_of_sum(centred[:, None], prediction.origins)[0]
 
 
-def _as_modelled(outturn: Array | float, in_logs: np.ndarray) -> tuple[Array, Array]:
+def _as_modelled(
+    outturn: Array | float, in_logs: np.ndarray, least: Array | float
+) -> tuple[Array, Array]:
     """An outturn in the terms of each draw's density, and the log of that change's Jacobian."""
-    logs = np.log(np.maximum(outturn, np.finfo(float).tiny))
-    jacobian = np.where(np.greater(outturn, 0), -logs, -np.inf)
+    logs = np.log(np.maximum(outturn - least, np.finfo(float).tiny))
+    jacobian = np.where(np.greater(outturn, least), -logs, -np.inf)
     return np.where(in_logs, logs, outturn), np.where(in_logs, jacobian, 0.0)
 
 
@@ -81,7 +83,7 @@ def marginal_scores(
         stretch = np.broadcast_to(prediction.stretch, prediction.sd.shape)[at]
         each = TwoPieceNormal(prediction.mode[at], sd, sd * stretch)
         in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[at]
-        point, jacobian = _as_modelled(outturn, in_logs)
+        point, jacobian = _as_modelled(outturn, in_logs, prediction.least[column])
         # A lognormal's own mean would let one wide draw swamp the rest.
         means = np.where(
             in_logs, values, floored_mean(each, floor) if floor > -np.inf else each.mean()
@@ -105,7 +107,9 @@ def joint_log_score(prediction: Prediction, outturn: Array) -> tuple[float, floa
     row = prediction.steps.index(1)
     censored = outturn <= prediction.floor[row]
     in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[:, row]
-    point, jacobian = _as_modelled(np.fmax(outturn, prediction.floor[row]), in_logs)
+    point, jacobian = _as_modelled(
+        np.fmax(outturn, prediction.floor[row]), in_logs, prediction.least
+    )
     order, seen = np.argsort(censored, kind="stable"), int(np.sum(~censored))
     errors = (point - prediction.mode[:, row])[:, order]
     covariance = prediction.covariance[:, order][..., order]
@@ -142,9 +146,10 @@ def realised(
     if not set(expression.variables) <= set(data.columns):
         return np.full(len(dates), np.nan)
     past = data.index[: data.index.searchsorted(origin, side="right")]
-    past = past[max(0, len(past) - expression.lookback - nowcasts) :]
+    past = past[max(0, len(past) - expression._lookback(data) - nowcasts) :]
     span = past.append(dates[dates > origin])
-    paths = Paths(lambda name: data[name].reindex(span).to_numpy()[None], span, len(past), nowcasts)
+    rows = data.reindex(span)
+    paths = Paths(lambda name: rows[name].to_numpy()[None], data, span, len(past), nowcasts)
     return expression._values(paths)[0, -len(dates) :]
 
 
@@ -167,7 +172,8 @@ def score(
     -------
     DataFrame
         A row for each variable and date, with the columns of `Record.scores`. The log score needs
-        conditional densities, so it is NaN except for the variables of an untilted model forecast.
+        conditional densities, so it is NaN except for the variables of an untilted model forecast,
+        and for a level's growth on a date that was observed.
         After `Forecast.with_nowcast`, nowcasts get every score but that one. An outturn below its
         floor counts as at the floor, where the log score is that of a probability.
     """

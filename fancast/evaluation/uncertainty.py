@@ -56,7 +56,7 @@ def uncertainty_sources(
     widths, paths = {}, {}
     for name in SIMULATIONS:
         wanted = horizon, seed, name, exog, paths_per_draw
-        projection = project(fit._estimator, fit.posterior, *wanted, fit._levels)
+        projection = project(fit._estimator, fit.posterior, *wanted)
         forecast = simulate(projection, lazily=True)
         if name == "all":
             fit._scrutinised(forecast, projection)._warn(True)

@@ -2,16 +2,15 @@
 
 import html
 import json
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
+from fancast.data.traits import is_level, is_positive
 from fancast.forecasting.weighted import weighted_quantiles
 
 type Array = NDArray[np.float64]
@@ -20,17 +19,7 @@ LEAP = 1.5  #: times the largest move in history, for a median
 WIDE = 3.0  #: times the whole range of history, for a 90% band
 IMPOSSIBLE = 0.05  #: the share of paths at some date, from which a 90% band shows them
 SHORTEST_HISTORY = 20
-POSITIVE = (
-    "Fit fc.Positive(model, {name!r}), which keeps it above zero, or for an interest rate use "
-    "fc.TrendVAR(floors={{{name!r}: 0}})."
-)
-#: What a name suggests, by the first pattern that matches its words.
-_NATURES = {
-    "signed": r"\bl(og|n)|change|growth|\bgap",
-    "share": r"unem|unrate|jobless|participat|utili[sz]|\b(u|ur|une)\b",
-    "also signed": r"infl|diff|return|balance|spread|real.*rate|\b(pi|d[a-z]?)\b",
-    "interest": r"interest|rate|yield|bill|bond|gilt|fund|\b[ir]\b",
-}
+POSITIVE = "If it cannot be, fit with positive=[{name!r}], or floors={{{name!r}: 0}} for a rate."
 
 
 class Finding(NamedTuple):
@@ -111,22 +100,23 @@ class Fan(NamedTuple):
 
 
 def check(
-    draws: xr.DataArray,
+    judged: Iterable[tuple[pd.Series, Array]],
     weights: Array,
-    history: pd.DataFrame,
+    dates: pd.PeriodIndex,
     background: Background,
-    floored: Collection[str],
+    bounded: Collection[str],
 ) -> Check:
-    """Add to the fit's findings those about `draws`, (sample, step, variable), from step 1.
+    """Add to the fit's findings those about each history and its paths, (sample, step).
 
-    The user has already said how low the `floored` variables can go.
+    It is already settled how low the `bounded` variables can go.
     """
-    fans, dates = [], draws.indexes["date"]
-    for name, paths in zip(draws["variable"].values.tolist(), draws.values.T, strict=True):
-        if history[name].nunique() > 1:
-            fans.append(Fan(name, paths.T, weights, dates, history[name], _band(paths.T, weights)))
+    fans = [
+        Fan(str(history.name), paths, weights, dates, history, _band(paths, weights))
+        for history, paths in judged
+        if history.nunique() > 1
+    ]
     long = [fan for fan in fans if fan.history.count() >= SHORTEST_HISTORY]
-    free = [fan for fan in fans if fan.name not in floored]
+    free = [fan for fan in fans if fan.name not in bounded and "growth()" not in fan.name]
     findings = [
         *background.findings,
         *gathered("leap", [(f.name, _leap(f), background.remedy) for f in long]),
@@ -137,7 +127,7 @@ def check(
         ),
         *gathered(
             "impossible",
-            [(f.name, _excess(f), "Model 100 less it, and keep that fc.Positive.") for f in fans],
+            [(f.name, _excess(f), "If it is a share, model 100 less it.") for f in fans],
         ),
     ]
     return Check(tuple(each.text for each in findings), tuple(each.kind for each in findings))
@@ -213,21 +203,16 @@ def _width(fan: Fan) -> str | None:
     )
 
 
-def _nature(name: str) -> str:
-    words = re.sub(r"[^a-z]", " ", name.lower())
-    return next((nature for nature, hint in _NATURES.items() if re.search(hint, words)), "")
-
-
 def _negative(fan: Fan) -> str | None:
-    """Whether a series that cannot be negative often is. Only its name and its past say which."""
-    least, spread, nature = fan.history.min(), fan.history.std(), _nature(fan.name)
-    if least < 0 or "signed" in nature:
+    """Whether a series that cannot be negative often is. Only its past says which."""
+    least, spread = fan.history.min(), fan.history.std()
+    if least < 0:
         return None
     shares = fan.weights @ (fan.paths < 0)
     step = int(shares.argmax())
-    if nature == "share":
+    if is_positive(fan.history):
         found = shares[step] > IMPOSSIBLE
-    elif least > spread and nature != "interest":  # it has never come near zero
+    elif least > spread:  # it has never come near zero
         found = shares[step] > 4 * IMPOSSIBLE
     else:  # it may be an interest rate, which can dip a little below
         found = fan.quantiles[1].min() < -0.15 * spread
@@ -242,11 +227,8 @@ def _negative(fan: Fan) -> str | None:
 def _excess(fan: Fan) -> str | None:
     """Whether a percentage of a whole often exceeds 100."""
     shares = fan.weights @ (fan.paths > 100)
-    if (
-        _nature(fan.name) != "share"
-        or not 50 < fan.history.max() <= 100
-        or shares.max() <= IMPOSSIBLE
-    ):
+    high = fan.history.min() > 50 and fan.history.max() <= 100
+    if not high or shares.max() <= IMPOSSIBLE or is_level(fan.history):
         return None
     return (
         f"{fan.name!r} is above 100 in {shares.max():.0%} of paths in {fan.dates[shares.argmax()]}"

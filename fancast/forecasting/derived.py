@@ -9,7 +9,7 @@ import pandas as pd
 
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import Array, aggregate, checked_ways
-from fancast.forecasting.expressions import Event, Expression
+from fancast.forecasting.expressions import Event, Expression, growth_lag
 from fancast.forecasting.judgement.centring import smoothest_shift
 from fancast.forecasting.judgement.conditions import path_on
 
@@ -27,6 +27,13 @@ def at_frequency(forecast: Any, freq: str, how: str | Mapping[str, str]) -> Any:
     coarse = type(forecast).from_draws(paths, history, fine.weights, missing)
     labels = {name: at for name, at in fine.draws.coords.items() if at.dims == ("sample",)}
     kept = {name: getattr(fine, name) for name in ("notes", "tilting", "background")}
+    own_units = [name for name in ways if ways[name] not in ("growth", "annualised")]
+    for name in set(fine.levels) - set(own_units):
+        raise InputError(
+            f"{name!r} is a level, and how={ways[name]!r} is for a growth rate. Keep 'mean', and "
+            f"then read fc.var({name!r}).annual_growth()."
+        )
+    kept |= {"levels": fine.levels, "positive": tuple(n for n in fine.positive if n in own_units)}
     coarse = replace(coarse, draws=coarse.draws.assign_coords(labels), **kept)
     return coarse.with_nowcast() if forecast._overlap else coarse
 
@@ -87,25 +94,37 @@ def centred(forecast: Any, medians: Any) -> Any:
     return moved._reaching_back(forecast._overlap)
 
 
+def _scaling(
+    forecast: Any, expression: Expression, name: str, before: Array, target: Array
+) -> Array:
+    """The shift of a variable's log that gives it, or its growth, the medians in `target`."""
+    given, effects, least = ~np.isnan(target), np.eye(len(target)), 0.0
+    if expression._growth is not None:
+        lag = growth_lag(expression._growth[1], forecast.history, [name])
+        effects, least = effects - np.eye(len(target), k=-lag), -100.0
+    if (target[given] <= least).any():
+        raise InputError(f"{name!r} is kept positive, so {expression} must be above {least:g}.")
+    gaps = np.log((target - least) / (before - least))
+    return smoothest_shift(effects[given], gaps[given], str(expression))
+
+
 def _shifted(forecast: Any, expression: Expression, name: str, before: Array, target: Array) -> Any:
     given, at = ~np.isnan(target), forecast.variables.index(name)
-    effects, paths = _effects(forecast, expression, name), forecast.draws.values.copy()
-    conditional = forecast.conditional
-    if forecast._in_logs()[:, at].all():
-        if not np.allclose(effects, np.eye(len(effects))) or (target[given] <= 0).any():
-            raise InputError(f"{name!r} is kept positive, so give a positive path of it alone.")
-        shift = smoothest_shift(effects[given], np.log(target / before)[given], str(expression))
+    paths, logs = forecast.draws.values.copy(), forecast._in_logs()[:, at]
+    if expression._growth is not None or (expression._variable and name in forecast.positive):
+        shift, kept = _scaling(forecast, expression, name, before, target), logs.all()
         paths[:, :, at] *= np.exp(shift)
+    elif name in forecast.positive:
+        raise InputError(f"{name!r} is kept positive, so give a path of it or of its growth.")
     else:
+        effects = _effects(forecast, expression, name)
         shift = smoothest_shift(effects[given], (target - before)[given], str(expression))
         paths[:, :, at] += shift
-        if forecast._in_logs()[:, at].any() or (
-            forecast.floors is not None and name in forecast.floors
-        ):
-            conditional = None  # whose normals would no longer be those behind the paths
-    if conditional is not None:
-        mean = conditional["mean"].copy()
+        kept = not logs.any() and (forecast.floors is None or name not in forecast.floors)
+    conditional = None  # unless its normals are still those behind the paths
+    if kept and forecast.conditional is not None:
+        mean = forecast.conditional["mean"].copy()
         mean.values[:, :, at] += shift
-        conditional = conditional.assign(mean=mean)
+        conditional = forecast.conditional.assign(mean=mean)
     draws = forecast.draws.copy(data=paths)
     return replace(forecast, draws=draws, conditional=conditional)._floored(forecast.floors)

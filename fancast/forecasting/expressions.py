@@ -1,20 +1,33 @@
 """Quantities and events built from a forecast's variables."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fancast.data.dates import locate_steps
+from fancast.data.dates import locate_steps, periods_per_year
+from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError, require_count
 
 type Array = NDArray[np.float64]
 type Operand = Expression | float
+type Span = Literal["period", "year"]
+
+
+def growth_lag(span: Span, history: pd.DataFrame, names: Sequence[str]) -> int:
+    """How many rows back growth looks. For quarterly series in monthly rows, a period is three."""
+    if span == "period":
+        return 3 if any(is_quarterly(history[name]) for name in names if name in history) else 1
+    if (per_year := periods_per_year(history.index)) > 12:
+        raise InputError(
+            "Annual growth needs annual, quarterly or monthly data. See fc.to_frequency."
+        )
+    return per_year
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,7 @@ class Paths:
     """What an expression is evaluated on: a stretch of history, then the simulated future."""
 
     column: Callable[[str], Array]  #: a variable's values, (sample, date)
+    history: pd.DataFrame  #: which shows how often each variable is published
     dates: pd.PeriodIndex
     known: int  #: how many of the dates are history
     nowcasts: int = 0  #: how many of those, at the end, are a ragged edge
@@ -49,6 +63,8 @@ class Expression:
     _reach: int = 0  # how many earlier dates of its operands a value needs
     _variable: str | None = None
     _compound: bool = False  # whether the label needs brackets inside another
+    _span: Span | None = None  # if it is the growth of its operand
+    _growth: tuple[str, Span] | None = None  # if it is the growth of a plain variable
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to this class
 
@@ -61,10 +77,10 @@ class Expression:
             "or, not; put brackets round comparisons; and write x.between(1, 3) for 1 < x < 3."
         )
 
-    @property
-    def lookback(self) -> int:
-        """How many dates of history the first forecast step needs."""
-        return self._reach + max((operand.lookback for operand in self._operands), default=0)
+    def _lookback(self, history: pd.DataFrame) -> int:
+        """How many dates of `history` the first forecast step needs."""
+        own = self._reach if self._span is None else growth_lag(self._span, history, self.variables)
+        return own + max((operand._lookback(history) for operand in self._operands), default=0)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -92,7 +108,8 @@ class Expression:
 
     def named(self, label: str) -> Self:
         """The same expression under another label, for tables and plots."""
-        return type(self)(str(label), lambda _, values: values, (self,), _variable=self._variable)
+        renamed = type(self)(str(label), lambda _, values: values, (self,))
+        return replace(renamed, _variable=self._variable, _growth=self._growth)
 
     def _rolling[E: Expression](
         self, kind: type[E], name: str, window: int, reduce: Callable[..., Array]
@@ -126,6 +143,29 @@ class Expression:
         """The change over `periods` dates."""
         require_count("The periods of diff", periods)
         return (self - self.shift(periods)).named(f"{self._bracketed}.diff({periods})")
+
+    def _grown(self, name: str, span: Span) -> "Expression":
+        def compute(paths: Paths, values: Array) -> Array:
+            lag = growth_lag(span, paths.history, self.variables)
+            result = np.full_like(values, np.nan)
+            result[:, lag:] = 100 * (values[:, lag:] / values[:, :-lag] - 1)
+            return result
+
+        plain = None if self._variable is None else (self._variable, span)
+        return Expression(
+            f"{self._bracketed}.{name}()", compute, (self,), _span=span, _growth=plain
+        )
+
+    def growth(self) -> "Expression":
+        """The percentage change of a level on the period before, which is not annualised.
+
+        For a quarterly series among monthly ones, that period is the quarter.
+        """
+        return self._grown("growth", "period")
+
+    def annual_growth(self) -> "Expression":
+        """The percentage change of a level on a year earlier, as statistics offices publish it."""
+        return self._grown("annual_growth", "year")
 
     def at(self, when: object) -> Self:
         """The value at one forecast date or step, whatever the date. It joins different dates."""

@@ -1,5 +1,6 @@
 """The forecast that every model ends in."""
 
+import json
 import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from fancast.data.dates import future_dates
+from fancast.data.dates import future_dates, periods_per_year
 from fancast.data.frames import dated_frame, gap_label, gap_labels, ragged_rows, require_columns
 from fancast.data.memory import require_memory
 from fancast.errors import (
@@ -31,6 +32,7 @@ from fancast.forecasting.expressions import (
     as_event,
     as_expression,
     labelled_events,
+    var,
 )
 from fancast.forecasting.judgement.tilting import Tilting, tilt
 from fancast.forecasting.judgement.views import View
@@ -51,6 +53,7 @@ type Array = NDArray[np.float64]
 
 DIMENSIONS = ("sample", "date", "variable")
 _OPTIONAL_GROUPS = ("conditional", "conditioning")
+_KINDS = ("levels", "positive")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +77,7 @@ class Forecast:
         The ``mean`` and ``variance`` of each value's normal distribution given its path's
         parameters and volatilities. Their mixture is the predictive density without the noise of
         simulated shocks. A tilted forecast has none, as its weights depend on those shocks.
-        For a series with a floor they are the shadow value's. For one kept `Positive` they are
+        For a series with a floor they are the shadow value's. For one that is `positive` they are
         its log's, which a third variable, ``in_logs`` (sample, variable), marks.
     notes : tuple of str
         What a reader of the forecast should be told about how it was made.
@@ -88,6 +91,10 @@ class Forecast:
     floors : DataFrame or None
         A column for each series with a floor, over the dates of history and of the paths; minus
         infinity where it has none. Scores count a value below its floor as at the floor.
+    levels : tuple of str
+        The variables that are levels, such as a price index, whose growth is what people read.
+    positive : tuple of str
+        Those that were modelled in logs or as growth, and so stay above zero.
     background
         What the fit adds to `check`. It is not for direct use.
     """
@@ -102,6 +109,8 @@ class Forecast:
     missing: xr.DataArray | None = None
     floors: pd.DataFrame | None = None
     background: Background = field(default_factory=Background)
+    levels: tuple[str, ...] = ()
+    positive: tuple[str, ...] = ()
 
     @classmethod
     def from_draws(
@@ -240,13 +249,13 @@ class Forecast:
     def evaluate(self, expression: Expression | str) -> xr.DataArray:
         """The expression on every path, (sample, date). An event is 1 or 0."""
         checked, samples = self._checked(expression), len(self.weights)
-        if checked.lookback > len(self.history):
+        if (lookback := checked._lookback(self.history)) > len(self.history):
             raise InputError(
-                f"{checked} needs {checked.lookback} dates of history, and the forecast has "
+                f"{checked} needs {lookback} dates of history, and the forecast has "
                 f"{len(self.history)}. Give it a longer history."
             )
         overlap, nowcasts = self._overlap, len(self.nowcast_dates)
-        known = min(checked.lookback + max(overlap, nowcasts), len(self.history))
+        known = min(lookback + max(overlap, nowcasts), len(self.history))
         past = self.history.index[len(self.history) - known :]
         dates = past.append(self.dates[overlap:])
 
@@ -259,7 +268,8 @@ class Forecast:
                 joined[first : first + 2048, known:] = future[first : first + 2048]
             return joined
 
-        values = checked._values(Paths(column, dates, known, nowcasts))[:, known - overlap :]
+        paths = Paths(column, self.history, dates, known, nowcasts)
+        values = checked._values(paths)[:, known - overlap :]
         return xr.DataArray(values, {"date": self.dates}, DIMENSIONS[:2], name=checked.label)
 
     def past(self, expression: Expression | str) -> pd.Series:
@@ -269,6 +279,7 @@ class Forecast:
         unknown = np.full(len(future), np.nan)
         paths = Paths(
             lambda name: np.concatenate([history[name].to_numpy(), unknown])[None],
+            history,
             history.index.append(future),
             len(history),
             len(self.nowcast_dates),
@@ -396,13 +407,22 @@ class Forecast:
 
         They are explosive draws, a start from an outlier, one-step errors that show a poor fit, a
         median or a band far beyond anything in history, and impossible values. The first three
-        need the fit that made the forecast. Paths of a variable that has conditions are not judged.
+        need the fit that made the forecast. A level is judged by its growth, and a variable that
+        has conditions is not judged.
         """
-        draws = self.draws.isel(date=slice(self._overlap, None))
-        if self.conditioning is not None:
-            draws = draws.isel(variable=self.conditioning["value"].isnull().all("date").values)
-        floored = [] if self.floors is None else list(self.floors)
-        return check(draws, self.weights, self.history, self.background, floored)
+        free = [name for name in self.variables if name not in self._conditioned()]
+        judged = [var(name).growth() if name in self.levels else var(name) for name in free]
+        ahead = slice(self._overlap, None)
+        fans = [(self.past(each), self.evaluate(each).values[:, ahead]) for each in judged]
+        bounded = [*self.positive, *(() if self.floors is None else self.floors)]
+        return check(fans, self.weights, self.dates[ahead], self.background, bounded)
+
+    def _conditioned(self) -> set[str]:
+        """The variables that have conditions, on themselves or on their growth or averages."""
+        if self.conditioning is None:
+            return set()
+        given = self.conditioning["value"].dropna("variable", how="all")
+        return set(given.coords.get("series", given["variable"]).values.tolist())
 
     def _warn(self, checked: bool) -> Self:
         """Give the notes as warnings, and if `checked` any problems."""
@@ -440,9 +460,9 @@ class Forecast:
         Parameters
         ----------
         medians : dict or DataFrame
-            For each variable, or linear expression in one: a list that starts at the first step,
-            where NaN leaves a step free; a dict or Series by date; or one number. A variable that
-            is kept `Positive` is scaled instead of shifted.
+            For each variable, its growth, or a linear expression in it: a list that starts at the
+            first step, where NaN leaves a step free; a dict or Series by date; or one number. A
+            variable that is `positive` is scaled instead of shifted.
 
         Returns
         -------
@@ -499,6 +519,7 @@ class Forecast:
     def save(self, path: FilePath) -> None:
         """Write the forecast to a NetCDF file, which `fancast.load` opens."""
         attributes = {"notes": "\n".join(self.notes), "background": self.background.to_json()}
+        attributes |= {name: json.dumps(getattr(self, name)) for name in _KINDS}
         groups = {
             "/": xr.Dataset(attrs=attributes),
             "paths": xr.Dataset({"draws": self.draws, "weights": ("sample", self.weights)}),
@@ -519,6 +540,8 @@ class Forecast:
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         tree = tree.map_over_datasets(dates_as_periods)
         paths = tree["paths"].to_dataset()
+        optional: dict[str, Any] = {name: tuple(json.loads(tree.attrs[name])) for name in _KINDS}
+        optional |= {name: tree[name].to_dataset() for name in _OPTIONAL_GROUPS if name in tree}
         return cls(
             draws=paths["draws"].rename(None),
             weights=paths["weights"].values,
@@ -532,7 +555,7 @@ class Forecast:
             if "floors" in tree
             else None,
             background=Background.from_json(tree.attrs.get("background", Background().to_json())),
-            **{name: tree[name].to_dataset() for name in _OPTIONAL_GROUPS if name in tree},
+            **optional,
         )
 
     def __repr__(self) -> str:
@@ -540,7 +563,10 @@ class Forecast:
             f"Forecast of {', '.join(self.variables)}: {len(self.weights):,} paths, "
             f"{self.dates[0]} to {self.dates[-1]}"
         )
-        medians = pd.DataFrame({name: self.quantiles(name, 0.5)[0.5] for name in self.variables})
+        shown = {name: var(name) for name in self.variables}
+        if periods_per_year(self.dates) <= min(12, len(self.history)):
+            shown |= {f"{name}, % a year": var(name).annual_growth() for name in self.levels}
+        medians = pd.DataFrame({name: self.quantiles(x, 0.5)[0.5] for name, x in shown.items()})
         table = medians.to_string(float_format="{:.4g}".format, max_rows=12, max_cols=10)
         tilted = [] if self.tilting is None else [f"Tilted: {self.tilting!r}"]
         edge, ragged = self.nowcast_dates, []

@@ -29,7 +29,10 @@ _OPERATORS: dict[type, Any] = {
     ast.Not: operator.invert,
     ast.Invert: operator.invert,
 }
-_METHODS = ("rolling_mean", "rolling_sum", "diff", "shift", "log", "exp", "cumsum", "at", "between")
+_METHODS = (
+    *("annual_growth", "growth", "rolling_mean", "rolling_sum", "diff", "shift"),
+    *("log", "exp", "cumsum", "at", "between"),
+)
 _EVENT_METHODS = ("consecutive", "ever", "throughout")
 
 

@@ -148,6 +148,8 @@ def pool(forecasts: Sequence[Forecast] | Mapping[str, Forecast], weights: Any = 
         floors=highest_floors([member.floors for member in members], mixed),
         notes=tuple(f"{name}: {note}" for name, member in named.items() for note in member.notes),
         background=Background(findings, "Check each member, and leave out any that fails."),
+        levels=tuple(name for name in variables if any(name in m.levels for m in members)),
+        positive=tuple(name for name in variables if all(name in m.positive for m in members)),
     )
     return mixed.with_nowcast() if nowcast else mixed
 

@@ -38,7 +38,7 @@ def _variable(fits: dict[str, Trended], variable: str | None) -> str:
 
 
 def _as_fitted(fits: dict[str, Trended], name: str) -> str:
-    levels = next(iter(fits.values()))._levels
+    levels = next(iter(fits.values()))._preparation.logged or None
     return f"log {name}" if levels is not None and name in levels else name
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.record import Record
 from fancast.forecasting.forecast import Forecast
-from fancast.inference.chains import NAMED_ONLY
 from fancast.models.base.specification import decode
 from fancast.models.presets import presets  # noqa: F401 (defines every family that a file can name)
 from fancast.saving.files import FilePath
+from fancast.saving.migrations import migrate
 from fancast.saving.netcdf import read_tree
 
 
@@ -17,8 +17,8 @@ def load(path: FilePath) -> Any:
     """Open a fit, a forecast or a backtest's record that was written by its ``save`` method."""
     tree = read_tree(path)
     try:
+        migrate(tree)
         if (kind := tree.attrs["fancast_kind"]) == "fit":
-            tree["constant_data"][NAMED_ONLY] = 1  # which older files lack
             return decode(json.loads(tree.attrs.pop("model")))._wrap(tree)
         return {"forecast": Forecast._from_tree, "record": Record._from_tree}[kind](tree)
     except (KeyError, json.JSONDecodeError) as error:

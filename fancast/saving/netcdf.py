@@ -12,9 +12,8 @@ import xarray as xr
 from fancast.errors import InputError
 from fancast.saving.files import FilePath, replacing
 
-#: Raise this, and add a migration to `read_tree`, whenever what is saved changes its meaning.
-#: Format 2 adds identified shocks. A file without them is still written as format 1.
-FORMAT_VERSION = 2
+#: Raise this, and add a step to `migrations`, whenever what is saved changes its meaning.
+FORMAT_VERSION = 3
 _LEAST_COMPRESSED = 16_000  # bytes; a smaller array would not pay for its index of chunks
 _CHUNK = 1_000_000  # bytes
 
@@ -67,13 +66,13 @@ def _compression(variable: xr.Variable) -> dict[str, Any]:
     return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks[::-1])}
 
 
-def write_tree(tree: xr.DataTree, path: FilePath, kind: str, needs: int = 1) -> None:
-    """Save `tree` as a fancast object of `kind`, in the oldest format that it `needs`."""
+def write_tree(tree: xr.DataTree, path: FilePath, kind: str) -> None:
+    """Save `tree` as a fancast object of `kind`."""
     stored = tree.map_over_datasets(dates_as_text)
     stored.attrs = {
         **tree.attrs,
         "fancast_kind": kind,
-        "fancast_format": needs,
+        "fancast_format": FORMAT_VERSION,
         "fancast_version": version("fancast"),
     }
     encoding = {

@@ -202,7 +202,11 @@ def test_one_fit_has_one_answer_and_other_fits_are_refused(us):
 
 @pytest.mark.parametrize("name", ["UC-MA", "UCSV-MA", "AR(2)-MA"])
 def test_a_bridges_chains_hold_the_term_at_each_rung(name, us, monkeypatch):
-    estimator, rng, seen = fc.preset(name)._bind(us[["inflation"]]), np.random.default_rng(0), set()
+    estimator, rng, seen = (
+        fc.preset(name)._as_given()._estimator(us[["inflation"]]),
+        np.random.default_rng(0),
+        set(),
+    )
 
     def conditional(problem, state, last, near):
         seen.add((state.ma[last], near[1]))

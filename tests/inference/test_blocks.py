@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
 
 def started(name):
-    estimator = MODELS[name]._bind(sample(name))
+    estimator = MODELS[name]._as_given()._estimator(sample(name))
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 

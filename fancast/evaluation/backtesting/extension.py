@@ -53,7 +53,7 @@ def _bare_fit(model: Model[Any], estimator: Estimator, samples: Samples) -> Fit:
         "constant_data": frame_to_array(estimator.data).to_dataset(name="data"),
     }
     fit = model._wrap(xr.DataTree.from_dict(groups))
-    fit._estimator = estimator
+    fit._estimator, fit._preparation = estimator, estimator.preparation
     return fit
 
 

@@ -5,7 +5,7 @@ import json
 import time
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -27,9 +27,9 @@ from fancast.inference.chains import single_threaded
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floors_known
 from fancast.models.base.model import Model
-from fancast.models.base.positive import Positive
 from fancast.models.base.simulation import project, simulate
 from fancast.models.base.specification import encode
+from fancast.models.preparation.options import is_auto
 
 
 class Outcome(NamedTuple):
@@ -52,16 +52,16 @@ CODE = _code_fingerprint()  # at import, so that it describes the code that is r
 
 def as_known(entry: Any, origin: pd.Period) -> Any:
     """An entry of a backtest, without the floors that start after `origin`."""
-    if isinstance(entry, Positive):
-        return replace(entry, model=as_known(entry.model, origin))
-    floors = getattr(entry, "floors", None)
-    return replace(entry, floors=floors_known(floors, origin)) if floors else entry
+    if not isinstance(entry, Model) or is_auto(entry.floors) or not entry.floors:
+        return entry
+    return entry._with(floors=floors_known(entry.floors, origin))
 
 
 @dataclass(frozen=True)
 class Refit:
     """Everything that one prediction depends on."""
 
+    name: str
     model: Model[Any] | Classical | RandomWalk
     data: pd.DataFrame
     future: pd.DataFrame | None  #: where exogenous columns take their values, if not the last row
@@ -78,14 +78,28 @@ class Refit:
     @cached_property
     def estimator(self) -> Estimator | None:
         """The model bound to the data, which checks them. The random walk has none."""
-        model = self.model.model if isinstance(self.model, Classical) else self.model
-        return model._bind_within_limits(self.data) if isinstance(model, Model) else None
+        model = self.model.model._as_given() if isinstance(self.model, Classical) else self.model
+        if not isinstance(model, Model):
+            return None
+        estimator = model._bind(self.data)
+        if estimator.data.index[-1] != self.data.index[-1]:
+            raise InputError(
+                "It cannot take these series by month, with a quarter's value dated before its "
+                'end or among monthly ones. Give it fc.to_frequency(data, "Q").'
+            )
+        return estimator
+
+    @cached_property
+    def scored(self) -> pd.DataFrame:
+        """The data at the frequency at which they are scored."""
+        return self.scale.data(self.data)
 
     def key(self) -> str:
         """A fingerprint that differs whenever the prediction could."""
         frames = [frame for frame in (self.data, self.future) if frame is not None]
         described = [
             CODE,
+            self.name,
             encode(self.model),
             [(list(frame.columns), frame.index.freqstr, len(frame)) for frame in frames],
             [
@@ -106,30 +120,28 @@ class Refit:
         targets: Mapping[str, Expression],
         dynamics: Dynamics | None = None,
     ) -> Prediction:
-        lookback = max(each.lookback for each in (*targets.values(), *self.events.values()))
+        lookback = max(
+            each._lookback(self.scored) for each in (*targets.values(), *self.events.values())
+        )
         view = partial(self.scale.forecast, periods=lookback + max(0, 1 - min(self.steps)))
         return predict(forecast, targets, self.events, self.steps, dynamics, view)
 
     def _predict(self) -> Outcome:
         # Order and company change no result, and models' Monte Carlo errors are independent.
-        model = zlib.crc32(json.dumps(encode(self.model)).encode())
-        entropy = [self.seed, self.data.index[-1].ordinal % 2**32, model]
+        entropy = [self.seed, self.data.index[-1].ordinal % 2**32, zlib.crc32(self.name.encode())]
         fit_seed, forecast_seed = np.random.SeedSequence(entropy).generate_state(2).tolist()
         origin, paths = self.data.index[-1], self.paths_per_draw
         if isinstance(self.model, RandomWalk):
-            data = self.scale.data(self.data).loc[: self.scale.step_zero(origin)]
+            data = self.scored.loc[: self.scale.step_zero(origin)]
             wanted = (self.targets, self.events, self.steps, forecast_seed)
             raised = partial(_floored, floors=self.scale.floors(self.floors))
             return Outcome(self.model._predict(data, *wanted, raised), {})
         horizon = self.scale.horizon(origin, max(self.steps))
-        if isinstance(self.model, Classical):
-            exogenous = self.estimator.exogenous if self.estimator else ()
-        else:  # not `self.estimator`, which may have given its warnings in another process
-            estimator = self.model._bind_within_limits(self.data)
-            exogenous = estimator.exogenous
+        estimator = self.estimator
+        assert estimator is not None
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
-            for name in exogenous
+            for name in estimator.exogenous
         } or None
         if isinstance(self.model, Classical):
             forecast = self.model.model.estimate(self.data, self.model.short_run_start).forecast(
@@ -146,24 +158,17 @@ class Refit:
             return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
         for fit in lengthening_fits(self.model, estimator, self.sampling, self.extend, fit_seed):
             projection = project(
-                estimator,
-                fit.posterior,
-                horizon,
-                forecast_seed,
-                "all",
-                exog,
-                paths,
-                estimator.levels,
+                estimator, fit.posterior, horizon, forecast_seed, "all", exog, paths
             )
             forecast = simulate(projection)
             floored = _floored(forecast, self.floors)
-            prediction = judged = self._reduced(floored, self.targets, projection.dynamics)
+            prediction = judged = self._reduced(floored, self.targets, projection.undone)
             if not prediction.targets:  # only events are scored
                 plain = {name: var(name) for name in forecast.variables}
-                judged = self._reduced(floored, plain, projection.dynamics)
+                judged = self._reduced(floored, plain, projection.undone)
             if not needs_more(diagnosis := diagnose_scored(judged, fit)):
                 break
-        self.model._caution(estimator, self.data, at_origin=True)
+        self.model._caution(estimator, at_origin=True)
         report = {
             "converged": diagnosis.ok,
             "r_hat": float(diagnosis.table["r_hat"].max()),

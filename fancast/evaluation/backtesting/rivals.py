@@ -1,7 +1,7 @@
 """What a backtest accepts besides models: benchmarks, and pools of its other entries."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.pools import pool_shares
 from fancast.forecasting.weighted import Origins
-from fancast.models.base.specification import UNLESS_EMPTY, Specification
+from fancast.models.base.specification import Specification
 from fancast.models.vecm.classical.bootstrap import SHOCKS
 from fancast.models.vecm.model import VECM
 
@@ -83,7 +83,7 @@ class RandomWalk(Specification):
         rng = np.random.default_rng(seed)
         if (begun := data.diff().count() >= 2).any():  # a series may start after this origin
             data = data.loc[:, begun]
-        lookback = max(1, *(each.lookback for each in (*targets.values(), *events.values())))
+        lookback = max(1, *(each._lookback(data) for each in (*targets.values(), *events.values())))
         walk = floored(_walk(rng, data, max(1, *steps), lookback + max(0, 1 - min(steps))))
         result = predict(walk, targets, events, steps)
         past = pd.DataFrame(
@@ -121,7 +121,7 @@ class Classical(Specification):
     model: VECM
     uncertainty: str = "all"
     short_run_start: str | None = None
-    shocks: str | None = field(default=None, metadata=UNLESS_EMPTY)
+    shocks: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, VECM):
@@ -173,6 +173,7 @@ class Published:
             probabilities=np.empty((len(steps), 0)),
             floor=np.full((len(steps), 1), -np.inf),
             in_logs=np.zeros((), bool),
+            least=np.zeros(1),
         )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ from fancast.forecasting.expressions import labelled_events, labelled_expression
 from fancast.inference.chains import available_cores
 from fancast.models.base.floors import Floors, floor_in_force, frozen_floors
 from fancast.models.base.model import Model
-from fancast.models.base.positive import Positive
+from fancast.models.preparation.choices import chosen_floors
+from fancast.models.preparation.options import given, is_auto
 from fancast.saving.files import FilePath
 
 
@@ -108,7 +110,8 @@ def backtest(
     progress : bool
     floors : dict, optional
         Censor every entry's forecasts and outturns at these, so that entries with and without
-        floors are scored alike. By default each has its own. Fitting is not affected.
+        floors are scored alike. By default each has its own, and those that a model takes from the
+        data at an origin hold for all. Fitting is not affected.
     publication_lags : dict, optional
         For one frame of data, how many of each column's last rows had not been published at an
         origin. They are hidden before `transform`.
@@ -167,12 +170,35 @@ def backtest(
         if isinstance(entry, Pool) and entry.horizon is not None:
             require_choice(f"The horizon of {name!r}", entry.horizon, [s for s in steps if s > 0])
 
-    def refit(name: str, origin: pd.Period) -> Refit:
+    def sample_of(name: str, origin: pd.Period) -> pd.DataFrame:
         sample = timeline.sample(origin)
         require_columns(sample.columns, seen.get(name, ()), f"the data at {origin}")
-        sample = sample[seen.get(name, sample.columns)]
-        entry, shared = as_known(fitted[name], origin), floor_in_force(common, origin)
-        job = Refit(entry, sample, None, targets, happenings, steps, *settings, scale, shared)
+        return sample[seen.get(name, sample.columns)]
+
+    @cache
+    def shared_floors(origin: pd.Period) -> dict[str, float]:
+        """A floor that one entry takes from the data censors all, so that they score alike."""
+        found: list[Floors] = [common]
+        for name, entry in fitted.items() if floors is None else ():
+            if isinstance(entry, Model) and is_auto(entry.floors):
+                with contextlib.suppress(InputError):  # which its refit reports
+                    found.append(chosen_floors(entry, sample_of(name, origin)))
+        return highest([floor_in_force(each, origin) for each in found])
+
+    def refit(name: str, origin: pd.Period) -> Refit:
+        entry, shared = as_known(fitted[name], origin), shared_floors(origin)
+        job = Refit(
+            name,
+            entry,
+            sample_of(name, origin),
+            None,
+            targets,
+            happenings,
+            steps,
+            *settings,
+            scale,
+            shared,
+        )
         if exog == "actual" and job.estimator:
             actual = final[list(job.estimator.exogenous)].ffill().loc[origin:]
             ahead = timeline.ahead(origin, scale.horizon(origin, steps[-1]))
@@ -210,7 +236,10 @@ def backtest(
                     ledger.report(name, origin, prediction is None, report)
                 if prediction is not None:
                     predictions[name] = prediction
-            in_force = {name: _floors(entry, common, origin) for name, entry in models.items()}
+            in_force = {
+                name: _floors(entry, shared_floors(origin), origin)
+                for name, entry in models.items()
+            }
             ledger.add(origin, predictions, in_force)
     record = ledger.record()
     vetting.warn_of_refits(record.fits)
@@ -252,5 +281,5 @@ def leave_future_out(
 
 def _floors(entry: Any, common: Floors, origin: pd.Period) -> dict[str, float]:
     """The floors at which an entry's forecasts from `origin` are scored."""
-    own = getattr(entry.model if isinstance(entry, Positive) else entry, "floors", {})
+    own = given(entry.floors) if isinstance(entry, Model) else {}
     return highest([floor_in_force(each, origin) for each in (own, common)])

@@ -12,7 +12,8 @@ With chosen shocks, the others keep their distribution, as in the structural sce
 Antolin-Diaz, Petrella and Rubio-Ramirez (2021).
 
 A condition at a floor only bounds a shadow value. Each path first draws those values, given the
-other conditions and the shocks that may not adjust, and then meets them like any other.
+other conditions and the shocks that may not adjust, and then meets them like any other. A
+condition that is only nearly linear is met by repeating the step on what is left of it.
 """
 
 from typing import NamedTuple
@@ -22,11 +23,13 @@ from numpy.typing import NDArray
 
 from fancast.forecasting.dynamics import Array, Dynamics
 from fancast.forecasting.judgement.conditions import Conditions
+from fancast.forecasting.judgement.measures import Gauge
 from fancast.forecasting.judgement.orthant import Orthant, nearest_inside
 
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
 #: A condition is out of reach if the shocks move it by less than this share of its own spread.
 _LEAST_REACH = 1e-10
+_MOST_CORRECTIONS, _CLOSE_ENOUGH = 100, 1e-10
 
 
 class OutOfReachError(Exception):
@@ -69,16 +72,17 @@ def _condition_block(
     shocks: Array,
     z: Array,
     rng: np.random.Generator,
+    gauge: Gauge,
+    rows: slice,
 ) -> Conditioned:
     samples, number = z.shape
-    weights = np.zeros((number, conditions.step.max() + 1, dynamics.width))
-    weights[np.arange(number), conditions.step, conditions.variable] = 1
+    weights = gauge.weights(dynamics.width)
     loadings = np.zeros((samples, number, *shocks.shape[1:]))
     loadings[:, :, : weights.shape[1]] = dynamics.loadings(weights)
     every, chosen = (part.reshape(samples, number, -1) for part in (loadings, loadings * free))
     own_sd = np.linalg.norm(every, axis=-1)
     centre = dynamics.paths(np.zeros_like(shocks))
-    gap = conditions.value - centre[:, conditions.step, conditions.variable]
+    gap = conditions.value - gauge.read(centre, rows)
 
     # QR of (R_S, N)' keeps twice the digits that forming R_S R_S' would.
     noise = np.broadcast_to(np.diag(conditions.noise), (samples, number, number))
@@ -106,6 +110,14 @@ def _condition_block(
         modesty[:, below] = np.minimum(modesty[:, below], 0)
     miss = gap - np.vecdot(removed, stacked) + conditions.noise * z
     adjusted = shocks + (gain @ miss[..., None]).reshape(shocks.shape)
+    paths = dynamics.paths(adjusted)
+    for _ in range(_MOST_CORRECTIONS if gauge.curved else 0):
+        miss = conditions.value - gauge.read(paths, rows, floored=True)
+        miss *= conditions.exact & ~conditions.plain
+        if np.abs(miss).max() < _CLOSE_ENOUGH:
+            break
+        adjusted += (gain @ miss[..., None]).reshape(shocks.shape)
+        paths = dynamics.paths(adjusted)
 
     # A value with loadings M on the shocks now has M - M K (I - D) R on them, and M K N on z.
     columns = np.concatenate([gain, removed.mT], axis=-1).reshape(*shocks.shape, -1)
@@ -113,7 +125,7 @@ def _condition_block(
     added = effect @ (removed @ removed.mT + noise**2)[:, None] - 2 * shared
     return Conditioned(
         shocks=adjusted,
-        paths=dynamics.paths(adjusted),
+        paths=paths,
         mean=centre + np.vecdot(effect, gap[:, None, None]),
         variance=np.maximum(dynamics.variances() + np.vecdot(added, effect), 0),
         distance=distance,
@@ -136,17 +148,23 @@ def condition(
     shocks: Array,
     z: Array,
     rng: np.random.Generator | None = None,
+    gauge: Gauge | None = None,
 ) -> Conditioned:
     """Adjust the `free` shocks of each path so that it meets `conditions`.
 
     `shocks`, (sample, step, shock), and `z`, (sample, condition), are standard normal. `rng` draws
     any shadow values. The moments are given those, and hold only if all shocks are free and no
     condition has a spread: otherwise the shadow values say something of the remaining shocks.
+    `gauge` reads what the conditions are on; by default, each one's series at its step.
     """
+    if gauge is None:
+        gauge = Gauge.of_values(conditions.step, conditions.variable, dynamics.width)
     rng = np.random.default_rng(rng)
     block, parts = max(1, _BLOCK // numbers_per_path(dynamics, conditions)), []
     for first in range(0, len(shocks), block):
         rows = slice(first, first + block)
         part = dynamics.part(rows)
-        parts.append(_condition_block(part, conditions, free, shocks[rows], z[rows], rng))
+        parts.append(
+            _condition_block(part, conditions, free, shocks[rows], z[rows], rng, gauge, rows)
+        )
     return Conditioned(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,6 +1,6 @@
 """What a conditional forecast is given: values of some variables on some future dates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fancast.data.dates import future_dates, locate
+from fancast.data.dates import future_dates, locate, periods_per_year
 from fancast.data.frames import require_columns
+from fancast.data.frequency import is_quarterly
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice
+from fancast.forecasting.expressions import Expression, growth_lag
+from fancast.forecasting.judgement.measures import Gauge, Measure
 
 type Array = NDArray[np.float64]
-type Given = Mapping[str, Any] | pd.DataFrame
+type Given = Mapping[Any, Any] | pd.DataFrame
 
 #: A reading must be this many of its standard deviations above a floor to measure the shadow value.
 CLEARANCE = 3
@@ -56,6 +59,13 @@ class Conditions(NamedTuple):
     noise: Array  #: the standard deviation of the error in a reading
     #: Which exact values are floors, and so only bound a shadow value from above; None for none.
     at_floor: NDArray[np.bool_] | None = None
+    #: What each value is of. If there are none, each is of its variable at its step.
+    measures: tuple[Measure, ...] = ()
+
+    @property
+    def plain(self) -> NDArray[np.bool_]:
+        """Which values are of their variable at their step."""
+        return np.array([each.plain for each in self.measures] or [True] * len(self.step))
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -117,36 +127,103 @@ def _refuse_nowcasts(what: str, values: Any, history: pd.Series) -> None:
             )
 
 
-def read_conditions(
-    given: Given,
-    variables: Sequence[str],
-    dates: pd.PeriodIndex,
-    history: pd.DataFrame | None = None,
-) -> Conditions:
-    """Check `Fit.forecast`'s ``given`` against the forecast's variables, dates and history."""
+def _subject(key: Any, history: pd.DataFrame) -> tuple[str, int]:
+    """The variable behind a key of ``given``, and how many dates back its growth looks, or 0."""
+    name, span = key, None
+    if isinstance(key, Expression):
+        if key._variable is None and key._growth is None:
+            raise InputError(
+                f"A condition is on a variable, its growth() or its annual_growth(), not on {key}. "
+                "Tilt the forecast to a view on that instead."
+            )
+        name, span = key._growth or (key._variable, None)
+    require_columns(history.columns, [name], "the forecast")
+    return name, 0 if span is None else growth_lag(span, history, [name])
+
+
+def _rows_covered(when: object, dates: pd.PeriodIndex) -> int:
+    """How many of `dates` a label stands for: more than 1 for a quarter or a year of them."""
+    try:
+        period = when if isinstance(when, pd.Period) else pd.Period(str(when))
+    except ValueError:
+        return 1
+    if period is pd.NaT or periods_per_year(dates) > 12:
+        return 1
+    return 1 + (period.asfreq(dates.freq, "end") - period.asfreq(dates.freq, "start")).n
+
+
+def _by_width(values: Any, dates: pd.PeriodIndex) -> dict[int, Any]:
+    """A path in parts, by how many dates each value covers. Each is labelled by its last date."""
+    dated = isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
+    if not (dated or isinstance(values, Mapping)):
+        return {1: values}
+    widths = [_rows_covered(when, dates) for when, _ in values.items()]
+    if set(widths) <= {1}:
+        return {1: values}
+    parts: dict[int, Any] = {}
+    for width, (when, value) in zip(widths, values.items(), strict=True):
+        if width > 1:
+            period = when if isinstance(when, pd.Period) else pd.Period(str(when))
+            when = period.asfreq(dates.freq, "end")
+        parts.setdefault(width, {})[when] = value
+    return parts
+
+
+def _entries(
+    key: Any, path: Any, dates: pd.PeriodIndex, history: pd.DataFrame
+) -> Iterator[tuple[Measure, float, float, float]]:
+    """Each condition in one item of ``given``: its measure, value, spread and noise."""
+    what, (name, lag) = f"given[{key!r}]", _subject(key, history)
+    around = path if isinstance(path, Around) else Around(path, 0.0)
+    stride, sds = 3 if is_quarterly(history[name]) else 1, _by_width(around.sd, dates)
+    for width, part in _by_width(around.values, dates).items():
+        if width == 1:
+            _refuse_nowcasts(what, part, history[name])
+        values = path_on(what, part, dates)
+        sd = path_on(f"The sd of {what}", sds.get(width, sds.get(1, np.nan)), dates)
+        label = str(key) if width <= stride else f"{key}, by {'quarter' if width == 3 else 'year'}"
+        back = max(lag, width) if lag else 0
+        for step in np.flatnonzero(~np.isnan(values)).tolist():
+            if not sd[step] >= 0:
+                raise InputError(f"{what} needs an sd of 0 or more for {dates[step]}.")
+            if stride > 1 and dates[step].month % 3:
+                raise InputError(
+                    f"{what} has a value for {dates[step]}, and that series is quarterly. Give it "
+                    f"by quarter, as in {{'{dates[step].asfreq('Q')}': {values[step]:g}}}."
+                )
+            steps = tuple(range(step, step - width, -stride))[::-1]
+            if back - steps[0] > len(history):
+                raise InputError(f"{what} looks further back than the data go.")
+            measure = Measure(label, history.columns.get_loc(name), steps, back)
+            yield (
+                measure,
+                values[step],
+                sd[step] * (not around.measured),
+                sd[step] * around.measured,
+            )
+
+
+def _gathered(entries: Sequence[tuple[Measure, float, float, float]]) -> Conditions:
+    ordered = sorted(entries, key=lambda entry: (entry[0].steps[-1], entry[0].variable))
+    measures, value, spread, noise = zip(*ordered, strict=True)
+    step = np.array([each.steps[-1] for each in measures])
+    variable = np.array([each.variable for each in measures])
+    return Conditions(
+        step, variable, np.array(value), np.array(spread), np.array(noise), None, measures
+    )
+
+
+def read_conditions(given: Given, history: pd.DataFrame, dates: pd.PeriodIndex) -> Conditions:
+    """Check `Fit.forecast`'s ``given`` against the forecast's history and dates."""
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(
-            f"given must be a dict of paths, such as {{{variables[0]!r}: [3.75] * 8}}, or a dated "
-            f"frame, not {type(given).__name__}."
+            f"given must be a dict of paths, such as {{{history.columns[0]!r}: [3.75] * 8}}, or a "
+            f"dated frame, not {type(given).__name__}."
         )
-    require_columns(variables, given, "the forecast")
-    value, spread, noise = np.zeros((3, len(dates), len(variables)))
-    value[:] = np.nan
-    for name, path in given.items():
-        what, at = f"given[{name!r}]", variables.index(name)
-        values = path.values if isinstance(path, Around) else path
-        if history is not None:
-            _refuse_nowcasts(what, values, history[name])
-        value[:, at] = path_on(what, values, dates)
-        if isinstance(path, Around):
-            sd = path_on(f"The sd of {what}", path.sd, dates)
-            if (wrong := ~np.isnan(value[:, at]) & ~(sd >= 0)).any():
-                raise InputError(f"{what} needs an sd of 0 or more for {dates[wrong][0]}.")
-            (noise if path.measured else spread)[:, at] = sd
-    step, variable = known = np.nonzero(~np.isnan(value))
-    if not len(step):
+    entries = [each for key, path in given.items() for each in _entries(key, path, dates, history)]
+    if not entries:
         raise InputError("given holds no values. Leave it out for an unconditional forecast.")
-    return Conditions(step, variable, value[known], spread[known], noise[known])
+    return _gathered(entries)
 
 
 def last_step(given: Given | None, history: pd.DataFrame) -> int:
@@ -158,12 +235,31 @@ def last_step(given: Given | None, history: pd.DataFrame) -> int:
     if not bounded:
         raise InputError("Give a horizon, as in forecast(8), or conditions with dates in given=.")
     dates = future_dates(history.index, LONGEST_HORIZON)
-    return int(read_conditions(bounded, list(history.columns), dates, history).step.max()) + 1
+    return int(read_conditions(bounded, history, dates).step.max()) + 1
+
+
+def yielding(floors: pd.DataFrame, conditions: Conditions) -> pd.DataFrame:
+    """A table of future floors that gives way, from the first condition that it would hinder."""
+    values = floors.to_numpy(copy=True)
+    lowest = conditions.value - CLEARANCE * (conditions.spread + conditions.noise)
+    for each, least, exact in zip(conditions.measures, lowest, conditions.exact, strict=True):
+        first, at = max(0, each.steps[0]), each.variable
+        if not each.lag and least <= values[each.steps[-1], at]:
+            values[first:, at] = np.minimum(values[first:, at], least if exact else -np.inf)
+    return pd.DataFrame(values, floors.index, floors.columns)
 
 
 def with_floors(conditions: Conditions, floors: pd.DataFrame) -> Conditions:
     """Mark the conditions at or below `floors`, a table of the forecast's dates and variables."""
-    floor = floors.to_numpy()[conditions.step, conditions.variable]
+    table, entries = floors.to_numpy(), []
+    for each, value, spread, noise in zip(conditions.measures, *conditions[2:5], strict=True):
+        parts = [each]
+        if not each.lag and value <= table[each.steps[-1], each.variable]:  # then so is every date
+            name = floors.columns[each.variable]
+            parts = [Measure(name, each.variable, (step,)) for step in each.steps if step >= 0]
+        entries += [(part, value, spread, noise) for part in parts]
+    conditions = _gathered(entries)
+    floor = np.where(conditions.plain, table[conditions.step, conditions.variable], -np.inf)
     below = conditions.value - CLEARANCE * conditions.noise <= floor
     for at in np.flatnonzero(below & ~conditions.exact):
         near = f"within {CLEARANCE} sds of" if conditions.value[at] > floor[at] else "at or below"
@@ -177,21 +273,27 @@ def with_floors(conditions: Conditions, floors: pd.DataFrame) -> Conditions:
     return conditions._replace(value=np.where(below, floor, conditions.value), at_floor=below)
 
 
-def in_logs(conditions: Conditions, variables: Sequence[str], logged: Sequence[str]) -> Conditions:
-    """Conditions on the levels of the `logged` variables, as conditions on their logs.
+def as_gauged(conditions: Conditions, gauge: Gauge, logged: NDArray[np.bool_]) -> Conditions:
+    """Conditions in their variables' units, as conditions on what `gauge` reads.
 
-    A spread becomes the lognormal with that mean and sd, and a reading's error is proportional.
+    In logs, a spread becomes the lognormal with that mean and sd, and a reading's error is
+    proportional.
     """
-    chosen = np.isin(np.array(variables)[conditions.variable], logged)
-    for at in np.flatnonzero(chosen & (conditions.value <= 0)):
+    measures, in_logs = conditions.measures, logged[conditions.variable]
+    growth = np.array([each.lag > 0 for each in measures])
+    level = np.where(growth, 100 + conditions.value, conditions.value)
+    for at in np.flatnonzero(in_logs & (level <= 0)):
         raise InputError(
-            f"given[{variables[conditions.variable[at]]!r}] holds {conditions.value[at]:g}, and "
-            "the model keeps that series above zero. Give its level, not its log."
+            f"The condition on {measures[at].label} is {conditions.value[at]:g}, and the model "
+            "keeps that series above zero. Give it in the column's own units, or fit with "
+            "levels=False and positive=False."
         )
-    level = np.where(chosen, conditions.value, 1.0)
+    level = np.where(in_logs, level, 1.0)
     variance = np.log1p((conditions.spread / level) ** 2)
+    logs = np.log(level / np.where(growth, 100, 1)) - variance / 2
+    unit = np.array([abs(gauge.size(each)) / 100 if each.lag else 1.0 for each in measures])
     return conditions._replace(
-        value=np.where(chosen, np.log(level) - variance / 2, conditions.value),
-        spread=np.where(chosen, np.sqrt(variance), conditions.spread),
-        noise=conditions.noise / level,
+        value=np.where(in_logs, logs, np.where(growth, 0.0, conditions.value)),
+        spread=np.where(in_logs, np.sqrt(variance), unit * conditions.spread),
+        noise=np.where(in_logs, 1 / level, unit) * conditions.noise,
     )

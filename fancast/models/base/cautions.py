@@ -9,6 +9,8 @@ from scipy import stats
 
 from fancast.data.dates import periods_per_year
 from fancast.data.frequency import in_quarters
+from fancast.data.seasons import seasonal_share
+from fancast.data.traits import rise
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
@@ -47,7 +49,6 @@ class Remedies(NamedTuple):
     explosive: str = "Fit with stable=True."
     #: About a start from an outlier; None if the model sets them aside.
     outlier: str | None = SET_ASIDE
-    floors: bool = False  #: whether it takes them
 
 
 class Expectations(NamedTuple):
@@ -62,14 +63,9 @@ class Expectations(NamedTuple):
     further: Callable[[Any], Iterable[str]] = lambda _: ()
 
 
-def cautions(expected: Expectations, estimator: Estimator, data: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each way in which `data` are probably not in the form that a model needs."""
-    unused = data.loc[data.index < estimator.data.index[0], estimator.observed.columns]
-    if unused.notna().any(axis=None):
-        yield (
-            f"The rows before {estimator.data.index[0]} are left out, because a model must "
-            "start from dates that have every column."
-        )
+def cautions(expected: Expectations, estimator: Estimator) -> Iterator[str]:
+    """A sentence for each way in which the data are probably not in the form that a model needs."""
+    yield from _late_start(estimator)
     signs = list(expected.unsuited)
     if not (expected.seasonal or len(estimator.exogenous) >= 3):
         signs.append(seasonal)
@@ -81,10 +77,24 @@ def cautions(expected: Expectations, estimator: Estimator, data: pd.DataFrame) -
         found += [
             sign(in_quarters(free) if name in estimator.quarterly else free) for sign in signs
         ]
-        found.append(None if name in estimator.quarterly else _once_a_quarter(series))
         found.append(_far_below(series.dropna(), floors[name]))
     yield from filter(None, found)
     yield from expected.further(estimator)
+
+
+def _late_start(estimator: Estimator) -> Iterator[str]:
+    """A model starts from dates that have every column, which can cost the others years."""
+    published, first = estimator.preparation.published, estimator.data.index[0]
+    earlier = published.loc[published.index < first, estimator.observed.columns]
+    counts = earlier.apply(lambda series: series.ffill().count())
+    if len(earlier) and counts.max() > periods_per_year(published.index) + 1:
+        columns = earlier.columns.union(pd.Index(estimator.exogenous), sort=False)
+        late = published.loc[earlier.index, columns].count().idxmin()
+        yield (
+            f"The rows from {earlier.first_valid_index()} to {earlier.index[-1]} are left out, "
+            f"because a model must start from dates that have every column, and {late!r} lacks "
+            "them. To use them, drop it."
+        )
 
 
 def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
@@ -110,35 +120,15 @@ def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
     )
 
 
-def _once_a_quarter(series: pd.Series) -> str | None:
-    dates = series.dropna().index
-    if dates.freqstr != "M" or len(dates) < 4 or (dates.month % 3).nunique() > 1:
-        return None
-    return (
-        f"{series.name!r} has one value a quarter, and the model takes each for that month's own. "
-        f"If it is the quarter's, use fc.TrendVAR(quarterly={{{series.name!r}: 'mean'}}), or "
-        "'growth' for a growth rate, or 'sum'."
-    )
-
-
 def seasonal(series: pd.Series) -> str | None:
     """Whether the season explains much of the changes in a series, beyond doubt."""
-    changes, period = series.diff().dropna(), periods_per_year(series.index)
-    if period not in (4, 12) or len(changes) < 3 * period or changes.nunique() < 2:
-        return None
-    ranks = changes.rank()  # so that one wild year neither makes nor hides a pattern
-    share = ranks.groupby(changes.index.asi8 % period).transform("mean").var() / ranks.var()
-    if share < 0.3 or stats.chi2.sf(share * (len(ranks) - 1), period - 1) > 1e-5:
+    period = periods_per_year(series.index)
+    if period not in (4, 12) or not (share := seasonal_share(series, period)):
         return None
     return (
         f"{series.name!r} looks strongly seasonal: the season explains {share:.0%} of its changes. "
-        "Adjust it with fc.seasonally_adjust, or use an adjusted series."
+        "Name it in seasonal=, or leave that argument to the data."
     )
-
-
-def rise(series: pd.Series) -> float:
-    """The rank correlation of a complete series with time."""
-    return float(np.corrcoef(series.rank(), np.arange(len(series)))[0, 1])
 
 
 def price_level(series: pd.Series) -> str | None:
@@ -150,7 +140,7 @@ def price_level(series: pd.Series) -> str | None:
         return None
     return (
         f"{series.name!r} looks like a level, such as a price index, where this model expects a "
-        "rate. Use fc.annualised_growth."
+        "rate. Name it in levels=, or leave that argument to the data."
     )
 
 
@@ -200,8 +190,8 @@ def _far_below(series: pd.Series, floors: pd.Series) -> str | None:
     )
 
 
-def outlying(series: pd.Series) -> pd.PeriodIndex:
-    """The dates whose change is `OUTLIER` times the usual size, both overall and just before.
+def outlying(series: pd.Series, size: float = OUTLIER) -> pd.PeriodIndex:
+    """The dates whose change is `size` times the usual size, both overall and just before.
 
     The second test passes over a turbulent spell that built up, which is not an outlier. A series
     with little memory, such as a growth rate, is also judged by its distance from its median.
@@ -213,14 +203,14 @@ def outlying(series: pd.Series) -> pd.PeriodIndex:
     steps = np.diff(np.flatnonzero(series.notna()))  # a change across a gap is several in one
     moves = (changes - steps * (changes / steps).median()).abs() / np.sqrt(steps)
     distances = (values - values.median()).abs().iloc[1:]
-    found = _exceptional(moves)
+    found = _exceptional(moves, size)
     if distances.quantile(0.8) < moves.quantile(0.8):
-        found = found | _exceptional(distances)
+        found = found | _exceptional(distances, size)
     return changes.index[found]
 
 
-def _exceptional(sizes: pd.Series) -> np.ndarray:
+def _exceptional(sizes: pd.Series, size: float) -> np.ndarray:
     usual = sizes.quantile(0.8) / stats.norm.ppf(0.9)
     # A quantile of the dates before, so that a fall does not hide its own rebound.
     recent = sizes.rolling(12, min_periods=1).quantile(0.8).shift().fillna(0) / stats.norm.ppf(0.9)
-    return ((sizes > OUTLIER * np.maximum(usual, recent)) & (usual > 0)).to_numpy()
+    return ((sizes > size * np.maximum(usual, recent)) & (usual > 0)).to_numpy()

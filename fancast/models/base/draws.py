@@ -9,6 +9,7 @@ import xarray as xr
 from fancast.errors import InputError
 from fancast.models.base.editing import EditRecord
 from fancast.models.base.estimator import Bindable, Estimator, Graph
+from fancast.models.preparation.preparation import Preparation
 from fancast.models.shocks.identification import Identification
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
 
@@ -26,12 +27,26 @@ class Draws:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The data that the model used, with any lags and training sample."""
+        """The data that the model used, in their own units, with any lags and training sample."""
+        return self._preparation.history(self._modelled)
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """How each column is modelled, and why.
+
+        ``modelled_as`` says it in words. ``level``, ``positive``, ``seasonal``, ``floor`` (the
+        latest) and ``quarterly`` are the choices, and ``why`` has the reason for each that came
+        from the data and not from an argument.
+        """
+        return self._preparation.table()
+
+    @property
+    def _modelled(self) -> pd.DataFrame:
         return array_to_frame(dates_as_periods(self.idata["constant_data"].to_dataset())["data"])
 
     @property
     def posterior(self) -> xr.Dataset:
-        """The posterior draws, with dates as pandas periods."""
+        """The posterior draws, with dates as pandas periods, of the series as they are modelled."""
         return dates_as_periods(self.idata["posterior"].to_dataset())
 
     @property
@@ -39,16 +54,19 @@ class Draws:
         """What `Fit.identify` imposed and found, if this fit came from it."""
         return Identification._read(self.idata)
 
+    @cached_property
+    def _preparation(self) -> Preparation:
+        return Preparation.from_groups(self.idata)
+
     @property
-    def _levels(self) -> pd.DataFrame | None:
-        """See `Estimator.levels`."""
-        if "levels" not in self.idata.children:
-            return None
-        return array_to_frame(dates_as_periods(self.idata["levels"].to_dataset())["data"])
+    def _settled_model(self) -> Any:
+        """The model for the prepared data, with nothing left to choose."""
+        return self._preparation.model
 
     @cached_property
     def _estimator(self) -> Estimator:
-        estimator = self.model._estimator(self.data)
+        estimator = self._settled_model._estimator(self._modelled)
+        estimator.preparation = self._preparation
         estimator.edited = frozenset(self._edits.touched)
         return estimator
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ from fancast.models.base.fields import FrozenMap
 from fancast.models.base.floors import Floors
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
+from fancast.models.preparation.preparation import Preparation
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -57,9 +59,8 @@ class Estimator(ABC):
     observed: pd.DataFrame
     #: Its NaNs and censored values, which are unknowns of the model.
     gaps: Gaps
+    #: Those at which the likelihood is censored. A forecast has those of `preparation`.
     floors: Floors = FrozenMap({})
-    #: The series whose logs are in `data`, as the user gave them. `Positive` sets this.
-    levels: pd.DataFrame | None = None
     #: The named unknowns that an edit of the graph bears on. A `Fit` sets this.
     edited: frozenset[str] = frozenset()
     #: The labels along each dimension. Variables run along ``series``: ArviZ fails on a dimension
@@ -68,6 +69,11 @@ class Estimator(ABC):
     #: The dimensions of each variable that the posterior keeps. The graph has each by that name,
     #: and together they determine the distribution of ``y``.
     dims: dict[str, tuple[str, ...]]
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        """How `data` came from what the user gave. `Model._bind` sets this."""
+        return Preparation(self.data, floors=self.floors)
 
     @abstractmethod
     def graph(self) -> Graph:
@@ -234,5 +240,4 @@ class Estimator(ABC):
 class Bindable(Protocol):
     """What a `Fit` needs of its `Model`."""
 
-    def _estimator(self, data: pd.DataFrame) -> Estimator: ...
     def describe(self) -> str: ...

@@ -17,9 +17,9 @@ from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
 from fancast.inference.interrupts import safely_interrupted
+from fancast.models.base.cautions import Remedies
 from fancast.models.base.diagnosis import Diagnosis, diagnose
 from fancast.models.base.exports import ArviZGroups
-from fancast.models.base.floors import describe_floor, floor_table
 from fancast.models.base.scenarios import simulate_given
 from fancast.models.base.scrutiny import judge_errors, mean_errors, scrutinised
 from fancast.models.base.simulation import Projection, project, simulate
@@ -43,7 +43,8 @@ class Fit(ArviZGroups):
         The specification.
     idata : DataTree
         ArviZ data: ``posterior``, ``sample_stats``, ``log_likelihood``, ``observed_data`` (what the
-        likelihood covers) and ``constant_data`` (all the data used).
+        likelihood covers) and ``constant_data`` (all the data used), both as they are modelled, and
+        ``published`` (the data in their own units).
         Dates are labels such as "2004Q4".
     """
 
@@ -95,11 +96,13 @@ class Fit(ArviZGroups):
         paths_per_draw : int
             How many paths to simulate from each posterior draw.
         given : dict or DataFrame, optional
-            Future values to condition on. For each variable: a list that starts at the first step,
-            where NaN leaves a step free; a dict or Series by date; one number for every step; or
-            any of those in `Around`, with a standard deviation. `Forecast.conditioning` then says
-            how unusual the model finds them. A value at or below its series' floor says only that
-            the shadow value is no higher than the floor.
+            Future values to condition on, in the column's own units. For each variable, or its
+            ``growth()`` or ``annual_growth()``: a list that starts at the first step, where NaN
+            leaves a step free; a dict or Series by date; one number for every step; or any of those
+            in `Around`, with a standard deviation. A date such as "2026Q4" among months, or a year,
+            is for the average over it. `Forecast.conditioning` then says how unusual the model
+            finds them. A value at or below its series' floor says only that the shadow value is no
+            higher than the floor; a floor that came from the data gives way to it.
         through : str or list of str, optional
             The shocks that deliver the conditions; the others keep their usual distribution. By
             default all shocks adjust, which treats the conditions as news.
@@ -119,7 +122,7 @@ class Fit(ArviZGroups):
             horizon = last_step(given, self.data[self._estimator.observed.columns])
         wanted = horizon, seed, uncertainty, exog, paths_per_draw
         with safely_interrupted():
-            projection = project(self._estimator, self.posterior, *wanted, self._levels)
+            projection = project(self._estimator, self.posterior, *wanted)
             if given is None:
                 forecast, description = simulate(projection), ""
             else:
@@ -133,13 +136,17 @@ class Fit(ArviZGroups):
         forecast = self._scrutinised(forecast, projection)._warn(check)
         return replace(forecast, notes=(description, *forecast.notes)) if description else forecast
 
+    @property
+    def _remedies(self) -> Remedies:
+        return self._settled_model._expectations().remedies
+
     @cached_property
     def _misfits(self) -> tuple[Finding, ...]:
         errors = mean_errors(self._estimator, self.posterior)
-        return judge_errors(errors, self._estimator.gaps.known, self.model._expectations().remedies)
+        return judge_errors(errors, self._estimator.gaps.known, self._remedies)
 
     def _scrutinised(self, forecast: Forecast, projection: Projection) -> Forecast:
-        return scrutinised(forecast, projection, self._misfits, self.model._expectations().remedies)
+        return scrutinised(forecast, projection, self._misfits, self._remedies)
 
     def identify(
         self,
@@ -394,7 +401,7 @@ class Fit(ArviZGroups):
         """Write the fit to a NetCDF file, which `fancast.load` and ArviZ both open."""
         tree = self.idata.copy()
         tree.attrs = {**tree.attrs, "model": json.dumps(encode(self.model))}
-        write_tree(tree, path, "fit", 1 if self.identification is None else 2)
+        write_tree(tree, path, "fit")
 
     def _facts(self) -> dict[str, str]:
         observed, sizes = self._estimator.observed, self.posterior.sizes
@@ -408,7 +415,7 @@ class Fit(ArviZGroups):
                 f"{name}{' (quarterly)' * (name in quarterly)}" for name in observed
             ),
             "Sample": f"{span} ({len(observed):,} dates{gaps})",
-            **self._bounds(),
+            **({"Prepared": summary} if (summary := self._preparation.summary()) else {}),
             **({"Edits": "; ".join(self._edits.changes)} if self._edits.changes else {}),
             "Draws": f"{sizes['chain']} chains of {sizes['draw']:,}",
             **self._shock_facts(),
@@ -418,20 +425,6 @@ class Fit(ArviZGroups):
         if (record := self.identification) is None:
             return {}
         return {"Shocks": f"{', '.join(record.shocks)} ({record.summary})"}
-
-    def _bounds(self) -> dict[str, str]:
-        """The facts about floors and positive series, if there are any."""
-        observed, floors, facts = self._estimator.observed, self._estimator.floors, {}
-        if floors:
-            table = floor_table(floors, observed.index, list(observed.columns))
-            facts["Floors"] = "; ".join(
-                f"{name} {describe_floor(floor)} (censored at "
-                f"{(observed[name] <= table[name]).sum():,} dates)"
-                for name, floor in floors.items()
-            )
-        if (levels := self._levels) is not None:
-            facts["Positive"] = f"{', '.join(levels.columns)} (fitted in logs, forecast in levels)"
-        return facts
 
     def __repr__(self) -> str:
         facts = (f"{name + ':':<11}{text}" for name, text in self._facts().items())

@@ -46,7 +46,7 @@ def describe_floor(floor: float | Mapping[str, float]) -> str:
     dated = pd.Series(dict(floor))
     changes = dated[dated.ne(dated.shift())]
     last = f"at {changes.iloc[-1]:g} from {changes.index[-1]}"
-    return last if len(changes) == 1 else f"by date, {last}"
+    return last if len(changes) == 1 else f"{last}, by date before"
 
 
 def floors_known(floors: Floors, origin: pd.Period) -> dict[str, Any]:

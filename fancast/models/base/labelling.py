@@ -52,9 +52,6 @@ def to_datatree(
     if added is not None:
         posterior = posterior.assign(added.drop_vars(list(posterior.coords), errors="ignore"))
     data = dates_as_text(frame_to_array(estimator.data).to_dataset(name="data"))
-    levels = {}
-    if estimator.levels is not None:
-        levels["levels"] = dates_as_text(frame_to_array(estimator.levels).to_dataset(name="data"))
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=settings),
@@ -62,6 +59,6 @@ def to_datatree(
             "sample_stats": labelled(samples.statistics, {}, {}),
             "observed_data": dates_as_text(frame_to_array(estimator.observed).to_dataset(name="y")),
             "constant_data": data.assign({NAMED_ONLY: 1}),
-            **levels,
+            **estimator.preparation.to_groups(),
         }
     )

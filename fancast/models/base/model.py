@@ -1,8 +1,9 @@
 """What every model specification can do: build its graph and fit."""
 
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -14,6 +15,7 @@ from fancast.data.limits import require_few_columns, require_schedule
 from fancast.errors import (
     ConvergenceWarning,
     InputError,
+    collecting_warnings,
     require_choice,
     require_count,
     require_seed,
@@ -33,15 +35,53 @@ from fancast.models.base.fit import Fit
 from fancast.models.base.labelling import to_datatree
 from fancast.models.base.sampling import Condensable, Run, require_room, sample, sample_edited
 from fancast.models.base.specification import Specification
+from fancast.models.preparation.choices import monthly_ways, prepare
+from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
+from fancast.models.preparation.preparation import Preparation
+
+
+class _Declared:
+    """Fields that each family declares, since the order of its arguments is its own."""
+
+    seasonal: Any
+    floors: Any
+    quarterly: Any
 
 
 @dataclass(frozen=True)
-class Model[F: Fit](Specification, ABC):
-    """The base of every model specification."""
+class Model[F: Fit](Specification, _Declared, ABC):
+    """The base of every model specification.
+
+    Every model takes published series as they are. Each argument below is "auto" unless it is
+    given: the choice is then made from the data, and `Fit.series` reports it. A list or a dict is
+    the whole answer, and False means none.
+
+    Parameters
+    ----------
+    levels : list of str
+        Columns such as a price index or GDP. They are modelled as growth, or in logs by a family
+        that is made for levels.
+    positive : list of str
+        Columns such as unemployment, which are modelled in logs so that they stay above zero.
+    seasonal : list of str
+        Columns whose seasonal pattern is taken out, and put back in forecasts.
+    floors : dict
+        For each of some series, a number or a dated Series that no forecast path goes below.
+    quarterly : dict
+        For each column of monthly data that has one value a quarter, how that value follows from
+        its months: their "mean", their "sum", the "last", or "growth" for log growth at an annual
+        rate. `TrendVAR` models those months. Other families average the rest to quarters.
+    """
+
+    levels: Columns = field(default=AUTO, kw_only=True)
+    positive: Columns = field(default=AUTO, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._check(**CHECKS)
 
     @abstractmethod
-    def _bind(self, data: pd.DataFrame) -> Estimator:
-        """Check a `dated_frame` against this model, and make the estimator for it."""
+    def _estimator(self, data: pd.DataFrame) -> Estimator:
+        """Check prepared data against this model, which is settled, and make the estimator."""
 
     @abstractmethod
     def _wrap(self, idata: xr.DataTree) -> F:
@@ -51,26 +91,56 @@ class Model[F: Fit](Specification, ABC):
     def _expectations(self) -> Expectations:
         """What `_caution` checks the data against."""
 
-    def _in_logs(self, series: Sequence[str]) -> tuple[Self, list[str]]:
-        """This model for the logs of `series`, and other columns that must be logged with them."""
+    @abstractmethod
+    def _roles(self) -> Roles:
+        """What preparation must know of this model."""
+
+    def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The rows and columns of a `dated_frame` that this model has any use for."""
+        return data
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        """This model with the family's own choices made for prepared data, and a sentence on each.
+
+        Settings in the columns' units are put in the terms of those data.
+        """
         return self, []
 
-    def _estimator(self, data: pd.DataFrame) -> Estimator:
-        """`_bind` with no warning, for the data of a fit that has already given any."""
-        return self._bind(data)
+    def _with(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, without the warnings that making this model has given."""
+        with collecting_warnings():
+            return replace(self, **changes)
 
-    def _bind_within_limits(self, data: pd.DataFrame) -> Estimator:
-        """`_bind`, for a frame that comes from the user."""
+    def _as_given(self) -> Self:
+        """This model with every choice that is left to the data switched off."""
+        off = {name: False for name in self._settings() if is_auto(getattr(self, name))}
+        return self._with(**off | ({"errors": "normal"} if "errors" in off else {}))
+
+    def _bind(self, data: pd.DataFrame) -> Estimator:
+        """Prepare a `dated_frame`, and make the estimator for the result."""
         require_few_columns(data)
-        return self._bind(data)
+        preparation, roles = prepare(self, data), self._roles()
+        modelled = preparation.modelled(preparation.published)
+        ways, floors = monthly_ways(preparation), preparation.floors if roles.censors else {}
+        settled, remarks = self._with(
+            levels=False,
+            positive=False,
+            seasonal=roles.seasonal_terms and self.seasonal is True,
+            floors={name: floor for name, floor in floors.items() if name not in ways},
+            quarterly=ways,
+        )._settle(modelled, preparation)
+        estimator = settled._estimator(modelled)
+        remarks = [*preparation.remarks, *remarks]
+        estimator.preparation = replace(preparation, model=settled, remarks=tuple(remarks))
+        return estimator
 
-    def _caution(self, estimator: Estimator, data: pd.DataFrame, at_origin: bool = False) -> None:
+    def _caution(self, estimator: Estimator, at_origin: bool = False) -> None:
         """Warn of series that are probably not in the form that this model needs.
 
         At the origin of a backtest, it may name dates beyond the sample.
         """
-        expected = self._expectations()
-        for caution in cautions(expected, estimator, data):
+        expected = estimator.preparation.model._expectations()
+        for caution in cautions(expected, estimator):
             warn(caution)
         if isinstance(expected.outliers, NamedDates) and not at_origin:
             expected.outliers.warn_of_unused(estimator.observed.index)
@@ -79,6 +149,8 @@ class Model[F: Fit](Specification, ABC):
         self, data: pd.DataFrame | pd.Series, priors: Mapping[str, Any] | None = None
     ) -> Graph:
         """The PyMC graph of this model for `data`, to draw, edit or sample as you like.
+
+        It is of the series as they are modelled: see `Fit.series`.
 
         Parameters
         ----------
@@ -97,7 +169,7 @@ class Model[F: Fit](Specification, ABC):
         from fancast.inference.bridge.surgery import with_priors
 
         frame = dated_frame(data)
-        estimator = self._bind_within_limits(frame)
+        estimator = self._bind(frame)
         graph = with_priors(estimator, priors) if priors else estimator.graph()
         keep_source(graph, frame.copy())
         return graph
@@ -123,7 +195,7 @@ class Model[F: Fit](Specification, ABC):
 
         if (frame := source(graph)) is None:
             raise InputError("step takes a graph from model.build(data), with any edits.")
-        estimator = self._bind_within_limits(frame)
+        estimator = self._bind(frame)
         count = estimator.thin if sweeps is None else require_count("sweeps", sweeps)
         with linking_once():
             return steps_for(estimator, graph, checked_edits(estimator, graph, frame), count)
@@ -156,13 +228,13 @@ class Model[F: Fit](Specification, ABC):
         Fit
         """
         frame = dated_frame(data)
-        estimator = self._bind_within_limits(frame)
+        estimator = self._bind(frame)
         record = EditRecord.unknown(estimator)
         if graph is not None:
             record = EditRecord.of(checked_edits(estimator, graph, frame))
         samples, added = adopted(idata, estimator, graph, record)
         if check:
-            self._caution(estimator, frame)
+            self._caution(estimator)
         tree = to_datatree(estimator, samples, {"sampler": "adopted"} | record.attributes(), added)
         return self._finished(tree, graph, check, log_likelihood)
 
@@ -203,13 +275,15 @@ class Model[F: Fit](Specification, ABC):
         Parameters
         ----------
         data : DataFrame or Series
-            One column for each variable, on consecutive dates. A NaN is an unknown of the model.
+            One column for each variable, as published, on consecutive dates. A NaN is an unknown
+            of the model.
         draws, tune, chains : int
             Each chain keeps `draws` draws, after `tune` sweeps of warm-up.
         seed : int, optional
             The same seed gives the same draws, whatever `cores` is.
         progress : bool
-            Whether to show a progress bar, and to say when the sampler is being compiled.
+            Whether to show a progress bar, and to say how the data were prepared and when the
+            sampler is being compiled.
         sampler : {"compiled", "direct", "nuts"}
             All target the same posterior. "compiled" runs the family's own sampler as a step of
             `pm.sample`. "direct" runs that sampler in this process with no PyMC and no progress
@@ -222,8 +296,8 @@ class Model[F: Fit](Specification, ABC):
         start_method : {"fork", "spawn", "forkserver"}, optional
             How worker processes start. By default, the platform's way.
         check : bool
-            Whether to warn of data that look seasonal, untransformed or hit by outliers, and of
-            chains that have not converged.
+            Whether to warn of data that do not suit the model, and of chains that have not
+            converged.
         log_likelihood : bool
             Whether to compute the group that `arviz.loo` and `fancast.compare` need.
         graph : pm.Model, optional
@@ -239,7 +313,7 @@ class Model[F: Fit](Specification, ABC):
         require_choice("start_method", start_method, (None, "fork", "spawn", "forkserver"))
         seed = require_seed(seed)
         frame = dated_frame(data)
-        estimator = self._bind_within_limits(frame)
+        estimator = self._bind(frame)
         if isinstance(estimator, Condensable) and graph is None and sampler != "nuts":
             estimator = estimator.condensed()
         if thin is None:
@@ -256,7 +330,9 @@ class Model[F: Fit](Specification, ABC):
         if start_method and (sampler != "compiled" or (estimator.bulky and edits is None)):
             warn("start_method has no effect here, because this fit starts no processes.")
         if check:
-            self._caution(estimator, frame)
+            self._caution(estimator)
+        if progress and (summary := estimator.preparation.summary()):
+            print(summary, file=sys.stderr)
         run = Run(sampler, schedule, seed, cores, progress, start_method)
         settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
         with compilation_notice(progress), linking_once():

@@ -15,7 +15,7 @@ from fancast.models.base.estimator import Estimator
 from fancast.models.base.fields import FrozenMap, as_period
 from fancast.models.base.forecast_request import ForecastRequest
 
-ERRORS = ("normal", "student")
+ERRORS = ("auto", "normal", "student")
 STUDENT_REMEDY = 'Fit with errors="student", or volatility will jump and the fans with it.'
 EDGE_REMEDY = (
     "End the data at their last complete row, and pass the values published since to "

@@ -20,13 +20,16 @@ from fancast.forecasting.judgement.conditioning import (
 from fancast.forecasting.judgement.conditions import (
     Conditions,
     Given,
-    in_logs,
+    as_gauged,
     read_conditions,
     with_floors,
+    yielding,
 )
+from fancast.forecasting.judgement.measures import Gauge
 from fancast.inference.chains import single_threaded
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.simulation import Projection, assemble, require_forecast_memory
+from fancast.models.preparation.undoing import recent
 from fancast.models.shocks.responses import choose
 from fancast.models.shocks.structures import ROTATION, rotated, shock_names
 
@@ -47,14 +50,17 @@ def simulate_given(
 ) -> tuple[Forecast, str]:
     """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
     projection, names = _with_named_shocks(estimator, projection, through)
-    request, dynamics, shocks, history, floors, levels, _ = projection
-    variables = list(history.columns)
-    conditions = read_conditions(given, variables, request.dates, history)
+    request, dynamics, shocks = projection.request, projection.undone, projection.shocks
+    conditions = read_conditions(given, projection.history, request.dates)
     _require_updatable(update_parameters, conditions, through)
-    _require_quarter_ends(estimator, conditions, request.dates)
-    if floors is not None:
-        conditions = with_floors(conditions, floors.loc[request.dates])
-    modelled = conditions if levels is None else in_logs(conditions, variables, list(levels))
+    if (floors := projection.floors) is not None:
+        future = floors.loc[request.dates]
+        if not projection.preparation.own_floors:
+            future = yielding(future, conditions)
+            projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
+        conditions = with_floors(conditions, future)
+    gauge = _gauge(projection, conditions)
+    modelled = as_gauged(conditions, gauge, projection.logged)
     free = np.ones(shocks.shape[-1], bool)
     if through is not None:
         free = np.isin(np.arange(len(free)), choose("through", through, names, "shock"))
@@ -70,16 +76,16 @@ def simulate_given(
     z = rng.standard_normal((len(shocks), len(conditions.step)))
     try:
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
-            result = condition(dynamics, modelled, free, shocks, z, rng)
+            result = condition(dynamics, modelled, free, shocks, z, rng, gauge)
     except OutOfReachError as error:
-        step, variable = conditions.step[error.args[0]], conditions.variable[error.args[0]]
+        step, label = conditions.step[error.args[0]], conditions.measures[error.args[0]].label
         raise InputError(
-            f"The condition on {variables[variable]!r} in {request.dates[step]} cannot be met "
+            f"The condition on {label!r} in {request.dates[step]} cannot be met "
             f"through {adjusting}: they do not move it by then, or the conditions before it "
             "already fix it. Leave that step free with NaN, or let more shocks adjust."
         ) from None
 
-    exact, below = conditions.exact, conditions.at_floor
+    exact, below = conditions.exact & conditions.plain, conditions.at_floor
     hit = slice(None), conditions.step[exact], conditions.variable[exact]
     shadow = False if below is None else below[exact]
     result.mean[hit] = np.where(shadow, result.mean[hit], modelled.value[exact])
@@ -93,8 +99,9 @@ def simulate_given(
         forecast = replace(forecast, weights=softmax(result.log_density))
     report = _report(forecast, conditions, result, names)
     report.attrs = {"through": adjusting, "update_parameters": int(update_parameters)}
+    subjects = report["value"].dropna("variable", how="all")["variable"].values
     description = (
-        f"Conditional on {_quoted(np.array(variables)[np.unique(conditions.variable)])}, through "
+        f"Conditional on {_quoted(subjects)}, through "
         f"{adjusting}. The conditions {'reweight' if update_parameters else 'do not update'} the "
         f"parameter draws. Their tail probability is {float(report['tail_probability']):.2g}."
     )
@@ -128,17 +135,16 @@ def _quoted(names: np.ndarray) -> str:
     return ", ".join(map(repr, names.tolist()))
 
 
-def _require_quarter_ends(
-    estimator: Estimator, conditions: Conditions, dates: pd.PeriodIndex
-) -> None:
-    """A list or one number runs over months, which is never what a quarterly path means."""
-    for date, at in zip(dates[conditions.step], conditions.variable, strict=True):
-        if at in estimator.gaps.weights and date.month % 3:
-            name, end = estimator.observed.columns[at], date.asfreq("Q").asfreq("M")
-            raise InputError(
-                f"given[{name!r}] has a value for {date}, and that series is quarterly. Give each "
-                f"quarter's at its last month, as in {{'{end}': 2.0}}."
-            )
+def _gauge(projection: Projection, conditions: Conditions) -> Gauge:
+    history, dates = projection.history, projection.request.dates
+    floors = np.full((len(dates), history.shape[1]), -np.inf)
+    if projection.floors is not None:
+        floors = projection.floors.loc[dates].to_numpy()
+
+    def past(at: int, count: int) -> np.ndarray:
+        return recent(history, projection.drawn, history.columns[at], count)
+
+    return Gauge(conditions.measures, conditions.value, projection.logged, floors, past)
 
 
 def _require_updatable(update: bool, conditions: Conditions, through: object) -> None:
@@ -161,10 +167,17 @@ def _report(
     result: Conditioned,
     names: list[str],
 ) -> xr.Dataset:
-    """The conditions, and how unusual the shocks behind them are."""
+    """The conditions, and how unusual the shocks behind them are.
+
+    Growth rates and averages follow the variables, and ``series`` then says what each is of.
+    """
     weights, grid = forecast.weights, ("date", "variable")
-    tables = np.full((4, len(forecast.dates), len(forecast.variables)), np.nan)
-    tables[:, conditions.step, conditions.variable] = *conditions[2:5], result.modesty.mean(axis=0)
+    series = {name: name for name in forecast.variables}
+    labels = [forecast.variables[m.variable] if m.plain else m.label for m in conditions.measures]
+    series |= {x: forecast.variables[at] for x, at in zip(labels, conditions.variable, strict=True)}
+    cells = conditions.step, [list(series).index(label) for label in labels]
+    tables = np.full((4, len(forecast.dates), len(series)), np.nan)
+    tables[:, *cells] = *conditions[2:5], result.modesty.mean(axis=0)
     # Counting only the bounds that bind is the test of Cox and Shi (2023).
     tails = chdtrc(np.maximum(result.binding, 1), result.distance)
     report = xr.Dataset(
@@ -177,11 +190,13 @@ def _report(
             "tail_probability": tails.mean(),
             "effective_paths": 1 / (weights @ weights),
         },
-        {"date": forecast.dates, "variable": forecast.variables},
+        {"date": forecast.dates, "variable": list(series)},
     )
+    if len(series) > len(forecast.variables):
+        report = report.assign_coords(series=("variable", list(series.values())))
     if conditions.at_floor is not None:
         report["at_floor"] = grid, np.zeros(tables.shape[1:], bool)
-        report["at_floor"].values[conditions.step, conditions.variable] = conditions.at_floor
+        report["at_floor"].values[cells] = conditions.at_floor
     if not names:
         return report
     shocks = result.shocks[..., : len(names)]  # any others are unnamed, or of latent series

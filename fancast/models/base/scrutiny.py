@@ -10,7 +10,7 @@ from numpy.linalg import norm
 from scipy.stats import rankdata
 
 from fancast.data.dates import periods_per_year
-from fancast.forecasting.checks import POSITIVE, Background, Finding, gathered, quoted
+from fancast.forecasting.checks import Background, Finding, gathered, quoted
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.piecewise import Piecewise
@@ -28,14 +28,13 @@ CORRELATION = 0.5  #: of one-step errors with their own past, or with the series
 SIGNIFICANT = 3.0  #: standard errors
 _DRAWS = 24
 _TESTED = 24  #: paths that stand for all those of a large system
-_FLOOR = "Give it a floor, as in floors={{{name!r}: 0}}, or fit fc.Positive(model, {name!r})."
 
 
 def scrutinised(
     forecast: Forecast, projection: Projection, misfits: tuple[Finding, ...], remedies: Remedies
 ) -> Forecast:
     """`forecast` with its `Background`. `misfits` are from `judge_errors`."""
-    history, dynamics = projection.history, projection.dynamics
+    history, dynamics = projection.modelled, projection.dynamics
     samples = len(projection.shocks)
     with single_threaded():
         if isinstance(dynamics, Piecewise):
@@ -51,8 +50,7 @@ def scrutinised(
     remedy = remedies.misfit(history)
     if causes:
         remedy = remedies.explosive if causes[0].kind == "explosive" else remedies.outlier or ""
-    negative = _FLOOR if remedies.floors else POSITIVE
-    return replace(forecast, background=Background((*causes, *misfits), remedy, negative))
+    return replace(forecast, background=Background((*causes, *misfits), remedy))
 
 
 def _marked_roots(dynamics: Dynamics) -> tuple[float, Array]:

@@ -1,8 +1,9 @@
 """From a posterior to a forecast, the same way for every family."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,23 +24,49 @@ from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.estimator import Estimator
-from fancast.models.base.floors import floor_table
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.base.gaps import Gaps
+from fancast.models.preparation.preparation import Preparation
+from fancast.models.preparation.undoing import (
+    drawn_gaps,
+    exponentiated,
+    future_regressors,
+    undone,
+    with_known_changes,
+)
 
-_LARGEST_LOG = 300.0  # of a level, so that it and its square are finite and above zero
 
-
-class Projection(NamedTuple):
+@dataclass(frozen=True)
+class Projection:
     """Everything that determines a forecast's paths."""
 
     request: ForecastRequest
-    dynamics: Dynamics
+    dynamics: Dynamics  #: of what the family models
     shocks: Array  #: (sample, step, shock), standard normal
-    history: pd.DataFrame  #: as the model saw it
-    floors: pd.DataFrame | None = None  #: a `floor_table` of the past and the future
-    levels: pd.DataFrame | None = None  #: see `Estimator.levels`
-    gaps: Gaps | None = None  #: by default, ``missing`` is what `history` lacks
+    modelled: pd.DataFrame  #: the history of that
+    preparation: Preparation
+    gaps: Gaps
+    floors: pd.DataFrame | None  #: a `floor_table` of the past and the future
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The series as they were published."""
+        return self.preparation.history(self.modelled)
+
+    @cached_property
+    def drawn(self) -> dict[str, Array]:
+        """See `drawn_gaps`."""
+        return drawn_gaps(self.preparation, self.gaps, self.request, self.history)
+
+    @cached_property
+    def undone(self) -> Dynamics:
+        """The dynamics of the published series or, for those that are `logged`, of their logs."""
+        return undone(self.preparation, self.dynamics, self.history, self.drawn, self.request.dates)
+
+    @property
+    def logged(self) -> NDArray[np.bool_]:
+        """For each series."""
+        return self.modelled.columns.isin(self.preparation.logged)
 
 
 def project(
@@ -50,7 +77,6 @@ def project(
     uncertainty: str,
     exog: pd.DataFrame | Mapping[str, Any] | None,
     paths_per_draw: int,
-    levels: pd.DataFrame | None = None,
 ) -> Projection:
     """Check the arguments of `Fit.forecast`, and draw the future parameters and shocks."""
     require_choice("uncertainty", uncertainty, UNCERTAINTY)
@@ -58,22 +84,22 @@ def project(
     history = estimator.data[estimator.observed.columns]
     dates = future_dates(history.index, horizon)
     shock_rng, *other_rngs = np.random.default_rng(require_seed(seed)).spawn(4)
+    preparation = estimator.preparation
+    future = future_values(exog, estimator.exogenous, dates, list(history.columns))
     request = ForecastRequest(
-        posterior,
+        with_known_changes(preparation, estimator.gaps, posterior),
         dates,
         UNCERTAINTY[uncertainty],
         require_paths(posterior.sizes["chain"] * posterior.sizes["draw"], paths_per_draw),
-        future_values(exog, estimator.exogenous, dates, list(history.columns)),
+        future_regressors(preparation, future),
         *other_rngs,
     )
     require_forecast_memory(request, 8 * history.shape[1])
     with single_threaded():
         dynamics = estimator.dynamics(request)
     shocks = shock_rng.standard_normal((request.samples, horizon, dynamics.shock_count))
-    floors = None
-    if estimator.floors:
-        floors = floor_table(estimator.floors, history.index.append(dates), list(history.columns))
-    return Projection(request, dynamics, shocks, history, floors, levels, estimator.gaps)
+    floors = preparation.floor_table(preparation.history(history), dates)
+    return Projection(request, dynamics, shocks, history, preparation, estimator.gaps, floors)
 
 
 def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
@@ -124,12 +150,13 @@ def _quietly[T](work: Callable[[], T]) -> Callable[[], T]:
 def simulate(projection: Projection, lazily: bool = False) -> Forecast:
     """Run each path's system on its shocks.
 
-    If it is large, or `lazily`, the moments wait until they are read, and keep the systems alive.
+    If it is large or has levels, or `lazily`, the moments wait until they are read, and keep the
+    systems alive.
     """
-    dynamics, shocks, shape = projection.dynamics, projection.shocks, projection.shocks.shape
+    dynamics, shocks, shape = projection.undone, projection.shocks, projection.shocks.shape
     paths = _quietly(lambda: dynamics.paths(shocks))()
     mean, variance = _quietly(lambda: dynamics.paths(np.zeros(shape))), _quietly(dynamics.variances)
-    if dynamics.size <= LARGE and not lazily:
+    if dynamics.size <= LARGE and not lazily and not projection.preparation.differenced:
         return assemble(projection, paths, mean(), np.broadcast_to(variance(), paths.shape))
     sizes = dict(zip(DIMENSIONS, paths.shape, strict=True))
     return assemble(projection, paths, deferred(mean, sizes), deferred(variance, sizes))
@@ -153,9 +180,10 @@ def assemble(
 ) -> Forecast:
     """Label paths and their moments, each (sample, step, N), leaving out any latent series.
 
-    They are in the model's terms. Here shadow values meet their floors, and logs become levels.
+    They are those of `Projection.undone`. Here shadow values meet their floors, and the paths of
+    logs become levels.
     """
-    request, dynamics, _, history, floors, levels, _ = projection
+    request, history, logged = projection.request, projection.history, projection.logged
     count, samples = history.shape[1], request.samples
     paths, mean, variance = paths[..., :count], mean[..., :count], variance[..., :count]
     if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
@@ -163,54 +191,31 @@ def assemble(
             f"Some paths are so explosive that they overflow at step {finite.argmin() + 1}. "
             "Use a shorter horizon, or a model restricted to be stable."
         )
-    forecast = Forecast.from_draws(paths, history)
+    forecast = Forecast.from_draws(exponentiated(paths, logged), history)
     chain, draw = np.divmod(
         np.arange(samples) // request.paths_per_draw, request.posterior.sizes["draw"]
     )
-    unstable, notes = _marks(dynamics, samples)
+    unstable, notes = _marks(projection.dynamics, samples)
     draws = forecast.draws.assign_coords(
         chain=("sample", chain), draw=("sample", draw), unstable=unstable
     )
-    moments = {"mean": (DIMENSIONS, mean), "variance": (DIMENSIONS, variance)}
+    moments: dict[str, Any] = {"mean": (DIMENSIONS, mean), "variance": (DIMENSIONS, variance)}
+    if logged.any():
+        moments["in_logs"] = ("sample", "variable"), np.tile(logged, (samples, 1))
     missing = None
-    if "missing" in request.posterior:
-        gaps, values = request.posterior["gap"].values.tolist(), request.by_path("missing")
-        if projection.gaps is not None:
-            gaps, values = projection.gaps.as_published(values)
-        values = np.broadcast_to(values, (samples, len(gaps))).copy()
+    if drawn := projection.drawn:
+        gaps = [gap for gap in gap_labels(history) if gap in drawn]
+        values = np.column_stack([drawn[gap] for gap in gaps])
         missing = xr.DataArray(values, {"gap": gaps}, ("sample", "gap"), "missing")
-    forecast = replace(
+    return replace(
         forecast,
         missing=missing,
         draws=draws,
         conditional=xr.Dataset(moments, forecast.draws.coords),
         notes=notes,
-    )._floored(floors)
-    return forecast if levels is None else _in_levels(forecast, levels)
-
-
-def _in_levels(forecast: Forecast, levels: pd.DataFrame) -> Forecast:
-    """Undo the logs of the series in `levels`, in everything but the conditional moments."""
-
-    def undone(array: xr.DataArray, chosen: np.ndarray) -> xr.DataArray:
-        logs = array.values.clip(-_LARGEST_LOG, _LARGEST_LOG)
-        return array.copy(data=np.exp(logs, out=array.values.copy(), where=chosen))
-
-    history, missing, moments = forecast.history, forecast.missing, forecast.conditional
-    logged = history.columns.isin(levels.columns)
-    if missing is not None:
-        gaps = gap_labels(levels)
-        missing = undone(missing, np.isin(missing["gap"].values, gaps))
-    if moments is not None:
-        marks = np.tile(logged, (len(forecast.weights), 1))
-        moments = moments.assign(in_logs=(("sample", "variable"), marks))
-    return replace(
-        forecast,
-        draws=undone(forecast.draws, logged),
-        history=history.assign(**levels),
-        missing=missing,
-        conditional=moments,
-    )
+        levels=tuple(name for name in history if name in projection.preparation.levels),
+        positive=tuple(history.columns[logged]),
+    )._floored(projection.floors)
 
 
 def future_values(

@@ -9,10 +9,6 @@ import numpy as np
 from fancast.errors import InputError, warn
 from fancast.models.base.fields import Check
 
-#: The metadata of a field that is not encoded while it is empty. A model that does not use it then
-#: keeps its saved form, and the seeds that a backtest derives from that.
-UNLESS_EMPTY = {"unless_empty": True}
-
 
 @dataclass(frozen=True)
 class Specification:
@@ -59,11 +55,7 @@ class Specification:
 def encode(value: Any) -> Any:
     """Turn a specification into plain JSON values."""
     if isinstance(value, Specification):
-        arguments = {
-            field.name: encode(getattr(value, field.name))
-            for field in fields(value)
-            if field.metadata != UNLESS_EMPTY or getattr(value, field.name)
-        }
+        arguments = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
         return {"kind": type(value).__name__, "arguments": arguments}
     if isinstance(value, Mapping):
         return {"items": [[encode(key), encode(item)] for key, item in value.items()]}

@@ -68,7 +68,7 @@ class ConjugateVARFit(Fit):
             dynamics = dynamics.part(rows)
             with single_threaded():
                 dynamics = replace(dynamics, unstable=~each_stable(dynamics.lags.copy(), 0))
-            projection = projection._replace(dynamics=dynamics, shocks=projection.shocks[rows])
+            projection = replace(projection, dynamics=dynamics, shocks=projection.shocks[rows])
         return super()._scrutinised(forecast, projection)
 
     def _facts(self) -> dict[str, str]:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fancast.data.traits import rise
 from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
 from fancast.inference.compiled import Array
 from fancast.models.base.autoregressions import SPARE_DATES
-from fancast.models.base.cautions import has_memory, rise
+from fancast.models.base.cautions import has_memory
 from fancast.models.conjugate.estimator import ConjugateVAREstimator
 from fancast.models.conjugate.pandemic import FREE_DATES
 from fancast.models.conjugate.problem import SUMS
@@ -39,18 +40,12 @@ def _rises(series: pd.Series) -> bool:
     return rise(series) > 0.9
 
 
-def _unlogged(series: pd.Series) -> bool:
-    """Whether a positive series grows severalfold, and its changes grow with it."""
-    first, _, last = (np.abs(part).mean() for part in np.array_split(np.diff(series), 3))
-    return 0 < 2.5 * series.min() < series.max() and last > 1.5 * first and _rises(series)
-
-
 def form_cautions(estimator: ConjugateVAREstimator) -> Iterator[str]:
-    """Warn of growth rates, of levels that need logs, and of trends that start from 0."""
+    """Warn of growth rates and of trends that start from 0."""
     problem, known = estimator.problem, estimator.gaps.known
     usual = known.iloc[: problem.lags + int(np.sum(problem.elapsed < 0))]
     columns = [series.dropna() for _, series in usual.items()]
-    rates, unlogged, rebased = [], [], []
+    rates, rebased = [], []
     for at, series in enumerate(columns):
         own, start = problem.mean[at, 1 + at], problem.sums[at, 1 + at]
         if len(series) < _FEWEST_DATES:
@@ -58,8 +53,6 @@ def form_cautions(estimator: ConjugateVAREstimator) -> Iterator[str]:
         span = np.ptp(series) / problem.scale[at]  # like `start`, in residual sds
         if own > 0.5 and not has_memory(series):
             rates.append(series.name)
-        elif _unlogged(series):
-            unlogged.append(series.name)
         elif SUMS in problem.made_up and abs(start) < 5 < span / 10 and _rises(series):
             rebased.append(series.name)
     if rates:
@@ -67,11 +60,6 @@ def form_cautions(estimator: ConjugateVAREstimator) -> Iterator[str]:
             f"The prior is a random walk, which does not suit {quoted(rates)}: a growth rate has "
             f"far less memory. Use the level, or give the fc.ConjugateVARPrior "
             f"own_lag={dict.fromkeys(rates, 0)!r:.300}."
-        )
-    if unlogged:
-        yield (
-            f"The changes in {quoted(unlogged)} grow with the level, so the fans will be the wrong "
-            f"width. Use 100 times the log, or fit fc.Positive(model, {unlogged!r:.300})."
         )
     if rebased:
         yield (

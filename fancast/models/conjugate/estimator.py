@@ -78,7 +78,7 @@ class ConjugateVAREstimator(Condensable):
         if self.problem.mean.size <= MOST_STORED:
             return self
         condensed = _Condensed(self.data, self.problem, self.exog)
-        condensed.levels = self.levels
+        condensed.preparation = self.preparation
         return condensed
 
     def graph(self) -> Graph:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -14,9 +15,20 @@ from fancast.models.base.outliers import WeightedDates, frozen_outliers
 from fancast.models.conjugate.analysis import ConjugateVARFit
 from fancast.models.conjugate.checks import form_cautions, require_sound_pandemic
 from fancast.models.conjugate.estimator import ConjugateVAREstimator
-from fancast.models.conjugate.pandemic import PandemicDates, frozen_onset
+from fancast.models.conjugate.pandemic import (
+    ONSET,
+    PandemicDates,
+    frozen_onset,
+    in_pandemic,
+    onset_among,
+)
 from fancast.models.conjugate.prior import ConjugateVARPrior
 from fancast.models.conjugate.problem import make_problem
+from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
+from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
+from fancast.models.preparation.preparation import Preparation
+
+_BEFORE = 5  #: times the lags: the rows that a prior needs before a pandemic
 
 
 @dataclass(frozen=True)
@@ -45,22 +57,30 @@ class ConjugateVAR(Model[ConjugateVARFit]):
         The columns x. Every other column is a variable of the VAR.
     outliers : list or dict
         Dates to exclude from the likelihood, or for each date a known multiple of its errors' usual
-        standard deviation, as in `StructuralVAR`.
+        standard deviation, as in `StructuralVAR`. By default they are found in the data, and
+        those of 2020 set `pandemic`.
+    levels, positive, seasonal, floors, quarterly
+        How published series are prepared. Each is chosen from the data unless it is given: see
+        `Fit.series`.
     """
 
     lags: int = 5
     prior: ConjugateVARPrior = field(default_factory=ConjugateVARPrior)
     pandemic: str | None = None
     exog: Sequence[str] = ()
-    outliers: Mapping[str, float | None] | Sequence[str] = field(default_factory=dict)
+    outliers: Mapping[str, float | None] | Sequence[str] = AUTO
+    seasonal: Columns = field(default=AUTO, kw_only=True)
+    floors: Any = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check(
             lags=at_least(1),
             prior=instance_of(ConjugateVARPrior),
             pandemic=optional(frozen_onset),
             exog=frozen_names,
-            outliers=frozen_outliers,
+            outliers=automatic(frozen_outliers, ()),
         )
         needs = self.prior._needs
         needs(self.lags > 1, "a second lag", "decay")
@@ -71,7 +91,30 @@ class ConjugateVAR(Model[ConjugateVARFit]):
     def _treatment(self) -> PandemicDates:
         return PandemicDates(WeightedDates(self.outliers, self.lags, self.exog), self.pandemic)
 
-    def _bind(self, data: pd.DataFrame) -> ConjugateVAREstimator:
+    def _roles(self) -> Roles:
+        named = [*(self.prior.residual_variance or ()), *(self.prior.initial_mean or ())]
+        return Roles(self.exog, as_given=named, keeps_levels=True)
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        if not is_auto(self.outliers):
+            return self, []
+        series = data.drop(columns=list(self.exog), errors="ignore")
+        dates, pandemic, remarks = outlying_dates(series), self.pandemic, []
+        during = [date for date in dates if in_pandemic(date, pandemic or ONSET)]
+        if (
+            during
+            and pandemic is None
+            and len(series.loc[: during[0]].dropna()) > _BEFORE * self.lags
+        ):
+            pandemic = ONSET
+            remarks.append(f"The errors from {onset_among(ONSET, data.index)} have a larger scale.")
+        if pandemic is not None:
+            dates = [date for date in dates if date not in during]
+        outliers, said = chosen_outliers(series, dates, self.lags)
+        kept = {d: x for d, x in outliers.items() if not (pandemic and in_pandemic(d, pandemic))}
+        return self._with(pandemic=pandemic, outliers=kept), [*remarks, *said]
+
+    def _estimator(self, data: pd.DataFrame) -> ConjugateVAREstimator:
         lags, exog, treatment = self.lags, self.exog, self._treatment
         by_name = {name: getattr(self.prior, name) for name in self.prior._settings()}
         named = {name: value for name, value in by_name.items() if isinstance(value, Mapping)}
@@ -86,7 +129,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
     def _expectations(self) -> Expectations:
         remedies = Remedies(
             self._better_prior,
-            explosive="Put growing series in logs, or fix a smaller sum_of_coefficients.",
+            explosive="Name growing series in levels=, or fix a smaller sum_of_coefficients.",
             outlier="Replace those values with NaN if they will not last, or use fc.TrendVAR().",
         )
         return Expectations(self._treatment, remedies, further=form_cautions)

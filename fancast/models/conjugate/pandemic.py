@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fancast.data.dates import periods_per_year
 from fancast.errors import InputError, warn
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
@@ -49,6 +48,12 @@ def onset_among(label: str, dates: pd.PeriodIndex) -> pd.Period:
     return first
 
 
+def in_pandemic(date: object, onset: str) -> bool:
+    """Whether a date ends within `_YEARS` of the start of `onset`."""
+    start, end = as_period("pandemic", onset).start_time, as_period("outliers", date).end_time
+    return bool(start <= end < start + pd.DateOffset(years=_YEARS))
+
+
 class PandemicDates(NamedTuple):
     """The `OutlierTreatment` of a family that takes ``pandemic=`` besides ``outliers=``."""
 
@@ -76,7 +81,7 @@ class PandemicDates(NamedTuple):
 
     def remedy(self, estimator: Estimator, dates: pd.PeriodIndex) -> str | None:
         start = as_period("pandemic", self.pandemic or ONSET, dates).asfreq(dates.freq, "start")
-        during = (dates >= start) & (dates < start + int(_YEARS * periods_per_year(dates)))
+        during = np.array([in_pandemic(date, str(start)) for date in dates], bool)
         remedies = [self.listed.remedy(estimator, dates[~during])]
         if self.pandemic is None and self.listed.remedy(estimator, dates[during]):
             advice = f"Fit with pandemic={str(start)!r}, or that episode will distort every fan."

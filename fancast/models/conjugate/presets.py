@@ -3,4 +3,7 @@
 from fancast.models.conjugate.model import ConjugateVAR
 from fancast.models.conjugate.pandemic import ONSET
 
-PRESETS = {"GLP": ConjugateVAR(), "GLP-pandemic": ConjugateVAR(pandemic=ONSET)}
+PRESETS = {
+    "GLP": ConjugateVAR(positive=False, floors=False),
+    "GLP-pandemic": ConjugateVAR(pandemic=ONSET, positive=False, floors=False),
+}

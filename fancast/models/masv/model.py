@@ -1,6 +1,8 @@
 """The specification of a moving-average stochastic volatility model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -15,7 +17,7 @@ from fancast.data.frames import (
 )
 from fancast.data.lags import require_full_rank
 from fancast.data.memory import require_memory
-from fancast.errors import InputError, warn
+from fancast.errors import InputError
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.models.base.cautions import (
     TREND_VAR,
@@ -38,6 +40,9 @@ from fancast.models.masv.estimator import MASVEstimator
 from fancast.models.masv.means import AR, VOLATILITIES, Regression, Trend
 from fancast.models.masv.prior import MASVPrior
 from fancast.models.masv.problem import make_problem
+from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
+from fancast.models.preparation.outliers import chosen_errors
+from fancast.models.preparation.preparation import Preparation
 
 SHORTEST_SAMPLE = 10
 _LONGEST_CLOSURE = 14  #: days between two values
@@ -77,9 +82,12 @@ class MASV(Model[MASVFit]):
     prior : MASVPrior
     variable : str, optional
         The column to model, if the data hold several besides the regressors.
-    errors : {"normal", "student"}
+    errors : {"auto", "normal", "student"}
         With "student", u[t] is exp(h[t] / 2) times a Student-t variate, so that an outlier need
-        not raise the volatility.
+        not raise the volatility. "auto" chooses it if the data have one.
+    levels, positive, seasonal, floors, quarterly
+        How published series are prepared. Each is chosen from the data unless it is given: see
+        `Fit.series`.
     """
 
     mean: Trend | AR | Regression | None = field(default_factory=Trend)
@@ -87,9 +95,13 @@ class MASV(Model[MASVFit]):
     volatility: str = "stochastic"
     prior: MASVPrior = field(default_factory=MASVPrior)
     variable: str | None = None
-    errors: str = "normal"
+    errors: str = AUTO
+    seasonal: Columns = field(default=AUTO, kw_only=True)
+    floors: Any = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.mean, Trend | AR | Regression | None):
             raise InputError(
                 "mean must be None, fc.Trend(), fc.AR(lags) or fc.Regression(columns), not "
@@ -129,7 +141,7 @@ class MASV(Model[MASVFit]):
         needs(self.volatility == "constant", 'volatility="constant"', *variance)
         needs(self.errors == "student", 'errors="student"', "degrees_of_freedom")
 
-    def _select(self, data: pd.DataFrame) -> pd.DataFrame:
+    def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
         """The response and then the regressors, without the days on which a market was closed."""
         regressors = list(self.mean.columns) if isinstance(self.mean, Regression) else []
         names = [name for name in data if name not in regressors]
@@ -147,9 +159,8 @@ class MASV(Model[MASVFit]):
         return _open_days(data) if data.index.freqstr == "D" else data
 
     def _estimator(self, data: pd.DataFrame) -> MASVEstimator:
-        """`_bind` with no warning."""
         lags = self.mean.lags if isinstance(self.mean, AR) else 0
-        data = self._select(data)
+        data = self._selected(data)
         terms = lags + self.ma + data.shape[1] - 1
         data = from_first_complete(data, lags) if len(data) else data
         require_complete(data.iloc[:, 1:], "a regressor cannot have missing values")
@@ -175,22 +186,31 @@ class MASV(Model[MASVFit]):
             require_computable(problem, data.columns[0])
         return MASVEstimator(data, problem, self.mean, self.ma)
 
-    def _bind(self, data: pd.DataFrame) -> MASVEstimator:
-        estimator = self._estimator(data)
+    def _roles(self) -> Roles:
+        return Roles(self.mean.columns if isinstance(self.mean, Regression) else ())
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        if not is_auto(self.errors):
+            return self, []
+        errors, remarks = chosen_errors(data.iloc[:, :1])
+        return self._with(errors=errors), remarks
+
+    def _scale(self, estimator: MASVEstimator) -> Iterator[str]:
         if conflicts := scale_conflicts(estimator.problem, isinstance(self.mean, Trend)):
-            warn(
+            yield (
                 f"The prior may dominate on the scale of {estimator.data.columns[0]!r}: "
                 f"{'; '.join(conflicts)}. The default prior is for annualised percentages. "
                 "Rescale the data, or pass an fc.MASVPrior that suits them."
             )
-        return estimator
 
     def _expectations(self) -> Expectations:
         tails = HeavyTails(self.errors)
         if self.volatility == "constant":
             advice = 'Fit with errors="student", or they will dominate the estimates.'
             tails = HeavyTails(self.errors, advice)
-        return Expectations(tails, Remedies(self._better_mean), unsuited=(price_level, pegged))
+        return Expectations(
+            tails, Remedies(self._better_mean), unsuited=(price_level, pegged), further=self._scale
+        )
 
     def _better_mean(self, data: pd.DataFrame) -> str:
         """The mean to try in place of one that does not suit the series."""

@@ -109,4 +109,4 @@ def rotated(estimator: Estimator, projection: Projection, exact: Sequence[int]) 
     shocks = projection.shocks.copy()
     shocks[..., :count] = (shocks[..., None, :count] @ rotation)[..., 0, :]
     turned = replace(dynamics, impact=dynamics.impact @ rotation)
-    return projection._replace(dynamics=turned, shocks=shocks)
+    return replace(projection, dynamics=turned, shocks=shocks)

@@ -88,7 +88,12 @@ class StructuralVARFit(Fit):
 
         A coefficient's posterior mean moves with its prior mean by the ratio of their variances.
         """
-        estimator, prior, posterior, found = self._estimator, self.model.prior, self.posterior, {}
+        estimator, prior, posterior, found = (
+            self._estimator,
+            self._settled_model.prior,
+            self.posterior,
+            {},
+        )
         variance = np.mean(np.asarray(posterior.get("tightness", prior.tightness)) ** 2)
         for name, series in estimator.gaps.known.items():
             own = posterior["coefficients"].sel(equation=name, regressor=f"{name}.L1").values
@@ -98,8 +103,7 @@ class StructuralVARFit(Fit):
                     f"The prior's own_lag of {mean:g} does not fit {name!r}, whose autocorrelation "
                     f"is {memory:.2f}, and in so short a sample adds {pull:.2f} to that coefficient"
                 )
-        remedies = self.model._expectations().remedies
-        return misfit(found, estimator.gaps.known, remedies) or super()._misfits
+        return misfit(found, estimator.gaps.known, self._remedies) or super()._misfits
 
     def _doubts(self, shocks: Sequence[str]) -> list[str]:
         if self.identification is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -25,7 +25,9 @@ from fancast.models.base.outliers import (
     WeightedDates,
     frozen_outliers,
 )
-from fancast.models.base.specification import UNLESS_EMPTY
+from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto, not_growth
+from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
+from fancast.models.preparation.preparation import Preparation
 from fancast.models.svar.analysis import StructuralVARFit
 from fancast.models.svar.estimator import StructuralVAREstimator
 from fancast.models.svar.identification import (
@@ -66,7 +68,8 @@ class StructuralVAR(Model[StructuralVARFit]):
         variable of the VAR.
     steady_state : dict, optional
         95% prior intervals, such as ``{"inflation": (1.7, 2.3)}``, for the mean that variables
-        settle at when x and d are 0. Variables that it leaves out have a wide prior.
+        settle at when x and d are 0. Variables that it leaves out have a wide prior. For a level it
+        is of its growth, in percent a year.
     shifts : dict
         For each column of d, the intervals of its effect on the steady states, such as
         ``{"before_1993": {"inflation": (4.3, 5.7)}}``.
@@ -75,9 +78,13 @@ class StructuralVAR(Model[StructuralVARFit]):
         Dates to exclude from the likelihood, such as ``["2020Q2", "2020Q3"]``, or for each date the
         multiple of its errors' usual standard deviation, such as ``{"2020Q2": 20}``. A year covers
         all its dates. Their values still serve as lags, so list the p dates that follow too.
+        By default those are found in the data.
     stable : bool
         Whether the prior rules out explosive coefficients. It is then the Minnesota prior, cut to
         the region where every root is inside the unit circle.
+    levels, positive, seasonal, floors, quarterly
+        How published series are prepared. Each is chosen from the data unless it is given: see
+        `Fit.series`.
     """
 
     lags: int = 4
@@ -87,10 +94,14 @@ class StructuralVAR(Model[StructuralVARFit]):
     steady_state: Intervals | None = None
     shifts: Mapping[str, Intervals] = field(default_factory=dict)
     prior: StructuralVARPrior = field(default_factory=StructuralVARPrior)
-    outliers: Mapping[str, float | None] | Sequence[str] = field(default_factory=dict)
-    stable: bool = field(default=False, metadata=UNLESS_EMPTY)
+    outliers: Mapping[str, float | None] | Sequence[str] = AUTO
+    stable: bool = False
+    seasonal: Columns = field(default=AUTO, kw_only=True)
+    floors: Any = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check(
             prior=instance_of(StructuralVARPrior),
             shifts=_frozen_shifts,
@@ -98,7 +109,7 @@ class StructuralVAR(Model[StructuralVARFit]):
             pattern=_frozen_pattern,
             foreign=frozen_names,
             exog=frozen_names,
-            outliers=frozen_outliers,
+            outliers=automatic(frozen_outliers, ()),
             steady_state=optional(frozen_intervals),
             stable=flag,
         )
@@ -145,7 +156,31 @@ class StructuralVAR(Model[StructuralVARFit]):
     def _treatment(self) -> WeightedDates:
         return WeightedDates(self.outliers, self.lags, self.exog)
 
-    def _bind(self, data: pd.DataFrame) -> StructuralVAREstimator:
+    def _roles(self) -> Roles:
+        means = [*(self.steady_state or ()), *(n for each in self.shifts.values() for n in each)]
+        return Roles(
+            self.exog,
+            fixed=list(self.shifts),
+            no_logs=means,
+            as_given=not_growth(self.steady_state or {}),
+        )
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        settled = self
+        if self.steady_state:
+            intervals = {
+                name: tuple(preparation.to_trend(name, end) for end in ends)
+                for name, ends in self.steady_state.items()
+                if name in preparation.logged
+            }
+            settled = self._with(steady_state={**self.steady_state, **intervals})
+        if not is_auto(self.outliers):
+            return settled, []
+        series = data[self._variables(data)]
+        outliers, remarks = chosen_outliers(series, outlying_dates(series), self.lags)
+        return settled._with(outliers=outliers), remarks
+
+    def _estimator(self, data: pd.DataFrame) -> StructuralVAREstimator:
         lags, variables = self.lags, self._variables(data)
         data = usable_rows(data, variables, lags, self.exog)
         weights = self._treatment.weights(data[variables])

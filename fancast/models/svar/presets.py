@@ -47,7 +47,10 @@ def _osterholm(without: str | None = None) -> StructuralVAR:
         if row[0] != without
     }
     growth = {name: 0.0 for name in ("dy_f", "dy", "dw") if name != without}
-    return StructuralVAR(4, pattern, FOREIGN, (REGIME,), prior=StructuralVARPrior(own_lag=growth))
+    prior = StructuralVARPrior(own_lag=growth)
+    return StructuralVAR(
+        4, pattern, FOREIGN, (REGIME,), prior=prior, positive=False, seasonal=False
+    )
 
 
 PRESETS = {
@@ -62,5 +65,7 @@ PRESETS = {
         prior=StructuralVARPrior(
             own_lag=dict.fromkeys(("dy_f", "pi_f", "dy", "pi"), 0.0), covariance="jeffreys"
         ),
+        positive=False,
+        seasonal=False,
     ),
 }

@@ -1,8 +1,7 @@
 """The trend VAR's specification."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -23,19 +22,19 @@ from fancast.models.base.cautions import (
 from fancast.models.base.fields import (
     FrozenMap,
     at_least,
-    flag,
     frozen_intervals,
     frozen_names,
     instance_of,
     one_of,
     optional,
 )
-from fancast.models.base.floors import Floors, floor_table, frozen_floors
+from fancast.models.base.floors import floor_table
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.model import Model
 from fancast.models.base.outliers import OwnOutliers
-from fancast.models.base.quarterly import QuarterlyGaps, frozen_quarterly
-from fancast.models.base.specification import UNLESS_EMPTY
+from fancast.models.base.quarterly import QuarterlyGaps
+from fancast.models.preparation.options import AUTO, Columns, Roles, given, not_growth
+from fancast.models.preparation.preparation import Preparation
 from fancast.models.trendvar import checks
 from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.models.trendvar.estimator import TrendVAREstimator
@@ -66,7 +65,8 @@ class TrendVAR(Model[TrendVARFit]):
     anchors : dict
         For each of some series, the name of a column that measures its trend with a bias and
         noise, such as a survey of long-run expectations; or a 95% interval for its trend at the
-        last date, such as ``(1.5, 2.5)``. Such a column may have gaps, and is not forecast.
+        last date, such as ``(1.5, 2.5)``. Such a column may have gaps, and is not forecast. For a
+        level, both are of its growth, in percent a year.
     floors : dict
         For each of some series, a number or a dated Series. A value at or below its floor shows
         only that the shadow value is no higher, and no forecast path goes below it.
@@ -75,8 +75,9 @@ class TrendVAR(Model[TrendVARFit]):
         ``{"rate": "inflation"}``. They must be in the same units.
     exog : list of str
         The columns x. A forecast needs their future values.
-    seasonal : bool
-        Whether x also has a term for each quarter or month.
+    seasonal : list of str, or bool
+        The columns whose seasonal pattern is taken out, and put back in forecasts. With True, x
+        has a term for each quarter or month instead.
     volatility : {"individual", "common"}, optional
         Whether each series has its own log variance. Sharing one is much cheaper, and is the
         default for more than 30 series.
@@ -86,36 +87,39 @@ class TrendVAR(Model[TrendVARFit]):
         value follows from its months: their "mean", their "sum", the "last", or "growth" for log
         growth at an annual rate. The VAR runs on those months, which meet every published value.
         Forecasts are as published: at each month, the figure for the three months that end then.
+    levels, positive : list of str
+        The columns to model as growth, and in logs. These two, `floors`, `seasonal` and `quarterly`
+        are chosen from the data unless they are given: see `Fit.series`.
     """
 
     lags: int | None = None
     anchors: Mapping[str, str | tuple[float, float]] = field(default_factory=dict)
-    floors: Floors = field(default_factory=dict)
+    floors: Any = AUTO
     shared_trends: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     exog: Sequence[str] = ()
-    seasonal: bool = False
+    seasonal: Columns = AUTO
     volatility: str | None = None
     prior: TrendVARPrior = field(default_factory=TrendVARPrior)
-    quarterly: Mapping[str, str] = field(default_factory=dict, metadata=UNLESS_EMPTY)
+    quarterly: Any = AUTO
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check(
             lags=optional(at_least(1)),
             anchors=_frozen_anchors,
-            floors=frozen_floors,
             shared_trends=_frozen_sharing,
             exog=frozen_names,
-            seasonal=flag,
             volatility=one_of((None, "individual", "common")),
             prior=instance_of(TrendVARPrior),
-            quarterly=frozen_quarterly,
         )
-        checks.require_compatible(self.quarterly, self.floors, self.anchors, self.exog)
+        checks.require_compatible(
+            given(self.quarterly), given(self.floors), self.anchors, self.exog
+        )
         for name in set(self._surveys) & set(self.exog):
             raise InputError(f"{name!r} is both an anchor and in exog. Take it out of one.")
         needs = self.prior._needs
         needs(self.lags != 1, "a second lag", "decay")
-        needs(self.exog or self.seasonal, "exog= or seasonal=True", "regressor")
+        needs(self.exog or self.seasonal is True, "exog= or seasonal=True", "regressor")
         needs(self._surveys, "a column as an anchor", "bias", "noise")
         needs(self.prior.outlier_rate, "an outlier_rate above 0", "outlier_size")
 
@@ -141,15 +145,13 @@ class TrendVAR(Model[TrendVARFit]):
             require_columns(variables, names, f"the VAR, though {argument} names it")
         return variables
 
-    def _bind(self, data: pd.DataFrame) -> TrendVAREstimator:
+    def _estimator(self, data: pd.DataFrame) -> TrendVAREstimator:
         variables, per_year = self._variables(data), periods_per_year(data.index)
         if per_year not in USUAL_LAGS:
             raise InputError(
                 "TrendVAR takes annual, quarterly or monthly data. Convert these with "
                 "fc.to_frequency, or for one daily series use fc.MASV."
             )
-        if self.seasonal and per_year == 1:
-            raise InputError("seasonal=True needs quarterly or monthly data. Set it to False.")
         lags, shortest = self.lags or USUAL_LAGS[per_year], checks.SHORTEST_SAMPLE
         covered = checks.covered(data[[*variables, *self.exog]], variables, self.quarterly, lags)
         data = data.loc[from_first_complete(covered, lags).index]
@@ -174,7 +176,7 @@ class TrendVAR(Model[TrendVARFit]):
             if not isinstance(anchor, str) or data[anchor].notna().any()
         }
         checks.require_near(data, anchors)
-        terms = self.seasonal, self.exog, anchors, self.shared_trends, self.floors
+        terms = bool(self.seasonal), self.exog, anchors, self.shared_trends, self.floors
         problem = make_problem(data, gaps, lags, common, *terms, self.prior)
         checks.require_noisy(variables, problem.scales)
         names = pd.Index([*regressor_names(variables, lags)[1:], *problem.regressors.names])
@@ -186,13 +188,14 @@ class TrendVAR(Model[TrendVARFit]):
         signs = price_level, pegged_without_floor, wild_past
         remedies = Remedies(
             lambda _: (
-                "If a series trends, use its growth rate; if it is seasonal, add seasonal=True; "
-                "if its early years were wilder, start later; and keep the default prior."
+                "Check fit.series: a series that trends belongs in levels=, and a seasonal one in "
+                "seasonal=. If it used to be wilder, start later. Keep the default prior."
             ),
             outlier=None if self.prior.outlier_rate else "Leave outlier_rate at its default.",
-            floors=True,
         )
-        return Expectations(OwnOutliers(), remedies, self.seasonal, signs, self._doubtful_anchors)
+        return Expectations(
+            OwnOutliers(), remedies, bool(self.seasonal), signs, self._doubtful_anchors
+        )
 
     def _doubtful_anchors(self, estimator: TrendVAREstimator) -> Iterator[str]:
         scales, variables = estimator.problem.scales, list(estimator.observed.columns)
@@ -202,29 +205,35 @@ class TrendVAR(Model[TrendVARFit]):
             if doubt := checks.doubt_anchor(estimator.data, name, anchor, *leeway):
                 yield doubt
 
-    def _in_logs(self, series: Sequence[str]) -> tuple[Self, list[str]]:
-        """Anchors are given in levels, like the data."""
-        anchors, surveys = dict(self.anchors), []
+    def _roles(self) -> Roles:
+        shared = [name for each in self.shared_trends.items() for name in (each[0], *each[1])]
+        surveys = {each: name for name, each in self.anchors.items() if isinstance(each, str)}
+        intervals = {k: each for k, each in self.anchors.items() if not isinstance(each, str)}
+        return Roles(
+            self.exog,
+            surveys=surveys,
+            no_logs=[*shared, *(name for name, (low, _) in intervals.items() if low <= 0)],
+            as_given=not_growth(intervals),
+            seasonal_terms=True,
+            censors=True,
+            mixes=True,
+        )
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        anchors, in_logs = dict(self.anchors), set(preparation.logged) - {*preparation.differenced}
         for name, sources in self.shared_trends.items():
-            if {name, *sources} & set(series):
+            if {name, *sources} & in_logs:
                 raise InputError(
                     f"{name!r} shares a trend, which must be in the series' units, not in logs. "
-                    "Leave out shared_trends, or those series from Positive."
+                    "Leave out shared_trends, or those series from positive."
                 )
-        for name in series:
-            if self.quarterly.get(name) in ("sum", "growth"):
-                raise InputError(
-                    f"{name!r} is Positive, and its log is not a {self.quarterly[name]!r} of "
-                    "monthly logs. In quarterly, make it 'mean' or 'last'."
-                )
-        for name in filter(anchors.__contains__, series):
-            if isinstance(anchor := anchors[name], str):
-                surveys.append(anchor)
-            elif anchor[0] > 0:
-                anchors[name] = math.log(anchor[0]), math.log(anchor[1])
-            else:
-                raise InputError(f"{name!r} is Positive, so its anchor must be above zero.")
-        return replace(self, anchors=anchors), surveys
+        for name, anchor in self.anchors.items():
+            if isinstance(anchor, str):
+                continue
+            if name in preparation.logged and anchor[0] <= (0 if name in in_logs else -100):
+                raise InputError(f"{name!r} is kept positive, so its anchor must be above zero.")
+            anchors[name] = tuple(preparation.to_trend(name, end) for end in anchor)
+        return self._with(anchors=anchors), []
 
     def _wrap(self, idata: xr.DataTree) -> TrendVARFit:
         return TrendVARFit(self, idata)

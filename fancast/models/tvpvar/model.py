@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -23,10 +24,12 @@ from fancast.models.base.fields import (
     instance_of,
     one_of,
 )
-from fancast.models.base.floors import Floors, floor_table, frozen_floors
+from fancast.models.base.floors import floor_table
 from fancast.models.base.model import Model
 from fancast.models.base.outliers import ERRORS, HeavyTails
-from fancast.models.base.specification import UNLESS_EMPTY
+from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
+from fancast.models.preparation.outliers import chosen_errors
+from fancast.models.preparation.preparation import Preparation
 from fancast.models.tvpvar.analysis import TVPVARFit
 from fancast.models.tvpvar.checks import require_estimable, require_uncensored, split_columns
 from fancast.models.tvpvar.estimator import TVPVAREstimator
@@ -60,9 +63,9 @@ class TVPVAR(Model[TVPVARFit]):
         "drifting" is the model of Primiceri (2005): each row of B is a random walk too, and the
         steps of the log variances are correlated.
     prior : TVPVARPrior
-    errors : {"normal", "student"}
+    errors : {"auto", "normal", "student"}
         "student" gives each of the shocks B e[t] Student-t tails, so that a passing outlier is not
-        mistaken for a lasting rise in volatility.
+        mistaken for a lasting rise in volatility. "auto" chooses it if the data have one.
     floors : dict
         For each of some series, a number or a dated Series. A value at or below its floor shows
         only that the shadow value is no higher, and no forecast path goes below it. The training
@@ -71,6 +74,9 @@ class TVPVAR(Model[TVPVARFit]):
         The columns x, such as the change in the oil price. Their effects drift like the other
         coefficients, and a forecast needs their future values. Each must vary in the training
         sample, unless the prior's arrays are given.
+    levels, positive, seasonal, quarterly
+        How published series are prepared. Each is chosen from the data unless it is given: see
+        `Fit.series`.
     """
 
     lags: int = 2
@@ -78,11 +84,14 @@ class TVPVAR(Model[TVPVARFit]):
     stable: bool = True
     covariance: str = "constant"
     prior: TVPVARPrior = field(default_factory=TVPVARPrior)
-    errors: str = "normal"
-    floors: Floors = field(default_factory=dict, metadata=UNLESS_EMPTY)
-    exog: Sequence[str] = field(default=(), metadata=UNLESS_EMPTY)
+    errors: str = AUTO
+    floors: Any = AUTO
+    exog: Sequence[str] = ()
+    seasonal: Columns = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check(
             lags=at_least(1),
             training=at_least(0),
@@ -90,12 +99,20 @@ class TVPVAR(Model[TVPVARFit]):
             covariance=one_of(("constant", "drifting")),
             errors=one_of(ERRORS),
             prior=instance_of(TVPVARPrior),
-            floors=frozen_floors,
             exog=frozen_names,
         )
         self.prior._require_used(self.covariance == "drifting", self.errors == "student")
 
-    def _bind(self, data: pd.DataFrame) -> TVPVAREstimator:
+    def _roles(self) -> Roles:
+        return Roles(self.exog, censors=True, arrays=self.prior._has_arrays())
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        if not is_auto(self.errors):
+            return self, []
+        errors, remarks = chosen_errors(data.drop(columns=list(self.exog), errors="ignore"))
+        return self._with(errors=errors), remarks
+
+    def _estimator(self, data: pd.DataFrame) -> TVPVAREstimator:
         data = from_first_complete(data, self.lags)
         start = max(self.training, self.lags)
         series, outside = split_columns(data, self.exog, self.lags)
@@ -110,7 +127,7 @@ class TVPVAR(Model[TVPVARFit]):
         return TVPVAREstimator(data, start, self.lags, *priors, dof_mean, self.floors, self.exog)
 
     def _expectations(self) -> Expectations:
-        remedies = Remedies(lambda _: f"Use {TREND_VAR}.", floors=True)
+        remedies = Remedies(lambda _: f"Use {TREND_VAR}.")
         signs = price_level, pegged_without_floor
         return Expectations(HeavyTails(self.errors), remedies, unsuited=signs)
 

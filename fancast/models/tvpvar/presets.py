@@ -9,6 +9,7 @@ PRESETS = {
     "Primiceri": TVPVAR(
         training=42,
         stable=False,
+        positive=False,
         covariance="drifting",
         prior=TVPVARPrior(
             drift=0.004,

@@ -1,7 +1,7 @@
 """The drifting VAR's prior, and its calibration on a training sample."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from fancast.models.base.fields import (
     optional,
 )
 from fancast.models.base.outliers import require_dof_mean
-from fancast.models.base.specification import UNLESS_EMPTY, Specification
+from fancast.models.base.specification import Specification
 
 _ESTIMATES = ("coefficient_mean", "coefficient_covariance", "residual_variance")
 _DRIFTING_ESTIMATES = ("contemporaneous_mean", "contemporaneous_covariance")
@@ -97,8 +97,8 @@ class TVPVARPrior(Specification):
     contemporaneous_mean: ArrayLike | None = None
     contemporaneous_covariance: ArrayLike | None = None
     degrees_of_freedom: float = 10.0
-    estimate_drift: bool = field(default=False, metadata=UNLESS_EMPTY)
-    drift_spread: float | None = field(default=None, metadata=UNLESS_EMPTY)
+    estimate_drift: bool = False
+    drift_spread: float | None = None
 
     def __post_init__(self) -> None:
         checks: dict[str, Check] = dict.fromkeys(self._settings(), require_positive)
@@ -132,6 +132,10 @@ class TVPVARPrior(Specification):
         for name, option in needs.items():
             if getattr(self, name) != getattr(TVPVARPrior, name):
                 raise InputError(f"The prior's {name} applies only with {option}. Leave it out.")
+
+    def _has_arrays(self) -> bool:
+        """Whether any array is given. It is then in the units of the data as they stand."""
+        return any(getattr(self, name) is not None for name in _ESTIMATES + _DRIFTING_ESTIMATES)
 
     def _needs_training(self, count: int, drifting: bool) -> bool:
         """Whether some array is left for the training sample to supply."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self, cast
 
 import pandas as pd
 import xarray as xr
@@ -11,7 +12,6 @@ from fancast.errors import InputError
 from fancast.models.base.cautions import Expectations, Remedies
 from fancast.models.base.fields import (
     at_least,
-    flag,
     frozen_names,
     instance_of,
     one_of,
@@ -22,6 +22,9 @@ from fancast.models.base.outliers import (
     WeightedDates,
     frozen_outliers,
 )
+from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
+from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
+from fancast.models.preparation.preparation import Preparation
 from fancast.models.vecm.analysis import VECMFit
 from fancast.models.vecm.classical.estimate import VECMEstimate
 from fancast.models.vecm.estimator import VECMEstimator
@@ -61,8 +64,9 @@ class VECM(Model[VECMFit]):
     deterministic : {"constant", "restricted_constant", "restricted_trend"}
         A constant in each equation; a constant in the relations only; or a constant in each
         equation and a trend in the relations.
-    seasonal : bool
-        Whether to add centred seasonal dummies.
+    seasonal : list of str, or bool
+        The columns whose seasonal pattern is taken out, and put back in forecasts. With True, each
+        equation has centred seasonal dummies instead.
     exog : list of str
         Columns that enter every equation as they stand. A forecast must be given their future.
     forcing : list of str
@@ -72,20 +76,27 @@ class VECM(Model[VECMFit]):
     outliers : list of dates, or dict
         Dates whose equations `fit` leaves out, or for each date what multiplies its errors' sd, as
         in ``{"2020Q2": 20}``. Their values still serve as lags, so list the next `lags` dates too.
+        By default those are found in the data.
+    levels, positive, floors, quarterly
+        How published series are prepared. Each is chosen from the data unless it is given: see
+        `Fit.series`. Series in `relations` are not put in logs unless you ask.
     """
 
     lags: int = 2
     relations: Relations | None = None
     rank: int | None = None
     deterministic: str = "constant"
-    seasonal: bool = False
+    seasonal: Columns = AUTO
     exog: Sequence[str] = ()
     forcing: Sequence[str] = ()
     prior: VECMPrior = field(default_factory=VECMPrior)
-    outliers: Sequence[str] | Mapping[str, float | None] = field(default_factory=dict)
+    outliers: Sequence[str] | Mapping[str, float | None] = AUTO
+    floors: Any = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
-        self._check(deterministic=one_of(RESTRICTED_TERM), seasonal=flag)
+        super().__post_init__()
+        self._check(deterministic=one_of(RESTRICTED_TERM))
         if (self.relations is None) == (self.rank is None):
             raise InputError(
                 "Give exactly one of relations= and rank=. fc.johansen helps to choose the rank."
@@ -95,7 +106,7 @@ class VECM(Model[VECMFit]):
             lags=at_least(1),
             exog=frozen_names,
             forcing=frozen_names,
-            outliers=frozen_outliers,
+            outliers=automatic(frozen_outliers, ()),
         )
         if self.rank == 0:
             raise InputError(
@@ -111,7 +122,11 @@ class VECM(Model[VECMFit]):
         needs(self.lags > 1, "a second lag", "tightness")
         needs(self.lags > 2, "a third lag", "decay")
         needs(self.relations, "relations=", "long_run")
-        needs(terms or self.seasonal or self.exog, "a term outside the relations", "deterministic")
+        needs(
+            terms or self.seasonal is True or self.exog,
+            "a term outside the relations",
+            "deterministic",
+        )
 
     @property
     def _treatment(self) -> WeightedDates:
@@ -119,7 +134,7 @@ class VECM(Model[VECMFit]):
         return WeightedDates(self.outliers, self.lags, self.exog, advice)
 
     def _problem(self, data: pd.DataFrame) -> Problem:
-        terms = self.deterministic, self.seasonal, self.exog, self.forcing
+        terms = self.deterministic, bool(self.seasonal), self.exog, self.forcing
         return Problem(data, self.lags, *terms, self._treatment.outliers)
 
     def _classical_data(self, data: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -142,9 +157,21 @@ class VECM(Model[VECMFit]):
             f"Use fewer relations (fc.johansen tests how many there are), {changes}",
             "Replace those values with NaN, in place of any outliers=, and use fit; " + changes,
         )
-        return Expectations(self._treatment, remedies, self.seasonal)
+        return Expectations(self._treatment, remedies, bool(self.seasonal))
 
-    def _bind(self, data: pd.DataFrame) -> VECMEstimator:
+    def _roles(self) -> Roles:
+        related = [name for row in cast(Any, self.relations or {}).values() for name in row]
+        return Roles(self.exog, as_given=related, keeps_levels=True, seasonal_terms=True)
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        if not is_auto(self.outliers):
+            return self, []
+        series = data.drop(columns=list(self.exog), errors="ignore")
+        adjusting = series.drop(columns=list(self.forcing), errors="ignore")
+        outliers, remarks = chosen_outliers(series, outlying_dates(adjusting), self.lags)
+        return self._with(outliers=outliers), remarks
+
+    def _estimator(self, data: pd.DataFrame) -> VECMEstimator:
         problem = self._problem(data)
         if self.relations is None:
             restrictions = normalise(problem.endogenous[: self.rank], problem.terms)
@@ -167,6 +194,8 @@ class VECM(Model[VECMFit]):
     ) -> VECMEstimate:
         """Estimate by restricted maximum likelihood, as the paper does. The prior plays no part.
 
+        The data are taken as they stand: nothing is chosen from them.
+
         Parameters
         ----------
         data : DataFrame
@@ -183,6 +212,7 @@ class VECM(Model[VECMFit]):
         -------
         VECMEstimate
         """
-        estimator = self._bind(frame := self._classical_data(data))
-        self._caution(estimator, frame)
+        model = self._as_given()
+        estimator = cast(VECMEstimator, model._bind(model._classical_data(data)))
+        self._caution(estimator)
         return VECMEstimate(self, estimator, short_run_start, unbiased)

@@ -17,6 +17,8 @@ UK = VECM(
     },
     deterministic="restricted_trend",
     forcing=("po",),
+    seasonal=False,
+    floors=False,
 )
 
 PRESETS = {"VECM": VECM(rank=1), "UK-VECM": UK}

@@ -127,7 +127,7 @@ def future_dynamics(problem: Problem, parameters: Parameters, request: ForecastR
 def paths_alone(future: Projection, resample: Resampler | None) -> Forecast:
     """A forecast with no `conditional` moments, whose shocks need not be normal."""
     shocks = future.shocks if resample is None else resample(future.shocks.shape[:2])
-    paths = future.dynamics.paths(shocks)
+    paths = future.undone.paths(shocks)
     return replace(assemble(future, paths, paths, paths), conditional=None)
 
 

@@ -24,7 +24,7 @@ def data():
 
 
 def test_chains_start_as_a_fits_do_and_go_on_from_where_they_stopped(data, monkeypatch):
-    estimator, starts = MODEL._bind(data), []
+    estimator, starts = MODEL._as_given()._estimator(data), []
     start = estimator.start
     monkeypatch.setattr(estimator, "start", lambda *given: starts.append(1) or start(*given))
     sampling = {"draws": 45, "tune": 5, "chains": 2, "thin": 1}
@@ -69,7 +69,7 @@ def test_a_drift_in_one_chains_means_or_spreads_is_noticed(data, field, name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_refits_bare_fit_has_the_posterior_and_data_of_a_whole_one(name):
     model, rng = MODELS[name], np.random.default_rng(1)
-    estimator = model._bind(sample(name))
+    estimator = model._as_given()._estimator(sample(name))
     draws = {
         variable: rng.normal(size=(2, 3, *(len(estimator.coords[dim]) for dim in dims)))
         for variable, dims in estimator.dims.items()

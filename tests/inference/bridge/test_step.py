@@ -35,11 +35,13 @@ def test_step_refuses_an_extended_graph(us):
     with MODEL.build(us) as graph:
         pm.Normal("extra")
     with pytest.raises(ValueError, match="extra"):
-        CompiledStep(graph.value_vars, sampler=MODEL._bind(us), schedule=None, model=graph)
+        CompiledStep(
+            graph.value_vars, sampler=MODEL._as_given()._estimator(us), schedule=None, model=graph
+        )
 
 
 def test_batches_keep_the_draws_that_the_graph_gives_step_by_step(us):
-    estimator = MODEL._bind(us.iloc[:50])
+    estimator = MODEL._as_given()._estimator(us.iloc[:50])
     schedule, options = Schedule(53, 3, 2, 1), (3, 1, False, None)
     batched = run_compiled(estimator.graph(), estimator, schedule, *options)
     single = run_edited(estimator.graph(), estimator, list(estimator.dims), schedule, *options)

@@ -82,7 +82,7 @@ def test_no_block_moves_an_unnamed_variable_that_an_edit_reads(name, free):
     model, data, rng = MODELS[name], sample(name), np.random.default_rng(0)
     with model.build(data) as graph:
         pm.Potential("pull", -(graph[free] ** 2).sum())
-    estimator, value = model._bind(data), graph.rvs_to_values[graph[free]].name
+    estimator, value = model._as_given()._estimator(data), graph.rvs_to_values[graph[free]].name
     plan, chain = make_plan(estimator, find_edits(estimator, graph)), estimator.start(rng, 0)
     before = np.array(estimator.point(chain)[value])
     for block in plan.blocks:
@@ -96,14 +96,17 @@ def test_a_view_on_drifting_coefficients_needs_no_nuts_against_the_barrier():
     model, data = MODELS["drifting"], sample("drifting")
     with model.build(data) as graph:
         pm.Normal("view", graph["coefficients"][-1, 0, 0], 0.1, observed=1.0)
-    estimator = model._bind(data)
+    estimator = model._as_given()._estimator(data)
     plan = make_plan(estimator, find_edits(estimator, graph))
     assert not plan.others
     assert len(plan.blocks) == len(estimator.blocks())
 
 
 def test_a_new_prior_on_the_drift_keeps_the_compiled_sweep_unless_the_trend_is_read(short):
-    estimator, graph = UC._bind(short), UC.build(short, {"trend_variance": pm.HalfNormal.dist(0.1)})
+    estimator, graph = (
+        UC._as_given()._estimator(short),
+        UC.build(short, {"trend_variance": pm.HalfNormal.dist(0.1)}),
+    )
     plan = make_plan(estimator, find_edits(estimator, graph))
     assert [block.name for block in plan.blocks] == ["all but the drift"]
     assert "trend_variance_log__" in plan.scales
@@ -225,7 +228,10 @@ def redoing(name, value):
 def test_a_parameter_tied_to_another_matches_quadrature(short):
     model = fc.MASV(ma=0, volatility="constant")
     graph = model.build(short)
-    graph, estimator = pm.do(graph, {"trend_variance": graph["variance"]}), model._bind(short)
+    graph, estimator = (
+        pm.do(graph, {"trend_variance": graph["variance"]}),
+        model._as_given()._estimator(short),
+    )
     plan = make_plan(estimator, find_edits(estimator, graph))
     assert not any(block.touches("variance") for block in plan.blocks)
     dates, grid = np.arange(len(short)), np.linspace(0.2, 2, 200)
@@ -242,7 +248,9 @@ def test_a_parameter_tied_to_another_matches_quadrature(short):
 def test_a_prior_may_have_other_bounds_than_the_models(short):
     model = fc.MASV(fc.AR(1), 0)
     graph = model.build(short, {"volatility_persistence": pm.Uniform.dist(0, 1)})
-    assert find_edits(model._bind(short), graph).replaced == {"volatility_persistence"}
+    assert find_edits(model._as_given()._estimator(short), graph).replaced == {
+        "volatility_persistence"
+    }
 
 
 def test_added_quantities_of_any_kind_are_saved_and_change_no_evidence(short, tmp_path):
@@ -305,7 +313,7 @@ def test_an_edit_that_would_spoil_the_forecast_is_refused_by_name(short, edit, m
 )
 def test_so_is_one_that_the_rest_of_the_graph_would_not_follow(name, fixed):
     model, data = MODELS[name], sample(name)
-    size = len(model._bind(data).coords[model._bind(data).dims[fixed][0]])
+    size = len(model._as_given()._estimator(data).coords[model._bind(data).dims[fixed][0]])
     with pytest.raises(fc.InputError, match=f"'{fixed}'.*would follow the model's own"):
         model.fit(data, graph=pm.do(model.build(data), {fixed: 0.01 * np.eye(size)}), **QUICK)
 

@@ -223,7 +223,7 @@ def test_a_censored_spell_is_no_peg_and_an_uncensored_one_is_offered_a_floor(dat
     def cautions(model, frame=pegged):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            model._caution(model._bind(frame), frame)
+            model._caution(model._as_given()._estimator(frame), frame)
         return [str(each.message) for each in caught if "does not move" in str(each.message)]
 
     assert not cautions(fc.TrendVAR(floors={"rate": FLOOR}))

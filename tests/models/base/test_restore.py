@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
 
 def two_chains(name):
-    estimator, rng = MODELS[name]._bind(sample(name)), np.random.default_rng(0)
+    estimator, rng = MODELS[name]._as_given()._estimator(sample(name)), np.random.default_rng(0)
     return estimator, estimator.start(rng, 0), estimator.start(rng, 0), rng
 
 

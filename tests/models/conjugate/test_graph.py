@@ -20,7 +20,7 @@ OPTIONS = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False
     [n if n in ("messy", "fixed") else pytest.param(n, marks=pytest.mark.slow) for n in CASES],
 )
 def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(name):
-    estimator, dense = CASES[name][0]._bind(CASES[name][1]), Dense(*CASES[name])
+    estimator, dense = CASES[name][0]._as_given()._estimator(CASES[name][1]), Dense(*CASES[name])
     chain, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
     draw, free = estimator.draw(chain), list(estimator.problem.hyperprior.places)
     outputs = graph.replace_rvs_by_values([graph[each] for each in estimator.dims])

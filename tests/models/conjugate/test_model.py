@@ -33,7 +33,7 @@ def levels():
 
 def cautions(model, data):
     with collecting_warnings() as found:
-        model._caution(model._bind(data), data)
+        model._caution(model._as_given()._estimator(data), data)
     return " ".join(found)
 
 
@@ -67,7 +67,7 @@ def test_evidence_and_posterior_agree_with_quadrature_over_the_tightness_and_a_g
 
 
 def test_default_scales_are_autoregressions_before_the_pandemic_and_the_first_rows(levels):
-    problem = fc.ConjugateVAR(2, pandemic="2020-03")._bind(levels).problem
+    problem = fc.ConjugateVAR(2, pandemic="2020-03")._as_given()._estimator(levels).problem
     own = levels.loc[:"2019Q4", "prices"]
     design = np.c_[np.ones(len(own)), own.shift(1), own.shift(2)][2:]
     variance = np.linalg.lstsq(design, own[2:])[1][0] / (len(design) - 3)
@@ -77,7 +77,12 @@ def test_default_scales_are_autoregressions_before_the_pandemic_and_the_first_ro
 
 def test_made_up_observations_count_for_the_covariance_only_in_a_small_system():
     def dof(count, **settings):
-        return fc.ConjugateVAR(1, Prior(**settings))._bind(simulated(count, 60)).problem.dof
+        return (
+            fc.ConjugateVAR(1, Prior(**settings))
+            ._as_given()
+            ._estimator(simulated(count, 60))
+            .problem.dof
+        )
 
     assert [dof(20), dof(21), dof(21, dummies_count=True)] == [22 + 21, 23, 23 + 22]
 
@@ -85,7 +90,10 @@ def test_made_up_observations_count_for_the_covariance_only_in_a_small_system():
 def test_the_posterior_depends_on_neither_units_nor_order(levels):
     model = fc.ConjugateVAR(2, Prior(**FIXED))
     one, other = (
-        model._bind(data).start(np.random.default_rng(0), 0).conditional.log_evidence()
+        model._as_given()
+        ._estimator(data)
+        .start(np.random.default_rng(0), 0)
+        .conditional.log_evidence()
         for data in (levels, (levels * [1e-6, 1e5]).iloc[:, ::-1])
     )
     assert one == pytest.approx(other, abs=1e-6)

@@ -40,7 +40,7 @@ def evaluate(graph, outputs, point):
 
 
 def started(model, us):
-    estimator = model._bind(columns(model, us))
+    estimator = model._as_given()._estimator(columns(model, us))
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 

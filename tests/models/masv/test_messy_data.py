@@ -106,7 +106,7 @@ def test_an_outlier_is_warned_of_and_student_errors_absorb_it():
 
 
 def test_leading_gaps_are_trimmed_until_the_lags_are_complete(us):
-    estimator = fc.MASV(fc.AR(2))._bind(with_gaps(us[["inflation"]], [0, 2, 5]))
+    estimator = fc.MASV(fc.AR(2))._as_given()._estimator(with_gaps(us[["inflation"]], [0, 2, 5]))
     assert estimator.data.index[0] == us.index[3]
     assert estimator.coords["gap"] == [f"{us.index[5]} inflation"]
 
@@ -123,7 +123,7 @@ def test_daily_data_skip_closed_days_and_keep_true_gaps():
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(140, 2)), days, ["y", "x"])
     data.loc[(days.day_of_week > 4) | (days == days[9])] = np.nan
     data.loc[days[15], "y"] = np.nan
-    estimator = fc.MASV(fc.Regression("x"))._bind(data)
+    estimator = fc.MASV(fc.Regression("x"))._as_given()._estimator(data)
     assert (len(estimator.observed), estimator.coords["gap"]) == (99, ["2021-01-19 y"])
     data.loc[days[70:91]] = np.nan  # three weeks are no holiday
     fit = fc.MASV(None, 1).fit(data["y"], **QUICK)

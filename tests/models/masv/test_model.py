@@ -191,7 +191,7 @@ def test_an_explosive_series_still_gives_moving_stationary_draws():
 )
 def test_a_scale_that_the_prior_does_not_expect_gives_a_warning(us, name, scale, shift, cause):
     with pytest.warns(fc.FancastWarning, match=f"prior may dominate.*{cause}"):
-        fc.preset(name)._bind(us[["inflation"]] * scale + shift)
+        fc.preset(name)._as_given()._estimator(us[["inflation"]] * scale + shift)
 
 
 @pytest.mark.parametrize(

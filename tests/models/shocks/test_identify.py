@@ -273,7 +273,9 @@ def test_shocks_with_like_names_and_their_own_signs_are_not(fit):
 def test_the_long_run_of_a_level_is_warned_of(us):
     data = us.assign(inflation=340 + us["inflation"].cumsum() / 4)
     with pytest.warns(fc.FancastWarning, match="'inflation' looks like a level. In this model"):
-        read_restrictions(fc.ConjugateVAR(2)._bind(data), SIGNS, long_run={"policy": "inflation"})
+        read_restrictions(
+            fc.ConjugateVAR(2)._as_given()._estimator(data), SIGNS, long_run={"policy": "inflation"}
+        )
 
 
 @pytest.mark.parametrize("step", [0, 5])

@@ -83,7 +83,7 @@ def log_densities(model, data, draw, observed_only):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(data, name):
-    estimator = MODELS[name]._bind(data)
+    estimator = MODELS[name]._as_given()._estimator(data)
     state, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
     draw, point = estimator.draw(state), estimator.point(state)
     if "contemporaneous_free" in point:  # the graph must undo a change of sign

@@ -59,7 +59,7 @@ def bound(count, lags, dates=14, gaps=False, prior=LIVELY, **arguments):
     survey = "survey" in arguments.get("anchors", {}).values()
     data = frame(count, lags + dates, gaps, survey, "exog" in arguments)
     with collecting_warnings():  # of the prior's fields that this form does not use
-        return fc.TrendVAR(lags, prior=prior, **arguments)._bind(data)
+        return fc.TrendVAR(lags, prior=prior, **arguments)._as_given()._estimator(data)
 
 
 def outlier_effects(jumps, carry):

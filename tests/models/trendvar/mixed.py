@@ -42,7 +42,7 @@ def mixed_bound(count, lags, dates=44, gaps=False, prior=LIVELY, **arguments):
     shape = count, lags + dates, arguments["quarterly"]
     with collecting_warnings():
         model = fc.TrendVAR(lags, prior=prior, **arguments)
-        return model._bind(mixed_frame(*shape, gaps, survey, "exog" in arguments))
+        return model._as_given()._estimator(mixed_frame(*shape, gaps, survey, "exog" in arguments))
 
 
 class MixedJoint(Joint):

@@ -45,7 +45,7 @@ def test_a_jump_that_lasts_can_be_an_outlier_however_recent(after):
     values = np.random.default_rng(0).normal(size=(200, 32))
     values[199 - after :, 3] += 22 * 0.7 ** np.arange(after + 1)
     data = pd.DataFrame(values, pd.period_range("2000Q1", periods=200, freq="Q")).add_prefix("s")
-    assert fc.TrendVAR(1)._bind(data).problem.outliers.size[3, -1 - after] > 0
+    assert fc.TrendVAR(1)._as_given()._estimator(data).problem.outliers.size[3, -1 - after] > 0
 
 
 def test_an_error_in_one_thread_reaches_the_user_and_ends_the_others(panel, monkeypatch):

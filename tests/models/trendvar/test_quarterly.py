@@ -98,7 +98,7 @@ def test_the_prior_finds_the_noise_of_months_from_quarters(way):
     months = pd.Series(rng.normal(0, 2, 1500), dates).ewm(alpha=0.3, adjust=False).mean() / 0.3 + 5
     data = pd.DataFrame({"a": three_months(months.to_numpy(), way), "b": rng.normal(size=1500)})
     data = data.set_axis(dates).assign(a=lambda frame: frame["a"].where(dates.month % 3 == 0))
-    scales = fc.TrendVAR(1, quarterly={"a": way})._bind(data).problem.scales
+    scales = fc.TrendVAR(1, quarterly={"a": way})._as_given()._estimator(data).problem.scales
     # About 3 standard errors, and the 5% that pulling in the largest changes takes off.
     assert scales.noise[0] == pytest.approx(2, rel=0.2)
     assert scales.centre[0] == pytest.approx(5, abs=0.6)
@@ -130,7 +130,7 @@ def test_a_collapse_and_rebound_is_set_aside():
 )
 def test_a_model_that_does_not_suit_the_data_is_refused(arguments, message):
     with pytest.raises(fc.InputError, match=message):
-        replace(MODEL, **arguments)._bind(DATA)
+        replace(MODEL, **arguments)._as_given()._estimator(DATA)
 
 
 def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
@@ -143,16 +143,22 @@ def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
         (fc.Positive(MODEL, "b"), DATA, "its log is not a 'sum'"),
     ]:
         with pytest.raises(fc.InputError, match=message):
-            model._bind(data)
+            model._as_given()._estimator(data)
     moved = fc.join(early.drop(columns="a"), fc.to_frequency(early["a"], "Q"), freq="M")
-    assert MODEL._bind(moved).data["a"].dropna().equals(DATA["a"].loc[moved.index].dropna())
+    assert (
+        MODEL._as_given()
+        ._estimator(moved)
+        .data["a"]
+        .dropna()
+        .equals(DATA["a"].loc[moved.index].dropna())
+    )
 
 
 def test_a_quarterly_column_that_is_not_declared_is_warned_of():
     for quarterly, count in (({"a": "growth"}, 1), (WAYS, 0)):
         model = replace(MODEL, lags=1, quarterly=quarterly)
         with collecting_warnings() as notes:
-            model._caution(model._bind(DATA), DATA)
+            model._caution(model._as_given()._estimator(DATA), DATA)
         assert sum("quarterly={'b': 'mean'}" in note for note in notes) == count
 
 

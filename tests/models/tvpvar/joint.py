@@ -99,7 +99,7 @@ class Joint:
 
     def bind(self, values):
         frame = pd.DataFrame(values, self.index).rename(columns=str)
-        return self.model._bind(self.outside.join(frame.mask(self.hidden)))
+        return self.model._as_given()._estimator(self.outside.join(frame.mask(self.hidden)))
 
     def gaps(self, values):
         """What a sweep reads of the `Gaps` of these data, without the cost of their labels."""

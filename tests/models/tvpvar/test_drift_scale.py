@@ -22,7 +22,7 @@ MODEL = fc.TVPVAR(lags=1, prior=fc.TVPVARPrior(estimate_drift=True))
 
 @pytest.fixture
 def started(us):
-    estimator = MODEL._bind(us.iloc[:35])
+    estimator = MODEL._as_given()._estimator(us.iloc[:35])
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 

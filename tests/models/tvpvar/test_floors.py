@@ -18,7 +18,7 @@ def data(us):
 def test_values_below_the_floor_change_nothing_and_no_path_goes_there(data, tmp_path):
     model = fc.TVPVAR(1, floors={"rate": 2})
     fit, clipped = model.fit(data, 40, 20, 1, **QUICK), data.assign(rate=data["rate"].clip(2))
-    likelihood = model._bind(clipped).log_likelihood(fit.posterior)
+    likelihood = model._as_given()._estimator(clipped).log_likelihood(fit.posterior)
     np.testing.assert_array_equal(likelihood, fit.idata["log_likelihood"]["y"])
     fit.save(tmp_path / "fit.nc")
     fit = fc.load(tmp_path / "fit.nc")
@@ -33,7 +33,10 @@ def test_the_training_regression_treats_a_censored_value_as_missing(data):
     floors, holed = {"rate": {"1985Q1": 5.5, "1987Q1": 0}}, data.copy()
     holed.loc[(data["rate"] <= 5.5) & (data.index < "1987Q1"), "rate"] = np.nan
     assert holed["rate"].isna().any()
-    ours, theirs = fc.TVPVAR(1, floors=floors)._bind(data), fc.TVPVAR(1)._bind(holed)
+    ours, theirs = (
+        fc.TVPVAR(1, floors=floors)._as_given()._estimator(data),
+        fc.TVPVAR(1)._bind(holed),
+    )
     np.testing.assert_array_equal(ours.problem.coefficients.mean, theirs.problem.coefficients.mean)
 
 

@@ -37,7 +37,7 @@ def holed(data):
 
 def start(us, form="plain"):
     data = holed(us.iloc[:40]) if "messy" in form else us.iloc[:40]
-    estimator = fc.TVPVAR(**FORMS[form])._bind(data)
+    estimator = fc.TVPVAR(**FORMS[form])._as_given()._estimator(data)
     return estimator, estimator.start(np.random.default_rng(0), 0)
 
 

@@ -16,7 +16,7 @@ QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
 
 def test_prior_comes_from_least_squares_on_the_first_twenty_rows(us):
-    estimator = fc.TVPVAR()._bind(us)
+    estimator = fc.TVPVAR()._as_given()._estimator(us)
     prior, ols = estimator.problem.coefficients, VAR(us.to_numpy()[:20]).fit(2)
     covariance = np.kron(ols.sigma_u_mle, np.linalg.inv(ols.endog_lagged.T @ ols.endog_lagged))
     np.testing.assert_allclose(prior.mean, ols.params.T.ravel())

@@ -19,7 +19,9 @@ QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
 def test_preset_has_the_priors_of_bvarsv():
     theirs = json.loads(outside("reference/bvarsv_prior.json").read_text())
-    estimator = fc.preset("Primiceri")._bind(fc.read(outside("data/us_primiceri.csv")))
+    estimator = (
+        fc.preset("Primiceri")._as_given()._estimator(fc.read(outside("data/us_primiceri.csv")))
+    )
     assert str(estimator.observed.index[0]) == "1963Q3"
     assert estimator.problem.first == 0
     labels = [name.replace(".", ":").replace("_l", ".L") for name in theirs["beta_order"]]
@@ -40,7 +42,9 @@ def test_preset_has_the_priors_of_bvarsv():
 
 
 def test_prior_variance_of_b_is_that_of_inverse_wishart_draws(us):
-    rows, _ = fc.TVPVAR(training=42, covariance="drifting")._bind(us).covariance_prior
+    rows, _ = (
+        fc.TVPVAR(training=42, covariance="drifting")._as_given()._estimator(us).covariance_prior
+    )
     errors = VAR(us.to_numpy()[:42]).fit(2).resid
     draws = stats.invwishart.rvs(40, errors.T @ errors, 20_000, np.random.default_rng(0))
     factor = np.linalg.cholesky(draws)

@@ -35,7 +35,7 @@ def compiled(graph, outputs):
 
 def started(name):
     data, rng = small_sample(dates=60), np.random.default_rng(0)
-    estimator = MODELS[name]._bind(with_gaps(data) if "gaps" in name else data)
+    estimator = MODELS[name]._as_given()._estimator(with_gaps(data) if "gaps" in name else data)
     chain = estimator.start(rng, 0)
     estimator.sweep(rng, chain)
     return estimator, chain

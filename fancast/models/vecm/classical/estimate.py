@@ -286,7 +286,7 @@ class VECMEstimate:
         future = project(self._estimator, draws, horizon, seed, "parameters", exog, paths)
         resample = self._resampler(shocks, seed)
         forecast = simulate(future) if resample is None else paths_alone(future, resample)
-        remedies = self.model._expectations().remedies
+        remedies = self._estimator.preparation.model._expectations().remedies
         misfits = judge_errors(
             self.residuals.to_numpy(), self.data[self.residuals.columns], remedies
         )

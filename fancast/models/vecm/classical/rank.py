@@ -124,7 +124,7 @@ def johansen(
     require_choice("shocks", shocks, SHOCKS)
     count = require_count("replicates", replicates, 0, MOST_REPLICATES)
     rng = np.random.default_rng(require_seed(seed))
-    model = VECM(lags, None, 1, deterministic, seasonal, exog, forcing)
+    model = VECM(lags, None, 1, deterministic, seasonal, exog, forcing)._as_given()
     problem = model._problem(model._classical_data(data))
     problem.require_regular(0)
     moments, dates, most = problem.rows.T @ problem.rows, len(problem.rows), len(problem.endogenous)
@@ -176,7 +176,7 @@ def select_lags(
         ``aic`` and ``sbc`` by number of lags, so that ``.idxmin()`` gives each one's choice.
     """
     most = require_count("max_lags", max_lags)
-    model, table = VECM(most, None, 1, deterministic, seasonal, exog, forcing), {}
+    model, table = VECM(most, None, 1, deterministic, seasonal, exog, forcing)._as_given(), {}
     frame = model._classical_data(data)
     for lags in range(most, 0, -1):
         problem = replace(model, lags=lags)._problem(frame.iloc[most - lags :])

@@ -17,7 +17,9 @@ def test_ranks_are_uniform(name):
     joint = Joint(**CASES[name])
 
     def posterior(rng, data):
-        estimator = joint.model._bind(joint.data.assign(y0=data[:, 0], y1=data[:, 1]))
+        estimator = joint.model._as_given()._estimator(
+            joint.data.assign(y0=data[:, 0], y1=data[:, 1])
+        )
         chain = estimator.start(rng, TUNE)
         advance(estimator, rng, chain, TUNE)
         for _ in range(RANKS - 1):

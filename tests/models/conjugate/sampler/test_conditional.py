@@ -18,7 +18,7 @@ from tests.montecarlo import FALSE_ALARM, assert_same_distribution
 
 
 def started(name):
-    estimator = CASES[name][0]._bind(CASES[name][1])
+    estimator = CASES[name][0]._as_given()._estimator(CASES[name][1])
     chain = estimator.start(np.random.default_rng(0), 0)
     return estimator, chain, Dense(*CASES[name]), estimator.draw(chain), estimator.completed(chain)
 
@@ -147,6 +147,11 @@ def test_series_far_from_zero_lose_little_to_rounding():
     data, logs = simulated(rows=80), []
     for moved in (data, data + 1e4 * data.diff().std()):
         prior = explicit(moved, sum_of_coefficients=None, constant_variance=1e12)
-        chain = fc.ConjugateVAR(4, replace(prior, tightness=0.01))._bind(moved).bare_chain()
+        chain = (
+            fc.ConjugateVAR(4, replace(prior, tightness=0.01))
+            ._as_given()
+            ._estimator(moved)
+            .bare_chain()
+        )
         logs.append(chain.given(np.log([0.01, 1.0])).log_evidence())
     assert logs[0] == pytest.approx(logs[1], abs=1e-6)

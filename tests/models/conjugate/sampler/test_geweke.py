@@ -21,7 +21,7 @@ CASES = {
 def scores(name, chains=80, length=8):
     arguments, listed = CASES[name]
     joint = Joint(**arguments)
-    estimator = joint.model._bind(joint.data)
+    estimator = joint.model._as_given()._estimator(joint.data)
     problem, hyperprior = estimator.problem, estimator.problem.hyperprior
     proposal = Proposal(
         hyperprior.centre(), np.diag([0.2, 0.4, 0.4, 1, 2, 2, 2][: hyperprior.size])

@@ -1,0 +1,1 @@
+"""From published series to what a family models, and back."""

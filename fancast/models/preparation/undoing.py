@@ -1,0 +1,221 @@
+"""From a family's paths back to published series. See `preparation` for x, s and a."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fancast.data.frames import gap_label
+from fancast.forecasting.dynamics import Dynamics, samples_of
+from fancast.inference.compiled import Array
+from fancast.models.base.forecast_request import ForecastRequest
+from fancast.models.base.gaps import Gaps
+from fancast.models.base.quarterly import rolling_sums
+from fancast.models.preparation.preparation import Preparation
+
+_BLOCK = 2_000_000  # loadings of one block of paths
+_LARGEST_LOG = 300.0  # of a level, so that it and its square are finite and above zero
+
+
+def exponentiated(values: Array, logged: Any) -> Array:
+    """y from x. `logged` broadcasts against the values."""
+    return np.exp(values.clip(-_LARGEST_LOG, _LARGEST_LOG), out=values.copy(), where=logged)
+
+
+def _through(known: Array, changes: Array) -> Array:
+    """Paths, (sample, row), that meet the `known` values and otherwise follow their `changes`.
+
+    What a run of changes misses the next known value by is shared evenly among them.
+    """
+    walks, seen = changes.cumsum(axis=1), np.flatnonzero(~np.isnan(known))
+    misses = known[seen] - walks[:, seen]
+    place = np.interp(np.arange(len(known)), seen, np.arange(len(seen)))
+    before, share = place.astype(int), place % 1
+    after = np.minimum(before + 1, len(seen) - 1)
+    return walks + (1 - share) * misses[:, before] + share * misses[:, after]
+
+
+def with_known_changes(preparation: Preparation, gaps: Gaps, posterior: xr.Dataset) -> xr.Dataset:
+    """The posterior, with the growth across each gap in a level adding up to what was published.
+
+    A family takes those growth rates as missing, and is not told their sum.
+    """
+    if "missing" not in posterior or not preparation.differenced:
+        return posterior
+    known, values = gaps.known, posterior["missing"].values.astype(float)
+    rows, columns = gaps.cells[~gaps.censored].T
+    for name in set(preparation.differenced).intersection(known) - set(preparation.quarterly):
+        level = preparation.multiple(name) * preparation.adjusted(preparation.published[name])
+        own = np.flatnonzero(columns == known.columns.get_loc(name))
+        dates = known.index[rows[own]]
+        starts = level.ffill().shift()[dates].to_numpy()
+        first = 0
+        for last in np.flatnonzero(level[dates].notna()).tolist():
+            run = own[first : last + 1]
+            miss = level[dates[last]] - starts[first] - values[..., run].sum(axis=-1)
+            values[..., run] += miss[..., None] / len(run)
+            first = last + 1
+    return posterior.assign(missing=posterior["missing"].copy(data=values))
+
+
+def _completed_level(
+    preparation: Preparation, gaps: Gaps, series: pd.Series, unknowns: Array
+) -> Array:
+    """A differenced column's a over its history, (sample, row), from the draws of its gaps."""
+    name, at = series.name, gaps.known.columns.get_loc(series.name)
+    own = gaps.cells[:, 1] == at
+    changes = np.tile(gaps.start[:, at], (len(unknowns), 1))
+    changes[:, gaps.cells[own, 0]] = unknowns[:, own]
+    if preparation.quarterly.get(name, "last") != "last":  # the level is a mean of three months
+        changes = changes @ rolling_sums(np.ones(3) / 3, changes.shape[1]).T
+    changes /= preparation.multiple(name) * preparation.stride(name)
+    earlier = len(series) - changes.shape[1]
+    changes = np.pad(changes, [(0, 0), (earlier, 0)], mode="edge")
+    return _through(preparation.adjusted(series).to_numpy(), changes)
+
+
+def drawn_gaps(
+    preparation: Preparation, gaps: Gaps, request: ForecastRequest, history: pd.DataFrame
+) -> dict[str, Array]:
+    """Each path's value, in its column's units, for the gaps in `history`, by `gap_label`."""
+    if "missing" not in request.posterior:
+        return {}
+    labels, values = gaps.as_published(request.by_path("missing"))
+    modelled = dict(zip(labels, values.T, strict=True))
+    drawn: dict[str, Array] = {}
+    for name, series in history.items():
+        rows = np.flatnonzero(series.isna() & (series.index >= gaps.known.index[0]))
+        if not len(rows):
+            continue
+        own = [gap_label(date, name) for date in series.index[rows]]
+        if name in preparation.differenced:
+            unknowns = gaps.unknowns(request.by_path)
+            adjusted = _completed_level(preparation, gaps, series, unknowns)[:, rows]
+        else:
+            adjusted = np.column_stack([modelled[label] for label in own])
+        whole = adjusted + preparation.season(name, series.index[rows])
+        whole = exponentiated(whole, name in preparation.logged)
+        drawn |= dict(zip(own, np.broadcast_to(whole, (request.samples, len(own))).T, strict=True))
+    return drawn
+
+
+class Undone(Dynamics):
+    """The `Dynamics` of x, from those of what a family models. It holds no arrays of its own.
+
+    `sums` has, for each differenced series by position, its stride and what a unit of it adds to
+    a. `offset`, (sample, step, n), has the seasons and the levels from which the sums start.
+    """
+
+    def __init__(
+        self, modelled: Dynamics, sums: Mapping[int, tuple[int, float]], offset: Array
+    ) -> None:
+        self._modelled, self._sums, self._offset = modelled, sums, offset
+        object.__setattr__(self, "horizon", modelled.horizon)
+
+    width: Any = property(lambda self: self._modelled.width)
+    size: Any = property(lambda self: self._modelled.size)
+    shock_count: Any = property(lambda self: self._modelled.shock_count)
+    samples: Any = property(lambda self: self._modelled.samples)
+
+    def part(self, rows: slice) -> Any:
+        return Undone(self._modelled.part(rows), self._sums, samples_of(self._offset, rows))
+
+    def _summed(self, values: Array) -> Array:
+        """Of values, (any, step, series, ...), that are 0 before the first step."""
+        result = values.copy()
+        for at, (stride, unit) in self._sums.items():
+            for first in range(stride):
+                result[:, first::stride, at] = unit * values[:, first::stride, at].cumsum(axis=1)
+        return result
+
+    def paths(self, shocks: Array) -> Array:
+        paths = self._summed(self._modelled.paths(shocks))
+        paths[..., : self._offset.shape[-1]] += self._offset
+        return paths
+
+    def effects(self, shocks: Array) -> Array:
+        return self._summed(self._modelled.effects(shocks))
+
+    def loadings(self, weights: Array) -> Array:
+        weights = np.pad(weights, [(0, 0), (0, 0), (0, self.width - weights.shape[2])])
+        return self._modelled.loadings(self._summed(weights[:, ::-1])[:, ::-1])
+
+    def variances(self) -> Array:
+        total, steps = self._modelled.variances().copy(), self.horizon
+        block = max(1, _BLOCK // (steps**2 * max(self.shock_count, self.size)))
+        for first in range(0, self.samples, block) if self._sums else ():
+            part = self.part(rows := slice(first, first + block))
+            for at in self._sums:
+                loadings = part.loadings(np.eye(steps)[..., None] * np.eye(self.width)[at])
+                total[rows, :, at] = np.einsum("icsk,icsk->ic", loadings, loadings)
+        return total
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._modelled!r})"
+
+
+def recent(history: pd.DataFrame, drawn: Mapping[str, Array], name: str, count: int) -> Array:
+    """A column's last `count` values on each path, (sample or 1, row). See `drawn_gaps`."""
+    last = history[name].reindex(pd.period_range(end=history.index[-1], periods=count))
+    if history.index.freqstr == "D":
+        last = history[name].iloc[-count:]
+    columns = [drawn.get(gap_label(date, name), [value]) for date, value in last.items()]
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def undone(
+    preparation: Preparation,
+    modelled: Dynamics,
+    history: pd.DataFrame,
+    drawn: Mapping[str, Array],
+    dates: pd.PeriodIndex,
+) -> Dynamics:
+    """The dynamics of x on `dates`, which continue `history` and the draws of its gaps."""
+    if not preparation.differenced and preparation.seasons is None:
+        return modelled
+    offsets, sums = [], {}
+    for at, name in enumerate(history):
+        offset = preparation.season(name, dates)[None]
+        if name in preparation.differenced:
+            stride = preparation.stride(name)
+            last = recent(history, drawn, name, stride)
+            last = np.log(last) if name in preparation.logged else last
+            last = last - preparation.season(name, history.index[-stride:])
+            offset = offset + last[:, np.arange(len(dates)) % stride]
+            sums[at] = stride, 1 / preparation.multiple(name)
+        offsets.append(offset)
+    return Undone(modelled, sums, np.stack(np.broadcast_arrays(*offsets), axis=-1))
+
+
+def restored(preparation: Preparation, values: Array, known: pd.Series) -> Array:
+    """Paths of one column as it is modelled, (..., date), in its own units.
+
+    `known` has the column's published values, and ends at the same date as the paths. A level
+    passes through those, so it must start earlier than they do.
+    """
+    name, steps = known.name, values.shape[-1]
+    if name in preparation.surveys:
+        return preparation.from_trend(preparation.surveys[name], values)
+    if name in preparation.differenced:
+        stride = preparation.stride(name)
+        adjusted = preparation.adjusted(known)
+        start = adjusted.interpolate(limit_direction="both").to_numpy()[-steps - stride : -steps]
+        anchors = np.concatenate([start, adjusted.to_numpy()[-steps:]])
+        changes = np.pad(values.reshape(-1, steps), [(0, 0), (stride, 0)]) / preparation.multiple(
+            name
+        )
+        for first in range(stride):
+            changes[:, first::stride] = _through(anchors[first::stride], changes[:, first::stride])
+        values = changes[:, stride:].reshape(values.shape)
+    seasonal = preparation.season(name, known.index[-steps:])
+    return exponentiated(values + seasonal, name in preparation.logged)
+
+
+def future_regressors(preparation: Preparation, future: pd.DataFrame) -> pd.DataFrame:
+    """What the family takes for future values of exogenous columns, given in their own units."""
+    if future.columns.empty:
+        return future
+    whole = pd.concat([preparation.published[future.columns].iloc[-1:], future])
+    return preparation.modelled(whole).iloc[1:]

@@ -1,0 +1,79 @@
+"""Bringing a file of an earlier format to the form in which today's code saves it."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fancast.inference.chains import NAMED_ONLY
+from fancast.models.base.specification import decode, encode
+from fancast.models.preparation.preparation import Preparation
+from fancast.saving.netcdf import array_to_frame, dates_as_periods
+
+_UNPREPARED = dict.fromkeys(("levels", "positive", "seasonal", "floors", "quarterly"), False)
+#: For each field that formats 1 and 2 may lack, the value that gives the model as it was then.
+ABSENT: dict[str, dict[str, Any]] = {
+    "TrendVAR": _UNPREPARED,
+    "TVPVAR": _UNPREPARED,
+    "MASV": _UNPREPARED,
+    "StructuralVAR": _UNPREPARED | {"stable": False},
+    "ConjugateVAR": _UNPREPARED,
+    "VECM": _UNPREPARED,
+}
+
+
+def _with_absent_fields(value: Any) -> Any:
+    if not isinstance(value, dict) or "kind" not in value:
+        return value
+    arguments = {name: _with_absent_fields(each) for name, each in value["arguments"].items()}
+    return value | {"arguments": ABSENT.get(value["kind"], {}) | arguments}
+
+
+def _fit(tree: xr.DataTree) -> None:
+    """Its data were modelled as they stood, or in logs for the series in the group ``levels``."""
+
+    def frame(group: str) -> Any:
+        return array_to_frame(dates_as_periods(tree[group].to_dataset())["data"])
+
+    tree["constant_data"][NAMED_ONLY] = 1
+    model = settled = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
+    published, logged, surveys = frame("constant_data"), (), settled._roles().surveys
+    if "levels" in tree.children:
+        logged = tuple(levels := frame("levels"))
+        anchoring = [name for name, of in surveys.items() if of in logged]
+        published = published.assign(**levels, **np.exp(published[anchoring]))
+        model = replace(model, positive=logged)
+        for name, anchor in getattr(settled, "anchors", {}).items():
+            if name in logged and not isinstance(anchor, str):
+                ends = tuple(map(math.exp, anchor))
+                model = replace(model, anchors={**model.anchors, name: ends})
+    preparation = Preparation(
+        published,
+        settled,
+        logged=logged,
+        floors=settled.floors,
+        quarterly=settled.quarterly,
+        surveys=surveys,
+    )
+    for name, group in preparation.to_groups().items():
+        tree[name] = xr.DataTree(group)
+    tree.attrs["model"] = json.dumps(encode(model))
+
+
+def _forecast(tree: xr.DataTree) -> None:
+    """It has no levels, and only its moments say which variables are positive."""
+    positive = []
+    if "conditional" in tree.children and "in_logs" in tree["conditional"]:
+        logs = tree["conditional"].to_dataset()["in_logs"].all("sample")
+        positive = logs["variable"].values[logs.values].tolist()
+    tree.attrs |= {"levels": "[]", "positive": json.dumps(positive)}
+
+
+def migrate(tree: xr.DataTree) -> None:
+    """Change a tree from `read_tree` in place."""
+    step = {"fit": _fit, "forecast": _forecast}.get(tree.attrs["fancast_kind"])
+    if step is not None and tree.attrs["fancast_format"] < 3:
+        step(tree)
