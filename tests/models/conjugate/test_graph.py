@@ -72,8 +72,11 @@ def drawn_from_the_prior(**arguments):
     return joint.model, joint.data.assign(y0=y[:, 0], y1=y[:, 1])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("arguments", [{}, {"gaps": FEW_GAPS, **MESSY}], ids=["plain", "messy"])
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, pytest.param({"gaps": FEW_GAPS, **MESSY}, marks=pytest.mark.slow)],
+    ids=["plain", "messy"],
+)
 def test_sampler_agrees_with_plain_nuts(arguments):
     model, data = drawn_from_the_prior(**arguments)
     ours = model.fit(data, 2000, 100, **OPTIONS)

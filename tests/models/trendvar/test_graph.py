@@ -107,14 +107,33 @@ def test_log_likelihood_and_structure_are_those_of_the_errors(form):
     np.testing.assert_allclose(impact @ impact.mT, covariances)
 
 
+#: The barrier, at which NUTS diverges, is out of this prior's reach.
+INSIDE = replace(LIVELY, own_lag=0.2, tightness=0.02, cross_tightness=0.1, tightness_spread=0.3)
+
+
+def assert_agrees_with_nuts(model, data, draws, tune):
+    settings = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}
+    ours = model.fit(data, draws, 300, thin=3, **settings)
+    theirs = model.fit(data, draws, tune, sampler="nuts", **settings)
+    assert_same_distribution(
+        *(flatten(fit._estimator.monitored(fit.posterior)) for fit in (ours, theirs))
+    )
+
+
+@pytest.mark.filterwarnings("ignore:TrendVARPrior.* has no effect")
+def test_compiled_sampler_agrees_with_plain_nuts_on_two_series():
+    """With drifting volatilities, outliers, an anchor, a floor and gaps."""
+    model = fc.TrendVAR(1, anchors={"a": (-1, 1)}, floors={"b": -0.3}, prior=INSIDE)
+    assert_agrees_with_nuts(model, frame(2, 20, gaps=True), draws=2000, tune=700)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("volatility", "quarterly"),
     [("individual", {}), ("common", {}), ("individual", {"a": "growth"})],
 )
 def test_compiled_sampler_agrees_with_plain_nuts(volatility, quarterly):
-    """The barrier, at which NUTS diverges, is out of this prior's reach."""
-    prior = replace(LIVELY, own_lag=0.2, tightness=0.02, cross_tightness=0.1, tightness_spread=0.3)
+    prior = INSIDE
     options = {name: value for name, value in EVERYTHING.items() if name != "gaps"}
     if quarterly:  # with livelier trends, these waves are trend in one mode and cycle in another
         prior = replace(prior, drift=0.25, drift_spread=0.2)
@@ -122,9 +141,4 @@ def test_compiled_sampler_agrees_with_plain_nuts(volatility, quarterly):
     data = frame(3, 24, gaps=True, survey=True)
     if quarterly:
         data = mixed_frame(3, 46, quarterly, gaps=True, survey=True)
-    settings = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}
-    ours = model.fit(data, 3000, 300, thin=3, **settings)
-    theirs = model.fit(data, 3000, 1000, sampler="nuts", **settings)
-    assert_same_distribution(
-        *(flatten(fit._estimator.monitored(fit.posterior)) for fit in (ours, theirs))
-    )
+    assert_agrees_with_nuts(model, data, draws=3000, tune=1000)
