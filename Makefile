@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 DOCS_READY := .venv-docs/.ready
 
-.PHONY: demo contest test test-slow test-lowest calibrate lint docs examples figures notebooks \
+.PHONY: demo contest test test-rest test-slow test-lowest calibrate lint docs examples figures notebooks \
 	install constraints
 
 demo: $(READY)
@@ -14,21 +14,25 @@ demo: $(READY)
 contest: $(READY)
 	$(BIN)/python -m replications.bank_real_time
 
+# The quick tests, which pyproject.toml lists as testpaths.
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest
+
+test-rest: $(READY)
+	$(BIN)/pytest tests --rest -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: $(READY)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest tests -m slow
 
-# The suite on the oldest release of each dependency that pyproject.toml allows.
+# Both test and test-rest, on the oldest release of each dependency that pyproject.toml allows.
 test-lowest: | $(UV)
 	$(UV) venv --quiet --clear .venv-lowest
 	$(UV) pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[cluster]"
 	$(UV) pip install --quiet --python .venv-lowest --group dev
-	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+	.venv-lowest/bin/pytest tests -n auto --maxprocesses 4 --dist worksteal
 
 calibrate: $(READY)
-	$(BIN)/pytest -m calibration -n auto --dist worksteal --quiet -rP
+	$(BIN)/pytest tests -m calibration -n auto --dist worksteal --quiet -rP
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -13,6 +13,29 @@ import fancast as fc
 plt.switch_backend("Agg")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rest", action="store_true", help="leave out the quick tests in testpaths")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """Plain `pytest` shares the quick tests among the cores. Named files run in one process."""
+    is_plain = config.args_source == config.ArgsSource.TESTPATHS
+    is_worker = hasattr(config, "workerinput")
+    if is_plain and not is_worker and config.getoption("numprocesses", 0) is None:
+        config.option.numprocesses = "auto"
+        config.option.maxprocesses = 4
+        config.option.dist = "worksteal"
+    return (yield)
+
+
+def pytest_ignore_collect(collection_path, config):
+    quick = [config.rootpath / path for path in config.getini("testpaths")]
+    if config.getoption("rest") and collection_path in quick:
+        return True
+    return None
+
+
 def pytest_collection_finish():
     """The collector would otherwise search every imported library, many times over."""
     gc.freeze()
