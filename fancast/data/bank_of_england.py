@@ -15,9 +15,11 @@ from fancast.data.frames import chosen_columns
 from fancast.data.transforms import annualised_growth
 from fancast.errors import InputError, require_choice
 
-_CODES = {"inflation": "cpisa", "growth": "gdpkp", "unemployment": "unemp", "wages": "aweagg"}
+_PUBLISHED = {"cpi": "cpisa", "gdp": "gdpkp", "earnings": "aweagg", "unemployment": "unemp"}
+_GROWTH = {"inflation": "cpisa", "growth": "gdpkp", "wages": "aweagg"}
+_CODES = _PUBLISHED | _GROWTH
 _FIELDS = ["vintage_date", "date", "variable", "source", "value"]
-COLUMNS = tuple(_CODES)
+COLUMNS = ("inflation", "growth", "unemployment", "wages")
 SOURCES = (
     "mpr",
     "compass conditional",
@@ -31,7 +33,8 @@ SOURCES = (
 
 def _levels(file: str, source: str, columns: str | Sequence[str]) -> dict[pd.Period, pd.DataFrame]:
     """One source's series as published, in each vintage that has all of `columns`."""
-    names = {_CODES[name]: name for name in chosen_columns(_CODES, columns, "the UK data")}
+    names = chosen_columns(_CODES, columns, "the UK data")
+    codes = [_CODES[name] for name in names]
     if (package := find_spec("forecast_evaluation")) is None or package.origin is None:
         raise InputError(
             "The UK data come with the Bank of England's package forecast_evaluation. Install "
@@ -45,32 +48,36 @@ def _levels(file: str, source: str, columns: str | Sequence[str]) -> dict[pd.Per
             f"The installed forecast_evaluation has no {file} in the form that fancast reads. "
             "Run: pip install --force-reinstall forecast_evaluation==0.1.13"
         ) from error
-    rows = rows[rows["source"].eq(source) & rows["variable"].isin(names)]
-    rows = rows.assign(date=rows["date"].dt.to_period("Q"), variable=rows["variable"].map(names))
+    rows = rows[rows["source"].eq(source) & rows["variable"].isin(codes)]
+    rows = rows.assign(date=rows["date"].dt.to_period("Q"))
     return {
-        vintage: part.pivot(index="date", columns="variable", values="value")[[*names.values()]]
+        vintage: part.pivot(index="date", columns="variable", values="value")[codes].set_axis(
+            names, axis=1
+        )
         for vintage, part in rows.groupby(rows["vintage_date"].dt.to_period("Q"))
-        if part["variable"].nunique() == len(names)
+        if part["variable"].nunique() == len(set(codes))
     }
 
 
-def _rates(levels: pd.DataFrame) -> pd.DataFrame:
+def _in_units(levels: pd.DataFrame) -> pd.DataFrame:
     """Growth rates come from one vintage's levels, since another's may have a different base."""
-    rates = {
-        name: 100 * series if name == "unemployment" else annualised_growth(series)
+    columns = {
+        name: annualised_growth(series) if name in _GROWTH else series
         for name, series in levels.items()
     }
-    return pd.DataFrame(rates, levels.index[1:])
+    if "unemployment" in columns:
+        columns["unemployment"] = 100 * columns["unemployment"]
+    return pd.DataFrame(columns, levels.index[1:])
 
 
 def _one(levels: dict[pd.Period, pd.DataFrame], vintage: object) -> pd.DataFrame:
     dates = pd.PeriodIndex(list(levels))
     at = -1 if vintage is None else locate(dates, vintage, "the vintages that have these columns")
-    return _rates(levels[dates[at]])
+    return _in_units(levels[dates[at]])
 
 
 def uk_macro(columns: str | Sequence[str] = COLUMNS, *, vintage: object = None) -> pd.DataFrame:
-    """Quarterly UK data from 1990Q2, in percent, as the Bank of England had them at a forecast.
+    """Quarterly UK data from 1990Q2, as the Bank of England had them at a forecast.
 
     They need the ``uk`` extra. A vintage ends in the quarter before its own, and that last quarter
     can be the Bank's estimate.
@@ -78,8 +85,10 @@ def uk_macro(columns: str | Sequence[str] = COLUMNS, *, vintage: object = None) 
     Parameters
     ----------
     columns : str or list of str
-        Any of ``inflation`` (seasonally adjusted CPI), ``growth`` (real GDP) and ``wages`` (average
-        weekly earnings), which are log changes at an annual rate, and ``unemployment``.
+        Any of the published series: ``cpi`` (seasonally adjusted), ``gdp`` (real), ``earnings``
+        (average weekly) and ``unemployment``. Or ``inflation``, ``growth`` and ``wages``, which are
+        the first three's log changes, in percent at an annual rate. A level's base may differ
+        between vintages.
     vintage : date, optional
         The quarter of the Bank's report, such as "2019Q4". By default, the latest.
     """
@@ -89,10 +98,10 @@ def uk_macro(columns: str | Sequence[str] = COLUMNS, *, vintage: object = None) 
 def uk_vintages(columns: str | Sequence[str] = COLUMNS) -> dict[str, pd.DataFrame]:
     """Every vintage of `uk_macro` that has all of `columns`, by name: data for `fancast.backtest`.
 
-    They begin in 2003Q3, or with ``wages`` in 2003Q4, or with ``inflation`` in 2006Q3.
+    They begin in 2003Q3, or with earnings in 2003Q4, or with the CPI in 2006Q3.
     """
     levels = _levels("fer_outturns.parquet", "ons", columns)
-    return {str(vintage): _rates(frame) for vintage, frame in levels.items()}
+    return {str(vintage): _in_units(frame) for vintage, frame in levels.items()}
 
 
 def _projected(source: str, columns: str | Sequence[str]) -> dict[pd.Period, pd.DataFrame]:
@@ -123,4 +132,4 @@ def uk_projections(
     columns: str | Sequence[str] = COLUMNS, *, source: str = "mpr"
 ) -> dict[str, pd.DataFrame]:
     """Every round of `uk_projection` that has all of `columns`, by name as in `uk_vintages`."""
-    return {str(at): _rates(frame) for at, frame in _projected(source, columns).items()}
+    return {str(at): _in_units(frame) for at, frame in _projected(source, columns).items()}

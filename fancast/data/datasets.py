@@ -12,7 +12,7 @@ __all__ = ["uk_macro", "uk_projection", "uk_projections", "uk_vintages", "us_mac
 
 
 def us_macro(columns: str | Sequence[str] = ("rate", "gap", "inflation")) -> pd.DataFrame:
-    """Quarterly US data, 1959Q2 to 2009Q3, in percent.
+    """Quarterly US data, 1959Q2 to 2009Q3.
 
     They come from statsmodels' ``macrodata``, which Skipper Seabold compiled from FRED and the
     Bureau of Labor Statistics.
@@ -20,15 +20,18 @@ def us_macro(columns: str | Sequence[str] = ("rate", "gap", "inflation")) -> pd.
     Parameters
     ----------
     columns : str or list of str
-        Any of ``inflation`` (CPI) and ``growth`` (real GDP), both at an annual rate,
-        ``unemployment``, ``rate`` (three-month Treasury bills) and ``gap`` (`output_gap` of real
-        GDP). The default is the three of Cogley, Morozov and Sargent (2003).
+        Any of the published series: ``cpi``, ``gdp`` (real), ``unemployment`` and ``rate``
+        (three-month Treasury bills). Or, in percent, ``inflation`` and ``growth``, which are the
+        first two's log changes at an annual rate, and ``gap`` (`output_gap` of real GDP). The
+        default is the three of Cogley, Morozov and Sargent (2003).
     """
     from statsmodels.datasets import macrodata
 
     source = macrodata.load_pandas().data
     source.index = pd.period_range("1959Q1", periods=len(source), freq="Q", name="date")
     series = {
+        "cpi": source["cpi"],
+        "gdp": source["realgdp"],
         "inflation": annualised_growth(source["cpi"]),
         "growth": annualised_growth(source["realgdp"]),
         "unemployment": source["unemp"],

@@ -34,6 +34,25 @@ def test_us_columns_are_chosen_in_order(us):
             fc.datasets.us_macro(columns)
 
 
+def test_us_levels_are_those_behind_the_growth_rates():
+    data = fc.datasets.us_macro(["cpi", "gdp", "inflation", "growth"])
+    assert data.loc["2009Q3", ["cpi", "gdp"]].tolist() == [216.385, 12990.341]
+    changes = 400 * np.log(data[["cpi", "gdp"]]).diff()
+    np.testing.assert_allclose(changes[1:], data[["inflation", "growth"]][1:], atol=1e-9)
+
+
+@needs_extra
+def test_uk_levels_give_the_published_rates_and_projections_continue_them():
+    columns = ["cpi", "gdp", "earnings", "inflation", "growth", "wages"]
+    data = fc.datasets.uk_macro(columns, vintage="2025Q4")
+    years = 100 * fc.to_frequency(data[["cpi", "gdp"]], "Y").pct_change()
+    assert years.loc["2023"].round(1).tolist() == [7.3, 0.3]
+    whole = pd.concat([data, fc.datasets.uk_projection(columns, vintage="2025Q4")])
+    changes = 400 * np.log(whole[columns[:3]]).diff()
+    np.testing.assert_allclose(changes[1:], whole[columns[3:]][1:], atol=1e-6)
+    assert fc.datasets.uk_vintages(columns)["2025Q4"].equals(data)
+
+
 @needs_extra
 def test_growth_rates_come_from_one_vintage():
     data = fc.datasets.uk_macro(vintage="2012Q2")
