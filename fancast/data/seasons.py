@@ -7,7 +7,7 @@ years, and STL has no leave-one-out form, no gaps and no forecast.
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import chdtrc
+from scipy.special import fdtrc
 from scipy.stats import rankdata
 
 type Array = NDArray[np.float64]
@@ -21,23 +21,32 @@ _PASSES = 4
 
 
 def _share(changes: Array, seasons: NDArray[np.int64], period: int) -> float:
-    """The share of the ranks' variance that the season explains, if Kruskal and Wallis agree."""
+    """The share of the ranks' variance that the season explains, if an F test leaves no doubt."""
     counts = np.bincount(seasons, minlength=period)
     if counts.min() < FEWEST_YEARS or not np.ptp(changes):
         return 0.0
     ranks = rankdata(changes) - (len(changes) + 1) / 2
     share = np.sum(np.bincount(seasons, ranks) ** 2 / counts) / np.sum(ranks**2)
-    return float(share) if chdtrc(period - 1, share * (len(ranks) - 1)) < _LARGEST_P else 0.0
+    within = len(ranks) - period
+    ratio = share / (period - 1) / (max(1 - share, 1e-12) / within)
+    return float(share) if fdtrc(period - 1, within, ratio) < _LARGEST_P else 0.0
 
 
-def seasonal_share(series: pd.Series, period: int, in_logs: bool = False) -> float:
-    """How much of a series' changes the season explains, overall or lately; 0 if that is little."""
-    changes = np.diff(np.log(series.to_numpy()) if in_logs else series.to_numpy())
-    seasons = series.index.asi8[1:] % period
-    seen = ~np.isnan(changes)
-    changes, seasons, recent = changes[seen], seasons[seen], slice(-_RECENT_YEARS * period, None)
-    share = max(_share(changes, seasons, period), _share(changes[recent], seasons[recent], period))
-    return share if share >= _LEAST_SHARE else 0.0
+def seasonal_share(series: pd.Series, period: int, level: bool = False) -> float:
+    """How much of a series' changes the season explains, overall or lately; 0 if that is little.
+
+    For a `level` they are its growth, or the changes in that, which a swing in growth cannot hide.
+    """
+    changes = np.diff(np.log(series.to_numpy()) if level else series.to_numpy())
+    tests = [(changes, _LEAST_SHARE), (np.diff(changes), 2 * _LEAST_SHARE)]
+    found = 0.0
+    for each, least in tests if level else tests[:1]:
+        seen = ~np.isnan(each)
+        values, seasons = each[seen], np.flatnonzero(seen) % period
+        for first in (0, -_RECENT_YEARS * period):
+            if (share := _share(values[first:], seasons[first:], period)) >= least:
+                found = max(found, share)
+    return found
 
 
 def _yearly_mean(values: Array, period: int) -> Array:

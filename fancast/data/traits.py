@@ -7,7 +7,7 @@ numbers matters, rates are taken to be in percent or smaller units.
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import rankdata
+from scipy.stats import rankdata, skew
 
 from fancast.data.dates import periods_per_year
 
@@ -74,14 +74,13 @@ def is_level(series: pd.Series) -> bool:
     unsteadiness, trend = _spread(yearly), rise(series)
     if series.median() <= LARGEST_RATE and series.max() <= 100:
         steady = trend > 0.9 and unsteadiness < 0.06 and np.mean(yearly > 0) > 0.75
-        return (steady and (long or unsteadiness < 0.03)) or (long and _climbs(series))
-    if series.max() <= 100:  # it may be a share
-        return trend > 0.9 and series.max() > 1.2 * series.min()
-    if unsteadiness < 0.04 or trend > 0.8 or (trend < -0.9 and unsteadiness < 0.15):
+        return (steady and (long or unsteadiness < 0.04)) or (long and _climbs(series))
+    if trend > 0.75 or (trend < -0.85 and unsteadiness < 0.1):
         return True
-    # Hyperinflation leaves an interest rate large and persistent too, but far below its peak.
-    lasting = _autocorrelation(values, 3 * per_year) > 0.5
-    return lasting and series.dropna().iloc[-1] > series.max() / 5
+    if series.max() <= 100:  # it may be a share
+        return False
+    # Hyperinflation makes an interest rate large and persistent too, and then it falls.
+    return unsteadiness < 0.08 or (trend > 0.3 and _autocorrelation(values, 3 * per_year) > 0.5)
 
 
 def in_logs(series: pd.Series) -> bool:
@@ -123,8 +122,12 @@ def is_positive(series: pd.Series) -> bool:
     if series.count() < _FEWEST or not 0 < series.min() < 2 * (series.max() - series.min()):
         return False
     yearly, (low, high) = _yearly(series, np.log(series.to_numpy())), series.quantile([0.02, 0.98])
-    if len(yearly) and high < 6 * low and np.median(np.abs(yearly)) < 0.135:
-        return True
+    if len(yearly) > 2 and np.ptp(yearly):
+        typical = np.median(np.abs(yearly))
+        if high < 6 * low and typical < 0.135:
+            return True
+        if high < 10 * low and typical < 0.16 and skew(yearly) > 0.5:  # it jumps, and sinks slowly
+            return True
     return series.median() > _HIGH_RATE and not _is_rate_of_change(series)
 
 
