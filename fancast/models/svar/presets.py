@@ -49,7 +49,7 @@ def _osterholm(without: str | None = None) -> StructuralVAR:
     growth = {name: 0.0 for name in ("dy_f", "dy", "dw") if name != without}
     prior = StructuralVARPrior(own_lag=growth)
     return StructuralVAR(
-        4, pattern, FOREIGN, (REGIME,), prior=prior, positive=False, seasonal=False
+        4, pattern, FOREIGN, (REGIME,), prior=prior, levels=False, positive=False, seasonal=False
     )
 
 

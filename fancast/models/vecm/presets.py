@@ -17,8 +17,11 @@ UK = VECM(
     },
     deterministic="restricted_trend",
     forcing=("po",),
+    levels=False,
+    positive=False,
     seasonal=False,
     floors=False,
+    outliers=False,
 )
 
 PRESETS = {"VECM": VECM(rank=1), "UK-VECM": UK}
