@@ -13,7 +13,7 @@ def peak(origins: int) -> float:
     """Megabytes allocated at once, with the sample's length held fixed."""
     data, entries = (
         fc.datasets.us_macro()["inflation"],
-        {"AR": fc.preset("AR(1)-MA-NoSV"), "walk": fc.RandomWalk()},
+        {"AR": fc.preset("AR(1)-MA-NoSV")._as_given(), "walk": fc.RandomWalk()},
     )
     entries["pool"] = fc.Pool(list(entries), "optimal")
     options = {"window": 60, "draws": 100, "tune": 20, "chains": 1, "paths_per_draw": 100}

@@ -106,12 +106,14 @@ CASES = {
     ),
     "MASV": Case(fc.preset("UC-MA"), lambda folder: read_inflation(folder).iloc[1:]),
     "StructuralVAR": Case(
-        fc.StructuralVAR(4),
+        fc.StructuralVAR(4)._as_given(),
         partial(countries, count=9),
         {"Impulso": _impulso} if importlib.util.find_spec("impulso") else NUTPIE,
     ),
     "VECM": Case(
-        fc.VECM(relations=[{"lrm": 1, "lry": -1, "ibo": "free", "ide": "free"}], seasonal=True),
+        fc.VECM(
+            relations=[{"lrm": 1, "lry": -1, "ibo": "free", "ide": "free"}], seasonal=True
+        )._as_given(),
         lambda folder: fc.read(folder / "denmark_jj1990.csv")[["lrm", "lry", "ibo", "ide"]],
         grown=fc.VECM(rank=1),
     ),

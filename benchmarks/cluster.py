@@ -31,7 +31,9 @@ MANY = 100
 
 
 def backtest(origins: int, draws: int, client: Client | None = None) -> fc.Record:
-    entries = {name: fc.preset(name) for name in MODELS} | {"Pool": fc.Pool(MODELS, "optimal")}
+    entries = {name: fc.preset(name)._as_given() for name in MODELS} | {
+        "Pool": fc.Pool(MODELS, "optimal")
+    }
     data = fc.datasets.us_macro().loc[:"2015Q4", "inflation"]
     options = {"draws": draws, "tune": 100, "workers": 1, "executor": client, "progress": False}
     with warnings.catch_warnings(action="ignore", category=fc.FancastWarning):

@@ -54,7 +54,7 @@ def large(folder: Path, draws: int, seed: int) -> pd.DataFrame:
         }
 
     options = {"seed": seed, "cores": 1, "progress": False}
-    fit, seconds = cpu_seconds(partial(fc.ConjugateVAR(4).fit, data, each, **options))
+    fit, seconds = cpu_seconds(partial(fc.ConjugateVAR(4)._as_given().fit, data, each, **options))
     record(f"fit, with a lowest ESS of {lowest_ess(fit):,.0f}", seconds)
     record("reading its log likelihood", cpu_seconds(fit.idata["log_likelihood/y"].load)[1])
     coefficients = fit.posterior["coefficients"]

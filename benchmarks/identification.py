@@ -39,7 +39,7 @@ def monetary(folder: Path, reference: dict[str, Any]) -> tuple[fc.ConjugateVAR, 
         initial_mean=dict(zip(data, given["ybar"], strict=True)),
         constant_variance=given["omega_constant"],
     )
-    return fc.ConjugateVAR(reference["lags"], prior), data
+    return fc.ConjugateVAR(reference["lags"], prior)._as_given(), data
 
 
 def identified(

@@ -61,13 +61,17 @@ def save_fits(data: pd.DataFrame, draws: int, seed: int, folder: Path) -> None:
     """One file for each model, under its name."""
     options = {"chains": 1, "seed": seed, "sampler": "direct", "progress": False}
     options |= {"check": False, "log_likelihood": False}
-    fit = fc.ConjugateVAR(4).fit(data, draws, 10, **options)
+    fit = fc.ConjugateVAR(4)._as_given().fit(data, draws, 10, **options)
     fit.save(folder / "ConjugateVAR.nc")
     tree = fit.idata.copy()
     borrowed = fit.posterior[["coefficients", "covariance"]].isel(draw=slice(_DISTINCT))
     tree["posterior"] = borrowed.compute()
+    borrower = fc.StructuralVAR(4, pattern="reduced")._as_given()._bind(fit.data)
+    tree["published"] = borrower.preparation.to_groups()["published"]
     tree.to_netcdf(folder / "StructuralVAR.nc", engine="h5netcdf")
-    fc.TrendVAR(4).fit(data.diff().iloc[1:], 8, 2, **options).save(folder / "TrendVAR.nc")
+    fc.TrendVAR(4)._as_given().fit(data.diff().iloc[1:], 8, 2, **options).save(
+        folder / "TrendVAR.nc"
+    )
 
 
 def measure(model: str, source: Path, draws: int, folder: Path) -> tuple[dict, np.ndarray]:

@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("--prior", choices=PRIORS, default="default")
     parser.add_argument("--reference", type=Path, help="mfbvar_us.json, for mfbvar's nowcasts")
     arguments = parser.parse_args()
-    model = fc.TrendVAR(4, prior=PRIORS[arguments.prior], quarterly={"GDPC1": "growth"})
+    model = fc.TrendVAR(4, prior=PRIORS[arguments.prior], quarterly={"GDPC1": "growth"})._as_given()
     options = {"sampler": "direct", "thin": 1, "check": False, "log_likelihood": False}
     run = partial(model.fit, fc.read(arguments.data / "us_mfbvar.csv"), chains=1, **options)
     run(4, 2)  # compile

@@ -38,7 +38,7 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
 
 
 def plain_volatility(returns: pd.DataFrame) -> None:
-    model = fc.MASV(mean=None, ma=0)
+    model = fc.MASV(mean=None, ma=0)._as_given()
     ours = cycle_cost(model, returns)
     ours |= efficiency(partial(model.fit, returns, 1000, 300, seed=1, sampler="direct", **OPTIONS))
     print(f"\nPlain stochastic volatility, T = {len(returns):,}")

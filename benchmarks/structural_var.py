@@ -64,7 +64,7 @@ def impulso(data: pd.DataFrame, seed: int, draws: int) -> tuple[dict[str, Any], 
 
 def our_runs(data: pd.DataFrame) -> dict[str, Callable[..., fc.Fit]]:
     """The first has every default. A direct draw is one sweep, as a draw of bsvars is."""
-    recursive, direct = fc.StructuralVAR(LAGS), {"sampler": "direct", "thin": 1}
+    recursive, direct = fc.StructuralVAR(LAGS)._as_given(), {"sampler": "direct", "thin": 1}
     runs = {
         "recursive": partial(recursive.fit, data),
         "recursive, direct": partial(recursive.fit, data, **direct),

@@ -43,7 +43,7 @@ def origins(arguments: argparse.Namespace) -> None:
     """A default fit at each origin, and its fans."""
     case, growth = united_states(arguments.data, arguments.prices), fc.var("growth").rolling_mean(4)
     shown = [growth, fc.var("inflation").rolling_mean(4), "unemployment", "rate"]
-    model, rows = fc.TrendVAR(floors=case.floors), {}
+    model, rows = fc.TrendVAR(floors=case.floors)._as_given(), {}
     model.fit(case.data, 4, 2, 1, progress=False, check=False)  # compile
     count = len(arguments.origins)
     _, axes = plt.subplots(count, 4, figsize=(20, 2.8 * count), layout="constrained")
@@ -65,7 +65,10 @@ def origins(arguments: argparse.Namespace) -> None:
 
 def twenty(arguments: argparse.Namespace) -> None:
     """The lowest ESS per CPU second over the coefficients and the last log variances."""
-    data, model = transformed(fc.read(arguments.data / "fred_qd_30.csv"), TWENTY), fc.TrendVAR()
+    data, model = (
+        transformed(fc.read(arguments.data / "fred_qd_30.csv"), TWENTY),
+        fc.TrendVAR()._as_given(),
+    )
     fit = partial(model.fit, data, seed=arguments.seed, progress=False, log_likelihood=False)
     fit(4, 2, 1, check=False)  # compile
     result, seconds = cpu_seconds(partial(fit, check=False))
@@ -92,7 +95,7 @@ def large_data(folder: Path, count: int = 100) -> pd.DataFrame:
 def hundred(arguments: argparse.Namespace) -> None:
     """Time and peak memory of a default fit, its diagnosis and a forecast."""
     data, start = large_data(arguments.data), time.perf_counter()
-    fit = fc.TrendVAR().fit(data, seed=arguments.seed, progress=False)
+    fit = fc.TrendVAR()._as_given().fit(data, seed=arguments.seed, progress=False)
     middle = time.perf_counter()
     fit.forecast(12, seed=1)
     whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN

@@ -10,9 +10,9 @@ import fancast as fc
 
 LIGHTER = fc.TVPVARPrior(drift=0.007, drift_dof=42)
 MODELS = {
-    "default": fc.TVPVAR(),
-    "lighter": fc.TVPVAR(prior=LIGHTER),
-    "floor": fc.TVPVAR(prior=LIGHTER, floors={"rate": 0.25}),
+    "default": fc.TVPVAR()._as_given(),
+    "lighter": fc.TVPVAR(prior=LIGHTER)._as_given(),
+    "floor": fc.TVPVAR(prior=LIGHTER, floors={"rate": 0.25})._as_given(),
 }
 
 

@@ -45,7 +45,7 @@ class Starting:
 
 def refit(model: Any, data: pd.DataFrame, schedule: Schedule, earlier: Any) -> tuple[Any, dict]:
     """The posterior, and how long it took to reach what precision."""
-    began, estimator = time.process_time(), model._as_given()._estimator(data)
+    began, estimator = time.process_time(), model._as_given()._bind(data)
     sampler = Starting(estimator, earlier)
     samples = run_directly(sampler, schedule._replace(thin=estimator.thin), len(data))
     fit = model._wrap(to_datatree(estimator, samples, {}))

@@ -66,7 +66,7 @@ def fans(
     adjusted = known.assign(inflation=known["inflation"] - effects)
     for name, (model, columns) in MODELS.items():
         options = {"sampler": "direct", "thin": 1, "check": False, "log_likelihood": False}
-        fit = model.fit(adjusted[columns], draws, 150, 1, origin.ordinal, **options)
+        fit = model._as_given().fit(adjusted[columns], draws, 150, 1, origin.ordinal, **options)
         monthly = fit.forecast(MONTHS, origin.ordinal, paths_per_draw=4, check=False)
         paths = monthly.evaluate("inflation").values + effects.iloc[-MONTHS:].to_numpy()
         whole = fc.Forecast.from_draws(paths, known["inflation"])

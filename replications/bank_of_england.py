@@ -39,7 +39,7 @@ def levels(folder: Path) -> pd.DataFrame:
 
 def prepare(known: pd.DataFrame) -> pd.DataFrame:
     """The series to model. Inflation is compounded, so its yearly mean is a percentage change."""
-    growth = fc.seasonally_adjust(fc.annualised_growth(known["cpi"]))
+    growth = fc.seasonally_adjust(fc.annualised_growth(known["cpi"]), robust=False)
     columns = {
         "rate": known["tbill"],
         "gap": fc.output_gap(known["gdp"]),
@@ -81,7 +81,7 @@ def main() -> None:
     options = parser(__doc__, "bank_of_england")
     options.add_argument("--draws", type=int, default=400)
     arguments = options.parse_args()
-    out, entries = arguments.out, {name: fc.preset(name) for name in MODELS}
+    out, entries = arguments.out, {name: fc.preset(name)._as_given() for name in MODELS}
     record = run(
         arguments.data,
         entries | POOLS | {"Random walk": fc.RandomWalk()},

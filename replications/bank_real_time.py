@@ -21,8 +21,8 @@ SOURCES = {
     "AR": "baseline ar(p) model",
 }
 SINGLE = ["UC-MA", "AR(2)-MA"]  #: presets, which see inflation alone
-MODELS = {"Trend VAR": fc.TrendVAR(anchors={"inflation": (1.5, 2.5)})} | {
-    name: fc.preset(name) for name in SINGLE
+MODELS = {"Trend VAR": fc.TrendVAR(anchors={"inflation": (1.5, 2.5)})._as_given()} | {
+    name: fc.preset(name)._as_given() for name in SINGLE
 }
 TARGETS = {"inflation": "annual CPI inflation", "growth": "annual GDP growth"}
 HORIZONS = [1, 5, 9]

@@ -64,7 +64,7 @@ def main() -> None:
             vintages = [series.loc[:origin] for origin in origins]
             sampling = {"draws": 300, "tune": 100, "chains": 1, "thin": 1, "paths_per_draw": 3}
             record = fc.backtest(
-                {family: model},
+                {family: model._as_given()},
                 vintages,
                 start,
                 [HORIZON],

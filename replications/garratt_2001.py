@@ -98,7 +98,7 @@ TABLE_5B = {  # the last is headed "growth < 1%" in the paper, but its text and 
 def stand_in(folder: Path, foreign: str) -> pd.DataFrame:
     """The nine variables to 2001Q1, with two quarters of lags before 1965Q1 where there are any."""
     data = fc.read(folder / f"uk_core_proxy_{foreign}.csv").loc["1964Q3":"2001Q1"]
-    return data.assign(dp=fc.seasonally_adjust(data["dp"]))
+    return data.assign(dp=fc.seasonally_adjust(data["dp"], robust=False))
 
 
 def specification(estimate: fc.VECMEstimate, out: Path) -> None:

@@ -43,7 +43,7 @@ def main() -> None:
         start="1998Q4",
         horizons=1,
         seed=1,
-        transform=lambda known: known.assign(dp=fc.seasonally_adjust(known["dp"])),
+        transform=lambda known: known.assign(dp=fc.seasonally_adjust(known["dp"], robust=False)),
         expressions=CHANGES,
         events={name: change > 0 for name, change in CHANGES.items()},
         paths_per_draw=5,

@@ -23,15 +23,15 @@ def as_in_bvar(data: pd.DataFrame, reference: dict[str, Any]) -> fc.ConjugateVAR
     """BVAR's made-up observations average the likelihood's first rows, and not their lags."""
     psi = dict(zip(data, reference["prior"]["psi"], strict=True))
     prior = fc.ConjugateVARPrior(residual_variance=psi, initial_mean=data.iloc[5:10].mean())
-    return fc.ConjugateVAR(5, prior)
+    return fc.ConjugateVAR(5, prior)._as_given()
 
 
 def evidence_table(data: pd.DataFrame, reference: dict[str, Any]) -> pd.DataFrame:
     """At fixed hyperparameters, with BVAR's initial mean and with the default."""
-    prior, rows = as_in_bvar(data, reference).prior, {}
+    model, rows = as_in_bvar(data, reference), {}
     for point in reference["log_marginal_likelihood"]["points"]:
         fixed = {ours: point[theirs] for theirs, ours in NAMES.items()}
-        held = replace(prior, **fixed, **{f"{name}_sd": 0 for name in fixed})
+        held = replace(model.prior, **fixed, **{f"{name}_sd": 0 for name in fixed})
         cases = {
             "rows 6 to 10": (held, point["log_ml"]),
             "rows 1 to 5": (
@@ -40,7 +40,7 @@ def evidence_table(data: pd.DataFrame, reference: dict[str, Any]) -> pd.DataFram
             ),
         }
         for name, (each, theirs) in cases.items():
-            ours = fc.evidence(fc.ConjugateVAR(5, each).fit(data, 200, 0, 1, **DIRECT)).log
+            ours = fc.evidence(replace(model, prior=each).fit(data, 200, 0, 1, **DIRECT)).log
             rows[*fixed.values(), name] = {"ours": ours, "BVAR": theirs, "gap": ours - theirs}
     return pd.DataFrame(rows).T.rename_axis([*NAMES.values(), "initial mean"])
 
@@ -97,7 +97,7 @@ def size_table(folder: Path) -> pd.DataFrame:
         data = fred_levels(folder, count)
         outturns, regressors = (part[-40:] for part in lag_matrix(data.to_numpy(), 4))
         for counted in (True, False):
-            model = fc.ConjugateVAR(4, fc.ConjugateVARPrior(dummies_count=counted))
+            model = fc.ConjugateVAR(4, fc.ConjugateVARPrior(dummies_count=counted))._as_given()
             posterior = model.fit(data.loc[:"2009"], 200, 20, 1, **DIRECT).posterior.isel(chain=0)
             means = regressors @ posterior["coefficients"].values.mT
             variance = means.var(axis=0) + posterior["covariance"].values.mean(axis=0).diagonal()
@@ -125,7 +125,7 @@ def pandemic(folder: Path, out: Path) -> None:
     _, axes = plt.subplots(2, 3, figsize=(14, 8), sharey="col", layout="constrained")
     rows = {}
     for row, name in zip(axes, ("GLP", "GLP-pandemic"), strict=True):
-        fit = fc.preset(name).fit(data, tune=100, **DIRECT)
+        fit = fc.preset(name)._as_given().fit(data, tune=100, **DIRECT)
         forecast, evidence = fit.forecast(12, seed=1), fc.evidence(fit)
         rows[name] = {"log evidence": evidence.log, "its error": evidence.se}
         for ax, (title, series) in zip(row, shown.items(), strict=True):

@@ -38,7 +38,7 @@ def main() -> None:
         for ax, state, chosen in zip(
             pair, ("off", "on"), (model, replace(model, **option)), strict=True
         ):
-            fit = chosen.fit(data.loc[:"2021Q4"], seed=1, progress=False)
+            fit = chosen._as_given().fit(data.loc[:"2021Q4"], seed=1, progress=False)
             forecast = fit.forecast(8, seed=1, paths_per_draw=5)
             width = forecast.quantiles(expression, [0.05, 0.95]).diff(axis=1).iloc[[0, 3, 7], 1]
             rows[name, state] = {**width.rename(str), "converged": fit.diagnose().ok}

@@ -25,7 +25,7 @@ class Case(NamedTuple):
         """What the models are fitted to at an origin."""
         if not self.seasonal:
             return data
-        return data.assign(inflation=fc.seasonally_adjust(data["inflation"]))
+        return data.assign(inflation=fc.seasonally_adjust(data["inflation"], robust=False))
 
 
 def united_states(folder: Path, prices: str = "CPIAUCSL") -> Case:
@@ -81,8 +81,8 @@ def main() -> None:
     rows = {}
     for name, case in cases.items():
         models = {
-            "Trend-VAR": fc.TrendVAR(floors=case.floors),
-            **{preset: fc.preset(preset) for preset in ("BVAR", "UC-MA")},
+            "Trend-VAR": fc.TrendVAR(floors=case.floors)._as_given(),
+            **{preset: fc.preset(preset)._as_given() for preset in ("BVAR", "UC-MA")},
         }
         record = fc.backtest(
             models,

@@ -33,7 +33,7 @@ def flat_var(constant: bool) -> fc.ConjugateVAR:
         single_unit_root=None,
         constant_variance=1e12 if constant else 1e-10,
     )
-    return fc.ConjugateVAR(LAGS, prior)
+    return fc.ConjugateVAR(LAGS, prior)._as_given()
 
 
 def uhlig_data(folder: Path) -> pd.DataFrame:

@@ -13,6 +13,6 @@ def uk_data(folder: Path | str, end: str = "2002Q4") -> pd.DataFrame:
     columns = {
         "rate": source["tbill"],
         "gap": fc.output_gap(source["gdp"]),
-        "inflation": fc.seasonally_adjust(fc.annualised_growth(source["rpix"])),
+        "inflation": fc.seasonally_adjust(fc.annualised_growth(source["rpix"]), robust=False),
     }
     return pd.DataFrame(columns).loc["1957Q1":]

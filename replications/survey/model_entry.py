@@ -53,7 +53,7 @@ def _forecast(
 ) -> Targets:
     """Of the columns of `trends`, which stay at their last values."""
     options = {"sampler": "direct", "thin": 1, "check": False, "log_likelihood": False}
-    fit = model.fit(data, KEPT, TUNE, 1, seed, **options)
+    fit = model._as_given().fit(data, KEPT, TUNE, 1, seed, **options)
     fan = fit.forecast(7, seed, paths_per_draw=DRAWS // KEPT, check=False).with_nowcast()
     levels = trends.reindex(fan.dates).ffill()
     paths = {name: fan.evaluate(name).values + levels[name].to_numpy() for name in trends}
