@@ -10,15 +10,33 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 
-from fancast.data.dates import locate
+from fancast.data.dates import locate, periods_per_year
 from fancast.data.frames import dated_frame
 from fancast.errors import InputError, require_count, require_finite
-from fancast.forecasting.expressions import Expression
+from fancast.forecasting.expressions import Expression, var
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.weighted import as_probabilities
 from fancast.models.base.cautions import outlying
 from fancast.plots import style
+
+ANNUAL_RATE = "% on a year earlier"
+
+
+def headline(forecast: Forecast, name: str) -> Expression:
+    """What people read of a variable: a level's annual rate, if its dates give one, or itself."""
+    if name in forecast.levels and periods_per_year(forecast.dates) <= min(
+        12, len(forecast.history)
+    ):
+        return var(name).annual_growth().named(f"{name} annual growth")
+    return var(name)
+
+
+def growth_unit(expression: Expression | str | None) -> str | None:
+    """The label of an axis, if the expression is the growth of a variable."""
+    if not isinstance(expression, Expression) or expression._growth is None:
+        return None
+    return ANNUAL_RATE if expression._growth[1] == "year" else "% on the period before"
 
 
 class _Fan(NamedTuple):
@@ -95,7 +113,8 @@ def plot_fan(
     forecast : Forecast or TwoPieceNormal
         A two-piece normal with dates is a published fan.
     expression : Expression or str
-        What to draw. It may be left out if there is only one variable.
+        What to draw. It may be left out if there is only one variable; a level is then drawn as
+        its annual rate.
     compare : Forecast or TwoPieceNormal, optional
         A second fan, drawn as lines: its median and its widest band.
     coverage : list of float
@@ -157,12 +176,15 @@ def plot_fans(
     ax: Any = None,
     previous: Forecast | None = None,
 ) -> NDArray[Any]:
-    """A grid of fans: one for each of `expressions`, by default every variable. See `plot_fan`."""
+    """A grid of fans: one for each of `expressions`. See `plot_fan`.
+
+    By default there is one for every variable, with each level drawn as its annual rate.
+    """
     if not isinstance(forecast, Forecast):
         raise InputError("plot_fans needs a forecast, such as fit.forecast(12).")
     if isinstance(expressions, str | Expression):
         expressions = [expressions]
-    shown = expressions or forecast.variables
+    shown = expressions or [headline(forecast, name) for name in forecast.variables]
     size = (8, 4.1) if len(shown) == 1 else (4, 2.9)
     axes = style.panels(ax, len(shown), columns=2 if len(shown) == 4 else 3, size=size)
     keys = []
@@ -205,7 +227,7 @@ def _draw(
     if model := next((f for f in (forecast, compare) if isinstance(f, Forecast)), None):
         if expression is None and len(model.variables) > 1:
             raise InputError(f"Say which variable to plot: one of {model.variables}.")
-        expression = model.variables[0] if expression is None else expression
+        expression = headline(model, model.variables[0]) if expression is None else expression
         past = model.past(expression)
     if data is not None:
         past = dated_frame(data).iloc[:, 0].rename(past.name or data.name or "")
@@ -255,7 +277,7 @@ def _draw(
         ]
         style.leave_off_scale(ax, recent[wild], [recent.drop(wild), *others])
     style.date_axis(ax, dates)
-    style.label(ax, str(past.name))
+    style.label(ax, str(past.name), growth_unit(expression))
     return ax, entries
 
 

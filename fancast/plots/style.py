@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
@@ -70,6 +72,16 @@ def label(ax: Axes, title: str | None = None, y: str | None = None, x: str | Non
         ax.set_ylabel(y, fontsize=9, color=INK, parse_math=False)
     if x is not None:
         ax.set_xlabel(x, fontsize=9, color=INK, parse_math=False)
+
+
+def mark_unreliable(figure: Figure, text: str) -> None:
+    """Stamp a figure as not to be relied on, with the reason above its panels."""
+    width, height = figure.get_size_inches()
+    reason = textwrap.fill(text, int(15 * width), max_lines=3, placeholder=" ...")
+    figure.suptitle(reason, x=0.01, ha="left", fontsize=8.5, color=RED, parse_math=False)
+    stamp = figure.text(0.5, 0.5, "UNRELIABLE", ha="center", va="center", weight="bold")
+    stamp.set(color=INK, alpha=0.2, rotation=20, fontsize=min(7 * width, 14 * height))
+    stamp.set_in_layout(False)
 
 
 def _columns_that_fit(ax: Axes, texts: Sequence[str], most: int, shared: bool) -> int:

@@ -69,7 +69,7 @@ def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str, shown: pd.Series
         entries.append((bar, "Anchor"))
     if "outlier" in fit.posterior:
         found = [date for date, series in fit.outliers().index if series == name]
-        if name in fit.model.quarterly:
+        if name in fit._preparation.quarterly:
             found = [date.asfreq("Q").asfreq("M") for date in found]
         if len(jumps := shown.loc[found].dropna()):
             (rings,) = ax.plot(style.times(jumps.index), jumps, "o", color=style.RED, mfc="none")
@@ -91,7 +91,7 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
 
     ax, entries = _paths(fits, trend, f"Trend of {_as_fitted(fits, name)}", ax)
     data, reach = first.data[name], ax.dataLim.intervaly.copy()
-    if way := getattr(first.model, "quarterly", {}).get(name):  # in the units of its months
+    if way := first._preparation.quarterly.get(name):  # in the units of its months
         data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
     x = style.times(data.index)
     (line,) = ax.plot(x, data.to_numpy(), color=style.GREY, linewidth=0.6, alpha=0.7, zorder=1.5)

@@ -1,11 +1,13 @@
 """What a report is told about one fan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fancast.forecasting.expressions import Expression
+from fancast.forecasting.expressions import Expression, as_expression
+from fancast.forecasting.forecast import Forecast
+from fancast.plots.fan import growth_unit, headline
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,14 @@ class Chart:
     judgement: bool = True
     projection: pd.Series | None = field(default=None, compare=False)
     history: int | str | None = None
+
+
+def default_charts(forecast: Forecast, asked: Mapping[str, Chart]) -> dict[str, Chart]:
+    """A chart of each variable, or of a level's annual rate, that is not among those `asked`."""
+    growths = {as_expression(chart.expression)._growth for chart in asked.values()} - {None}
+    return {
+        shown.label: Chart(shown, unit=growth_unit(shown))
+        for name in forecast.variables
+        if not {name, (shown := headline(forecast, name)).label} & set(asked)
+        and shown._growth not in growths
+    }

@@ -15,7 +15,7 @@ from fancast.data.dates import periods_per_year
 from fancast.forecasting.expressions import Event, Expression, as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.models.base.fit import Fit
-from fancast.reports.chart import Chart
+from fancast.reports.chart import Chart, default_charts
 
 _CHARTS, _EVENTS, _NAMES = 3, 4, 5  #: the most that are described or listed
 _LEVELS = (0.05, 0.5, 0.95)
@@ -37,8 +37,9 @@ def opening(
     events: Mapping[str, Event],
 ) -> list[Paragraph]:
     """The first few charts and events, and what they rest on. `own` is from before judgement."""
-    quarterly = fit._estimator.quarterly
-    asked = _distinct(charts) or {name: Chart(name) for name in forecast.variables}
+    quarterly = fit._estimator.quarterly if forecast.dates.freqstr == "M" else ()
+    every = default_charts(forecast, {})
+    asked = _distinct(charts) or every
     paragraphs = []
     for name, chart in list(asked.items())[:_CHARTS]:
         source = forecast if chart.judgement or own is None else own
@@ -49,7 +50,6 @@ def opening(
     if any(chances):
         paragraphs.append(Paragraph("Events", " ".join(filter(None, chances))))
     if own is not None:
-        every = _distinct({name: Chart(name) for name in forecast.variables})
         text = _moved(forecast, own, asked, quarterly) or _moved(forecast, own, every, quarterly)
         paragraphs.append(Paragraph("Judgement", text or "It barely moves any median or range."))
     if assumed := list(_assumptions(fit, forecast)):

@@ -25,11 +25,14 @@ from fancast.plots import style
 from fancast.plots.fan import plot_fan
 from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot_weights
 from fancast.plots.shocks import checked_draws
-from fancast.reports.chart import Chart
+from fancast.reports.chart import Chart, default_charts
+from fancast.reports.frequency import at_report_frequency, report_ways
 from fancast.reports.history import history_section, outlier_table
 from fancast.reports.opening import opening
 from fancast.reports.parts import as_text, new_axes, picture, rendered
+from fancast.reports.reliability import unreliable
 from fancast.reports.rounds import forecast_to, require_earlier, revision_section, revision_tables
+from fancast.reports.series import own_dates, series_section
 from fancast.reports.shocks import shock_tables, shocks_section
 from fancast.reports.track_record import record_section, require_scores
 from fancast.reports.years import year_table, years_as_text
@@ -59,6 +62,34 @@ class Report:
     record: Record | None = None
     own: Forecast | None = None  #: the model's forecast before any judgement, if not only a tilt
     responses: xr.DataArray | None = None
+    freq: str | None = None
+
+    def _converted(self, forecast: Forecast) -> Forecast:
+        """Another forecast, at the frequency of `shown`."""
+        if forecast.dates.freq == self.shown.dates.freq:
+            return forecast
+        return at_report_frequency(forecast, self.fit, self.shown.dates.freqstr[0], self.years)
+
+    @cached_property
+    def shown(self) -> Forecast:
+        """The forecast at the report's frequency, in which charts, events and tables count."""
+        return at_report_frequency(self.forecast, self.fit, self.freq, self.years)
+
+    @cached_property
+    def unreliable(self) -> tuple[str, ...]:
+        """The reasons, if any, that the forecast cannot be relied on."""
+        return unreliable(self.fit, self.forecast)
+
+    @cached_property
+    def _previous(self) -> Forecast | None:
+        return None if self.previous is None else self._converted(self.previous)
+
+    @cached_property
+    def _revision(self) -> Revision | None:
+        if self.revision is None or self.revision.dates.freq == self.shown.dates.freq:
+            return self.revision
+        ways = report_ways(self.shown, self.years)
+        return self.revision.to_frequency(self.shown.dates.freqstr[0], ways)
 
     @cached_property
     def _responses(self) -> xr.DataArray | None:
@@ -68,31 +99,38 @@ class Report:
             return None if self.fit.identification is None else self.fit.impulse_responses()
 
     @cached_property
-    def shown(self) -> dict[str, Chart]:
-        """The charts asked for, then one for each variable that has none under its own name."""
-        rest = {name: Chart(name) for name in self.forecast.variables if name not in self.charts}
-        return dict(self.charts) | rest
+    def fans(self) -> dict[str, Chart]:
+        """The charts asked for, then the `default_charts`."""
+        return dict(self.charts) | default_charts(self.shown, self.charts)
+
+    @cached_property
+    def _tabled(self) -> dict[str, Chart]:
+        """The `fans`, then each level that they show only as a rate."""
+        rest = {name: Chart(name) for name in self.shown.variables if name not in self.fans}
+        return self.fans | rest
 
     @cached_property
     def _unjudged(self) -> Forecast | None:
-        if self.own is not None or (tilting := self.forecast.tilting) is None:
-            return self.own
-        return replace(self.forecast, weights=tilting.original, tilting=None)
+        if self.own is not None:
+            return self._converted(self.own)
+        if (tilting := self.shown.tilting) is None:
+            return None
+        return replace(self.shown, weights=tilting.original, tilting=None)
 
     def _behind(self, chart: Chart) -> Forecast:
         """The forecast that a chart shows."""
-        return self.forecast if chart.judgement or self._unjudged is None else self._unjudged
+        return self.shown if chart.judgement or self._unjudged is None else self._unjudged
 
     def earlier(self, variables: Sequence[str]) -> Forecast | None:
         """The previous round, if it forecast all of these."""
-        previous = self.previous
+        previous = self._previous
         return previous if previous and set(variables) <= set(previous.variables) else None
 
     def fan(self, name: str, ax: Axes) -> Axes:
         """One chart. Under judgement, the model's own forecast is drawn over it."""
-        chart, own = self.shown[name], self._unjudged
+        chart, own = self.fans[name], self._unjudged
         moved = own is not None and not own.mean(chart.expression).equals(
-            self.forecast.mean(chart.expression)
+            self.shown.mean(chart.expression)
         )
         return plot_fan(
             self._behind(chart),
@@ -111,7 +149,7 @@ class Report:
     def chances(self, ax: Axes) -> Axes:
         """The probability of each event by date, with and without any judgement."""
         return plot_probability(
-            self.forecast,
+            self.shown,
             self.events,
             compare=self._unjudged,
             compare_label="Without judgement",
@@ -120,7 +158,7 @@ class Report:
 
     def overview(self) -> Axes:
         """A new figure of the first three charts and the events. Returns its first panel."""
-        names = list(self.shown)[:3]
+        names = list(self.fans)[:3]
         axes = style.panels(None, len(names) + 1, columns=2, size=(6.2, 3.9))
         for name, ax in zip(names, axes, strict=False):
             self.fan(name, ax)
@@ -131,7 +169,7 @@ class Report:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The charts asked for and the events, as text, at a few dates that are a year apart."""
-        future = self.forecast.dates.difference(self.forecast.history.index)
+        future = self.shown.dates.difference(self.shown.history.index)
         year = periods_per_year(future)
         dates = future[year - 1 :: year][:3] if len(future) >= year else future[-1:]
         rows = []
@@ -147,7 +185,7 @@ class Report:
 
     @cached_property
     def _whole(self) -> Forecast:
-        return self.forecast.with_nowcast()
+        return self.shown.with_nowcast()
 
     def _all_of(self, chart: Chart) -> Forecast:
         return self._whole if chart.judgement else self._behind(chart).with_nowcast()
@@ -158,14 +196,14 @@ class Report:
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         """A tidy table with a last column that says which rows are nowcasts."""
-        nowcast = table.index.get_level_values("date").isin(self.forecast.nowcast_dates)
+        nowcast = table.index.get_level_values("date").isin(self.shown.nowcast_dates)
         return table.assign(kind=np.where(nowcast, "nowcast", "forecast"))
 
     @cached_property
     def _quantiles(self) -> dict[str, pd.DataFrame]:
         return {
             name: self._open(self._all_of(c).quantiles(c.expression, QUANTILES), c.expression)
-            for name, c in self.shown.items()
+            for name, c in self._tabled.items()
         }
 
     @cached_property
@@ -178,14 +216,14 @@ class Report:
 
     def _missing(self) -> pd.DataFrame | None:
         """Quantiles of each value that the data lack."""
-        if (missing := self.forecast.missing) is None:
+        if (missing := self.shown.missing) is None:
             return None
         values = weighted_quantiles(missing.values, self.forecast.weights, np.array(QUANTILES))
-        absent = self.forecast.history.isna().stack()
+        absent = self.shown.history.isna().stack()
         cells = {gap_label(*cell): cell[::-1] for cell in absent.index[absent]}
         rows = [cells[gap] for gap in missing["gap"].values.tolist()]
         index = pd.MultiIndex.from_tuples(rows, names=["variable", "date"])
-        quarterly = self.fit._estimator.quarterly
+        quarterly = self.fit._estimator.quarterly if self.shown.dates.freqstr == "M" else ()
         lacking = [name not in quarterly or date.month % 3 == 0 for name, date in rows]
         return pd.DataFrame(values, index, QUANTILES)[lacking] if any(lacking) else None
 
@@ -212,8 +250,8 @@ class Report:
             tables["missing"] = missing
         if (years := year_table(self.forecast, self.years, QUANTILES)) is not None:
             tables["by_year"] = years
-        if self.revision is not None:
-            tables |= revision_tables(self.revision, self.shown)
+        if self._revision is not None:
+            tables |= revision_tables(self._revision, self.fans)
         if self.record is not None:
             tables["track_record"] = self.record.summary()
         if self.forecast.tilting is not None:
@@ -224,7 +262,11 @@ class Report:
             tables["outliers"] = outliers
         tables |= shock_tables(self.fit, self._responses, QUANTILES)
         convergence = self.fit.diagnose().table.rename_axis("parameter")
-        return tables | {"convergence": convergence, "data": self.fit.data}
+        return tables | {
+            "series": self.fit.series,
+            "convergence": convergence,
+            "data": self.fit.data,
+        }
 
     def _previous_years(self) -> pd.DataFrame | None:
         if (previous := self.previous) is None:
@@ -252,28 +294,31 @@ class Report:
 
     def html(self) -> str:
         """The page. The template escapes every piece of text."""
-        forecast, diagnosis = self.forecast, self.fit.diagnose()
+        forecast, diagnosis = self.shown, self.fit.diagnose()
         cautions = [] if forecast.tilting is None else forecast.tilting.cautions
         doubts = [] if (named := self.fit.identification) is None else named.cautions
         notes = dict.fromkeys([*forecast.notes, *cautions, *doubts, *self.warnings])
-        problems = forecast.check().problems
+        quantiles = {
+            name: as_text(table.rename(columns="{:.0%}".format))
+            for name, table in self._quantiles.items()
+        }
         fans = [
             {
                 "name": name,
-                "own": self._behind(self.shown[name]) is not forecast,
+                "own": self._behind(chart) is not forecast,
                 "picture": picture(self.fan(name, new_axes())),
-                "quantiles": as_text(table.rename(columns="{:.0%}".format)),
+                "quantiles": quantiles.pop(name),
                 "bins": as_text(self._bins[name], "{:.1%}") if name in self._bins else None,
             }
-            for name, table in self._quantiles.items()
+            for name, chart in self.fans.items()
         ]
         parts: dict[str, Any] = {}
         if "by_year" in self.tables:
             parts["years"] = years_as_text(self.tables["by_year"], self._previous_years())
         if self.previous is not None:
             parts["previous"] = self.previous.history.index[-1]
-        if self.revision is not None:
-            parts["revision"] = revision_section(self.revision, self.shown)
+        if self._revision is not None:
+            parts["revision"] = revision_section(self._revision, self.fans)
         if self.record is not None:
             parts["record"] = record_section(self.record)
         if self._responses is not None:
@@ -307,18 +352,23 @@ class Report:
                 "table": as_text(self.sources["share"], "{:z.0%}"),
             }
         convergence = self.tables["convergence"].round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
-        history = forecast.history
+        history = self.fit.data[forecast.variables]
         last = history.iloc[-1].isna()
         return rendered(
             "report.html",
             title=self.title,
             history=history.index,
-            future=forecast.dates.difference(history.index),
+            future=forecast.dates.difference(forecast.history.index),
             nowcasts=list(map(str, forecast.nowcast_dates)),
-            late={name: history[name].last_valid_index() for name in history if last[name]},
+            late={
+                name: own_dates(history[name]).last_valid_index() for name in history if last[name]
+            },
             diagnosis=diagnosis,
-            problems=problems,
-            notes=[note for note in notes if note not in problems],
+            unreliable=self.unreliable,
+            coarser=forecast.dates.freq != history.index.freq,
+            levels=quantiles,
+            series=series_section(self.fit),
+            notes=[note for note in notes if note not in self.unreliable],
             opening=opening(self.fit, forecast, self._unjudged, self.charts, self.events),
             about=self.about,
             summary=as_text(self.summary, "{}"),
@@ -346,6 +396,7 @@ def report(
     revision: Revision | None = None,
     record: Record | None = None,
     responses: xr.DataArray | None = None,
+    freq: str | None = None,
 ) -> None:
     """Write a self-contained HTML report, replacing `path` once it is whole.
 
@@ -357,13 +408,14 @@ def report(
     path : path
     title : str
     charts : dict, optional
-        Fans to show first, by title: expressions, or `Chart`s. Every variable gets one too.
+        Fans to show first, by title: expressions, or `Chart`s. Every variable gets one too, and
+        a level's is of its annual rate.
     events : event, list or dict, optional
     sources : DataFrame, optional
         The table from `uncertainty_sources`.
     years : dict, optional
         For the table by calendar year, `Forecast.to_frequency`'s ``how``, such as
-        ``{"growth": "growth"}``. By default it has averages.
+        ``{"growth": "growth"}``. By default it has averages, and for a level their growth.
     previous : Fit or Forecast, optional
         The previous round, whose medians join the fans and the table by year. Given its fit, the
         report also explains the revision.
@@ -375,6 +427,10 @@ def report(
     responses : DataArray, optional
         From `Fit.impulse_responses` or `Fit.exog_responses`, for a section on shocks. A fit from
         `Fit.identify` has one anyway, with its restrictions and by default 20 steps.
+    freq : {"M", "Q", "Y"}, optional
+        The frequency in which charts, events and tables count. By default it is the coarsest
+        among the series, so that with quarterly GDP among monthly series ``consecutive(2)`` means
+        two quarters. Shorter periods are averaged, unless `years` says otherwise.
     """
     if not isinstance(fit, Fit) or not isinstance(forecast, Forecast):
         raise InputError("report takes a fit, then a forecast, then a path.")
@@ -397,11 +453,14 @@ def report(
                 "The model has exogenous columns, so pass the previous round's forecast as "
                 "previous=, and fc.explain_revision(..., exog=, old_exog=) as revision=."
             )
-        horizon = len(forecast.dates.difference(forecast.history.index))
+        last = fit.data.index[-1]
+        horizon = (forecast.dates[-1].asfreq(last.freq, "end") - last).n
         revision = revision or explain_revision(previous, fit, horizon)
         previous = forecast_to(previous, revision, 0)
     if previous is not None:
-        require_earlier(previous, forecast.history)
+        require_earlier(
+            previous, fit.data if previous.dates.freq == fit.data.index.freq else forecast.history
+        )
     rounds: dict[str, Any] = {"previous": previous, "revision": revision, "record": record}
     page = Report(
         fit,
@@ -412,6 +471,7 @@ def report(
         sources,
         years=years or {},
         responses=responses,
+        freq=freq,
         **rounds,
     ).html()
     with replacing(path) as temporary:

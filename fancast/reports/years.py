@@ -8,6 +8,7 @@ import pandas as pd
 
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import checked_ways
+from fancast.forecasting.expressions import var
 from fancast.forecasting.forecast import Forecast
 
 _PAST, _AHEAD = 2, 5
@@ -23,20 +24,23 @@ _WORDS = {
 def year_table(
     forecast: Forecast, how: Mapping[str, str], levels: Sequence[float]
 ) -> pd.DataFrame | None:
-    """Quantiles by variable and year, after the last outturns. None if no year is complete."""
+    """Quantiles by variable and year, after the last outturns. None if no year is complete.
+
+    A level has the growth of its average, which is the published figure, unless `how` names it.
+    """
     ways, tables = checked_ways(how, forecast.variables), {}
+    grown = [name for name in forecast.levels if how.get(name, "growth") == "growth"]
     try:
-        annual = forecast.to_frequency("Y", ways).with_nowcast()
+        annual = forecast.to_frequency("Y", ways | dict.fromkeys(grown, "mean"))
     except InputError:
         return None
-    past = annual.history[annual.history.index < annual.dates[0]].iloc[-_PAST:]
-    for name, way in ways.items():
-        known = pd.DataFrame(dict.fromkeys(levels, past[name]))
-        table = pd.concat([known, annual.quantiles(name, levels)])
-        settled = annual.history[name].reindex(table.index).notna()
-        tables[name] = table.assign(
-            measure=_WORDS[way], kind=np.where(settled, "data", "forecast")
-        ).dropna()
+    annual = annual._reaching_back(min(len(annual.nowcast_dates) + _PAST, len(annual.history)))
+    for name, way in (ways | dict.fromkeys(grown, "growth")).items():
+        figure = var(name).annual_growth() if name in grown else var(name)
+        table, known = annual.quantiles(figure, levels), annual.past(figure).reindex(annual.dates)
+        table = table.where(known.isna(), known, axis=0).rename_axis(columns=None)
+        kind = np.where(known.notna(), "data", "forecast")
+        tables[name] = table.assign(measure=_WORDS[way], kind=kind).dropna()
     return pd.concat(tables, names=["variable", "year"])
 
 
