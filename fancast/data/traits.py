@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata, skew
 
 from fancast.data.dates import periods_per_year
+from fancast.errors import InputError
 
 type Array = NDArray[np.float64]
 
@@ -55,7 +56,7 @@ def rise(series: pd.Series) -> float:
 def _climbs(series: pd.Series) -> bool:
     """Whether it rises in nearly every year, as no rate does for long."""
     yearly = _yearly(series, series.to_numpy())
-    return bool(len(yearly) and np.mean(yearly > 0) > 0.93 and rise(series) > 0.98)
+    return bool(len(yearly) and np.mean(yearly > 0) > 0.8 and rise(series) > 0.98)
 
 
 def is_level(series: pd.Series) -> bool:
@@ -96,6 +97,19 @@ def grows_severalfold(series: pd.Series) -> bool:
     values = series.dropna().to_numpy()
     first, _, last = (np.abs(part).mean() for part in np.array_split(np.diff(values), 3))
     return 0 < 2.5 * values.min() < values.max() and last > 1.5 * first
+
+
+def require_own_units(what: str, values: Array, level: pd.Series) -> None:
+    """Refuse future `values` of a positive level that are plainly not levels, as growth is not."""
+    known = level.dropna()
+    yearly = _yearly(known, np.log(known.to_numpy()))
+    leeway = max(np.log(4), 2 * np.abs(yearly).max(initial=0))
+    first = values[~np.isnan(values)][:1]
+    if len(first) and not known.iloc[-1] * np.exp(-leeway) < first[0]:
+        raise InputError(
+            f"{what} starts at {first[0]:g}, and that column is a level, last {known.iloc[-1]:g}. "
+            f"Give it in those units. A rate is one of fc.var({level.name!r}).annual_growth()."
+        )
 
 
 def is_noisy(series: pd.Series) -> bool:

@@ -17,6 +17,8 @@ from fancast.forecasting.weighted import Origins, join_origins
 #: Makes another forecast from the same paths, such as one at a lower frequency.
 type View = Callable[[Forecast], Forecast]
 
+_NUDGE = 1e-5  #: in a log, for a derivative
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -85,8 +87,9 @@ class _Linear:
 
     @cached_property
     def means(self) -> Forecast:
-        """The view of each path's conditional mean."""
-        return self._with(self.moments["mean"])
+        """The view of each path's conditional mean, or for a series in logs its median."""
+        mean, logs = self.moments["mean"], self.forecast._in_logs()[:, None]
+        return self._with(mean.copy(data=np.exp(mean.values, out=mean.values.copy(), where=logs)))
 
     def _with(self, draws: xr.DataArray) -> Forecast:
         return self.view(replace(self.forecast, draws=draws))
@@ -95,20 +98,34 @@ class _Linear:
     def _zeros(self) -> Forecast:
         return self._with(0 * self.forecast.draws)
 
-    @cached_property
-    def _units(self) -> Forecast:
-        shape = self.forecast.draws.shape[1:]
-        units = np.eye(np.prod(shape) + 1, np.prod(shape), k=-1).reshape(-1, *shape)
-        first = {"sample": np.zeros(len(units), int)}  # any one past will show the weights
-        missing = self.forecast.missing
+    def _probe(self, paths: Array) -> Forecast:
+        """The view of some made-up paths. Any one past will show an expression's weights."""
+        first, missing = {"sample": np.zeros(len(paths), int)}, self.forecast.missing
         probe = replace(
             self.forecast,
-            draws=self.forecast.draws[first].copy(data=units),
-            weights=np.full(len(units), 1 / len(units)),
+            draws=self.forecast.draws[first].copy(data=paths),
+            weights=np.full(len(paths), 1 / len(paths)),
             conditional=None,
             missing=None if missing is None else missing[first],
         )
         return self.view(probe)
+
+    @cached_property
+    def _units(self) -> Forecast:
+        shape = self.forecast.draws.shape[1:]
+        return self._probe(np.eye(np.prod(shape) + 1, np.prod(shape), k=-1).reshape(-1, *shape))
+
+    def log_weights(self, expression: Expression, least: float) -> Array:
+        """As `weights`, for log(expression - least) in the log of its one variable.
+
+        That is linear for a growth rate, and very nearly so for an average over a few dates.
+        """
+        paths = self.forecast.draws.values
+        steps, at = paths.shape[1], self.forecast.variables.index(expression.variables[0])
+        nudged = np.tile(np.median(paths, axis=0), (steps + 1, 1, 1))
+        nudged[..., at] *= np.exp(_NUDGE * np.eye(steps + 1, steps, k=-1))
+        logs = np.log(self._probe(nudged).evaluate(expression).values - least)
+        return (logs[1:] - logs[0]).T[..., None] / _NUDGE * np.eye(paths.shape[2])[at]
 
     def weights(self, expression: Expression, values: Array) -> Array | None:
         """(step, step of the path, variable), or None. `values` are the expression's."""
@@ -120,30 +137,6 @@ class _Linear:
             rebuilt = base + paths.reshape(len(paths), -1) @ weights.T
             linear = np.allclose(rebuilt, values, rtol=1e-7, atol=1e-7 * np.median(np.abs(values)))
         return weights.reshape(-1, *paths.shape[1:]) if linear else None
-
-
-def _log_growth(
-    forecast: Forecast, expression: Expression, steps: NDArray[np.intp], dynamics: Dynamics | None
-) -> tuple[Array, Array] | None:
-    """The moments of log(100 + growth), (sample, step), if it is the growth of a series in logs.
-
-    `steps` count from 0. Without `dynamics`, the variance is NaN once the base is in the future.
-    """
-    if expression._growth is None or forecast.conditional is None:
-        return None
-    name, span = expression._growth
-    at, lag = forecast.variables.index(name), growth_lag(span, forecast.history, [name])
-    if not forecast._in_logs()[:, at].all():
-        return None
-    future = forecast._reaching_back(0).conditional.isel(variable=at)  # type: ignore[union-attr]
-    past = np.log(forecast._known(name, forecast.history.index[-lag:]))
-    means = np.hstack([past, future["mean"].values])
-    variance = np.where(steps < lag, future["variance"].values[:, steps], np.nan)
-    if dynamics is not None:
-        changes = np.eye(dynamics.horizon) - np.eye(dynamics.horizon, k=-lag)
-        weights = changes[steps, :, None] * np.eye(len(forecast.variables))[at]
-        variance = np.linalg.diagonal(dynamics.covariance(weights))
-    return np.log(100) + means[:, steps + lag] - means[:, steps], variance
 
 
 def target_floors(targets: Sequence[Expression], floors: Mapping[str, Any]) -> list[Any]:
@@ -166,8 +159,9 @@ def predict(
 ) -> Prediction:
     """Reduce `forecast`, or a `view` of it, to those targets and events whose variables it has.
 
-    With the `dynamics` behind it, every linear target gets exact conditional densities. Without,
-    only plain variables do. Steps below 1 are nowcasts, which have none.
+    With the `dynamics` behind it, every linear target gets exact conditional densities, as do a
+    series in logs and its growth. Without, only plain variables do, and such growth while it is on
+    a date of history. Steps below 1 are nowcasts, which have none.
     """
     forecast = forecast._floored(forecast.floors)  # in a pool, some paths may be lower
     known, viewed, back = set(forecast.variables), view(forecast), max(0, 1 - min(steps))
@@ -192,24 +186,32 @@ def predict(
         values[..., at] = whole[:, rows]
         if moments is None or not future.any():
             continue
-        if (name := expression._variable) is not None and viewed is forecast:
-            position = forecast.variables.index(name)
+        subject = expression._growth[0] if expression._growth else expression._variable
+        position = 0 if subject is None else forecast.variables.index(subject)
+        if expression._variable is not None and viewed is forecast:
+            mode[:, future, at] = moments["mean"].values[:, ahead, position]
             variance[:, future, at] = moments["variance"].values[:, ahead, position]
             first_step.append(np.eye(len(known))[[position]])
             in_logs[:, 0, at] = logged[:, position]
-        elif viewed is forecast and (grown := _log_growth(forecast, expression, ahead, dynamics)):
-            mode[:, future, at], variance[:, future, at] = grown
-            in_logs[:, 0, at], least[at] = True, -100.0
-            continue
+        elif subject is not None and logged[:, position].all():
+            in_logs[:, 0, at], least[at] = True, -100.0 if expression._growth else 0.0
+            mode[:, future, at] = np.log(linear.means.evaluate(expression)[:, ahead] - least[at])
+            if dynamics:
+                weights = linear.log_weights(expression, least[at])
+                variance[:, future, at] = np.linalg.diagonal(dynamics.covariance(weights[ahead]))
+                if not weights[0, 1:].any():
+                    first_step.append(weights[0, :1])
+            elif viewed is forecast and expression._growth:
+                lag = growth_lag(expression._growth[1], forecast.history, [subject])
+                own = moments["variance"].values[:, ahead, position]
+                variance[:, future, at] = np.where(ahead < lag + forecast._overlap, own, np.nan)
         elif bent & set(expression.variables):
             continue
-        elif dynamics and (weights := linear.weights(expression, whole[:, back:])) is not None:
-            variance[:, future, at] = np.linalg.diagonal(dynamics.covariance(weights[ahead]))
-            if not weights[0, 1:].any():
-                first_step.append(weights[0, :1])
-        else:
-            continue
-        mode[:, future, at] = linear.means.evaluate(expression).values[:, ahead]
+        elif dynamics and (slopes := linear.weights(expression, whole[:, back:])) is not None:
+            mode[:, future, at] = linear.means.evaluate(expression).values[:, ahead]
+            variance[:, future, at] = np.linalg.diagonal(dynamics.covariance(slopes[ahead]))
+            if not slopes[0, 1:].any():
+                first_step.append(slopes[0, :1])
     if dynamics and 1 in steps and len(first_step) == len(targets) > 1:
         covariance = dynamics.covariance(np.array(first_step))
     chances = [scored.probability(event).to_numpy()[rows] for event in events.values()]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.data.traits import require_own_units
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import Array, aggregate, checked_ways
 from fancast.forecasting.expressions import Event, Expression, growth_lag
@@ -77,6 +78,8 @@ def centred(forecast: Any, medians: Any) -> Any:
         )
         if not (given := ~np.isnan(target)).any():
             raise InputError(f"The path of {expression} holds no values.")
+        if expression._variable in moved.levels:
+            require_own_units(f"The path of {expression}", target, moved.history[name])
         before, done = moved.quantiles(expression, 0.5)[0.5].to_numpy(), done | {name}
         moved = _shifted(moved, expression, name, before, target)
         after = moved.quantiles(expression, 0.5)[0.5].to_numpy()

@@ -27,7 +27,7 @@ from fancast.evaluation.backtesting.store import Store
 from fancast.evaluation.backtesting.timeline import Timeline, Transform
 from fancast.evaluation.backtesting.workers import Workers
 from fancast.evaluation.censoring import highest
-from fancast.forecasting.expressions import labelled_events, labelled_expressions
+from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
 from fancast.inference.chains import available_cores
 from fancast.models.base.floors import Floors, floor_in_force, frozen_floors
 from fancast.models.base.model import Model
@@ -87,7 +87,8 @@ def backtest(
     window : int, optional
         Fit to this many rows, rolling. By default the sample expands.
     expressions, events : list or dict, optional
-        What to score. By default, every variable that a model forecasts.
+        What to score. By default, every variable that a model forecasts, or for a level whose
+        vintages have different bases its annual growth.
     columns : dict, optional
         For a model that should not see every column, the ones it does see.
     transform : function, optional
@@ -151,7 +152,10 @@ def backtest(
     names = list(timeline.known(dates[-1]).columns)
     common = frozen_floors("floors", {} if floors is None else floors)
     require_columns(names, common, "the data, though floors names it")
-    targets = labelled_expressions(names if expressions is None else expressions)
+    rebased = vetting.rebased_levels(timeline, final, dates)
+    usual = [var(name).annual_growth() if name in rebased else name for name in names]
+    targets = labelled_expressions(usual if expressions is None else expressions)
+    vetting.require_one_base(targets, rebased)
     happenings = {} if events is None else labelled_events(events)
     for expression in (*targets.values(), *happenings.values()):
         require_columns(names, expression.variables, "the data")

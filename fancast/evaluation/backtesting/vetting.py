@@ -5,13 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from fancast.data.traits import in_logs, is_level
 from fancast.errors import ConvergenceWarning, InputError, require_choice, warn
 from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.evaluation.backtesting.published import ByRound, PublishedHistograms
 from fancast.evaluation.backtesting.refit import Refit
 from fancast.evaluation.backtesting.rivals import Classical, Pool, Published, RandomWalk
+from fancast.evaluation.backtesting.timeline import Timeline
 from fancast.forecasting.expressions import Expression
 from fancast.models.base.model import Model
+
+_RECENT = 12  #: a vintage's last rows, by which its base is judged
+_LARGEST_REVISION = 0.02  #: of a level, as a share of it
 
 
 def check_entries(models: Mapping[str, Any]) -> None:
@@ -63,6 +68,25 @@ def check_published(
                 f"{name!r} has no forecast for any of these origins and horizons, so it will not "
                 "be scored. If its dates are of a lower frequency than the data, set freq=."
             )
+
+
+def rebased_levels(timeline: Timeline, final: pd.DataFrame, origins: pd.PeriodIndex) -> list[str]:
+    """The levels that the first or the last origin's vintage has on another base than `final`."""
+    rebased = set()
+    for origin in origins[[0, -1]] if timeline.vintages else ():
+        ratios = (timeline.known(origin) / final).dropna(how="all").iloc[-_RECENT:].median()
+        rebased |= set(ratios.index[(ratios - 1).abs() > _LARGEST_REVISION])
+    levels = [name for name in final if name in rebased and is_level(final[name])]
+    return [name for name in levels if not in_logs(final[name])]
+
+
+def require_one_base(targets: Mapping[str, Expression], rebased: list[str]) -> None:
+    """Refuse to score a level against outturns in other units."""
+    for name in {each._variable for each in targets.values()}.intersection(rebased):
+        raise InputError(
+            f"The vintages of {name!r} have different bases, so its level cannot be scored. Score "
+            f"fc.var({name!r}).annual_growth()."
+        )
 
 
 def _columns(job: Refit) -> list[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import chdtrc, softmax
 
 from fancast.data.memory import require_memory
+from fancast.data.traits import require_own_units
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditioning import (
@@ -52,6 +53,7 @@ def simulate_given(
     projection, names = _with_named_shocks(estimator, projection, through)
     request, dynamics, shocks = projection.request, projection.undone, projection.shocks
     conditions = read_conditions(given, projection.history, request.dates)
+    _require_levels(conditions, projection)
     _require_updatable(update_parameters, conditions, through)
     if (floors := projection.floors) is not None:
         future = floors.loc[request.dates]
@@ -133,6 +135,14 @@ def _with_named_shocks(
 
 def _quoted(names: np.ndarray) -> str:
     return ", ".join(map(repr, names.tolist()))
+
+
+def _require_levels(conditions: Conditions, projection: Projection) -> None:
+    own = np.array([not each.lag for each in conditions.measures])
+    for at, (name, series) in enumerate(projection.history.items()):
+        if name in projection.preparation.levels:
+            values = conditions.value[own & (conditions.variable == at)]
+            require_own_units(f"given[{name!r}]", values, series)
 
 
 def _gauge(projection: Projection, conditions: Conditions) -> Gauge:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fancast.data.frames import gap_label
+from fancast.data.traits import require_own_units
 from fancast.forecasting.dynamics import Dynamics, samples_of
 from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
@@ -217,5 +218,7 @@ def future_regressors(preparation: Preparation, future: pd.DataFrame) -> pd.Data
     """What the family takes for future values of exogenous columns, given in their own units."""
     if future.columns.empty:
         return future
+    for name in future.columns.intersection(preparation.levels):
+        require_own_units(f"exog[{name!r}]", future[name].to_numpy(), preparation.published[name])
     whole = pd.concat([preparation.published[future.columns].iloc[-1:], future])
     return preparation.modelled(whole).iloc[1:]

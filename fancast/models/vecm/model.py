@@ -33,6 +33,7 @@ from fancast.models.vecm.problem import Problem
 from fancast.models.vecm.relations import (
     RESTRICTED_TERM,
     Relations,
+    by_name,
     frozen_relations,
     normalise,
     restrict,
@@ -160,7 +161,7 @@ class VECM(Model[VECMFit]):
         return Expectations(self._treatment, remedies, bool(self.seasonal))
 
     def _roles(self) -> Roles:
-        related = [name for row in cast(Any, self.relations or {}).values() for name in row]
+        related = [name for row in by_name(self.relations or {}).values() for name in row]
         return Roles(self.exog, as_given=related, keeps_levels=True, seasonal_terms=True)
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
