@@ -182,7 +182,10 @@ def test_cautions_suit_levels(levels):
         ({"exog": "oil"}, "no variable 'oil'"),
         ({"prior": Prior(initial_mean={"outptu": 1})}, "initial_mean names it. Did you mean"),
         ({"prior": fc.StructuralVARPrior()}, "must be an fc.ConjugateVARPrior"),
-        ({"lags": 70, "prior": Prior(1e4, 0, 1e-4, 0, 1e-4, 0)}, "singular to rounding"),
+        (
+            {"lags": 70, "outliers": (), "prior": Prior(1e4, 0, 1e-4, 0, 1e-4, 0)},
+            "singular to rounding",
+        ),
         ({"lags": 80}, "Too few rows"),
     ],
 )
