@@ -10,7 +10,7 @@ from scipy import stats
 from fancast.data.dates import periods_per_year
 from fancast.data.frequency import in_quarters
 from fancast.data.seasons import seasonal_share
-from fancast.data.traits import rise
+from fancast.data.traits import once_a_quarter, rise
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
@@ -77,6 +77,7 @@ def cautions(expected: Expectations, estimator: Estimator) -> Iterator[str]:
         found += [
             sign(in_quarters(free) if name in estimator.quarterly else free) for sign in signs
         ]
+        found.append(None if name in estimator.quarterly else _undeclared_quarters(series))
         found.append(_far_below(series.dropna(), floors[name]))
     yield from filter(None, found)
     yield from expected.further(estimator)
@@ -117,6 +118,15 @@ def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
     return (
         f"The data have outliers, which move over {OUTLIER} times as far as is usual: "
         f"{listed}. {remedy}"
+    )
+
+
+def _undeclared_quarters(series: pd.Series) -> str | None:
+    if not once_a_quarter(series):
+        return None
+    return (
+        f"{series.name!r} has one value a quarter, and the model takes each for that month's own. "
+        "If it is the quarter's, name it in quarterly=, or leave that argument to the data."
     )
 
 

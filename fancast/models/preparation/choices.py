@@ -19,13 +19,6 @@ from fancast.models.base.quarterly import require_quarterly
 from fancast.models.preparation.options import Roles, given, is_auto
 from fancast.models.preparation.preparation import Preparation
 
-_FEWEST_QUARTERS = 4
-
-
-def _once_a_quarter(series: pd.Series) -> bool:
-    dates = series.index[series.notna()]
-    return dates.freqstr == "M" and len(dates) >= _FEWEST_QUARTERS and not np.ptp(dates.month % 3)
-
 
 def _at_quarter_ends(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """`data` with the one value a quarter of these columns in that quarter's last month."""
@@ -76,7 +69,7 @@ class _Chooser:
         if not is_auto(setting := self.model.quarterly):
             names = _listed("quarterly", tuple(setting), self.series, ())
             require_quarterly(self.data[names])
-        elif names := [name for name in self.series if _once_a_quarter(self.data[name])]:
+        elif names := [name for name in self.series if traits.once_a_quarter(self.data[name])]:
             self.data = _at_quarter_ends(self.data, names)
             for name in names:
                 self.reasons[name].append("it has one value a quarter")
