@@ -76,6 +76,7 @@ nav:
   - Guide:
       - Data:
           - data.md
+          - preparation.md
           - downloads.md
           - vintages.md
           - mixed-frequency.md

@@ -244,7 +244,9 @@ def test_a_revision_runs_from_one_rounds_level_to_the_next(name):
 
 
 def test_the_evidence_of_a_level_is_in_its_own_units():
-    fits = [fc.StructuralVAR(1).fit(unit * us()["cpi"], **SHORT | {"draws": 400}) for unit in (1, 10)]
+    fits = [
+        fc.StructuralVAR(1).fit(unit * us()["cpi"], **SHORT | {"draws": 400}) for unit in (1, 10)
+    ]
     one, ten = (fc.evidence(fit, seed=1) for fit in fits)
     difference = len(fits[0]._estimator.counted) * np.log(10)
     assert one.log - ten.log == pytest.approx(difference, abs=5 * np.hypot(one.se, ten.se))
