@@ -14,13 +14,14 @@ type Array = NDArray[np.float64]
 
 FEWEST_YEARS = 3
 _RECENT_YEARS = 15
-_LEAST_SHARE, _LARGEST_P = 0.25, 1e-4
+_LEAST_SHARE = 0.25
+_LARGEST_P, _LARGEST_RECENT_P = 1e-4, 1e-6  #: for the whole sample, and for its last years
 _HALF_LIVES = (2.0, 4.0, 8.0, 32.0)  #: in years, of a value's weight in its season's factor
 _OUTLIER = 3.0  #: robust sds, at which a value has half its weight
 _PASSES = 4
 
 
-def _share(changes: Array, seasons: NDArray[np.int64], period: int) -> float:
+def _share(changes: Array, seasons: NDArray[np.int64], period: int, p: float) -> float:
     """The share of the ranks' variance that the season explains, if an F test leaves no doubt."""
     counts = np.bincount(seasons, minlength=period)
     if counts.min() < FEWEST_YEARS or not np.ptp(changes):
@@ -29,7 +30,7 @@ def _share(changes: Array, seasons: NDArray[np.int64], period: int) -> float:
     share = np.sum(np.bincount(seasons, ranks) ** 2 / counts) / np.sum(ranks**2)
     within = len(ranks) - period
     ratio = share / (period - 1) / (max(1 - share, 1e-12) / within)
-    return float(share) if fdtrc(period - 1, within, ratio) < _LARGEST_P else 0.0
+    return float(share) if fdtrc(period - 1, within, ratio) < p else 0.0
 
 
 def seasonal_share(series: pd.Series, period: int, level: bool = False) -> float:
@@ -43,8 +44,8 @@ def seasonal_share(series: pd.Series, period: int, level: bool = False) -> float
     for each, least in tests if level else tests[:1]:
         seen = ~np.isnan(each)
         values, seasons = each[seen], np.flatnonzero(seen) % period
-        for first in (0, -_RECENT_YEARS * period):
-            if (share := _share(values[first:], seasons[first:], period)) >= least:
+        for first, p in ((0, _LARGEST_P), (-_RECENT_YEARS * period, _LARGEST_RECENT_P)):
+            if (share := _share(values[first:], seasons[first:], period, p)) >= least:
                 found = max(found, share)
     return found
 

@@ -14,9 +14,10 @@ from fancast.data.traits import once_a_quarter, rise
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
-from fancast.models.base.outliers import OutlierTreatment
+from fancast.models.base.outliers import HeavyTails, OutlierTreatment
 
 OUTLIER = 8  #: standard deviations
+LARGE_OUTLIER = 10  #: the same for a family whose volatility can absorb lesser ones
 MEMORY = 0.6  #: the first autocorrelation that parts levels from growth rates
 WILD = 6  #: times the size of recent changes
 TREND_VAR = "fc.TrendVAR(), which takes its prior from each series"
@@ -100,10 +101,12 @@ def _late_start(estimator: Estimator) -> Iterator[str]:
 
 def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
     sample = estimator.observed.index
+    size = LARGE_OUTLIER if isinstance(treatment, HeavyTails) else OUTLIER
     found = {
         name: dates
         for name in estimator.observed
-        if len(dates := outlying(estimator.data[name]).intersection(sample))
+        if name not in estimator.preparation.floors
+        and len(dates := outlying(estimator.data[name], size).intersection(sample))
     }
     every = pd.PeriodIndex(sorted(set().union(*found.values())), freq=sample.freq)
     if not found or not (remedy := treatment.remedy(estimator, every)):
@@ -116,7 +119,7 @@ def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
         if (named := [str(date) for date in dates if date in left])
     )
     return (
-        f"The data have outliers, which move over {OUTLIER} times as far as is usual: "
+        f"The data have outliers, which move over {size} times as far as is usual: "
         f"{listed}. {remedy}"
     )
 

@@ -99,7 +99,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
         if not is_auto(self.outliers):
             return self, []
         series = data.drop(columns=list(self.exog), errors="ignore")
-        dates, pandemic, remarks = outlying_dates(series), self.pandemic, []
+        dates, pandemic, remarks = outlying_dates(series, preparation), self.pandemic, []
         during = [date for date in dates if in_pandemic(date, pandemic or ONSET)]
         if (
             during

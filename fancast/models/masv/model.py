@@ -192,7 +192,7 @@ class MASV(Model[MASVFit]):
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         if not is_auto(self.errors):
             return self, []
-        errors, remarks = chosen_errors(data.iloc[:, :1])
+        errors, remarks = chosen_errors(data.iloc[:, :1], preparation)
         return self._with(errors=errors), remarks
 
     def _scale(self, estimator: MASVEstimator) -> Iterator[str]:

@@ -4,26 +4,38 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from fancast.data.dates import periods_per_year
 from fancast.data.frames import ragged_rows
-from fancast.models.base.cautions import OUTLIER, outlying
+from fancast.models.base.cautions import LARGE_OUTLIER, OUTLIER, outlying
+from fancast.models.preparation.preparation import Preparation
 
-#: Standard deviations, for a family whose volatility can absorb lesser ones.
-LARGE_OUTLIER = 10
+_MOST_DUMMIED = 8  #: dates at which a column is not 0, for it to count as a dummy for outliers
 _MULTIPLE = 20.0  #: of the errors' sd, at a date that has a gap and so cannot be excluded
 
 
-def outlying_dates(data: pd.DataFrame, size: float = OUTLIER) -> list[pd.Period]:
-    """The dates at which any column is `outlying`."""
-    return sorted({date for name in data for date in outlying(data[name], size)})
+def outlying_dates(
+    series: pd.DataFrame, preparation: Preparation, size: float = OUTLIER
+) -> list[pd.Period]:
+    """The dates at which any of the prepared `series` is `outlying`.
+
+    A rate with a floor moves in steps, which are no outliers. An episode for which the user has a
+    dummy is left to that.
+    """
+    free = [name for name in series if name not in preparation.floors]
+    dates = sorted({date for name in free for date in outlying(series[name], size)})
+    moves = preparation.published.drop(columns=series.columns).fillna(0) != 0
+    dummied = moves.loc[:, moves.sum() <= _MOST_DUMMIED].any(axis=1)
+    near = dummied.rolling(4 * periods_per_year(moves.index) + 1, 1, center=True).max() > 0
+    return [date for date in dates if not near[date]]
 
 
 def _listed(dates: Sequence[pd.Period]) -> str:
     return ", ".join(map(str, dates[:6])) + (f" and {len(dates) - 6} more" if dates[6:] else "")
 
 
-def chosen_errors(data: pd.DataFrame) -> tuple[str, list[str]]:
+def chosen_errors(series: pd.DataFrame, preparation: Preparation) -> tuple[str, list[str]]:
     """A family's ``errors``, and what to say of them."""
-    if not (dates := outlying_dates(data, LARGE_OUTLIER)):
+    if not (dates := outlying_dates(series, preparation, LARGE_OUTLIER)):
         return "normal", []
     return "student", [f"Errors are Student-t, because of outliers in {_listed(dates)}."]
 

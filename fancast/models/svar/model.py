@@ -177,7 +177,7 @@ class StructuralVAR(Model[StructuralVARFit]):
         if not is_auto(self.outliers):
             return settled, []
         series = data[self._variables(data)]
-        outliers, remarks = chosen_outliers(series, outlying_dates(series), self.lags)
+        outliers, remarks = chosen_outliers(series, outlying_dates(series, preparation), self.lags)
         return settled._with(outliers=outliers), remarks
 
     def _estimator(self, data: pd.DataFrame) -> StructuralVAREstimator:

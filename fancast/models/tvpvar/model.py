@@ -109,7 +109,9 @@ class TVPVAR(Model[TVPVARFit]):
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         if not is_auto(self.errors):
             return self, []
-        errors, remarks = chosen_errors(data.drop(columns=list(self.exog), errors="ignore"))
+        errors, remarks = chosen_errors(
+            data.drop(columns=list(self.exog), errors="ignore"), preparation
+        )
         return self._with(errors=errors), remarks
 
     def _estimator(self, data: pd.DataFrame) -> TVPVAREstimator:

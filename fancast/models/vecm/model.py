@@ -169,7 +169,9 @@ class VECM(Model[VECMFit]):
             return self, []
         series = data.drop(columns=list(self.exog), errors="ignore")
         adjusting = series.drop(columns=list(self.forcing), errors="ignore")
-        outliers, remarks = chosen_outliers(series, outlying_dates(adjusting), self.lags)
+        outliers, remarks = chosen_outliers(
+            series, outlying_dates(adjusting, preparation), self.lags
+        )
         return self._with(outliers=outliers), remarks
 
     def _estimator(self, data: pd.DataFrame) -> VECMEstimator:

@@ -102,6 +102,14 @@ def test_the_families_that_need_telling_are_told_of_a_pandemic(name):
         assert {"2020Q2", "2020Q3", "2020Q4", "2021Q1"} <= set(hit.model.outliers)
 
 
+def test_an_outlier_that_has_the_users_own_dummy_is_left_to_it():
+    data = us()[["cpi"]].assign(strike=lambda d: d.index == "1995Q2")
+    data.loc["1995Q2":, "cpi"] *= 0.85
+    assert "1995Q2" in fc.StructuralVAR()._bind(data[["cpi"]]).preparation.model.outliers
+    settled = fc.StructuralVAR(exog=["strike"])._bind(dated_frame(data)).preparation.model
+    assert "1995Q2" not in settled.outliers
+
+
 def test_fred_series_agree_with_their_transformation_codes():
     data = fc.read(outside("data/fred_qd_full.csv"))
     codes = pd.read_csv(outside("data/fred_tcodes.csv")).query("database == 'qd'")
