@@ -15,7 +15,11 @@ from tools.manual import reference, tutorials
 
 ROOT = Path(__file__).parents[2]
 #: Files outside docs/ that are pages too.
-BORROWED = {"README.md": "overview.md", "CONTRIBUTING.md": "contributing.md"}
+BORROWED = {
+    "README.md": "overview.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
 #: The theme fetches its own stand-in for workers unless a script's name has "iframe-worker".
 WORKER = "assets/iframe-worker.js"
 
