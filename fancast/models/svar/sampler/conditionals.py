@@ -23,6 +23,8 @@ from fancast.models.svar.sampler.contemporaneous import cycle_rows, normalise
 from fancast.models.svar.sampler.jumps import jump
 from fancast.models.svar.sampler.state import State
 
+STABILITY_CHECKS = 6  #: in one update of the coefficients
+
 
 @kernel
 def move_coefficients(
@@ -85,7 +87,9 @@ def update_coefficients(
 
     The prior is independent across the first kind and the likelihood across the second, so the
     pair mixes whichever dominates, at a cost of 2 n k^3 rather than (n k)^3. If the VAR must be
-    stable, each draw is a proposal that is accepted if it is. Returns the share accepted.
+    stable, the draws are made in up to `STABILITY_CHECKS` runs, since in a large VAR a check costs
+    far more than a draw. A run goes forwards or backwards at random, which makes it reversible, so
+    it is a proposal that is accepted if it ends stable. Returns the share accepted.
     """
     coefficients, matrix = state.coefficients, state.contemporaneous
     sd = problem.coefficient_sd * np.where(problem.lagged, state.tightness, 1.0)
@@ -97,13 +101,17 @@ def update_coefficients(
     if not problem.stable:
         move_coefficients(coefficients, directions, pulls, gram, score, *prior, noise)
         return 1.0
+    runs = np.array_split(np.arange(len(directions)), min(len(directions), STABILITY_CHECKS))
     accepted = 0
-    for at in range(len(directions)):
-        one, proposal, moved = slice(at, at + 1), coefficients.copy(), score.copy()
-        move_coefficients(proposal, directions[one], pulls[one], gram, moved, *prior, noise[one])
+    for run in runs:
+        order = run[::-1] if len(run) > 1 and rng.random() < 0.5 else run
+        proposal, moved = coefficients.copy(), score.copy()
+        move_coefficients(
+            proposal, directions[order], pulls[order], gram, moved, *prior, noise[order]
+        )
         if admissible(problem, proposal):
             coefficients[:], score, accepted = proposal, moved, accepted + 1
-    return accepted / len(directions)
+    return accepted / len(runs)
 
 
 def _slice_tightness(

@@ -45,6 +45,11 @@ def test_sweep_keeps_the_joint_distribution(name):
     assert_small(scores(name))
 
 
+def test_stability_may_be_checked_after_several_draws(monkeypatch):
+    monkeypatch.setattr(conditionals, "STABILITY_CHECKS", 2)
+    assert_small(scores("stable"))
+
+
 def assert_caught(name):
     planted = scores(name)
     assert np.abs(planted).max() > critical_value(len(planted))
