@@ -17,6 +17,7 @@ from benchmarks.measure import cpu_seconds, efficiency
 
 #: stochvol 3.2.7's fast sampler on the same returns, recorded on a similar machine under load.
 STOCHVOL = {"microseconds": 219.0, "ESS per CPU s": 52.0}
+PLAIN = fc.MASV(mean=None, ma=0, prior=fc.MASVPrior(scale="paper"))._as_given()
 
 
 def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
@@ -38,9 +39,8 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
 
 
 def plain_volatility(returns: pd.DataFrame) -> None:
-    model = fc.MASV(mean=None, ma=0)._as_given()
-    ours = cycle_cost(model, returns)
-    ours |= efficiency(partial(model.fit, returns, 1000, 300, seed=1, sampler="direct", **OPTIONS))
+    ours = cycle_cost(PLAIN, returns)
+    ours |= efficiency(partial(PLAIN.fit, returns, 1000, 300, seed=1, sampler="direct", **OPTIONS))
     print(f"\nPlain stochastic volatility, T = {len(returns):,}")
     for name, theirs in STOCHVOL.items():
         print(f"{name}: {ours[name]:.0f}, which is {ours[name] / theirs:.2f} times stochvol's")
@@ -48,7 +48,7 @@ def plain_volatility(returns: pd.DataFrame) -> None:
 
 def scaling(returns: pd.DataFrame) -> None:
     rows = {}
-    for name, model in {"SV": fc.MASV(mean=None, ma=0), "UC-MA": fc.preset("UC-MA")}.items():
+    for name, model in {"SV": PLAIN, "UC-MA": fc.preset("UC-MA")}.items():
         for dates in (1_300, 4_100, 13_000):
             index = pd.period_range("1980-01-01", periods=dates, freq="D")
             data = pd.DataFrame({"y": np.resize(returns.to_numpy().ravel(), dates)}, index)

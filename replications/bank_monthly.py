@@ -19,7 +19,7 @@ MODELS = {
         fc.TrendVAR(anchors={"inflation": (1.5, 2.5)}, prior=fc.TrendVARPrior(cross_tightness=0.1)),
         ["inflation", "oil"],
     ),
-    "AR(12)": (fc.MASV(fc.AR(12), 0), ["inflation"]),
+    "AR(12)": (fc.MASV(fc.AR(12), 0, prior=fc.MASVPrior(scale="paper")), ["inflation"]),
 }
 POOL, MONTHS = "Monthly pool", 36
 #: By the month in which it took effect: a change in the standard rate, and when it was announced.

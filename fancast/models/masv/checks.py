@@ -6,6 +6,7 @@ import pandas as pd
 from fancast.errors import InputError
 from fancast.inference.states.precision_sampler import LARGEST_SUM
 from fancast.models.masv.problem import CONSTANT, Problem, observed_cases, rough_variance
+from fancast.models.masv.scales import least_squares
 
 _SURPRISE = 4.0  #: standard deviations
 
@@ -20,8 +21,8 @@ def require_computable(problem: Problem, name: str) -> None:
     if summed > LARGEST_SUM / 100:
         raise InputError(
             f"Column {name!r} is far too large for the prior: it reaches "
-            f"{np.abs(response + problem.level).max():.3g}. Rescale it, or raise the "
-            "prior's trend_scale and the variance of the mean's first value."
+            f"{np.abs(response + problem.level).max():.3g}. Raise the prior's trend_scale "
+            "and the variance of the mean's first value, or leave them unset."
         )
 
 
@@ -52,9 +53,8 @@ def scale_conflicts(problem: Problem, trend: bool) -> list[str]:
                 f"the series starts near {first + problem.level:.3g}, far from initial_trend_mean"
             )
     elif design.size:
-        inverse = np.linalg.pinv(design)
-        spread = np.sqrt(1 / problem.coefficient_precision + variance * (inverse**2).sum(axis=1))
-        for estimate in (inverse @ response)[np.abs(inverse @ response) > _SURPRISE * spread][:1]:
+        estimates = least_squares(response, design)
+        for estimate in estimates[estimates**2 * problem.coefficient_precision > _SURPRISE**2][:1]:
             conflicts.append(
                 f"least squares gives a coefficient of {estimate:.3g}, beyond coefficient_variance"
             )

@@ -42,6 +42,7 @@ from fancast.models.masv.sampler.sweep import (
     traced_rates,
     traced_states,
 )
+from fancast.models.masv.scales import least_squares
 from fancast.models.masv.simulation import future_dynamics
 from fancast.models.masv.variables import Layout
 
@@ -113,7 +114,7 @@ class MASVEstimator(Estimator):
         np.empty(min(200 * state.log_variances.size, 4_000_000))
         state.ma[:] = rng.uniform(-0.5, 0.5, len(state.ma)) / max(len(state.ma), 1)
         if not problem.drifting and problem.design.size:
-            state.coefficients[0] = np.linalg.lstsq(problem.design, problem.response)[0]
+            state.coefficients[0] = least_squares(problem.response, problem.design)
             while not is_stationary(problem, state.coefficients[0]):
                 state.coefficients[0, 1:] *= 0.99 ** np.arange(1, problem.lags + 1)
         errors = mean_errors(problem, state.coefficients)

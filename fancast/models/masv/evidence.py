@@ -29,7 +29,8 @@ class MASVIntegrand(ModelIntegrand):
         self.changing = np.flatnonzero(problem.kinds != CONSTANT).tolist()
         table = {"ma": priors.normal(0, problem.ma_variance**0.5)}
         if not problem.drifting and len(sd):
-            table |= dict.fromkeys(("intercept", "ar", "coefficients"), priors.normal(0, sd[0]))
+            table["intercept"], table["ar"] = priors.normal(0, sd[0]), priors.normal(0, sd[1:])
+            table["coefficients"] = priors.normal(0, sd)
         table["drift_variance_log__"] = priors.log_inverse_gamma(*problem.gammas[1:].T)
         for prefix, gamma in zip(self.layout.prefixes, problem.gammas, strict=False):
             table |= {

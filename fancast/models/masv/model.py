@@ -1,7 +1,7 @@
 """The specification of a moving-average stochastic volatility model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -38,8 +38,8 @@ from fancast.models.masv.analysis import MASVFit
 from fancast.models.masv.checks import require_computable, require_runs, scale_conflicts
 from fancast.models.masv.estimator import MASVEstimator
 from fancast.models.masv.means import AR, VOLATILITIES, Regression, Trend
-from fancast.models.masv.prior import MASVPrior
-from fancast.models.masv.problem import make_problem
+from fancast.models.masv.prior import WITH_UNITS, MASVPrior
+from fancast.models.masv.problem import Problem, make_problem
 from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
 from fancast.models.preparation.preparation import Preparation
@@ -158,7 +158,8 @@ class MASV(Model[MASVFit]):
         data = data[[*names, *regressors]]
         return _open_days(data) if data.index.freqstr == "D" else data
 
-    def _estimator(self, data: pd.DataFrame) -> MASVEstimator:
+    def _usable(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The rows and columns to fit, if they can be."""
         lags = self.mean.lags if isinstance(self.mean, AR) else 0
         data = self._selected(data)
         terms = lags + self.ma + data.shape[1] - 1
@@ -176,7 +177,14 @@ class MASV(Model[MASVFit]):
         if lags:
             require_runs(data.iloc[:, 0], lags)
             require_full_rank(data, lags, "the data", "Use fewer lags, or a series with noise.")
-        problem = make_problem(data, self.mean, self.ma, self.volatility, self.prior, self.errors)
+        return data
+
+    def _problem(self, data: pd.DataFrame) -> Problem:
+        return make_problem(data, self.mean, self.ma, self.volatility, self.prior, self.errors)
+
+    def _estimator(self, data: pd.DataFrame) -> MASVEstimator:
+        data = self._usable(data)
+        problem = self._problem(data)
         if problem.drifting:
             require_memory(
                 float(len(data)) * data.shape[1] ** 2 * (self.ma + 4) * WIDTH,
@@ -190,17 +198,29 @@ class MASV(Model[MASVFit]):
         return Roles(self.mean.columns if isinstance(self.mean, Regression) else ())
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
-        if not is_auto(self.errors):
-            return self, []
-        errors, remarks = chosen_errors(data.iloc[:, :1], preparation)
-        return self._with(errors=errors), remarks
+        settled, remarks = self, []
+        if is_auto(self.errors):
+            errors, remarks = chosen_errors(data.iloc[:, :1], preparation)
+            settled = self._with(errors=errors)
+        if self.prior.scale == "paper":
+            data = self._usable(data)
+            conflicts = self._conflicts(settled._problem(data))
+            scaled = settled._with(prior=replace(self.prior, scale="data"))
+            if conflicts and len(self._conflicts(scaled._problem(data))) < len(conflicts):
+                remark = f"The prior is scaled to the data, unlike the paper's: {conflicts[0]}."
+                return scaled, [*remarks, remark]
+        return settled, remarks
+
+    def _conflicts(self, problem: Problem) -> list[str]:
+        return scale_conflicts(problem, isinstance(self.mean, Trend))
 
     def _scale(self, estimator: MASVEstimator) -> Iterator[str]:
-        if conflicts := scale_conflicts(estimator.problem, isinstance(self.mean, Trend)):
+        given = [name for name in WITH_UNITS if getattr(self.prior, name) is not None]
+        conflicts = self._conflicts(estimator.problem) if given else []
+        if conflicts := [each for each in conflicts if any(name in each for name in given)]:
             yield (
                 f"The prior may dominate on the scale of {estimator.data.columns[0]!r}: "
-                f"{'; '.join(conflicts)}. The default prior is for annualised percentages. "
-                "Rescale the data, or pass an fc.MASVPrior that suits them."
+                f"{'; '.join(conflicts)}. Give such numbers in the data's units, or leave them out."
             )
 
     def _expectations(self) -> Expectations:
@@ -219,7 +239,7 @@ class MASV(Model[MASVFit]):
                 return "The series has too little memory for a trend: use mean=fc.AR(1)."
         elif not (isinstance(self.mean, AR) and self.mean.lags > 1):
             return "The series is too persistent for this mean: use mean=fc.AR(2)."
-        return f"Check that the prior suits the series' units, or use {TREND_VAR}."
+        return f"Use {TREND_VAR}."
 
     def _wrap(self, idata: xr.DataTree) -> MASVFit:
         return MASVFit(self, idata)

@@ -10,6 +10,7 @@ from fancast.data.lags import complete_cases, lag_matrix
 from fancast.inference.compiled import Array
 from fancast.models.masv.means import AR, VOLATILITIES, Mean, Regression, Trend
 from fancast.models.masv.prior import MASVPrior
+from fancast.models.masv.scales import choose_scales, residuals
 
 CONSTANT, STATIONARY, WALK = range(len(VOLATILITIES))
 
@@ -51,14 +52,16 @@ def make_problem(
     lags = mean.lags if isinstance(mean, AR) else 0
     response, design = lag_matrix(values[:, :1], lags)
     design = design[:, :0] if mean is None else np.hstack([design, values[lags:, 1:]])
-    level, variance = 0.0, prior.coefficient_variance
-    processes = [(volatility, prior.variance_shape, prior.variance_scale)]
+    drifting = isinstance(mean, Trend) or (isinstance(mean, Regression) and mean.drifting)
+    scales = choose_scales(prior, response[:, 0], design, lags, drifting)
+    level, variance = 0.0, scales.coefficient_variance
+    processes = [(volatility, prior.variance_shape, scales.variance_scale)]
     if isinstance(mean, Trend):
-        level, variance = prior.initial_trend_mean, prior.initial_trend_variance
-        processes.append((mean.volatility, prior.trend_shape, prior.trend_scale))
-    elif isinstance(mean, Regression) and mean.drifting:
-        scales = prior.trend_scale / np.mean(design**2, axis=0)
-        processes.extend(("constant", prior.trend_shape, scale) for scale in scales)
+        level, variance = scales.initial_trend_mean, scales.initial_trend_variance
+        processes.append((mean.volatility, prior.trend_shape, scales.trend_scale))
+    elif drifting:
+        steps = scales.trend_scale / np.mean(design**2, axis=0)
+        processes.extend(("constant", prior.trend_shape, scale) for scale in steps)
     changing = (prior.volatility_shape, prior.volatility_scale)
     return Problem(
         response=response[:, 0] - level,
@@ -67,13 +70,13 @@ def make_problem(
         last_seen=int(np.flatnonzero(~np.isnan(response))[-1]),
         level=level,
         lags=lags,
-        drifting=len(processes) > 1,
+        drifting=drifting,
         free_terms=order,
         ma_variance=prior.ma_variance,
         coefficient_precision=np.full(design.shape[1], 1 / variance),
         kinds=np.array([VOLATILITIES.index(kind) for kind, *_ in processes]),
         gammas=np.array([gamma if kind == "constant" else changing for kind, *gamma in processes]),
-        log_variance_mean=prior.log_variance_mean,
+        log_variance_mean=scales.log_variance_mean,
         log_variance_variance=prior.log_variance_variance,
         persistence_mean=prior.persistence_mean,
         persistence_variance=prior.persistence_variance,
@@ -89,7 +92,5 @@ def observed_cases(problem: Problem) -> tuple[Array, Array]:
 
 def rough_variance(problem: Problem) -> float:
     """The errors' variance, by least squares, or from the changes in y if the mean drifts."""
-    response, design = observed_cases(problem)
-    if design.shape[1]:
-        response = response - design @ np.linalg.lstsq(design, response)[0]
-    return float(np.mean(np.diff(response) ** 2) / 2 if problem.drifting else np.mean(response**2))
+    errors = residuals(problem.response, problem.design)
+    return float(np.mean(np.diff(errors) ** 2) / 2 if problem.drifting else np.mean(errors**2))

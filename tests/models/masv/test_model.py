@@ -58,7 +58,7 @@ def dense_law(fit, frame, draw):
 @pytest.fixture(params=[(name, order) for name in MEANS for order in (0, 2)], ids=str)
 def fit(request, us):
     name, order = request.param
-    prior = fc.MASVPrior(initial_trend_mean=1.5)
+    prior = fc.MASVPrior(initial_trend_mean=1.5, scale="paper")
     return fc.MASV(MEANS[name], order, prior=prior, variable="inflation").fit(us[:30], **QUICK)
 
 
@@ -177,21 +177,6 @@ def test_an_explosive_series_still_gives_moving_stationary_draws():
     assert invertible(-fit.posterior["ar"].values).all()
     assert len(np.unique(fit.posterior["ar"][..., 0])) == len(np.unique(fit.posterior["ma"])) == 60
     assert "Few draws of the autoregression are stationary" in fit.diagnose().verdict
-
-
-@pytest.mark.parametrize(
-    ("name", "scale", "shift", "cause"),
-    [
-        ("UC-MA", 0.01, 0, "log_variance_mean"),
-        ("UC-MA", 100, 0, "trend_scale"),
-        ("UC-MA", 1, 100, "initial_trend_mean"),
-        ("AR(1)-MA-NoSV", 0.05, 0, "variance_scale"),
-        ("AR(1)", 1, 300, "coefficient_variance"),
-    ],
-)
-def test_a_scale_that_the_prior_does_not_expect_gives_a_warning(us, name, scale, shift, cause):
-    with pytest.warns(fc.FancastWarning, match=f"prior may dominate.*{cause}"):
-        fc.preset(name)._as_given()._estimator(us[["inflation"]] * scale + shift)
 
 
 @pytest.mark.parametrize(
