@@ -106,7 +106,7 @@ CASES = {
     ),
     "MASV": Case(fc.preset("UC-MA"), lambda folder: read_inflation(folder).iloc[1:]),
     "StructuralVAR": Case(
-        fc.StructuralVAR(4)._as_given(),
+        fc.StructuralVAR(4, prior=fc.StructuralVARPrior(own_lag=0.9))._as_given(),
         partial(countries, count=9),
         {"Impulso": _impulso} if importlib.util.find_spec("impulso") else NUTPIE,
     ),

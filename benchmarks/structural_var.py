@@ -32,6 +32,7 @@ from fancast.models.svar.presets import OSTERHOLM_PATTERN
 LAGS, DATES, CHAINS = 4, 100, 2
 #: bsvars 3.2 on a similar machine under load, for 9 variables, 4 lags and 100 observations.
 BSVARS_MILLISECONDS = 1.4
+AS_PEERS = fc.StructuralVAR(LAGS, prior=fc.StructuralVARPrior(own_lag=0.9))._as_given()
 
 
 def countries(folder: Path, count: int) -> pd.DataFrame:
@@ -63,8 +64,8 @@ def impulso(data: pd.DataFrame, seed: int, draws: int) -> tuple[dict[str, Any], 
 
 
 def our_runs(data: pd.DataFrame) -> dict[str, Callable[..., fc.Fit]]:
-    """The first has every default. A direct draw is one sweep, as a draw of bsvars is."""
-    recursive, direct = fc.StructuralVAR(LAGS)._as_given(), {"sampler": "direct", "thin": 1}
+    """The first has the default sampler. A direct draw is one sweep, as a draw of bsvars is."""
+    recursive, direct = AS_PEERS, {"sampler": "direct", "thin": 1}
     runs = {
         "recursive": partial(recursive.fit, data),
         "recursive, direct": partial(recursive.fit, data, **direct),

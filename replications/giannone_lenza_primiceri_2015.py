@@ -97,7 +97,8 @@ def size_table(folder: Path) -> pd.DataFrame:
         data = fred_levels(folder, count)
         outturns, regressors = (part[-40:] for part in lag_matrix(data.to_numpy(), 4))
         for counted in (True, False):
-            model = fc.ConjugateVAR(4, fc.ConjugateVARPrior(dummies_count=counted))._as_given()
+            prior = fc.ConjugateVARPrior(own_lag=1, dummies_count=counted)
+            model = fc.ConjugateVAR(4, prior)._as_given()
             posterior = model.fit(data.loc[:"2009"], 200, 20, 1, **DIRECT).posterior.isel(chain=0)
             means = regressors @ posterior["coefficients"].values.mT
             variance = means.var(axis=0) + posterior["covariance"].values.mean(axis=0).diagonal()

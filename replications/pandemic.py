@@ -25,10 +25,16 @@ def main() -> None:
     ).iloc[1:]
     rates = levels.assign(output=levels["output"].diff()).rename(columns={"output": "growth"})[1:]
     growth, change = fc.var("growth"), fc.var("output").diff()
+    walks = fc.StructuralVARPrior(own_lag=0.9)
     cases = {
         "TVPVAR": (fc.TVPVAR(training=40), STUDENT, rates, growth),
-        "MASV": (fc.MASV(mean=fc.AR(2), ma=0), STUDENT, rates[["growth"]], growth),
-        "StructuralVAR": (fc.StructuralVAR(lags=2), EXCLUDED, rates, growth),
+        "MASV": (fc.preset("AR(2)"), STUDENT, rates[["growth"]], growth),
+        "StructuralVAR": (
+            fc.StructuralVAR(lags=2, prior=walks, stable=False),
+            EXCLUDED,
+            rates,
+            growth,
+        ),
         "VECM": (fc.VECM(rank=1), EXCLUDED, levels, change),
     }
     warnings.filterwarnings("ignore", "The data have outliers")

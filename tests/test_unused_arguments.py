@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.models.masv.prior import WITH_UNITS
 
 QUICK = {"draws": 20, "tune": 5, "chains": 2, "seed": 1, "sampler": "direct"}
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
@@ -53,7 +54,7 @@ def test_exog_warns_of_other_values_that_go_unused(with_exog):
         (
             fc.MASV(None, 0, "constant", errors="student"),
             {f.name for f in fields(fc.MASVPrior)}
-            - {"variance_shape", "variance_scale", "degrees_of_freedom"},
+            - {"variance_shape", "variance_scale", "degrees_of_freedom", "scale"},
         ),
     ],
 )
@@ -61,7 +62,7 @@ def test_each_field_of_a_prior_that_the_model_would_not_use_is_named(model, unus
     named = set()
     for field in fields(model.prior):
         value = getattr(model.prior, field.name)
-        if isinstance(value, float) or field.name == "fixed_volatility_variance":
+        if isinstance(value, float) or field.name in (*WITH_UNITS, "fixed_volatility_variance"):
             with warnings.catch_warnings(record=True, action="always") as caught:
                 replace(model, prior=replace(model.prior, **{field.name: 0.9 * (value or 1)}))
             named |= {field.name for each in caught if f"{field.name} has no" in str(each.message)}

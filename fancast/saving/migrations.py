@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,8 @@ ABSENT: dict[str, dict[str, Any]] = {
     "ConjugateVAR": _UNPREPARED,
     "VECM": _UNPREPARED,
 }
+#: In those formats, that of a variable which a dict of own lags leaves out.
+_OWN_LAG = {"StructuralVAR": 0.9, "ConjugateVAR": 1.0}
 
 
 def _with_absent_fields(value: Any) -> Any:
@@ -32,6 +35,14 @@ def _with_absent_fields(value: Any) -> Any:
     return value | {"arguments": ABSENT.get(value["kind"], {}) | arguments}
 
 
+def _with_every_own_lag(model: Any, variables: Sequence[str]) -> Any:
+    usual = _OWN_LAG.get(type(model).__name__)
+    if usual is None or not isinstance(model.prior.own_lag, Mapping):
+        return model
+    own_lag = dict.fromkeys(variables, usual) | dict(model.prior.own_lag)
+    return model._with(prior=model.prior._with(own_lag=own_lag))
+
+
 def _fit(tree: xr.DataTree) -> None:
     """Its data were modelled as they stood, or in logs for the series in the group ``levels``."""
 
@@ -39,8 +50,9 @@ def _fit(tree: xr.DataTree) -> None:
         return array_to_frame(dates_as_periods(tree[group].to_dataset())["data"])
 
     tree["constant_data"][NAMED_ONLY] = 1
-    model = settled = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
-    published, logged, surveys = frame("constant_data"), (), settled._roles().surveys
+    model = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
+    published, logged, surveys = frame("constant_data"), (), model._roles().surveys
+    model = settled = _with_every_own_lag(model, model._roles().series(published.columns))
     if "levels" in tree.children:
         logged = tuple(levels := frame("levels"))
         anchoring = [name for name, of in surveys.items() if of in logged]

@@ -18,6 +18,9 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
 from fancast.inference.compiled import Array
+from fancast.models.base.cautions import has_memory
+
+type OwnLag = float | Mapping[str, float] | None
 
 #: Dates that a variable's autoregression needs, beyond one for each of its coefficients.
 SPARE_DATES = 5
@@ -49,6 +52,27 @@ def residual_scales(data: pd.DataFrame, others: Array, lags: int, weights: Array
             )
         scales.append(spread * share)
     return np.array(scales)
+
+
+def own_lag_mean(given: OwnLag, series: pd.Series, persistent: float) -> float:
+    """The prior mean of a series' own first lag: as `given`, or else `persistent` or 0."""
+    mean = given.get(series.name) if isinstance(given, Mapping) else given
+    if mean is not None:
+        return mean
+    return persistent if has_memory(series) else 0.0
+
+
+def chosen_own_lags(
+    given: OwnLag, data: pd.DataFrame, persistent: float
+) -> tuple[OwnLag, list[str]]:
+    """A prior's ``own_lag`` with a mean for every column, and what to say of it."""
+    if not isinstance(given, Mapping | None):
+        return given, []
+    named = given or {}
+    found = {n: own_lag_mean(None, data[n], persistent) for n in data if n not in named}
+    brief = [name for name, mean in found.items() if not mean]
+    remarks = [f"The prior expects no persistence in {quoted(brief)}."] if brief else []
+    return {**found, **named}, remarks
 
 
 def variables_of(

@@ -15,7 +15,6 @@ from fancast.data.limits import require_few_columns, require_schedule
 from fancast.errors import (
     ConvergenceWarning,
     InputError,
-    collecting_warnings,
     require_choice,
     require_count,
     require_seed,
@@ -105,11 +104,6 @@ class Model[F: Fit](Specification, _Declared, ABC):
         Settings in the columns' units are put in the terms of those data.
         """
         return self, []
-
-    def _with(self, **changes: Any) -> Self:
-        """`dataclasses.replace`, without the warnings that making this model has given."""
-        with collecting_warnings():
-            return replace(self, **changes)
 
     def _as_given(self) -> Self:
         """This model with every choice that is left to the data switched off."""

@@ -1,12 +1,12 @@
 """Immutable specifications, and their form as JSON in saved files."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
-from typing import Any, ClassVar
+from dataclasses import MISSING, dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fancast.errors import InputError, warn
+from fancast.errors import InputError, collecting_warnings, warn
 from fancast.models.base.fields import Check
 
 
@@ -28,6 +28,11 @@ class Specification:
         """Put each named field through one of the checks in `fields`, and keep the result."""
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
+
+    def _with(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, without the warnings that making this one has given."""
+        with collecting_warnings():
+            return replace(self, **changes)
 
     def _needs(self, present: object, option: str, *names: str) -> None:
         """Warn of each named field that has been set, unless the `option` that it needs is."""

@@ -10,7 +10,6 @@ from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
 from fancast.inference.compiled import Array
 from fancast.models.base.autoregressions import SPARE_DATES
-from fancast.models.base.cautions import has_memory
 from fancast.models.conjugate.estimator import ConjugateVAREstimator
 from fancast.models.conjugate.pandemic import FREE_DATES
 from fancast.models.conjugate.problem import SUMS
@@ -41,26 +40,18 @@ def _rises(series: pd.Series) -> bool:
 
 
 def form_cautions(estimator: ConjugateVAREstimator) -> Iterator[str]:
-    """Warn of growth rates and of trends that start from 0."""
+    """Warn of trends that start from 0."""
     problem, known = estimator.problem, estimator.gaps.known
     usual = known.iloc[: problem.lags + int(np.sum(problem.elapsed < 0))]
     columns = [series.dropna() for _, series in usual.items()]
-    rates, rebased = [], []
+    rebased = []
     for at, series in enumerate(columns):
-        own, start = problem.mean[at, 1 + at], problem.sums[at, 1 + at]
+        start = problem.sums[at, 1 + at]
         if len(series) < _FEWEST_DATES:
             continue
         span = np.ptp(series) / problem.scale[at]  # like `start`, in residual sds
-        if own > 0.5 and not has_memory(series):
-            rates.append(series.name)
-        elif SUMS in problem.made_up and abs(start) < 5 < span / 10 and _rises(series):
+        if SUMS in problem.made_up and abs(start) < 5 < span / 10 and _rises(series):
             rebased.append(series.name)
-    if rates:
-        yield (
-            f"The prior is a random walk, which does not suit {quoted(rates)}: a growth rate has "
-            f"far less memory. Use the level, or give the fc.ConjugateVARPrior "
-            f"own_lag={dict.fromkeys(rates, 0)!r:.300}."
-        )
     if rebased:
         yield (
             f"The trend in {quoted(rebased)} starts from about 0, where the sum-of-coefficients "

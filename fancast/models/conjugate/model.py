@@ -7,8 +7,13 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
-from fancast.models.base.autoregressions import require_estimable, usable_rows, variables_of
-from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies, has_memory
+from fancast.models.base.autoregressions import (
+    chosen_own_lags,
+    require_estimable,
+    usable_rows,
+    variables_of,
+)
+from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies
 from fancast.models.base.fields import at_least, frozen_names, instance_of, optional
 from fancast.models.base.model import Model
 from fancast.models.base.outliers import WeightedDates, frozen_outliers
@@ -22,7 +27,7 @@ from fancast.models.conjugate.pandemic import (
     in_pandemic,
     onset_among,
 )
-from fancast.models.conjugate.prior import ConjugateVARPrior
+from fancast.models.conjugate.prior import PERSISTENT, ConjugateVARPrior
 from fancast.models.conjugate.problem import make_problem
 from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
@@ -96,10 +101,12 @@ class ConjugateVAR(Model[ConjugateVARFit]):
         return Roles(self.exog, as_given=named, keeps_levels=True)
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
-        if not is_auto(self.outliers):
-            return self, []
         series = data.drop(columns=list(self.exog), errors="ignore")
-        dates, pandemic, remarks = outlying_dates(series, preparation), self.pandemic, []
+        own_lag, remarks = chosen_own_lags(self.prior.own_lag, series, PERSISTENT)
+        settled = self._with(prior=self.prior._with(own_lag=own_lag))
+        if not is_auto(self.outliers):
+            return settled, remarks
+        dates, pandemic = outlying_dates(series, preparation), self.pandemic
         during = [date for date in dates if in_pandemic(date, pandemic or ONSET)]
         if (
             during
@@ -112,7 +119,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
             dates = [date for date in dates if date not in during]
         outliers, said = chosen_outliers(series, dates, self.lags)
         kept = {d: x for d, x in outliers.items() if not (pandemic and in_pandemic(d, pandemic))}
-        return self._with(pandemic=pandemic, outliers=kept), [*remarks, *said]
+        return settled._with(pandemic=pandemic, outliers=kept), [*remarks, *said]
 
     def _estimator(self, data: pd.DataFrame) -> ConjugateVAREstimator:
         lags, exog, treatment = self.lags, self.exog, self._treatment
@@ -128,18 +135,11 @@ class ConjugateVAR(Model[ConjugateVARFit]):
 
     def _expectations(self) -> Expectations:
         remedies = Remedies(
-            self._better_prior,
+            lambda _: f"Try more lags or a later start, or for rates use {TREND_VAR}.",
             explosive="Name growing series in levels=, or fix a smaller sum_of_coefficients.",
             outlier="Replace those values with NaN if they will not last, or use fc.TrendVAR().",
         )
         return Expectations(self._treatment, remedies, further=form_cautions)
-
-    def _better_prior(self, data: pd.DataFrame) -> str:
-        """What to change for series that this model does not suit."""
-        walks = [name for name in data if self.prior.own_lag_of(name) > 0.5]
-        if rates := {name: 0 for name in walks if not has_memory(data[name])}:
-            return f"For growth rates, give the fc.ConjugateVARPrior own_lag={rates}."
-        return f"Try more lags or a later start, or for rates use {TREND_VAR}."
 
     def _wrap(self, idata: xr.DataTree) -> ConjugateVARFit:
         return ConjugateVARFit(self, idata)

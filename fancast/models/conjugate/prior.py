@@ -13,6 +13,7 @@ from fancast.models.base.specification import Specification
 
 #: The hyperparameters that have a gamma prior. Each has a field for its mode, and one for its sd.
 SHRINKAGES = ("tightness", "sum_of_coefficients", "single_unit_root")
+PERSISTENT = 1.0  #: the own lag of a series that has memory
 MOST_COUNTED = 20  #: variables, for the default of `dummies_count`
 
 
@@ -42,10 +43,10 @@ class ConjugateVARPrior(Specification):
     tightness_sd, sum_of_coefficients_sd, single_unit_root_sd : float
         Its standard deviation. 0 fixes the hyperparameter at the mode.
     decay : float
-    own_lag : float or dict
+    own_lag : float or dict, optional
         The mean of each variable's own first lag, and what its own lags sum to in its made-up
-        observation. Use 1 for a level and 0 for a growth rate. Variables that a dict leaves out
-        have 1. The constant's mean is ``(1 - own_lag) m``, and every other mean is 0.
+        observation. Where none is given, it is 1 for a level, and 0 for a series with as little
+        memory as a growth rate. The constant's mean is ``(1 - own_lag) m``, and every other is 0.
     residual_variance : dict, optional
         psi, by variable. By default, the residual variance of each one's own autoregression, over
         the dates before any pandemic.
@@ -71,7 +72,7 @@ class ConjugateVARPrior(Specification):
     single_unit_root: float | None = 1.0
     single_unit_root_sd: float = 1.0
     decay: float = 1.0
-    own_lag: float | Mapping[str, float] = 1.0
+    own_lag: float | Mapping[str, float] | None = None
     residual_variance: Mapping[str, float] | None = None
     initial_mean: Mapping[str, float] | None = None
     dummies_count: bool | None = None
@@ -88,7 +89,7 @@ class ConjugateVARPrior(Specification):
             single_unit_root=optional(mode),
             **{f"{name}_sd": partial(_spread, "100") for name in SHRINKAGES},
             decay=between("0", "10"),
-            own_lag=number_or_by_name,
+            own_lag=optional(number_or_by_name),
             residual_variance=optional(partial(_by_name, require_positive)),
             initial_mean=optional(partial(_by_name, require_finite)),
             dummies_count=optional(flag),
@@ -101,11 +102,6 @@ class ConjugateVARPrior(Specification):
             self._needs(getattr(self, name), name, f"{name}_sd")
         dummies = self.sum_of_coefficients or self.single_unit_root
         self._needs(dummies, "sum_of_coefficients or single_unit_root", "dummies_count")
-
-    def own_lag_of(self, variable: str) -> float:
-        """The prior mean of `variable`'s own first lag."""
-        own = self.own_lag
-        return own.get(variable, 1.0) if isinstance(own, Mapping) else own
 
 
 def _spread(largest: str, name: str, value: Any) -> float:

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from fancast.data.lags import lag_matrix
 from fancast.inference.compiled import Array
-from fancast.models.base.autoregressions import residual_scales
+from fancast.models.base.autoregressions import own_lag_mean, residual_scales
 from fancast.models.base.gaps import Gaps
 from fancast.models.conjugate.hyperprior import Hyperprior, Values
 from fancast.models.conjugate.pandemic import FREE_DATES, multiples
-from fancast.models.conjugate.prior import MOST_COUNTED, SHRINKAGES, ConjugateVARPrior
+from fancast.models.conjugate.prior import MOST_COUNTED, PERSISTENT, SHRINKAGES, ConjugateVARPrior
 
 TIGHTNESS, SUMS, UNIT_ROOT = SHRINKAGES
 
@@ -73,7 +73,7 @@ def make_problem(
     lagged = np.isin(np.arange(len(sizes)), 1 + np.arange(count * lags))
     sd = np.sqrt(np.where(np.arange(len(sizes)), prior.exog_variance, prior.constant_variance))
     sd[lagged] = np.repeat(np.arange(1, lags + 1) ** -prior.decay, count)
-    own = np.array([prior.own_lag_of(name) for name in endogenous])
+    own = np.array([own_lag_mean(prior.own_lag, data[name], PERSISTENT) for name in endogenous])
     mean, sums = np.zeros((2, count, len(sizes)))
     mean[:, 0], mean[:, 1 : 1 + count] = (1 - own) * initial, np.diag(own)
     sums[:, lagged] = np.tile(np.diag(initial), lags) * sd[lagged]

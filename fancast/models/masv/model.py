@@ -1,7 +1,7 @@
 """The specification of a moving-average stochastic volatility model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -198,14 +198,15 @@ class MASV(Model[MASVFit]):
         return Roles(self.mean.columns if isinstance(self.mean, Regression) else ())
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
-        settled, remarks = self, []
+        settled = self
+        remarks: list[str] = []
         if is_auto(self.errors):
             errors, remarks = chosen_errors(data.iloc[:, :1], preparation)
             settled = self._with(errors=errors)
         if self.prior.scale == "paper":
             data = self._usable(data)
             conflicts = self._conflicts(settled._problem(data))
-            scaled = settled._with(prior=replace(self.prior, scale="data"))
+            scaled = settled._with(prior=self.prior._with(scale="data"))
             if conflicts and len(self._conflicts(scaled._problem(data))) < len(conflicts):
                 remark = f"The prior is scaled to the data, unlike the paper's: {conflicts[0]}."
                 return scaled, [*remarks, remark]

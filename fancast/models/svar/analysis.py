@@ -1,7 +1,6 @@
 """What a fitted structural VAR adds to every fit."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,10 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fancast.errors import InputError
-from fancast.forecasting.checks import Finding
-from fancast.models.base.cautions import MEMORY
 from fancast.models.base.fit import Fit
-from fancast.models.base.scrutiny import misfit
 from fancast.models.shocks.responses import UNCLEAR
 from fancast.models.shocks.structures import ROTATION, shock_names
 from fancast.models.svar.estimator import StructuralVAREstimator
@@ -21,7 +17,6 @@ from fancast.models.svar.identification import listed
 
 #: A shock counts as weakly identified if its `shock_agreement` is lower.
 WEAK_AGREEMENT = 0.75
-PULL = 0.25  #: how far the prior's mean may raise a growth rate's own first lag
 
 
 class StructuralVARFit(Fit):
@@ -81,29 +76,6 @@ class StructuralVARFit(Fit):
         rows = rows @ np.linalg.cholesky(covariance)
         centre = (rows / np.linalg.norm(rows, axis=-1, keepdims=True)).mean(axis=(0, 1))
         return pd.Series(np.vecdot(centre, centre), pd.Index(names, name="shock"), name="agreement")
-
-    @cached_property
-    def _misfits(self) -> tuple[Finding, ...]:
-        """First, any growth rate that the prior makes persist.
-
-        A coefficient's posterior mean moves with its prior mean by the ratio of their variances.
-        """
-        estimator, prior, posterior, found = (
-            self._estimator,
-            self._settled_model.prior,
-            self.posterior,
-            {},
-        )
-        variance = np.mean(np.asarray(posterior.get("tightness", prior.tightness)) ** 2)
-        for name, series in estimator.gaps.known.items():
-            own = posterior["coefficients"].sel(equation=name, regressor=f"{name}.L1").values
-            mean, memory = prior.own_lag_of(name), series.rank().autocorr()
-            if memory < MEMORY and (pull := (mean - memory) * own.var() / variance) > PULL:
-                found[name] = (
-                    f"The prior's own_lag of {mean:g} does not fit {name!r}, whose autocorrelation "
-                    f"is {memory:.2f}, and in so short a sample adds {pull:.2f} to that coefficient"
-                )
-        return misfit(found, estimator.gaps.known, self._remedies) or super()._misfits
 
     def _doubts(self, shocks: Sequence[str]) -> list[str]:
         if self.identification is not None:

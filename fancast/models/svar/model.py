@@ -7,9 +7,16 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
+from fancast.data.traits import rise
 from fancast.errors import InputError, warn
-from fancast.models.base.autoregressions import require_estimable, usable_rows, variables_of
-from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies, has_memory
+from fancast.forecasting.checks import quoted
+from fancast.models.base.autoregressions import (
+    chosen_own_lags,
+    require_estimable,
+    usable_rows,
+    variables_of,
+)
+from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies
 from fancast.models.base.fields import (
     FrozenMap,
     Intervals,
@@ -36,8 +43,10 @@ from fancast.models.svar.identification import (
     recursive_equations,
     require_identified,
 )
-from fancast.models.svar.prior import StructuralVARPrior
+from fancast.models.svar.prior import PERSISTENT, StructuralVARPrior
 from fancast.models.svar.problem import make_problem
+
+_TRENDING = 0.95  #: the rank correlation with time of a series that has no mean to return to
 
 
 @dataclass(frozen=True)
@@ -79,9 +88,10 @@ class StructuralVAR(Model[StructuralVARFit]):
         multiple of its errors' usual standard deviation, such as ``{"2020Q2": 20}``. A year covers
         all its dates. Their values still serve as lags, so list the p dates that follow too.
         By default those are found in the data.
-    stable : bool
+    stable : bool or "auto"
         Whether the prior rules out explosive coefficients. It is then the Minnesota prior, cut to
-        the region where every root is inside the unit circle.
+        the region where every root is inside the unit circle. "auto" does so unless a series is
+        modelled with its trend left in.
     levels, positive, seasonal, floors, quarterly
         How published series are prepared. Each is chosen from the data unless it is given: see
         `Fit.series`.
@@ -95,7 +105,7 @@ class StructuralVAR(Model[StructuralVARFit]):
     shifts: Mapping[str, Intervals] = field(default_factory=dict)
     prior: StructuralVARPrior = field(default_factory=StructuralVARPrior)
     outliers: Mapping[str, float | None] | Sequence[str] = AUTO
-    stable: bool = False
+    stable: bool | str = AUTO
     seasonal: Columns = field(default=AUTO, kw_only=True)
     floors: Any = field(default=AUTO, kw_only=True)
     quarterly: Any = field(default=AUTO, kw_only=True)
@@ -111,7 +121,7 @@ class StructuralVAR(Model[StructuralVARFit]):
             exog=frozen_names,
             outliers=automatic(frozen_outliers, ()),
             steady_state=optional(frozen_intervals),
-            stable=flag,
+            stable=automatic(flag, False),
         )
         if self.shifts and self.steady_state is None:
             raise InputError(
@@ -174,11 +184,18 @@ class StructuralVAR(Model[StructuralVARFit]):
                 if name in preparation.logged
             }
             settled = self._with(steady_state={**self.steady_state, **intervals})
-        if not is_auto(self.outliers):
-            return settled, []
         series = data[self._variables(data)]
-        outliers, remarks = chosen_outliers(series, outlying_dates(series, preparation), self.lags)
-        return settled._with(outliers=outliers), remarks
+        own_lag, remarks = chosen_own_lags(self.prior.own_lag, series, PERSISTENT)
+        settled = settled._with(prior=self.prior._with(own_lag=own_lag))
+        if is_auto(self.stable):
+            trending = [name for name in series if rise(series[name]) > _TRENDING]
+            settled = settled._with(stable=not trending)
+            if trending:
+                remarks.append(f"Stability is not imposed, given the trend in {quoted(trending)}.")
+        if is_auto(self.outliers):
+            outliers, said = chosen_outliers(series, outlying_dates(series, preparation), self.lags)
+            settled, remarks = settled._with(outliers=outliers), [*remarks, *said]
+        return settled, remarks
 
     def _estimator(self, data: pd.DataFrame) -> StructuralVAREstimator:
         lags, variables = self.lags, self._variables(data)
@@ -208,7 +225,7 @@ class StructuralVAR(Model[StructuralVARFit]):
             self.shifts,
             self.prior,
             weights,
-            self.stable,
+            self.stable is True,
         )
         return StructuralVAREstimator(data, problem, units, pattern, self.exog, list(self.shifts))
 
@@ -217,17 +234,8 @@ class StructuralVAR(Model[StructuralVARFit]):
             "Use fc.TrendVAR(), which sets outliers aside by itself, or replace those values with "
             "NaN, in place of any outliers=."
         )
-        return Expectations(self._treatment, Remedies(self._better_prior, outlier=outlier))
-
-    def _better_prior(self, data: pd.DataFrame) -> str:
-        """What to change for series that this model does not suit."""
-        means = {name: self.prior.own_lag_of(name) for name in data}
-        if growth := {name: 0 for name in data if means[name] > 0.5 and not has_memory(data[name])}:
-            return (
-                f"For growth rates, give the fc.StructuralVARPrior own_lag={growth}, or use "
-                f"{TREND_VAR}."
-            )
-        return f"Try more lags, a larger tightness or stable=True, or use {TREND_VAR}."
+        misfit = f"Try more lags or a larger tightness, leave own_lag unset, or use {TREND_VAR}."
+        return Expectations(self._treatment, Remedies(lambda _: misfit, outlier=outlier))
 
     def _wrap(self, idata: xr.DataTree) -> StructuralVARFit:
         return StructuralVARFit(self, idata)

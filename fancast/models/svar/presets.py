@@ -7,6 +7,8 @@ through 1992Q4 and 0 afterwards. Österholm's inflation is over four quarters, a
 Villani's is over one, and counts as a growth rate.
 """
 
+from collections.abc import Collection, Iterable
+
 from fancast.models.svar.model import StructuralVAR
 from fancast.models.svar.prior import StructuralVARPrior
 
@@ -39,6 +41,10 @@ VILLANI_INTERVALS = {
 }
 
 
+def _own_lags(variables: Iterable[str], growth: Collection[str]) -> dict[str, float]:
+    return {name: 0.0 if name in growth else 0.9 for name in variables}
+
+
 def _osterholm(without: str | None = None) -> StructuralVAR:
     """The paper's model, less the equation and the column of the variable `without`."""
     pattern = {
@@ -46,10 +52,18 @@ def _osterholm(without: str | None = None) -> StructuralVAR:
         for shock, row in OSTERHOLM_PATTERN.items()
         if row[0] != without
     }
-    growth = {name: 0.0 for name in ("dy_f", "dy", "dw") if name != without}
-    prior = StructuralVARPrior(own_lag=growth)
+    variables = [row[0] for row in pattern.values()]
+    prior = StructuralVARPrior(own_lag=_own_lags(variables, growth=("dy_f", "dy", "dw")))
     return StructuralVAR(
-        4, pattern, FOREIGN, (REGIME,), prior=prior, levels=False, positive=False, seasonal=False
+        4,
+        pattern,
+        FOREIGN,
+        (REGIME,),
+        prior=prior,
+        stable=False,
+        levels=False,
+        positive=False,
+        seasonal=False,
     )
 
 
@@ -63,8 +77,10 @@ PRESETS = {
         steady_state={name: pair[0] for name, pair in VILLANI_INTERVALS.items()},
         shifts={REGIME: {name: pair[1] for name, pair in VILLANI_INTERVALS.items()}},
         prior=StructuralVARPrior(
-            own_lag=dict.fromkeys(("dy_f", "pi_f", "dy", "pi"), 0.0), covariance="jeffreys"
+            own_lag=_own_lags(VILLANI_INTERVALS, growth=("dy_f", "pi_f", "dy", "pi")),
+            covariance="jeffreys",
         ),
+        stable=False,
         positive=False,
         seasonal=False,
     ),

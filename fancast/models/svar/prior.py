@@ -9,8 +9,11 @@ from fancast.models.base.fields import (
     flag,
     number_or_by_name,
     one_of,
+    optional,
 )
 from fancast.models.base.specification import Specification
+
+PERSISTENT = 0.9  #: the own lag of a series that has memory
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,9 @@ class StructuralVARPrior(Specification):
     Parameters
     ----------
     tightness, cross, decay, exogeneity : float
-    own_lag : float or dict
-        The mean of each variable's own first lag; every other mean is 0. Use 0.9 for a level and 0
-        for a growth rate. Variables that a dict leaves out have 0.9.
+    own_lag : float or dict, optional
+        The mean of each variable's own first lag; every other mean is 0. Where none is given, it is
+        0.9 for a persistent series, and 0 for one with as little memory as a growth rate.
     estimate_tightness : bool
         Whether the tightness is a parameter, log-normal with median `tightness`.
     tightness_spread : float
@@ -52,7 +55,7 @@ class StructuralVARPrior(Specification):
     cross: float = 0.5
     decay: float = 1.0
     exogeneity: float = 0.001
-    own_lag: float | Mapping[str, float] = 0.9
+    own_lag: float | Mapping[str, float] | None = None
     estimate_tightness: bool = False
     tightness_spread: float = 1.0
     deterministic: float = 100.0
@@ -68,10 +71,5 @@ class StructuralVARPrior(Specification):
             tightness_spread=between("0", "10", require_positive),
             covariance=one_of(("inverse_wishart", "jeffreys")),
             estimate_tightness=flag,
-            own_lag=number_or_by_name,
+            own_lag=optional(number_or_by_name),
         )
-
-    def own_lag_of(self, variable: str) -> float:
-        """The prior mean of `variable`'s own first lag."""
-        own = self.own_lag
-        return own.get(variable, 0.9) if isinstance(own, Mapping) else own

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from fancast.inference.compiled import Array
-from fancast.models.base.autoregressions import residual_scales, sample_moments
+from fancast.models.base.autoregressions import own_lag_mean, residual_scales, sample_moments
 from fancast.models.base.fields import Intervals
 from fancast.models.base.gaps import Gaps
 from fancast.models.svar.identification import Pattern
-from fancast.models.svar.prior import StructuralVARPrior
+from fancast.models.svar.prior import PERSISTENT, StructuralVARPrior
 from fancast.models.svar.sampler.jumps import Peaks, no_peaks
 
 
@@ -117,7 +117,8 @@ def make_problem(
     first_outside = constant + count * lags
     lagged = np.isin(np.arange(len(sizes)), np.arange(constant, first_outside))
     mean, sd = np.zeros_like(offset), np.tile(prior.deterministic * spread, len(sizes))
-    mean[:, constant : constant + count] = np.diag([prior.own_lag_of(name) for name in variables])
+    own = [own_lag_mean(prior.own_lag, data[name], PERSISTENT) for name in variables]
+    mean[:, constant : constant + count] = np.diag(own)
     sd[:, lagged] = minnesota_sd(prior, np.array([name in foreign for name in variables]), lags)
 
     intervals = [] if steady_state is None else [steady_state, *shifts.values()]

@@ -14,7 +14,12 @@ from replications.trend_var import united_kingdom
 from tests.montecarlo import assert_small
 from tests.outside import outside
 
-BVAR = fc.preset("BVAR")
+#: A VAR that goes wrong in the ways that the checks look for.
+BVAR = fc.StructuralVAR(
+    pattern="reduced",
+    prior=fc.StructuralVARPrior(own_lag=0.9, estimate_tightness=True),
+    stable=False,
+)._as_given()
 US = fc.datasets.us_macro(["growth", "inflation", "unemployment", "rate"])
 
 
@@ -126,7 +131,7 @@ def test_a_trend_too_stiff_for_annual_inflation():
 
 def test_a_trend_in_daily_returns():
     data = fc.read(outside("data/eurusd_returns.csv"))
-    check = forecast(fc.MASV(), data, 60).check()
+    check = forecast(fc.preset("UC-MA"), data, 60).check()
     assert check.kinds == ("misfit", "width")
     assert "mean=fc.AR(1)" in check.problems[0]
     assert kinds(fc.MASV(fc.AR(1)), data, 60) == ()
@@ -180,15 +185,6 @@ def test_negative_unemployment():
     assert check.kinds == ("impossible",)
     assert "fc.Positive(model, 'unemployment')" in check.problems[0]
     assert kinds(fc.Positive(BVAR, "unemployment"), data) == ()
-
-
-def test_a_prior_for_levels_on_growth_rates_in_a_short_sample():
-    data = US.loc["1995":"2004"]
-    (problem,) = forecast(fc.StructuralVAR(), data).check().problems
-    assert "own_lag={'growth': 0, 'inflation': 0}" in problem
-    prior = fc.StructuralVARPrior(own_lag={"growth": 0, "inflation": 0})
-    assert kinds(fc.StructuralVAR(prior=prior), data) == ()
-    assert kinds(fc.StructuralVAR(), US.loc[:"2004"]) == ()
 
 
 def test_backtests_count_problems_and_give_each_remedy_once():

@@ -1,5 +1,6 @@
 """The conjugate VAR by textbook algebra, written from its docstrings in the user's units."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ def explicit(data, **settings):
     return fc.ConjugateVARPrior(
         residual_variance={name: data[name].diff().var() for name in names},
         initial_mean={name: data[name].iloc[0] for name in names},
-        **settings,
+        **{"own_lag": 1} | settings,
     )
 
 
@@ -55,7 +56,8 @@ class Dense:
         self.model, self.prior, self.lags = model, model.prior, model.lags
         self.names = [name for name in data if name not in model.exog]
         self.outside, self.dates = data[list(model.exog)].to_numpy(), data.index[self.lags :]
-        self.own = np.array([self.prior.own_lag_of(name) for name in self.names])
+        own = self.prior.own_lag
+        self.own = np.array([own[n] if isinstance(own, Mapping) else own for n in self.names])
         self.psi, self.m = (
             np.array([given[name] for name in self.names])
             for given in (self.prior.residual_variance, self.prior.initial_mean)
@@ -127,7 +129,12 @@ MESSY = {"pandemic": "2005Q4", "exog": ["x"], "outliers": {"2002Q1": None, "2003
 #: Models with their data.
 CASES = {
     "plain": _case({"lags": 2}, constant_variance=1e7),
-    "messy": _case({"lags": 2, **MESSY}, gaps=[(15, 0), (29, 1)], own_lag={"y1": 0.3}, decay=0.7),
+    "messy": _case(
+        {"lags": 2, **MESSY},
+        gaps=[(15, 0), (29, 1)],
+        own_lag={"y0": 1, "y1": 0.3, "y2": 1},
+        decay=0.7,
+    ),
     "many gaps": _case({"lags": 3}, gaps=[(row, row % 3) for row in range(14, 30, 3)]),
     "more lags than dates": _case({"lags": 4, "pandemic": "2005Q3"}, 6, 24, dummies_count=False),
     "Minnesota": _case({"lags": 1}, 1, sum_of_coefficients=None, single_unit_root=None),

@@ -21,7 +21,7 @@ class Joint:
             self.data.iloc[cell] = np.nan
         prior = fc.ConjugateVARPrior(
             *SHRINKAGES["tightness"],
-            own_lag={"y1": 0.5},
+            own_lag={"y0": 1, "y1": 0.5},
             residual_variance={"y0": 1, "y1": 1},
             initial_mean={"y0": 3, "y1": -2},
             constant_variance=2,

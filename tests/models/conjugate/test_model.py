@@ -162,9 +162,6 @@ def test_cautions_suit_levels(levels):
     assert "fit with outliers=['2010Q2'" in cautions(model, earlier)
     assert not cautions(replace(model, pandemic="2010Q2"), earlier)
 
-    growth = calm.assign(output=calm["output"].diff())[1:]
-    assert "own_lag={'output': 0}" in cautions(model, growth)
-    assert not cautions(fc.ConjugateVAR(prior=Prior(own_lag={"output": 0})), growth)
     assert "'output', 'prices' grow with the level" in cautions(model, np.exp(calm / 50))
     assert not cautions(fc.Positive(model, list(calm)), np.exp(calm / 50))
     assert "starts from about 0" in cautions(model, calm - calm.iloc[0])

@@ -203,7 +203,10 @@ def test_an_explosive_series_still_gives_moving_stationary_draws():
             "'x' is missing at 2009Q3.*regressor",
         ),
         (lambda us: fc.MASV().fit(us["gap"] * 0), "is constant"),
-        (lambda us: fc.MASV().fit(us["gap"] * 1e9), "far too large"),
+        (
+            lambda us: fc.MASV(prior=fc.MASVPrior(trend_scale=0.18)).fit(us["gap"] * 1e9),
+            "far too large",
+        ),
         (lambda us: fc.MASV(fc.Regression("x")).fit(us[["gap"]].assign(x=us.gap)), "duplicates"),
         (lambda us: fc.preset("AR(1)").fit(us["gap"], **QUICK).trend(), "no trend"),
         (lambda us: fc.preset("UC").fit(us["gap"], **QUICK).ma_density(), "no MA term"),
