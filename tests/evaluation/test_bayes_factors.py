@@ -13,6 +13,7 @@ from tests.models.masv.dense import invertible, polynomial_matrix
 from tests.montecarlo import FALSE_ALARM, assert_small
 from tests.outside import outside
 
+PAPER = fc.MASVPrior(scale="paper")
 OPTIONS = {"tune": 100, "chains": 2, "sampler": "direct", "check": False, "log_likelihood": False}
 VARIANCES = np.geomspace(0.15, 12, 40)
 
@@ -67,7 +68,7 @@ def test_pure_moving_average_matches_quadrature(ma, bridged):
         shocks = np.linalg.solve(polynomial_matrix(terms, 30), values)
         return over_variance(30, shocks @ shocks)
 
-    assert_matches(fc.MASV(None, len(ma), "constant"), values, log_likelihood, bridged)
+    assert_matches(fc.MASV(None, len(ma), "constant", PAPER), values, log_likelihood, bridged)
 
 
 def test_gaps_are_integrated_out():
@@ -80,7 +81,7 @@ def test_gaps_are_integrated_out():
         squares = values[seen] @ np.linalg.solve(mixing @ mixing.T, values[seen])
         return over_variance(30, squares) - np.linalg.slogdet(mixing @ mixing.T)[1] / 2
 
-    assert_matches(fc.MASV(None, 1, "constant"), values, log_likelihood, True)
+    assert_matches(fc.MASV(None, 1, "constant", PAPER), values, log_likelihood, True)
 
 
 def test_student_errors_match_quadrature():
@@ -94,7 +95,9 @@ def test_student_errors_match_quadrature():
         logs = stats.t.logpdf(shocks, 2 + excess, scale=VARIANCES**0.5)
         return special.logsumexp(prior + logs.sum(axis=0))
 
-    assert_matches(fc.MASV(None, 1, "constant", errors="student"), values, log_likelihood, True)
+    assert_matches(
+        fc.MASV(None, 1, "constant", PAPER, errors="student"), values, log_likelihood, True
+    )
 
 
 @pytest.mark.parametrize("ma", [(-0.5, -0.5), (0.4, 0.3)], ids=["unit root", "regular"])
@@ -122,7 +125,7 @@ def test_trend_model_matches_quadrature():
         squares = (inverse @ values @ vectors)[:, None] ** 2
         return special.logsumexp(prior - (np.log(variances) + squares / variances).sum(-1) / 2)
 
-    assert_matches(fc.MASV(fc.Trend(), 1, "constant"), values, log_likelihood, True)
+    assert_matches(fc.MASV(fc.Trend(), 1, "constant", PAPER), values, log_likelihood, True)
 
 
 def test_autoregression_matches_quadrature_where_stationarity_binds():
@@ -139,7 +142,7 @@ def test_autoregression_matches_quadrature_where_stationarity_binds():
         slope = stats.norm(mean[:, 1], covariance[:, 1, 1] ** 0.5)
         return special.logsumexp(logs, b=slope.cdf(1) - slope.cdf(-1))
 
-    model = fc.MASV(fc.AR(1), 1, "constant")
+    model = fc.MASV(fc.AR(1), 1, "constant", PAPER)
     assert np.linalg.lstsq(variables[:, 1:], values[1:])[0][1] > 1
     exact = (log_evidence(log_likelihood, 1) - log_evidence(log_likelihood, 0)) / np.log(10)
     ours = fc.bayes_factor(model.fit(series(values), 2000, seed=1, **OPTIONS))

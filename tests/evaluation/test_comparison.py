@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import arviz as az
 import numpy as np
@@ -87,7 +88,10 @@ def with_outlier(us, dates=60):
 @pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 def test_an_outliers_score_is_a_ratio_of_evidence_with_either_kind_of_error(us):
     data, options = with_outlier(us), OPTIONS | {"draws": 600}
-    date, models = data.index[40], {e: fc.MASV(ma=0, errors=e) for e in ("normal", "student")}
+    date, models = (
+        data.index[40],
+        {e: replace(fc.preset("UC"), errors=e) for e in ("normal", "student")},
+    )
     fits = {name: model.fit(data, **options) for name, model in models.items()}
     table = fc.compare(fits)
     assert table["refits"]["normal"] >= 1

@@ -53,13 +53,19 @@ def test_a_trend_with_ma_errors_and_a_gap_matches_quadrature(us):
         covariance, y = covariance[..., seen, :][..., seen], data.to_numpy()[seen]
         squares = np.linalg.solve(covariance, y) @ y + np.linalg.slogdet(2 * np.pi * covariance)[1]
         terms.append(mass + np.add.outer(errors[1], steps[1]) - squares / 2)
-    assert_agrees(fitted(fc.MASV(volatility="constant"), data), logsumexp(terms))
+    assert_agrees(
+        fitted(fc.MASV(volatility="constant", prior=fc.MASVPrior(scale="paper")), data),
+        logsumexp(terms),
+    )
 
 
 def test_a_stationary_autoregression_in_logs_matches_quadrature():
     """Near a unit root, so that the restriction matters in the posterior too."""
     data = fc.datasets.us_macro("unemployment").loc[:"1970Q4"]
-    logs, prior = np.log(data.to_numpy()[:, 0]), fc.MASVPrior(variance_scale=0.05)
+    logs, prior = (
+        np.log(data.to_numpy()[:, 0]),
+        fc.MASVPrior(coefficient_variance=5, variance_scale=0.05),
+    )
     nodes, weights = np.polynomial.legendre.leggauss(200)
     masses = np.log(weights * stats.truncnorm(-(5**-0.5), 5**-0.5, scale=5**0.5).pdf(nodes))
     errors, terms = logs[1:] - nodes[:, None] * logs[:-1], []
@@ -71,7 +77,12 @@ def test_a_stationary_autoregression_in_logs_matches_quadrature():
 
 
 def test_a_structural_autoregression_with_a_weighted_date_matches_quadrature(us):
-    fit = fitted(fc.StructuralVAR(1, outliers={"1961Q1": 3}), us.loc[:"1966Q4", ["inflation"]])
+    fit = fitted(
+        fc.StructuralVAR(
+            1, prior=fc.StructuralVARPrior(own_lag=0.9), outliers={"1961Q1": 3}, stable=False
+        ),
+        us.loc[:"1966Q4", ["inflation"]],
+    )
     problem, (scale,) = fit._estimator.problem, fit._estimator.units.scale
     series, terms = problem.series[:, 0], []
     design = np.column_stack([np.ones(len(series) - 1), series[:-1]])
@@ -231,6 +242,7 @@ SMALL = {
                 initial_trend_variance=0.2,
                 ma_variance=0.2,
                 variance_scale=2,
+                scale="paper",
             ),
         ),
         noise(20, "a"),
@@ -245,6 +257,7 @@ SMALL = {
                 coefficient_variance=0.3,
                 persistence_variance=0.1,
                 persistence_mean=0.5,
+                trend_scale=0.18,
             ),
         ),
         noise(20),

@@ -92,7 +92,7 @@ def test_the_families_that_need_telling_are_told_of_a_pandemic(name):
     calm = MODELS[name]._bind(data.loc[:"2019Q4"]).preparation
     data.loc["2020Q2", "cpi"] *= 0.85
     hit = MODELS[name]._bind(data).preparation
-    assert not calm.remarks
+    assert not [remark for remark in calm.remarks if "no persistence" not in remark]
     assert "2020" in hit.summary()
     if name in ("drifting", "moving-average"):
         assert (calm.model.errors, hit.model.errors) == ("normal", "student")

@@ -101,7 +101,7 @@ def test_rows_before_every_column_starts_are_left_out(us):
 def test_no_date_needs_to_be_complete_with_its_lags(us):
     data = us.copy()
     data.iloc[4:100:3, 0] = data.iloc[100::3, 1] = np.nan
-    fit = quick(fc.StructuralVAR(2), data, 100)
+    fit = quick(fc.StructuralVAR(2, positive=False), data, 100)
     low, high = fit.posterior["missing"].quantile([0.05, 0.95], ("chain", "draw")).values
     truth = us.to_numpy()[data.isna()]
     assert np.mean((low < truth) & (truth < high)) > 0.9 - 3 * np.sqrt(0.09 / len(truth))

@@ -106,8 +106,8 @@ def test_pointwise_likelihood_is_each_dates_density(data, name):
 
 
 def test_prior_draws_have_the_documented_moments_in_the_users_units(data):
-    prior = Prior(tightness=0.3, cross=0.4, decay=2, exogeneity=0.1, own_lag={"b": 0.1})
-    model = fc.StructuralVAR(2, foreign=["c"], **STEADY, prior=prior)
+    prior = Prior(tightness=0.3, cross=0.4, decay=2, exogeneity=0.1, own_lag={"a": 0.9, "b": 0.1})
+    model = fc.StructuralVAR(2, foreign=["c"], **STEADY, prior=prior)._as_given()
     fit = model.fit(data.drop(columns="x"), 4, 0, 1, seed=1, sampler="direct", check=False)
     draws = fit.add_prior_predictive(1000, seed=1).idata["prior"].isel(chain=0)
     s = {}
