@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from fancast.errors import InputError
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import with_units
 from fancast.models.shocks.responses import IMPULSE, Names, choose
 from fancast.models.shocks.structures import BASELINE, OTHER
+from fancast.models.shocks.units import LEVEL
 from fancast.plots import style
 
 type Entries = list[tuple[Artist, str]]
@@ -95,9 +97,21 @@ def _band_grid(draws: xr.DataArray, title: str, xlabel: str | None, ax: Any) -> 
         each.axhline(0, color=style.INK, linewidth=0.7)
         _x_axis(each, draws)
         words = title.format(variable=variables[row], shock=shocks[column])
-        style.label(each, words, x=xlabel if at >= len(axes) - columns else None)
+        units = style.axis_units(draws.isel(series=row))
+        style.label(each, words, units, xlabel if at >= len(axes) - columns else None)
     _key(axes, entries, ax is None)
     return axes
+
+
+def _levels_in_percent(responses: xr.DataArray) -> xr.DataArray:
+    if LEVEL not in responses.coords:
+        return responses
+    levels = responses[LEVEL]
+    factors = (100 / levels).fillna(1).variable
+    scaled = responses * factors
+    if "error_sd" in responses.coords:
+        scaled = scaled.assign_coords(error_sd=responses["error_sd"].variable * factors)
+    return with_units(scaled, np.where(levels.notnull(), "% of its level", "").tolist())
 
 
 def plot_impulse_responses(
@@ -110,6 +124,8 @@ def plot_impulse_responses(
     ax: Any = None,
 ) -> NDArray[Any]:
     """The median and the 50% and 90% bands of each variable's response to each shock.
+
+    A level's response is drawn in percent of that level.
 
     Parameters
     ----------
@@ -132,7 +148,7 @@ def plot_impulse_responses(
     draws = checked_draws(
         responses, "impulse_responses", "step", shocks=shocks, unit=unit, size=size
     )
-    draws = _select(draws, variables, shocks)
+    draws = _levels_in_percent(_select(draws, variables, shocks))
     title = "{variable} to {shock}" + " shock" * (IMPULSE not in draws.coords)
     axes = _band_grid(draws, title, "Periods after the shock", ax)
     if "error_sd" in draws.coords:
@@ -203,6 +219,6 @@ def plot_historical_decomposition(
             entries.append((area, name))
         (total,) = each.plot(x, values.sum(axis=0), color=style.INK, linewidth=1.1)
         _x_axis(each, draws)
-        style.label(each, str(draws["series"].values[at]))
+        style.label(each, str(draws["series"].values[at]), style.axis_units(draws.isel(series=at)))
     _key(axes, [*entries, (total, "Data less baseline")], ax is None)
     return axes

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.models.base.bands import bands
+from fancast.models.base.own_units import units_of
 
 RED, BLUE, INK, GREY = "#a8202f", "#1f4e79", "#222222", "#6b6b6b"
 GREEN = "#2e7d5b"
@@ -193,6 +194,14 @@ def leave_off_scale(ax: Axes, outliers: pd.Series, rest: list[Any]) -> None:
             )
 
 
+def leave_far_off_scale(ax: Axes, data: pd.Series, reach: Any) -> None:
+    """`leave_off_scale` for the data beyond Tukey's outer fences. `reach` stays in view."""
+    lower, upper = data.quantile([0.25, 0.75])
+    far = (data - data.clip(lower, upper)).abs() > 3 * (upper - lower)
+    if far.any():
+        leave_off_scale(ax, data[far], [data[~far], reach])
+
+
 def credible_bands(
     ax: Axes, x: Any, draws: xr.DataArray, color: Any = BLUE
 ) -> list[tuple[Artist, str]]:
@@ -204,12 +213,17 @@ def credible_bands(
     return [(line, "Median"), (inner, "50% band"), (outer, "90% band")]
 
 
+def axis_units(draws: xr.DataArray) -> str:
+    """The units that a fit gave draws of one series, in lines that fit beside a small panel."""
+    return textwrap.fill(units_of(draws), 28)
+
+
 def bands_by_date(ax: Axes, draws: xr.DataArray, title: str) -> list[tuple[Artist, str]]:
-    """`credible_bands` for (chain, draw, date), with a date axis and a title."""
+    """`credible_bands` for (chain, draw, date), with a date axis, a title and any units."""
     dates = draws.indexes["date"]
     entries = credible_bands(ax, times(dates), draws)
     date_axis(ax, dates)
-    label(ax, title)
+    label(ax, title, axis_units(draws))
     return entries
 
 

@@ -14,6 +14,7 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError
 from fancast.models.base.fit import Fit
 from fancast.models.base.floors import floor_table
+from fancast.models.base.own_units import trend_data
 from fancast.models.base.quarterly import WEIGHTS
 from fancast.models.masv.analysis import MASVFit
 from fancast.models.trendvar.analysis import TrendVARFit
@@ -35,11 +36,6 @@ def _variable(fits: dict[str, Trended], variable: str | None) -> str:
     name = names[0] if variable is None else variable
     require_columns(names, [name], "the fit")
     return name
-
-
-def _as_fitted(fits: dict[str, Trended], name: str) -> str:
-    levels = next(iter(fits.values()))._preparation.logged or None
-    return f"log {name}" if levels is not None and name in levels else name
 
 
 def _paths(
@@ -80,6 +76,7 @@ def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str, shown: pd.Series
 def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The trend, with bands, against the data (Chan 2013, figure 3).
 
+    A level is drawn as its growth, and a seasonal series is adjusted, as the axis then says.
     For a `TrendVAR`, name the `variable`; its anchor and outliers are marked too. Given a dict of
     fits by name, the first has bands and the others show their medians.
     """
@@ -89,19 +86,16 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
     def trend(each: Trended) -> xr.DataArray:
         return each.trend(name) if isinstance(each, TrendVARFit) else each.trend()
 
-    ax, entries = _paths(fits, trend, f"Trend of {_as_fitted(fits, name)}", ax)
-    data, reach = first.data[name], ax.dataLim.intervaly.copy()
-    if way := first._preparation.quarterly.get(name):  # in the units of its months
+    ax, entries = _paths(fits, trend, f"Trend of {name}", ax)
+    data, reach = trend_data(first._estimator, name), ax.dataLim.intervaly.copy()
+    if way := first._settled_model.quarterly.get(name):  # in the units of its months
         data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
     x = style.times(data.index)
     (line,) = ax.plot(x, data.to_numpy(), color=style.GREY, linewidth=0.6, alpha=0.7, zorder=1.5)
     entries.append((line, "Data, a third of each quarter" if way == "sum" else "Data"))
     if isinstance(first, TrendVARFit):
         entries += _anchor_and_outliers(ax, first, name, data)
-        lower, upper = data.quantile([0.25, 0.75])
-        far = (data - data.clip(lower, upper)).abs() > 3 * (upper - lower)  # Tukey's outer fences
-        if far.any():
-            style.leave_off_scale(ax, data[far], [data[~far], reach])
+    style.leave_far_off_scale(ax, data, reach)
     style.legend(ax, entries)
     return ax
 
@@ -123,10 +117,10 @@ def plot_volatility(fit: Fits[Trended], of: str = "errors", *, ax: Axes | None =
             raise InputError("The steps of a TrendVAR's trends have no volatility of their own.")
         return each.volatility(name if isinstance(each, TrendVARFit) else part)
 
-    title = f"Volatility of {'the trend of ' if part == 'trend' else ''}{_as_fitted(fits, name)}"
+    title = f"Volatility of {'the trend of ' if part == 'trend' else ''}{name}"
     ax, entries = _paths(fits, volatility, title, ax)
     ax.set_ylim(bottom=0)
-    style.label(ax, y="Standard deviation")
+    style.label(ax, y=f"Standard deviation\n{ax.get_ylabel()}".strip())
     style.legend(ax, entries)
     return ax
 

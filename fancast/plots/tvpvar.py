@@ -28,7 +28,8 @@ def plot_core_inflation(
     core, ax = fit.core_inflation(variable), style.panel(ax)
     dates = core.indexes["date"]
     entries = style.bands_by_date(ax, core, f"Core {variable}")
-    data = fit.data[variable].rolling(periods_per_year(dates)).mean().loc[dates]
+    averages = fit._estimator.data[variable].rolling(periods_per_year(dates)).mean()
+    data = fit._preparation.from_trend(variable, averages.loc[dates])
     (line,) = ax.plot(style.times(dates), data.to_numpy(), color=style.GREY, linewidth=0.8)
     # Draws near a unit root give enormous values, which must not flatten the picture.
     low, high = ax.get_ylim()
@@ -36,6 +37,11 @@ def plot_core_inflation(
     ax.set_ylim(max(low, data.min() - reach / 2), min(high, data.max() + reach / 2))
     style.legend(ax, [*entries, (line, "Data, one-year average")])
     return ax
+
+
+def _spectrum_title(fit: TVPVARFit, variable: str) -> str:
+    growth = " growth" if variable in fit._preparation.differenced else ""
+    return f"Normalised spectrum of {variable}{growth}"
 
 
 def plot_spectrum(
@@ -61,7 +67,7 @@ def plot_spectrum(
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
-    title = f"Normalised spectrum of {variable}"
+    title = _spectrum_title(fit, variable)
     style.label(ax, title, "Power: median and 90% band", "Cycles per period")
     style.legend(ax, [*entries, (noise, "White noise")])
     return ax
@@ -87,7 +93,7 @@ def plot_spectrum_history(
     ax.figure.colorbar(mesh, ax=ax, extend="both", format="%g", label="Power (white noise = 1)")
     ax.set_ylim(0, 0.5)
     style.date_axis(ax, dates)
-    style.label(ax, f"Normalised spectrum of {variable}", "Cycles per period")
+    style.label(ax, _spectrum_title(fit, variable), "Cycles per period")
     return ax
 
 

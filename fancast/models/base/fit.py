@@ -182,8 +182,8 @@ class Fit(ArviZGroups):
         zeros : dict, optional
             ``{"policy": ["output"]}`` on impact, or ``{"policy": {"output": [0, 1]}}`` by step.
         long_run : dict, optional
-            0, "+" or "-", as in ``{"demand": {"growth": 0}}``, for the sum of all responses: the
-            lasting effect on a growth rate's level. In a VECM it is for their limit.
+            0, "+" or "-", as in ``{"demand": {"gdp": 0}}``, for the lasting effect on a level, or
+            the sum of all a rate's responses. In a VECM it is for their limit.
         narrative : dict, optional
             By date, the shock's sign, as in ``{"policy": {"1979-10": "+"}}``; or a dict with a
             ``sign``, or a ``variable`` and the shock's ``contribution`` to the surprise in it, or
@@ -192,7 +192,8 @@ class Fit(ArviZGroups):
         proxy : dict, optional
             For one shock, a dated Series that rises with it and is unrelated to the others.
         cumulative : bool, str or list of str
-            The variables whose signs and zeros are those of responses added up over steps.
+            The variables whose signs and zeros are those of responses added up over steps. Those
+            of a level are always the level's.
         date : optional
             For a model that drifts, the date whose responses are restricted. By default, the last.
         draws : int, optional
@@ -242,6 +243,9 @@ class Fit(ArviZGroups):
     ) -> xr.DataArray:
         """The effect on each variable of a shock of one standard deviation, in every draw.
 
+        It is in each column's own units. For a level or a positive series, whose response is a
+        proportion of it, that is at its value by `date`.
+
         Parameters
         ----------
         horizon : int
@@ -250,7 +254,7 @@ class Fit(ArviZGroups):
             By default, all.
         cumulative : bool, str or list of str
             Whether to add up the responses over steps, or the variables for which to. That turns
-            a growth rate's response into its level's.
+            a growth rate's response into its level's. It changes nothing for a level.
         date : optional
             For a model that drifts, the date whose parameters are held. By default, the last, or
             the one at which the shocks were identified.
@@ -263,7 +267,8 @@ class Fit(ArviZGroups):
         -------
         DataArray (chain, draw, step, series, shock)
             `fancast.bands` gives the median and the 50% and 90% bands. For scale, the coordinate
-            ``error_sd`` is the standard deviation of each variable's one-step error.
+            ``error_sd`` is the standard deviation of each variable's one-step error, and ``level``
+            is the value at which any level's response is measured.
         """
         wanted = horizon, shocks, cumulative, self._held(date), unit, size
         return self._vetted(responses.impulse_responses(self._estimator, self.posterior, *wanted))
@@ -287,7 +292,7 @@ class Fit(ArviZGroups):
         columns : str or list of str, optional
             By default, all.
         size : float
-            The rise, in the column's units.
+            The rise, in the column's own units. For a level, it is from the latest value.
         permanent : bool
             Whether it lasts. By default it is for step 0 alone.
 
@@ -324,8 +329,9 @@ class Fit(ArviZGroups):
 
         The dimensions are (chain, draw, date, series, shock). The last "shock" is ``baseline``: the
         path that the first observations and the deterministic and exogenous terms would have given
-        alone, which for a `TrendVAR` include its trends and outliers. In each draw the parts add
-        up to the data.
+        alone, which for a `TrendVAR` include its trends and outliers, and any seasons. In each draw
+        the parts add up to the data or, for a level, to its growth in percent at an annual rate,
+        as the coordinate ``units`` then says.
         """
         estimator, posterior = self._estimator, self.posterior
         parts = decompositions.historical_decomposition(estimator, posterior, variables)
@@ -340,8 +346,14 @@ class Fit(ArviZGroups):
         """
         estimator, posterior = self._estimator, self.posterior
         observed = estimator.observed
+        if variable in self._preparation.floors and variable not in estimator.floors:
+            raise InputError(
+                f"This model takes the past of {variable!r} as it was, and floors only its "
+                "forecasts. TrendVAR and TVPVAR estimate shadow values, except for a quarterly "
+                "series among monthly ones."
+            )
         if variable not in estimator.floors:
-            have = ", ".join(map(repr, estimator.floors)) or "no series"
+            have = ", ".join(map(repr, self._preparation.floors)) or "no series"
             raise InputError(f"{variable!r} has no floor. This model has one for {have}.")
         at, labels = observed.columns.get_loc(variable), posterior[["chain", "draw"]].coords
         values = estimator.gaps.completed(posterior)[:, :, -len(observed) :, at]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fancast.errors import InputError, require_count
 from fancast.models.base.fields import frozen_numbers
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import as_trend, as_volatility
 from fancast.models.masv.estimator import MASVEstimator
 from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.ma_density import log_conditionals, term_range
@@ -23,13 +24,16 @@ class MASVFit(Fit):
     _estimator: MASVEstimator
 
     def trend(self) -> xr.DataArray:
-        """Draws of the trend tau[t], (chain, draw, date)."""
+        """Draws of the trend tau[t], (chain, draw, date).
+
+        For a level it is growth in percent a year, as the coordinate ``units`` then says.
+        """
         if "trend" not in self._estimator.dims:
             raise InputError("This model has no trend. Fit one with mean=fc.Trend().")
-        return self.posterior["trend"]
+        return as_trend(self._estimator, self.posterior["trend"])
 
     def volatility(self, of: str = "errors") -> xr.DataArray:
-        """Draws of a standard deviation, (chain, draw, date).
+        """Draws of a standard deviation, (chain, draw, date), in the units of `trend`.
 
         Parameters
         ----------
@@ -43,9 +47,11 @@ class MASVFit(Fit):
             self.trend()
         posterior, prefix = self.posterior, "trend_" if of == "trend" else ""
         if prefix + "log_variance" in posterior:
-            return xr.ufuncs.exp(posterior[prefix + "log_variance"] / 2).rename("volatility")
-        sd = (posterior[prefix + "variance"] ** 0.5).rename("volatility")
-        return sd.expand_dims(date=self._estimator.observed.index, axis=-1)
+            sd = xr.ufuncs.exp(posterior[prefix + "log_variance"] / 2)
+        else:
+            sd = posterior[prefix + "variance"] ** 0.5
+            sd = sd.expand_dims(date=self._estimator.observed.index, axis=-1)
+        return as_volatility(self._estimator, sd.rename("volatility"))
 
     def _ma_lag(self, lag: int | None) -> int:
         """Check that the density of this MA term, by default the last, can be estimated."""

@@ -11,8 +11,10 @@ from fancast.errors import InputError, require_count
 from fancast.forecasting.dynamics import propagate
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
+from fancast.models.base.own_units import with_units
 from fancast.models.shocks.responses import Names, by_blocks, choose, date_position, tracer
 from fancast.models.shocks.structures import BASELINE, OTHER, errors_at, shock_names
+from fancast.models.shocks.units import contribution_units, contributions
 
 
 def _parts(estimator: Estimator, posterior: xr.Dataset) -> list[str]:
@@ -56,7 +58,7 @@ def historical_decomposition(
     chosen = choose("variables", variables, list(observed.columns), "variable")
     dates, count = observed.shape
 
-    def contributions(structure: Structure, draws: xr.Dataset) -> Array:
+    def compute(structure: Structure, draws: xr.Dataset) -> Array:
         intercept, lags, impact, _ = structure
         values = estimator.gaps.completed(draws)[0]
         shocks = np.linalg.inv(impact) @ errors_at(structure, values, np.arange(dates))[..., None]
@@ -64,8 +66,14 @@ def historical_decomposition(
         inputs[..., :-1], inputs[..., -1] = _gathered(impact * shocks.mT, len(names)), intercept
         initial = np.zeros((lags.shape[-1], len(names) + 1))
         initial[:, -1] = values[0, :-dates][::-1].ravel()
-        return propagate(lags, inputs, initial)[:, :, chosen]
+        parts, before = propagate(lags, inputs, initial), values[:, -dates - 1]
+        each = [
+            contributions(estimator, observed.columns[at], parts[:, :, at], before[:, at])
+            for at in chosen
+        ]
+        return np.stack(each, axis=2)
 
     series = list(observed.columns[chosen])
     coords = {"date": observed.index, "series": series, "shock": [*names, BASELINE]}
-    return by_blocks(estimator, posterior, coords, "historical_decomposition", contributions, True)
+    result = by_blocks(estimator, posterior, coords, "historical_decomposition", compute, True)
+    return with_units(result, contribution_units(estimator.preparation, series))

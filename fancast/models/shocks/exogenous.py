@@ -16,6 +16,7 @@ from fancast.forecasting.dynamics import at_step, propagate
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
+from fancast.models.preparation.undoing import future_regressors
 from fancast.models.shocks.responses import (
     IMPULSE,
     Names,
@@ -25,6 +26,23 @@ from fancast.models.shocks.responses import (
     require_size,
     summed_variables,
 )
+from fancast.models.shocks.units import in_own_units
+
+
+def _modelled_rise(estimator: Estimator, name: str, rise: pd.Series) -> pd.Series:
+    """What a rise from a column's latest value adds to the regressor that the family sees."""
+    preparation = estimator.preparation
+    if name not in (*preparation.logged, *preparation.differenced):
+        return rise
+    latest = preparation.published[name].iloc[-1]
+    if name in preparation.logged and latest + rise.min() <= 0:
+        raise InputError(
+            f"size takes {name!r} from {latest:g} to zero or below. Use a smaller one."
+        )
+    raised, held = (
+        future_regressors(preparation, (latest + each).to_frame(name)) for each in (rise, 0 * rise)
+    )
+    return (raised - held)[name]
 
 
 def exog_responses(
@@ -45,9 +63,12 @@ def exog_responses(
     names = [every[at] for at in choose("columns", columns, every, "exogenous column")]
     at, summed = date_position(estimator, date), summed_variables(estimator, cumulative)
     usual = pd.DataFrame(0.0, future_dates(estimator.data.index, steps), every)
+    profile = pd.Series(np.arange(steps) < (steps if permanent else 1), usual.index)
+    rises = {name: _modelled_rise(estimator, name, size * profile) for name in names}
     # A move of the column's own size keeps the difference clear of rounding.
-    moves = estimator.data[names].abs().max().replace(0, 1)
-    profile = np.arange(steps) < (steps if permanent else 1)
+    gains = {
+        name: (estimator.data[name].abs().max() or 1) / rises[name].abs().max() for name in names
+    }
 
     def intercepts(draws: xr.Dataset, exog: pd.DataFrame) -> Array:
         rngs = np.random.default_rng(0).spawn(3)
@@ -59,8 +80,8 @@ def exog_responses(
             draws = draws.isel(date=np.minimum(np.arange(draws.sizes["date"]), at))
         base = intercepts(draws, usual)
         direct = [
-            (intercepts(draws, usual.assign(**{name: move * profile})) - base) * size / move
-            for name, move in moves.items()
+            (intercepts(draws, usual.assign(**{name: gain * rises[name]})) - base) / gain
+            for name, gain in gains.items()
         ]
         responses = propagate(at_step(structure.lags, at)[:, None], np.stack(direct, axis=-1))
         responses[:, :, summed] = responses[:, :, summed].cumsum(axis=1)
@@ -69,4 +90,4 @@ def exog_responses(
     coords = {"step": np.arange(steps), "series": list(estimator.observed.columns), "shock": names}
     words = [f"{name} {size:+g} {'for good' if permanent else 'once'}" for name in names]
     result = by_blocks(estimator, posterior, coords, "impulse_response", compute)
-    return result.assign_coords({IMPULSE: ("shock", words)})
+    return in_own_units(estimator, result, at).assign_coords({IMPULSE: ("shock", words)})

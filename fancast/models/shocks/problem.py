@@ -154,7 +154,10 @@ class Problem:
             span = np.arange(episode.first, episode.last + 1)
             intercept, lags, impact = (at_dates(array, span) for array in structure[:3])
             last = np.zeros((1, len(span), self.count))
-            last[0, -1, episode.variable] = 1
+            name = self.estimator.observed.columns[episode.variable]
+            # The surprise in a level is the sum of those in its growth.
+            first = 0 if name in self.estimator.preparation.differenced else -1
+            last[0, first:, episode.variable] = 1
             system = Dynamics(len(span), intercept, lags, impact, np.zeros((1, lags.shape[-1])))
             effects[:, at, slice(*self.layout.episodes[at, 2:])] = system.loadings(last)[:, 0]
         return shocks[:, : len(self.dates)], effects, shocks[:, len(self.dates) :]

@@ -19,6 +19,7 @@ from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.shocks.structures import chain_structure, draw_blocks, shock_names
+from fancast.models.shocks.units import in_own_units
 
 type Names = str | Sequence[str] | None
 
@@ -83,12 +84,21 @@ def date_position(estimator: Estimator, date: object) -> int:
     return len(dates) - 1 if date is None else locate(dates, date, "the estimation sample")
 
 
+def cumulated(estimator: Estimator, cumulative: bool | Names) -> list[int]:
+    """The positions of the variables that `cumulative` changes, which no level is among."""
+    variables, preparation = list(estimator.observed.columns), estimator.preparation
+    if not cumulative:
+        return []
+    wanted = None if isinstance(cumulative, bool | np.bool_) else cumulative
+    levels = {*preparation.levels, *preparation.differenced}
+    asked = choose("cumulative", wanted, variables, "variable")
+    return [at for at in asked if variables[at] not in levels]
+
+
 def summed_variables(estimator: Estimator, cumulative: bool | Names) -> list[int]:
-    """The positions of the variables whose responses are to be added up over steps."""
-    variables = list(estimator.observed.columns)
-    if isinstance(cumulative, bool | np.bool_) or cumulative is None:
-        return list(range(len(variables))) if cumulative else []
-    return choose("cumulative", cumulative, variables, "variable") if cumulative else []
+    """Those whose responses are added up over steps: `cumulated`, or levels modelled as growth."""
+    differenced = estimator.observed.columns.isin(estimator.preparation.differenced)
+    return [*cumulated(estimator, cumulative), *np.flatnonzero(differenced).tolist()]
 
 
 def require_size(size: object) -> float:
@@ -147,7 +157,7 @@ def impulse_responses(
 
     result = by_blocks(estimator, posterior, coords, "impulse_response", compute)
     sd = np.concatenate(variances).mean(axis=0) ** 0.5
-    result = result.assign_coords(error_sd=("series", sd))
+    result = in_own_units(estimator, result.assign_coords(error_sd=("series", sd)), at)
     return result if unit is None and size == 1 else _scaled(result, unit, size)
 
 

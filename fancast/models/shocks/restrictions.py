@@ -13,7 +13,7 @@ from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.models.base.cautions import price_level
 from fancast.models.base.estimator import Estimator
 from fancast.models.shocks.instrument import Instrument, read_instrument
-from fancast.models.shocks.responses import choose, date_position, summed_variables
+from fancast.models.shocks.responses import choose, cumulated, date_position, summed_variables
 from fancast.models.shocks.structures import BASELINE, OTHER
 
 SIGNS = {"+": 1, "-": -1}
@@ -222,11 +222,11 @@ def read_restrictions(
     for shock, name, entry, place in _entries("long_run", long_run):
         require_choice(place, entry, (0, *SIGNS))
         responses += _responses(variables, shock, name, place, SIGNS.get(entry, 0), [None])
-        if not estimator.unit_roots and price_level(estimator.observed[name]):
+        if not estimator.unit_roots and _modelled_as_level(estimator, name):
             warn(
                 f"{name!r} looks like a level. In this model long_run restricts the sum of its "
-                "responses, not where they end. Use its growth rate or a VECM, or restrict a "
-                "distant step with signs= or zeros=."
+                "responses, not where they end. Use a VECM or a family that models its growth, or "
+                "restrict a distant step with signs= or zeros=."
             )
     episodes = [
         episode
@@ -249,11 +249,18 @@ def read_restrictions(
     for shock in (shock for shock in shocks if shock not in signed):
         responses += _convention(shock, variables, responses)
     summed, at = summed_variables(estimator, cumulative), date_position(estimator, date)
-    if not responses and (summed or date is not None):
+    if not responses and (cumulated(estimator, cumulative) or date is not None):
         warn("cumulative and date have no effect without signs, zeros or long_run.")
     return Restrictions(
         shocks, _consistent(responses), _consistent(episodes), instrument, summed, at
     )
+
+
+def _modelled_as_level(estimator: Estimator, name: str) -> bool:
+    preparation = estimator.preparation
+    if name in preparation.differenced:
+        return False
+    return name in preparation.levels or bool(price_level(estimator.observed[name]))
 
 
 def _require_nameable(shocks: list[str], count: int) -> None:

@@ -1,6 +1,7 @@
 """What a fitted structural VAR adds to every fit."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fancast.errors import InputError
+from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import UNITS, trend_units
 from fancast.models.shocks.responses import UNCLEAR
 from fancast.models.shocks.structures import ROTATION, shock_names
 from fancast.models.svar.estimator import StructuralVAREstimator
@@ -30,6 +33,7 @@ class StructuralVARFit(Fit):
         """The prior and posterior mean and 95% interval of each steady state and shift.
 
         Rows are (term, variable), where the term is "steady state" or the name of a regime column.
+        A level's are growth in percent a year, as a column ``units`` then says.
         """
         estimator, posterior = self._estimator, self.posterior
         if not estimator.adjusted:
@@ -43,10 +47,12 @@ class StructuralVARFit(Fit):
         problem, units = estimator.problem, estimator.units
         centre = units.level_offset + units.scale * problem.level_mean
         half = ndtri(0.975) * units.scale * problem.level_sd
+        ends = [self._in_own_units(centre + side * half, centre) for side in (-1, 1)]
+        draws = self._in_own_units(draws, draws)
         low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         columns = {
-            "prior 2.5%": centre - half,
-            "prior 97.5%": centre + half,
+            "prior 2.5%": ends[0],
+            "prior 97.5%": ends[1],
             "mean": draws.mean(axis=(0, 1)),
             "2.5%": low,
             "97.5%": high,
@@ -55,7 +61,19 @@ class StructuralVARFit(Fit):
             [["steady state", *estimator.shifts], estimator.observed.columns],
             names=["term", "variable"],
         )
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+        labels = [trend_units(self._preparation, name) for _, name in index]
+        return table.assign(**{UNITS: labels}) if any(labels) else table
+
+    def _in_own_units(self, terms: Array, around: Array) -> Array:
+        """A steady state and its shifts, (..., term, variable). They shift that in `around`."""
+        preparation, result = self._preparation, terms.copy()
+        for at, name in enumerate(self._estimator.observed):
+            if name in preparation.logged:
+                start, read = around[..., :1, at], partial(preparation.from_trend, name)
+                result[..., 0, at] = read(terms[..., 0, at])
+                result[..., 1:, at] = read(start + terms[..., 1:, at]) - read(start)
+        return result
 
     def shock_agreement(self) -> pd.Series:
         """How firmly the data pin down each shock, from 0 to 1.

@@ -7,6 +7,16 @@ import xarray as xr
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_finite
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import (
+    ADJUSTED,
+    UNITS,
+    as_trend,
+    as_volatility,
+    is_adjusted,
+    monthly_levels,
+    trend_units,
+    with_units,
+)
 from fancast.models.trendvar.estimator import TrendVAREstimator
 from fancast.models.trendvar.evidence import TrendVARIntegrand
 
@@ -27,24 +37,31 @@ class TrendVARFit(Fit):
     def trend(self, variable: str | None = None) -> xr.DataArray:
         """Draws of the level that a series would settle at, (chain, draw, date).
 
-        With no `variable`, of every series, along a last dimension.
+        With no `variable`, of every series, along a last dimension. For a level, such as a price
+        index, it is the growth that it would settle at, in percent a year. The coordinate ``units``
+        says so, and marks a series that is seasonally adjusted.
         """
-        return self.posterior["trend"].sel(self._chosen(variable))
+        return as_trend(self._estimator, self.posterior["trend"].sel(self._chosen(variable)))
 
     def volatility(self, variable: str | None = None) -> xr.DataArray:
-        """Draws of the sd of a series' one-step error, leaving out outliers. See `trend`."""
+        """Draws of the sd of a series' one-step error, leaving out outliers.
+
+        It is in the units of `trend`. For a positive series, that is at its value then.
+        """
         posterior, chosen = self.posterior, self._chosen(variable)
         usual = posterior["covariance"].isel(other_series=0, drop=True)
         usual = usual.copy(data=np.linalg.diagonal(posterior["covariance"].values)).sel(chosen)
         path = posterior["log_variance"]
         path = path.sel(chosen) if "series" in path.dims else path
-        return ((xr.ufuncs.exp(path) * usual) ** 0.5).rename("volatility")
+        sd = (xr.ufuncs.exp(path) * usual) ** 0.5
+        return as_volatility(self._estimator, sd.rename("volatility"))
 
     def monthly(self, variable: str) -> xr.DataArray:
         """Draws of the months of a quarterly series, (chain, draw, date).
 
-        In each draw they meet every published value. Those of "growth" are growth on the month
-        before, at an annual rate. The rows that serve only as lags are included, and are fixed.
+        They are in its own units, less any seasonal pattern, and in each draw they meet every
+        published value. Those of "growth" are growth on the month before, at an annual rate. The
+        rows that serve only as lags are included.
         """
         estimator, posterior = self._estimator, self.posterior
         if variable not in estimator.quarterly:
@@ -54,18 +71,35 @@ class TrendVARFit(Fit):
             ..., estimator.observed.columns.get_loc(variable)
         ]
         labels = {**posterior[["chain", "draw"]].coords, "date": estimator.data.index}
-        return xr.DataArray(values.copy(), labels, ("chain", "draw", "date"), f"monthly {variable}")
+        values = monthly_levels(self._preparation, variable, values, estimator.data.index)
+        months = xr.DataArray(values, labels, ("chain", "draw", "date"), f"monthly {variable}")
+        return with_units(months, [ADJUSTED if is_adjusted(self._preparation, variable) else ""])
 
     def outliers(self, probability: float = 0.5) -> pd.DataFrame:
         """The outliers that are at least this probable, by date and series.
 
-        ``size`` is the posterior mean of the jump, given that there was one.
+        ``size`` is the posterior mean of the jump, given that there was one. It is in the units of
+        `trend`, which a column ``units`` gives where they are not the series' own.
         """
         if not 0 < require_finite("probability", probability) <= 1:
             raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
         if "outlier" not in self.posterior:
             raise InputError("This model has no outliers, since its prior's outlier_rate is 0.")
-        jumps = self.posterior["outlier"]
+        preparation, posterior = self._preparation, self.posterior
+        jumps = posterior["outlier"]
         chance = (jumps != 0).mean(("chain", "draw")).to_series()
-        mean, kept = jumps.mean(("chain", "draw")).to_series(), chance >= probability
-        return pd.DataFrame({"probability": chance[kept], "size": mean[kept] / chance[kept]})
+        table = chance[chance >= probability].to_frame("probability")
+        modelled, sizes = self._estimator.gaps.completed(posterior), []
+        for date, name in table.index:
+            row, column = (
+                self._estimator.data.index.get_loc(date),
+                jumps.indexes["series"].get_loc(name),
+            )
+            value, jump = modelled[:, :, row, column], jumps.sel(date=date, series=name).values
+            moved = preparation.from_trend(name, value) - preparation.from_trend(name, value - jump)
+            sizes.append(moved[jump != 0].mean())
+        units = {name: trend_units(preparation, name) for name in self._estimator.observed}
+        table["size"] = np.array(sizes)
+        if any(units.values()):
+            table[UNITS] = [units[name] for _, name in table.index]
+        return table

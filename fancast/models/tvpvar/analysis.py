@@ -13,6 +13,7 @@ from fancast.errors import InputError, require_count, require_finite, warn
 from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.stability import all_stable
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import as_trend, error_scales, trend_units, with_units
 from fancast.models.tvpvar.estimator import TVPVAREstimator, heavy_tail_advice, relative_drifts
 from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.problem import Problem, intercepts
@@ -85,7 +86,7 @@ class TVPVARFit(Fit):
 
     def _advice(self, statistics: xr.Dataset) -> list[str]:
         drift = relative_drifts(self._problem, self.posterior)
-        found = heavy_tail_advice(self.model.prior, self._problem.coefficients, drift)
+        found = heavy_tail_advice(self._settled_model.prior, self._problem.coefficients, drift)
         return [*found, *super()._advice(statistics)]
 
     def core_inflation(
@@ -98,7 +99,8 @@ class TVPVARFit(Fit):
 
         Equation (39): its element of (I - A[t])^-1 mu[t], with A the sum of the lag matrices and mu
         the constants plus the exogenous columns' effects. It is NaN, with a warning, where the VAR
-        is explosive.
+        is explosive. For a level, such as a price index, it is growth in percent a year, as the
+        coordinate ``units`` then says.
 
         Parameters
         ----------
@@ -108,6 +110,7 @@ class TVPVARFit(Fit):
             Evaluate at the posterior mean of the coefficients, as the paper's Figure 1 does.
         exog : dict, optional
             The value at which each exogenous column settles. By default, its mean over the sample.
+            For a level, give its growth in percent a year.
 
         Returns
         -------
@@ -121,7 +124,8 @@ class TVPVARFit(Fit):
         count, intercept = values.shape[-2], intercepts(values, settled[None])
         summed = values[..., skip:].reshape(*values.shape[:-1], -1, count).sum(axis=-2)
         core = np.linalg.solve(np.eye(count) - summed, intercept[..., None])[..., at, 0]
-        return _like(coefficients, np.where(stable, core, np.nan), f"core {variable}")
+        means = _like(coefficients, np.where(stable, core, np.nan), f"core {variable}")
+        return as_trend(self._estimator, means.assign_coords(series=variable)).drop_vars("series")
 
     def spectrum(
         self,
@@ -134,7 +138,7 @@ class TVPVARFit(Fit):
         """The normalised spectrum of `variable` at each date, equations (40) and (41).
 
         It is 1 at every frequency for white noise; power near zero means persistence. Any
-        exogenous columns are held still.
+        exogenous columns are held still. For a level, it is that of its growth.
 
         Parameters
         ----------
@@ -183,14 +187,25 @@ class TVPVARFit(Fit):
         return _like(coefficients, normalised, f"spectrum of {variable}", frequency=list(cycles))
 
     def innovation_covariance(self) -> xr.DataArray:
-        """R[t] = B^-1 H[t] B^-T, equation (23): (chain, draw, date, series, other_series)."""
-        return _covariance(self.posterior)
+        """R[t] = B^-1 H[t] B^-T, equation (23): (chain, draw, date, series, other_series).
+
+        It is in the units of `core_inflation`. For a positive series, that is at its value then.
+        """
+        covariance, scales = _covariance(self.posterior), self._error_scales()
+        covariance.values *= scales[:, :, None] * scales[:, None]
+        return covariance
+
+    def _error_scales(self) -> Array:
+        names, dates = list(self._estimator.observed), self.posterior.indexes["date"]
+        return error_scales(self._estimator, names, dates)
 
     def innovation_sd(self) -> xr.DataArray:
         """The standard deviation of each equation's error: (chain, draw, date, series)."""
         covariance = self.innovation_covariance()
         sd = np.sqrt(np.diagonal(covariance.values, axis1=-2, axis2=-1))
-        return _like(covariance, sd, "innovation sd", series=list(covariance["series"].values))
+        names = list(self._estimator.observed)
+        units = [trend_units(self._preparation, name) for name in names]
+        return with_units(_like(covariance, sd, "innovation sd", series=names), units)
 
     def innovation_correlation(self) -> xr.DataArray:
         """The errors' correlations: (chain, draw, date, series, other_series)."""
@@ -200,7 +215,8 @@ class TVPVARFit(Fit):
 
     def log_determinant(self) -> xr.DataArray:
         """log det R[t], the paper's total prediction variance: (chain, draw, date)."""
-        return self.posterior["log_variance"].sum("series").rename("log det R")
+        log_variance = self.posterior["log_variance"] + 2 * np.log(self._error_scales())
+        return log_variance.sum("series").rename("log det R")
 
     def _settled(self, exog: Mapping[str, float]) -> Array:
         """The exogenous columns' means, apart from those to which `exog` gives a value."""
@@ -212,7 +228,8 @@ class TVPVARFit(Fit):
                 raise InputError(
                     f"exog has {name!r}, which is not an exogenous column of the model."
                 )
-            values[names.index(name)] = require_finite(f"exog[{name!r}]", value)
+            settled = require_finite(f"exog[{name!r}]", value)
+            values[names.index(name)] = self._preparation.to_trend(name, settled)
         return values
 
     def _position(self, variable: str) -> int:

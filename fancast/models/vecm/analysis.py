@@ -11,6 +11,7 @@ from fancast.errors import require_count
 from fancast.forecasting.expressions import Event
 from fancast.models.base.bands import bands
 from fancast.models.base.fit import Fit
+from fancast.models.base.own_units import with_units
 from fancast.models.vecm.estimator import VECMEstimator
 from fancast.models.vecm.evidence import VECMIntegrand
 from fancast.models.vecm.simulation import explosive, probability_bands, stacked
@@ -31,7 +32,8 @@ class VECMFit(Fit):
     def free_coefficients(self) -> pd.DataFrame:
         """Posterior quantiles of each estimated coefficient, by relation and term.
 
-        Under ``rank`` they are ratios that have no mean, so use these and not a mean and sd.
+        Under ``rank`` they are ratios that have no mean, so use these and not a mean and sd. A
+        series that `series` shows in logs has the coefficient of its log.
         """
         free = self._estimator.restrictions.free.T.ravel() > 0
         table = bands(self.posterior["cointegration"]).stack(row=("relation", "term"))
@@ -40,7 +42,8 @@ class VECMFit(Fit):
     def disequilibria(self) -> xr.DataArray:
         """Each relation's distance from its sample mean: (chain, draw, date, relation).
 
-        Each draw uses its own values in any gaps.
+        Each draw uses its own values in any gaps. Where series enter the relations in logs, the
+        coordinate ``units`` names them.
         """
         problem, vectors = self._estimator.problem, self.posterior["cointegration"]
         restricted = problem.known(problem.data.index, problem.data, 1)[1]
@@ -54,7 +57,12 @@ class VECMFit(Fit):
             "relation": vectors["relation"],
         }
         centred = relations - relations.mean(axis=-2, keepdims=True)
-        return xr.DataArray(centred, labels, tuple(labels), "disequilibrium")
+        distances = xr.DataArray(centred, labels, tuple(labels), "disequilibrium")
+        return with_units(distances, [self._in_logs()])
+
+    def _in_logs(self) -> str:
+        logged = [name for name in self._estimator.data if name in self._preparation.logged]
+        return f"with {', '.join(logged)} in logs" if logged else ""
 
     def probability_bands(
         self,
