@@ -268,9 +268,10 @@ def _draw(
     if model is not None and (floor := _floor(model, expression, dates)) is not None:
         (line,) = ax.step(style.times(dates), floor, "--", where="mid", c=style.GREY, linewidth=0.9)
         entries.append((line, "Floor"))
-    if len(wild := outlying(past).intersection(recent.index[recent.index < span[0]])):
+    wild = _disturbed(model, expression, past).intersection(recent.index[recent.index < span[0]])
+    if len(wild):
         others: list[Any] = [
-            fan.bands,
+            fan.bands[..., fan.dates >= span[0]],
             [] if other is None else other.bands,
             [] if earlier is None else earlier,
             [] if level is None else level,
@@ -279,6 +280,21 @@ def _draw(
     style.date_axis(ax, dates)
     style.label(ax, str(past.name), growth_unit(expression))
     return ax, entries
+
+
+def _disturbed(model: Forecast | None, expression: Any, past: pd.Series) -> pd.PeriodIndex:
+    """The dates that need not set the scale: outliers and, in growth, the two years from each.
+
+    An annual rate holds a fall for a year, and then its rebound for another.
+    """
+    wild = outlying(past)
+    if model is None or (growth := model._checked(expression)._growth) is None:
+        return wild
+    known = past.index[past.notna()]
+    for jump in outlying(model.past(var(growth[0]).growth())):
+        if jump.freq == known.freq:
+            wild = wild.union(known[(known >= jump) & (known < jump + 2 * periods_per_year(known))])
+    return wild
 
 
 def _previous_median(previous: Forecast, expression: Any, span: pd.PeriodIndex) -> pd.Series:

@@ -90,6 +90,7 @@ def _columns_that_fit(ax: Axes, texts: Sequence[str], most: int, shared: bool) -
     own, others = ax.get_position(), [] if shared else [a.get_position() for a in ax.figure.axes]
     end = min((box.x0 for box in others if box.x0 > own.x1), default=1)
     room = (end - own.x0) * ax.figure.bbox.width / ax.figure.dpi
+    room -= 0.25 * len(ax.get_ylabel().splitlines())
     inches = np.array([0.47 + 0.068 * len(text) for text in texts])
     for columns in range(min(most, len(texts)), 1, -1):
         if sum(part.max() for part in np.array_split(inches, columns)) <= room + 0.3:

@@ -189,9 +189,18 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
-    if forecast.conditioning is not None:
-        given = forecast.conditioning["value"].notnull().any("date").to_series()
-        names = _listed(list(given.index[given]))
+    if given := forecast._conditioned():
+        names = _listed([name for name in forecast.variables if name in given])
         yield f"This is a scenario: it assumes future values of {names}."
+    for name in () if forecast.floors is None else list(forecast.floors)[:_NAMES]:
+        floor = forecast.floors[name][forecast.dates]
+        chances = forecast.weights @ (forecast.evaluate(name).values <= floor.to_numpy() + 1e-12)
+        if chances.max() >= _LEVELS[0]:
+            date = forecast.dates[chances.argmax()]
+            bound, chance = _signed(f"{floor[date]:z.3g}"), _chance(chances.max())
+            yield (
+                f"{_quoted(name)} has a floor of {bound}, and the chance that it is there peaks "
+                f"at {chance} in {date}."
+            )
     if outside := fit._estimator.exogenous:
         yield f"The future of {_listed(outside)} was supplied, and is taken as certain."

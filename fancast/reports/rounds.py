@@ -65,7 +65,11 @@ def _revised_series(revised: pd.DataFrame) -> pd.DataFrame:
         cells = cells.droplevel(0)
         most = (cells["new"] - cells["old"]).abs().fillna(np.inf).idxmax()
         old, new = cells.loc[most]
-        largest = f"{most}: {old:z.3g}" + (" withdrawn" if np.isnan(new) else f" to {new:z.3g}")
+        if np.isnan(new):
+            largest = f"{most}: {old:z,.6g} withdrawn"
+        else:
+            decimals = int(np.clip(1 - np.floor(np.log10(abs(new - old) or 1)), 0, 8))
+            largest = f"{most}: {old:z,.{decimals}f} to {new:z,.{decimals}f}"
         rows.append([name, f"{len(cells):,}", str(cells.index[0]), largest])
     return pd.DataFrame(rows, columns=["series", "values", "earliest", "largest"])
 
@@ -89,7 +93,8 @@ def revision_section(revision: Revision, charts: Mapping[str, Chart]) -> dict[st
         )
         moves = table.iloc[:, 1:-1].abs().max(axis=None)
         decimals = int(np.clip(1 - np.floor(np.log10(moves)), 2, 8)) if moves > 1e-8 else 2
-        shown = table.assign(**{"simulation error": error}).loc[_few(table.index)]
+        first = (table.iloc[:, 1:-1].abs().max(axis=1) > 1e-9 * moves).argmax()  # that moved
+        shown = table.assign(**{"simulation error": error}).loc[_few(table.index[first:])]
         shown = shown.rename(index=str).T.rename_axis("")
         text = as_text(shown, f"{{:z,.{decimals}f}}")
         each.append({"name": name, "picture": picture(ax), "table": text})

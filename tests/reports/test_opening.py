@@ -67,9 +67,12 @@ def test_any_units(scale, centre, words):
 
 
 def test_a_floor_is_not_rounded_to_below_itself():
-    result = forecast(1, centre=0.5)
+    result = forecast(1, centre=0.51)
     floored = result._floored(pd.DataFrame({"x": 0.25}, result.dates))
     assert "90% range 0.25 to 1.5" in said(floored)["x"]
+    assert said(floored)["Assumptions"] == (
+        "“x” has a floor of 0.25, and the chance that it is there peaks at 32% in 2021Q1."
+    )
 
 
 def test_a_quarterly_series_among_months_is_given_as_its_quarters_end():
