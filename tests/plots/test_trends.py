@@ -34,7 +34,9 @@ def test_a_trend_has_its_data_anchor_and_outliers(fit):
     np.testing.assert_allclose(survey.get_ydata(), fit.data[SURVEY].dropna())
     assert ax.get_ylim()[1] < fit.data[NAME].max() == max(outliers.get_ydata())
     assert list(fc.plot_trend(fit, "rate").lines[2].get_ydata()) == [3, 5]
-    assert fc.plot_trend(fit, "unemployment").get_title("left") == "Trend of log unemployment"
+    _, (median, data, *_) = drawn(fc.plot_trend(fit, "unemployment"))
+    np.testing.assert_allclose(data.get_ydata(), fit.data["unemployment"])
+    assert min(data.get_ydata()) < median.get_ydata()[0] < max(data.get_ydata())
 
 
 def test_volatility_and_shadow_are_the_fits_own(fit):

@@ -34,7 +34,9 @@ def test_the_sentences_name_a_planted_outlier_and_a_prior_in_conflict_and_text_s
     values = np.random.default_rng(0).normal(0, 3, 120)
     values[50] = 60
     data = pd.Series(values, pd.period_range("1990Q1", periods=120, freq="Q"), name=NAME)
-    fit = fc.MASV(fc.AR(0), 0, "constant").fit(data, **OPTIONS | {"draws": 500, "chains": 2})
+    fit = fc.MASV(fc.AR(0), 0, "constant", errors="normal").fit(
+        data, **OPTIONS | {"draws": 500, "chains": 2}
+    )
     page = fit.dashboard()
     assert "chains agree" in page.findings["Ranks"]
     assert "pull variance into the outer" in page.findings["Prior and posterior"]

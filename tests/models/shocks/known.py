@@ -17,7 +17,11 @@ def frame(values):
 def fit_of(data, lags, covariances, draws):
     """A fit with no constant whose draws take these VARs in turn: (kind, n, n p), (kind, n, n)."""
     order = lags.shape[-1] // lags.shape[-2]
-    fit = fc.StructuralVAR(order, "reduced").fit(data, len(lags), 0, 1, **DIRECT)
+    fit = (
+        fc.StructuralVAR(order, "reduced", stable=False)
+        ._as_given()
+        .fit(data, len(lags), 0, 1, **DIRECT)
+    )
     fit.idata["posterior"]["coefficients"].values[0] = np.pad(lags, [(0, 0), (0, 0), (1, 0)])
     fit.idata["posterior"]["covariance"].values[0] = covariances
     tree = fit.idata.copy()

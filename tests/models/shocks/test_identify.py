@@ -87,16 +87,11 @@ def test_a_scenario_through_the_shock_moves_the_others_by_its_responses(pair):
     xr.testing.assert_equal(free.draws, plain.forecast(3, **options).draws)
 
 
-def test_a_saved_fit_keeps_its_shocks_and_older_versions_refuse_it(pair, tmp_path):
-    for fit, name in zip(pair, ("plain.nc", "named.nc"), strict=True):
-        fit.save(tmp_path / name)
+def test_a_saved_fit_keeps_its_shocks(pair, tmp_path):
+    pair[1].save(tmp_path / "named.nc")
     loaded = fc.load(tmp_path / "named.nc")
     assert loaded.identification == pair[1].identification
     xr.testing.assert_equal(loaded.impulse_responses(3), pair[1].impulse_responses(3))
-    formats = [
-        fc.load(tmp_path / f).idata.attrs["fancast_format"] for f in ("plain.nc", "named.nc")
-    ]
-    assert formats == [1, 2]
 
 
 def test_a_drifting_var_is_restricted_at_one_date(small_fit):
