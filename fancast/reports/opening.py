@@ -192,8 +192,9 @@ def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
     if given := forecast._conditioned():
         names = _listed([name for name in forecast.variables if name in given])
         yield f"This is a scenario: it assumes future values of {names}."
-    for name in () if forecast.floors is None else list(forecast.floors)[:_NAMES]:
-        floor = forecast.floors[name][forecast.dates]
+    floors = pd.DataFrame() if forecast.floors is None else forecast.floors
+    for name in floors.columns[:_NAMES]:
+        floor = floors[name][forecast.dates]
         chances = forecast.weights @ (forecast.evaluate(name).values <= floor.to_numpy() + 1e-12)
         if chances.max() >= _LEVELS[0]:
             date = forecast.dates[chances.argmax()]
