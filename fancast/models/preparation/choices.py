@@ -108,7 +108,7 @@ class _Chooser:
         return levels, self._found(levels, traits.in_logs, "it looks like a log already")
 
     def positive(self, taken: Sequence[str]) -> list[str]:
-        if not is_auto(self.model.positive):
+        if not is_auto(self.model.positive) or self.roles.relates:
             return self.named_positive
         taken = [*taken, *self.as_given, *self.roles.no_logs]
         taken += [name for name, way in given(self.model.quarterly).items() if way != "mean"]

@@ -69,6 +69,8 @@ class Roles(NamedTuple):
     #: Whether that holds for every series, as it does if a prior is given in arrays.
     arrays: bool = False
     keeps_levels: bool = False  #: whether the family is made for levels, and not for their growth
+    #: Whether it looks for linear relations among series, which the logs of some would break.
+    relates: bool = False
     seasonal_terms: bool = False  #: whether ``seasonal=True`` gives it terms of its own
     censors: bool = False  #: whether it estimates shadow values below a floor
     mixes: bool = False  #: whether it takes quarterly series among monthly ones

@@ -151,6 +151,7 @@ class Preparation:
 
     def _seasonal(self, name: str) -> bool:
         own_terms = self.model is not None and self.model.seasonal is True
+        own_terms = own_terms and name not in (*self.model.exog, *self.surveys)
         return own_terms or (self.seasons is not None and name in self.seasons)
 
     def table(self) -> pd.DataFrame:

@@ -80,7 +80,8 @@ class VECM(Model[VECMFit]):
         By default those are found in the data.
     levels, positive, floors, quarterly
         How published series are prepared. Each is chosen from the data unless it is given: see
-        `Fit.series`. Series in `relations` are not put in logs unless you ask.
+        `Fit.series`. No series is `positive`, and none in `relations` is put in logs, unless you
+        ask.
     """
 
     lags: int = 2
@@ -162,7 +163,9 @@ class VECM(Model[VECMFit]):
 
     def _roles(self) -> Roles:
         related = [name for row in by_name(self.relations or {}).values() for name in row]
-        return Roles(self.exog, as_given=related, keeps_levels=True, seasonal_terms=True)
+        return Roles(
+            self.exog, as_given=related, keeps_levels=True, relates=True, seasonal_terms=True
+        )
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         if not is_auto(self.outliers):
