@@ -11,6 +11,12 @@ from replications.common import parser, report_table
 
 HORIZONS = [1, 4, 8]
 JUDGED = [4, 8]
+SCORED = {
+    "growth": fc.var("gdp").annual_growth(),
+    "inflation": fc.var("prices").annual_growth(),
+    "unemployment": "unemployment",
+    "rate": "rate",
+}
 
 
 class Case(NamedTuple):
@@ -26,6 +32,11 @@ class Case(NamedTuple):
         if not self.seasonal:
             return data
         return data.assign(inflation=fc.seasonally_adjust(data["inflation"], robust=False))
+
+    def published(self) -> pd.DataFrame:
+        """The same with output and prices as indices, and with no seasonal adjustment."""
+        levels = 100 * np.exp(self.data[["growth", "inflation"]].cumsum() / 400)
+        return self.data.assign(**levels).rename(columns={"growth": "gdp", "inflation": "prices"})
 
 
 def united_states(folder: Path, prices: str = "CPIAUCSL") -> Case:
@@ -80,18 +91,14 @@ def main() -> None:
     }
     rows = {}
     for name, case in cases.items():
-        models = {
-            "Trend-VAR": fc.TrendVAR(floors=case.floors)._as_given(),
-            **{preset: fc.preset(preset)._as_given() for preset in ("BVAR", "UC-MA")},
-        }
+        models = {preset: fc.preset(preset) for preset in ("Trend-VAR", "BVAR", "UC-MA")}
         record = fc.backtest(
             models,
-            case.data,
+            case.published(),
             case.start,
             HORIZONS,
-            columns={"UC-MA": ["inflation"]},
-            transform=case.known,
-            floors=case.floors,
+            columns={"UC-MA": ["prices"]},
+            expressions=SCORED,
             draws=600,
             tune=150,
             chains=1,
