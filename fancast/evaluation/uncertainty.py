@@ -27,6 +27,8 @@ def uncertainty_sources(
     trim: float = 0.005,
     paths_per_draw: int = 5,
     exog: pd.DataFrame | Mapping[str, Any] | None = None,
+    freq: str | None = None,
+    how: str | Mapping[str, str] = "mean",
 ) -> pd.DataFrame:
     """Switch on one source of uncertainty after another, on common random numbers.
 
@@ -39,6 +41,9 @@ def uncertainty_sources(
     trim : float
         Before variances are taken, this share of each tail is pulled in to its quantile. Drifting
         volatility can make the plain variance, ``trim=0``, depend on a handful of paths.
+    freq, how : optional
+        Convert the forecast first, as `Forecast.to_frequency` does, so that the expression counts
+        quarters or years.
 
     Returns
     -------
@@ -60,6 +65,8 @@ def uncertainty_sources(
         forecast = simulate(projection, lazily=True)
         if name == "all":
             fit._scrutinised(forecast, projection)._warn(True)
+        if freq is not None:
+            forecast = forecast.to_frequency(freq, how)
         band, values = forecast.interval(expression, coverage), forecast.evaluate(expression).values
         widths[name] = band["high"] - band["low"]
         paths[name] = values.clip(*np.quantile(values, [trim, 1 - trim], axis=0))
