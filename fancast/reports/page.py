@@ -1,7 +1,7 @@
 """A forecast as one self-contained HTML page, and the tables behind it."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -63,6 +63,8 @@ class Report:
     own: Forecast | None = None  #: the model's forecast before any judgement, if not only a tilt
     responses: xr.DataArray | None = None
     freq: str | None = None
+    #: What puts advice, which names Python arguments, in its reader's terms.
+    reworded: Callable[[str], str] = str
 
     def _converted(self, forecast: Forecast) -> Forecast:
         """Another forecast, at the frequency of `shown`."""
@@ -78,7 +80,7 @@ class Report:
     @cached_property
     def unreliable(self) -> tuple[str, ...]:
         """The reasons, if any, that the forecast cannot be relied on."""
-        return unreliable(self.fit, self.forecast)
+        return tuple(map(self.reworded, unreliable(self.fit, self.forecast)))
 
     @cached_property
     def _previous(self) -> Forecast | None:
@@ -297,7 +299,9 @@ class Report:
         forecast, diagnosis = self.shown, self.fit.diagnose()
         cautions = [] if forecast.tilting is None else forecast.tilting.cautions
         doubts = [] if (named := self.fit.identification) is None else named.cautions
-        notes = dict.fromkeys([*forecast.notes, *cautions, *doubts, *self.warnings])
+        notes = dict.fromkeys(
+            map(self.reworded, [*forecast.notes, *cautions, *doubts, *self.warnings])
+        )
         quantiles = {
             name: as_text(table.rename(columns="{:.0%}".format))
             for name, table in self._quantiles.items()
@@ -364,6 +368,7 @@ class Report:
                 name: own_dates(history[name]).last_valid_index() for name in history if last[name]
             },
             diagnosis=diagnosis,
+            verdict=self.reworded(diagnosis.verdict),
             unreliable=self.unreliable,
             coarser=forecast.dates.freq != history.index.freq,
             levels=quantiles,
