@@ -34,7 +34,7 @@ import pandas as pd
 from PIL import Image
 
 import fancast as fc
-from fancast.cli.commands import app
+from fancast.cli.commands import UNRELIABLE, app
 from fancast.models.base.model import Model
 from tools.pictures import save_small
 
@@ -175,7 +175,7 @@ def _blaming(page: Path, line: int) -> Iterator[None]:
         raise ExampleError(f"{where}: {type(error).__name__}: {error}") from error
 
 
-def _run_block(page: Path, block: Block, namespace: dict[str, Any]) -> None:
+def _run_block(page: Path, block: Block, namespace: dict[str, Any], quick: bool) -> None:
     with _blaming(page, block.line):
         if block.language == "toml":
             tomllib.loads(block.code)
@@ -187,7 +187,7 @@ def _run_block(page: Path, block: Block, namespace: dict[str, Any]) -> None:
     for line, arguments in listed:
         with _blaming(page, line):  # unknown flags are refused before any help is shown
             status = app(arguments + ["--help"] * (not block.runs), standalone_mode=False)
-            if status:
+            if status and not (quick and status == UNRELIABLE):  # as short chains are
                 raise RuntimeError(f"The command ended with status {status}.")
 
 
@@ -223,7 +223,7 @@ def run_page(page: Path, figures: bool = False) -> None:
             with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()) as printed:
                 warnings.simplefilter("error" if figures else "ignore", fc.FancastWarning)
                 try:
-                    _run_block(page, block, namespace)
+                    _run_block(page, block, namespace, quick=not figures)
                     if figures and block.runs and block.picture:
                         with _blaming(page, block.line):
                             _store_picture(block, page.parent / block.picture)

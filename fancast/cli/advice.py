@@ -1,82 +1,120 @@
-"""When the command suggests the trend VAR in place of the model that it was given."""
+"""The library's advice, which names Python arguments, put as flags or as settings in TOML."""
 
-from collections.abc import Iterator
+import ast
+import json
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
-from fancast.data.dates import periods_per_year
-from fancast.errors import InputError
-from fancast.models.base.cautions import outlying, price_level
-from fancast.models.base.fit import Fit
-from fancast.models.base.model import Model
-from fancast.models.conjugate.model import ConjugateVAR
-from fancast.models.trendvar.model import TrendVAR
-from fancast.models.tvpvar.model import TVPVAR
-from fancast.models.vecm.model import VECM
-
-MOST_DRIFTING = 5  #: series in a drifting VAR
-_ENOUGH_DRAWS = 2000  #: with fewer, short chains explain a failure to converge
-
-
-def floor_spell(series: pd.Series) -> pd.Series | None:
-    """The longest spell, if it lasts two years, in which a series has fallen to zero and stayed.
-
-    Near zero is within a twentieth of its highest value. A growth rate or a gap passes through that
-    range, but also goes far below it.
-    """
-    values = series.dropna()
-    near = values.abs() <= values.max() / 20
-    if values.empty or values.min() < -values.max() / 10 or near.iloc[0] or not near.any():
-        return None
-    spell = max((part for _, part in values[near].groupby((~near).cumsum())), key=len)
-    return spell if len(spell) >= max(3, 2 * periods_per_year(series.index)) else None
-
-
-def _reasons(model: Model[Any], data: pd.DataFrame) -> Iterator[str]:
-    """What in the data the trend VAR copes with, and `model` does not."""
-    handled = getattr(model, "errors", None) == "student" or getattr(model, "outliers", None)
-    if not handled and (dates := sorted({date for name in data for date in outlying(data[name])})):
-        yield f"it finds outliers, such as {dates[0]}, by itself"
-    if isinstance(model, TVPVAR) and data.shape[1] > MOST_DRIFTING:
-        yield f"it is far quicker with {data.shape[1]} series"
+READING = ("select", "sheet", "date_column", "dayfirst", "decimal", "missing", "encoding")
+_TABLES = {
+    "series.NAME": (*READING, "column"),
+    "data": ("freq", "start"),
+    "model": (
+        *("levels", "positive", "seasonal", "floors", "quarterly", "outliers", "errors", "preset"),
+        *("anchors", "stable", "covariance", "lags", "training", "pandemic", "steady_state"),
+        *("ma", "volatility", "deterministic", "rank", "relations"),
+    ),
+    "sampling": ("draws", "tune", "chains", "thin"),
+    "forecast": ("given", "through", "update_parameters", "paths_per_draw"),
+    "identify": ("signs", "zeros", "tries"),
+    "record": ("publication_lags", "origins", "extend", "store"),
+}
+_TABLE_OF = {name: table for table, names in _TABLES.items() for name in names}
+_FLAGS = {"preset": "model", "anchors": "anchor", "publication_lags": "publication-lag"}
+#: Python that is not an argument, and the argument that does the same.
+_EQUIVALENTS = {
+    r"fc\.TrendVAR\(\)": "preset='Trend-VAR'",
+    r"fc\.MASV(?![\w(])": "preset='UC-MA'",
+    r"fc\.to_frequency\(data, \"Q\"\)": "freq='Q'",
+    r"fc\.to_frequency(?![\w(])": "freq=",
+    r"data\.loc\[('[^']*'):\]": r"start=\1",
+    r"record\.fits": "fits.csv",
+}
+_LITERAL = r"""\{[^{}]*\}|\[[^\[\]]*\]|'[^']*'|"[^"]*"|True|False|-?\d+(?:\.\d+)?"""
+#: A call, or a flag with its value, is matched only so that nothing inside it is.
+_ARGUMENT = re.compile(
+    rf"\w+\([^()]*\)|--[\w-]+ \S+=\S*|(?<![\w'\"])(?P<name>\w+)=(?!=)(?P<value>{_LITERAL})?"
+)
 
 
-def _floors(model: Model[Any], data: pd.DataFrame) -> Iterator[str]:
-    for name in data.columns.difference(list(getattr(model, "floors", ())), sort=False):
-        if (spell := floor_spell(data[name])) is not None:
-            yield (
-                f"{name!r} stays near zero from {spell.index[0]} to {spell.index[-1]}. If that is "
-                "a lower bound, give it a floor above most of those values, such as "
-                f"{spell.quantile(0.75):.2g}, with --floor NAME=VALUE or floors under [model]."
-            )
+def _quoted(word: str) -> str:
+    """For any shell."""
+    return word if re.fullmatch(r"[\w.,:=+-]*", word) else f'"{word}"'
 
 
-def suggestion(model: Model[Any], data: pd.DataFrame, fit: Fit | None = None) -> str | None:
-    """Advice to use the trend VAR or a floor, where these data or this `fit` call for it.
+def _words(value: Any) -> list[str]:
+    """What follows a flag, each time that it is given."""
+    if isinstance(value, Mapping):
+        return [
+            str(key) if each is None else f"{key}={_words(each)[0]}" for key, each in value.items()
+        ]
+    if isinstance(value, list | tuple):
+        return [",".join(map(str, value))]
+    return [str(value).lower() if isinstance(value, bool) else str(value)]
 
-    There is none for a model of levels, or for data that the trend VAR would refuse.
-    """
-    inner = model
-    if isinstance(inner, VECM | ConjugateVAR):
-        return None
-    try:
-        estimator = model._bind(data)
-        series = data[estimator.observed.columns]
-        TrendVAR()._bind(series)
-    except InputError:
-        return None
-    if any(price_level(series[name]) for name in series):
-        return None
-    floors = list(_floors(inner, series))
-    if isinstance(inner, TrendVAR):
-        return " ".join(["Suggestion:", *floors]) if floors else None
-    reasons = [*_reasons(inner, series), *["it takes floors"] * bool(floors)]
-    if fit is not None and isinstance(inner, TVPVAR) and not fit.diagnose().ok:
-        sizes = fit.posterior.sizes
-        enough = sizes["chain"] * sizes["draw"] >= _ENOUGH_DRAWS
-        reasons += ["its chains converge more readily"] * enough
-    if not reasons:
-        return None
-    how = '--model Trend-VAR (in a specification, preset = "Trend-VAR")'
-    return " ".join([f"Suggestion: try {how} on these data: {', and '.join(reasons)}.", *floors])
+
+def _as_flag(flag: str, value: Any) -> str:
+    if flag == "--stable" and value is False:
+        return "--no-stable"
+    if value is None or flag == "--stable":
+        return flag
+    if isinstance(value, bool):
+        return f"{flag} {'all' if value else 'none'}"
+    words = [",".join(_words(value))] if flag == "--outliers" else _words(value)
+    return " ".join(f"{flag} {_quoted(word)}" for word in words)
+
+
+def _as_reading(name: str, value: Any) -> str:
+    if name == "select":
+        words = ["select.COLUMN=VALUE"] if value is None else [f"select.{w}" for w in _words(value)]
+    else:
+        words = [f"{name}={'...' if value is None else _words(value)[0]}"]
+    return " ".join(f"--read {_quoted(word)}" for word in words)
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        keys = [
+            key if re.fullmatch(r"[\w-]+", key, re.A) else f'"{key}"' for key in map(str, value)
+        ]
+        pairs = (
+            f"{key} = {_as_toml(each)}" for key, each in zip(keys, value.values(), strict=True)
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps("none" if value is None else value, ensure_ascii=False)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Rewords messages for a command with these `flags`. A setting with no flag is put as TOML."""
+
+    flags: Collection[str]
+
+    def __call__(self, message: str) -> str:
+        for python, argument in _EQUIVALENTS.items():
+            message = re.sub(python, argument, message)
+        return _ARGUMENT.sub(self._reworded, message)
+
+    def _reworded(self, match: re.Match[str]) -> str:
+        if (name := match["name"]) is None:
+            return match[0]
+        try:
+            value = ast.literal_eval(match["value"] or "None")
+        except (ValueError, SyntaxError):
+            value = None
+        if name in READING and "--read" in self.flags:
+            return _as_reading(name, value)
+        flag = f"--{_FLAGS.get(name, name)}"
+        if name == "start" and "--since" in self.flags:  # where --start is the first origin
+            flag = "--since"
+        if flag in self.flags:
+            return _as_flag(flag, value)
+        if name == "columns":
+            name, value = "column", None
+        if name not in _TABLE_OF:
+            return match[0]
+        setting = name if value is None else f"{name} = {_as_toml(value)}"
+        elsewhere = " in a specification" if "--seed" in self.flags else ""
+        return f"{setting} under [{_TABLE_OF[name]}]{elsewhere}"

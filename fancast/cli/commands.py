@@ -11,6 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import fancast as fc
+from fancast.cli.advice import Advice
+
+UNRELIABLE = 3  #: the exit status of a run whose files are written, and cannot be relied on
 
 app = typer.Typer(
     help="Bayesian density forecasts and fan charts.",
@@ -19,28 +22,65 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-File = Annotated[Path, typer.Argument(help="A CSV, Excel, Stata or Parquet file of dated series.")]
+Files = Annotated[
+    list[Path], typer.Argument(help="CSV, Excel, Stata or Parquet files of dated series.")
+]
 Columns = Annotated[str | None, typer.Option(help="The columns to use, in order, with commas.")]
 Freq = Annotated[str | None, typer.Option(help="Y, Q or M: select or average to this frequency.")]
 Read = Annotated[
     list[str] | None,
     typer.Option(help="A reading option, such as sheet=Data, dayfirst=true or select.geo=DE."),
 ]
-Horizon = Annotated[int, typer.Option(min=1, max=2000, help="How many dates to forecast.")]
+Horizon = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=2000,
+        help="How many dates to forecast. By default 36 months, 12 quarters or 5 years.",
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same results.")]
 Out = Annotated[Path | None, typer.Option(help="Where to write. By default, a new folder here.")]
 Draws = Annotated[int, typer.Option(min=1, help="Draws kept from each chain.")]
 Tune = Annotated[int, typer.Option(min=0, help="Warm-up sweeps of each chain.")]
 Chains = Annotated[int, typer.Option(min=1, help="Number of chains.")]
-Errors = Annotated[
-    str | None, typer.Option(help="normal, or student to allow for outliers (TVPVAR, MASV).")
+Thin = Annotated[int | None, typer.Option(min=1, help="Sweeps for each draw that is kept.")]
+
+
+def _choice(text: str, *names: str) -> Any:
+    """A flag that overrules what a model would choose from the data."""
+    return typer.Option(*names, help=text, rich_help_panel="Chosen from the data unless given")
+
+
+Levels = Annotated[
+    list[str] | None, _choice("Columns such as a price index or GDP, with commas; or none.")
+]
+Positive = Annotated[list[str] | None, _choice("Columns to keep above zero; or none.")]
+Seasonal = Annotated[list[str] | None, _choice("Columns with a seasonal pattern; or none.")]
+Floors = Annotated[
+    list[str] | None,
+    _choice(
+        "A lower bound, as in rate=0.25 or rate=2009Q1:0.5,2016Q3:0.25. Repeat for more; or none.",
+        "--floors",
+        "--floor",
+    ),
+]
+Quarterly = Annotated[
+    list[str] | None,
+    _choice(
+        "A quarterly column among monthly ones, and how its months combine, as in gdp=mean. "
+        "Repeat for more; or none."
+    ),
 ]
 Outliers = Annotated[
-    str | None,
-    typer.Option(
-        help="Dates to exclude, or with a multiple of the error sd, as in 2020Q2,2020Q3=5 "
+    list[str] | None,
+    _choice(
+        "Dates to exclude, or with a multiple of the error sd, as in 2020Q2,2020Q3=5; or none "
         "(StructuralVAR, VECM, ConjugateVAR)."
     ),
+]
+Errors = Annotated[
+    str | None, _choice("student, to allow for outliers; or normal or none (TVPVAR, MASV).")
 ]
 Covariance = Annotated[str | None, typer.Option(help="constant or drifting (TVPVAR).")]
 Anchors = Annotated[
@@ -50,13 +90,6 @@ Anchors = Annotated[
         "inflation=1.5,2.5 (TrendVAR). Repeat for more."
     ),
 ]
-Floors = Annotated[
-    list[str] | None,
-    typer.Option(
-        help="A lower bound, as in rate=0.25 or rate=2009Q1:0.5,2016Q3:0.25 (TrendVAR, TVPVAR). "
-        "Repeat for more."
-    ),
-]
 Shared = Annotated[
     list[str] | None,
     typer.Option(
@@ -64,19 +97,12 @@ Shared = Annotated[
         "Repeat for more."
     ),
 ]
-Quarterly = Annotated[
-    list[str] | None,
-    typer.Option(
-        help="A quarterly column among monthly ones, and how its months combine, as in "
-        "growth=growth or wages=mean (TrendVAR). Repeat for more."
-    ),
-]
 Earlier = Annotated[
     Path | None,
     typer.Option(help="The previous round's folder, to overlay it and explain the change."),
 ]
 Stable = Annotated[
-    bool, typer.Option("--stable", help="Rule out explosive draws (StructuralVAR, TVPVAR).")
+    bool | None, typer.Option(help="Whether to rule out explosive draws (StructuralVAR, TVPVAR).")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")]
 Saved = Annotated[Path | None, typer.Option(help="Reuse this fit.nc instead of sampling again.")]
@@ -98,107 +124,150 @@ def _options(
     os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def _advice(command: str) -> Advice:
+    """What puts messages in the terms of a command."""
+    found = getattr(typer.main.get_command(app), "commands", {}).get(command)
+    return Advice({flag for option in getattr(found, "params", ()) for flag in option.opts})
+
+
+def _sampling(draws: int, tune: int, chains: int, thin: int | None) -> dict[str, int]:
+    return {"draws": draws, "tune": tune, "chains": chains} | ({"thin": thin} if thin else {})
+
+
+def _say(text: str) -> None:
+    if text:
+        typer.echo(text)
+
+
 def _run(
+    context: typer.Context,
     make_plan: Callable[[], Any],
     out: Path | None,
     overwrite: bool,
     saved: Path | None,
     folder: str = "fancast-output",
-    advise: bool = True,
     previous: Path | None = None,
 ) -> None:
-    from fancast.cli.advice import suggestion
+    from fancast.cli.console import convergence, headlines
     from fancast.cli.rounds import Previous
     from fancast.cli.runs import noting_warnings, run_plan
     from fancast.saving.files import unused_folder
 
+    advice = _advice(context.command.name or "")
     with noting_warnings() as notes:
         plan, out = make_plan(), out or unused_folder(folder)
         if previous is not None:
             exog = None if plan.previous is None else plan.previous.exog
             plan = replace(plan, previous=Previous(previous, exog))
-        typer.echo(
+        _say(
             f"{plan.model.describe()}, on data from {plan.data.index[0]} to {plan.data.index[-1]}."
         )
-        if early := advise and suggestion(plan.model, plan.data):
-            typer.echo(early)
-        if saved is None and not sys.stdout.isatty():  # a terminal shows that as it happens
-            typer.echo("A model's first run also compiles its sampler, which takes longer.")
-        report = run_plan(plan, out, overwrite, sys.stdout.isatty(), notes, saved)
-    typer.echo(f"\n{report.fit.diagnose()}")
+        _say("\n".join(plan.remarks))
+        report = run_plan(plan, out, overwrite, sys.stdout.isatty(), notes, saved, _say, advice)
+    _say(f"\n{convergence(report)}")
     if report.fit.identification is not None:
-        typer.echo(f"\n{report.fit.identification}")
-    if advise and not early and (late := suggestion(plan.model, plan.data, report.fit)):
-        typer.echo(late)
-    if len(report.summary):
-        typer.echo(f"\n{report.summary.set_index('').rename_axis(None).to_string()}")
-    typer.echo(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")
+        _say(f"\n{advice(str(report.fit.identification))}")
+    _say(f"\n{headlines(report)}")
+    _say(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")
+    if report.unreliable:
+        typer.echo("\n- ".join(["Do not rely on this forecast.", *report.unreliable]), err=True)
+        raise typer.Exit(UNRELIABLE)
 
 
 @app.command()
 def demo(
+    context: typer.Context,
     data: Annotated[
         str, typer.Option(help="us (built in, to 2009) or uk (current; needs the uk extra).")
     ] = "us",
     model: Annotated[
         str, typer.Option(help="Trend-VAR, or TVP-VAR for the drifting VAR.")
     ] = "Trend-VAR",
-    horizon: Horizon = 12,
+    horizon: Annotated[int, typer.Option(min=1, max=2000, help="Quarters to forecast.")] = 12,
     seed: Seed = 1,
     out: Out = None,
     draws: Draws = 1000,
     tune: Tune = 1000,
     chains: Chains = 4,
+    thin: Thin = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a report on sample data: fans of inflation, and the chance of a recession."""
     from fancast.cli.demos import demo_plan
 
-    sampling = {"draws": draws, "tune": tune, "chains": chains}
-    plan = demo_plan(data, model, horizon, seed, sampling)
-    _run(lambda: plan, out, overwrite, None, "fancast-demo", advise=False)
+    plan = demo_plan(data, model, horizon, seed, _sampling(draws, tune, chains, thin))
+    _run(context, lambda: plan, out, overwrite, None, "fancast-demo")
 
 
 @app.command()
 def forecast(
-    file: File,
-    model: Annotated[
-        str, typer.Option(help="A name from `fancast models`. Trend-VAR suits most data.")
-    ] = "TVP-VAR",
-    errors: Errors = None,
-    outliers: Outliers = None,
-    covariance: Covariance = None,
-    anchor: Anchors = None,
-    floor: Floors = None,
-    shared_trend: Shared = None,
+    context: typer.Context,
+    files: Files,
+    model: Annotated[str, typer.Option(help="A name from `fancast models`.")] = "Trend-VAR",
     columns: Columns = None,
     freq: Freq = None,
+    start: Annotated[str | None, typer.Option(help="The first date of the data to use.")] = None,
+    end: Annotated[str | None, typer.Option(help="The last date of the data to use.")] = None,
     read: Read = None,
-    horizon: Horizon = 12,
+    horizon: Horizon = None,
+    given: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A file of conditions, with a column for each series or formula; or name=FILE. "
+            "Repeat for more."
+        ),
+    ] = None,
+    report_freq: Annotated[
+        str | None,
+        typer.Option(help="Y, Q or M, for charts and tables. By default the series' coarsest."),
+    ] = None,
+    levels: Levels = None,
+    positive: Positive = None,
+    seasonal: Seasonal = None,
+    floors: Floors = None,
+    quarterly: Quarterly = None,
+    outliers: Outliers = None,
+    errors: Errors = None,
+    covariance: Covariance = None,
+    anchor: Anchors = None,
+    shared_trend: Shared = None,
+    stable: Stable = None,
     seed: Seed = 1,
     out: Out = None,
     draws: Draws = 1000,
     tune: Tune = 1000,
     chains: Chains = 4,
+    thin: Thin = None,
     fit: Saved = None,
     overwrite: Overwrite = False,
-    stable: Stable = False,
-    quarterly: Quarterly = None,
     previous: Earlier = None,
 ) -> None:
-    """Fit a model to a file, and write a report with its fan charts."""
+    """Fit a model to one or more files as they were downloaded, and write a report of its fans."""
+    from fancast.cli.frequencies import report_frequency, usual_horizon
     from fancast.cli.options import flagged_models
+    from fancast.cli.paths import flagged_conditions
     from fancast.cli.plan import Plan
     from fancast.cli.sources import file_data
+    from fancast.models.preparation.choices import prepare
 
     def plan() -> Plan:
-        flags = errors, outliers, covariance, anchor, floor, shared_trend, stable, quarterly
-        specification = flagged_models([model], *flags)[model]
-        data = file_data(file, columns, freq, read, specification)
-        sampling = {"draws": draws, "tune": tune, "chains": chains}
-        return Plan(specification, data, f"Forecast from {file.name}", horizon, seed, sampling)
+        specification = flagged_models([model], context.params)[model]
+        data, remarks = file_data(files, columns, freq, read, [specification], start, end)
+        history = prepare(specification, data).published
+        steps = horizon or usual_horizon(history)
+        return Plan(
+            specification,
+            data,
+            f"Forecast from {', '.join(file.name for file in files)}",
+            steps,
+            seed,
+            _sampling(draws, tune, chains, thin),
+            {"given": flagged_conditions(given, history, steps)} if given else {},
+            freq=report_frequency(history, report_freq),
+            remarks=remarks,
+        )
 
-    _run(plan, out, overwrite, fit, previous=previous)
+    _run(context, plan, out, overwrite, fit, previous=previous)
 
 
 @app.command()
@@ -214,6 +283,7 @@ def init(
 
 @app.command()
 def run(
+    context: typer.Context,
     spec: Annotated[Path, typer.Argument(help="A TOML specification; see `fancast init`.")],
     out: Out = None,
     fit: Saved = None,
@@ -223,12 +293,13 @@ def run(
     """Go from data files to a report: transforms, model, conditions, judgement and events."""
     from fancast.cli.plan_file import read_plan
 
-    _run(lambda: read_plan(spec), out, overwrite, fit, previous=previous)
+    _run(context, lambda: read_plan(spec), out, overwrite, fit, previous=previous)
 
 
 @app.command()
 def backtest(
-    file: File,
+    context: typer.Context,
+    files: Files,
     model: Annotated[
         list[str], typer.Option(help="A name from `fancast models`. Repeat for more.")
     ],
@@ -236,12 +307,18 @@ def backtest(
     end: Annotated[str | None, typer.Option(help="The last origin.")] = None,
     horizons: Annotated[str, typer.Option(help="The steps to score, with commas.")] = "1,4",
     window: Annotated[int | None, typer.Option(min=2, help="Rows in a rolling window.")] = None,
-    errors: Errors = None,
+    since: Annotated[str | None, typer.Option(help="The first date of the data to use.")] = None,
+    levels: Levels = None,
+    positive: Positive = None,
+    seasonal: Seasonal = None,
+    floors: Floors = None,
+    quarterly: Quarterly = None,
     outliers: Outliers = None,
+    errors: Errors = None,
     covariance: Covariance = None,
     anchor: Anchors = None,
-    floor: Floors = None,
     shared_trend: Shared = None,
+    stable: Stable = None,
     columns: Columns = None,
     freq: Freq = None,
     read: Read = None,
@@ -250,12 +327,11 @@ def backtest(
     draws: Draws = 1000,
     tune: Tune = 300,
     chains: Chains = 2,
+    thin: Thin = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Local processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
     store: Annotated[Path | None, typer.Option(help="A folder from which a rerun resumes.")] = None,
     overwrite: Overwrite = False,
-    stable: Stable = False,
-    quarterly: Quarterly = None,
     vintages: Annotated[
         bool,
         typer.Option(
@@ -297,23 +373,30 @@ def backtest(
 ) -> None:
     """Score how models would have forecast, against a random walk."""
     from fancast.cli import options
-    from fancast.cli.preparation import Preparation
     from fancast.cli.runs import run_backtest
     from fancast.cli.sources import file_data, vintage_data
+    from fancast.cli.transforms import Transforms
+    from fancast.data.frequency import is_quarterly
+    from fancast.models.preparation.options import is_auto
     from fancast.saving.files import unused_folder
 
-    flags = errors, outliers, covariance, anchor, floor, shared_trend, stable, quarterly
-    fitted = options.flagged_models(model, *flags)
+    fitted = options.flagged_models(model, context.params)
     entries = fitted | {"Random walk": fc.RandomWalk()}
     steps = [int(s) if s.removeprefix("-").isdecimal() else s for s in options.listed(horizons)]
     if join and not vintages:
         raise fc.InputError("--join adds vintages of another series, so it needs --vintages.")
+    chosen = list(fitted.values())
+    data: Any
     if vintages:
-        data = vintage_data([file.as_posix(), *(join or ())], columns, freq, read, *fitted.values())
-        names = list([*data.values()][-1])
+        sources = [*(file.as_posix() for file in files), *(join or ())]
+        data = vintage_data(sources, columns, freq, read, chosen, since)
+        latest = [*data.values()][-1]
     else:
-        names = list(data := file_data(file, columns, freq, read, *fitted.values()))
-    series = [name for name in names if name not in options.anchor_columns(*fitted.values())]
+        latest, remarks = file_data(files, columns, freq, read, chosen, since, hindsight=False)
+        _say("\n".join(remarks))
+        data = latest
+    series = [name for name in latest if name not in options.anchor_columns(*chosen)]
+    mixed = any(is_quarterly(latest[name]) for name in series)
     out = out or unused_folder("fancast-backtest")
     record = run_backtest(
         entries,
@@ -328,16 +411,17 @@ def backtest(
         window=window,
         expressions=series,
         columns={name: series for name, m in fitted.items() if not options.anchor_columns(m)},
-        floors=options.read_floors(floor),
-        transform=Preparation(options.read_transforms(transform)) if transform else None,
+        floors=None if not floors or is_auto(chosen[0].floors) else chosen[0].floors,
+        transform=Transforms(options.read_transforms(transform)) if transform else None,
         publication_lags=options.read_lags(publication_lag),
         outturns=outturns,
         origins=origins if origins in (None, "Q", "Y") else options.listed(origins),
-        freq=score_freq or ("Q" if quarterly else None),
+        freq=score_freq or ("Q" if mixed else None),
         how=options.read_ways("--how", how) or "mean",
         draws=draws,
         tune=tune,
         chains=chains,
+        thin=thin,
         workers=workers,
         store=store,
         progress=sys.stderr.isatty(),
@@ -378,24 +462,15 @@ def models() -> None:
 
 def main() -> None:
     """Run the command. A user's mistake ends in one message, with no traceback."""
+    advice = _advice(sys.argv[1] if len(sys.argv) > 1 else "")
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        flags = {
-            "The data have outliers": "--errors or --outliers",
-            "floors={": "--floor",
-            "with stable=True": "--stable",
-        }
-        hint = "".join(
-            f" (Use {flag}, or in a specification the [model] table.)"
-            for words, flag in flags.items()
-            if words in str(message)
-        )
-        typer.echo(f"Warning: {message}{hint}", err=True)
+        typer.echo(f"Warning: {advice(str(message))}", err=True)
 
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
             app(prog_name="fancast")
         except fc.InputError as error:
-            typer.echo(f"Error: {error}", err=True)
+            typer.echo(f"Error: {advice(str(error))}", err=True)
             sys.exit(1)

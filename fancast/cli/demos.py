@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fancast.cli.plan import Plan
 from fancast.data.datasets import uk_macro, uk_projection, us_macro
 from fancast.data.transforms import annual_growth
 from fancast.errors import InputError, require_choice
-from fancast.forecasting.expressions import Event, Expression, var
+from fancast.forecasting.expressions import Event, var
 from fancast.forecasting.judgement.views import Quantile
 from fancast.models.presets import preset
 from fancast.models.trendvar.model import TrendVAR
@@ -20,32 +19,16 @@ from fancast.models.tvpvar.model import TVPVAR
 from fancast.reports.chart import Chart
 
 _PATHS = 20_000  #: enough for smooth fans and a tilt at every date, however short the chains are
-_ANNUAL, _QUARTERLY = "Percent, on a year earlier", "Percent, at an annual rate"
+_ANNUAL = "Percent, on a year earlier"
 _BINS = (0, 1, 2, 3, 4)
 _RECESSION = "A recession is two quarters in a row of falling GDP."
-
-
-def _annual(name: str, label: str) -> Expression:
-    """The change on a year earlier, as it is published, from annualised log growth."""
-    return (100 * ((var(name).rolling_mean(4) / 100).exp() - 1)).named(label)
-
-
-_INFLATION, _GROWTH = _annual("inflation", "CPI inflation"), _annual("growth", "GDP growth")
-_VARIABLES = {
-    "unemployment": Chart("unemployment", unit="Percent", title="Unemployment rate"),
-    "rate": Chart("rate", unit="Percent", title="Three-month bill rate"),
-    "inflation": Chart("inflation", unit=_QUARTERLY, title="Quarterly CPI inflation"),
-    "growth": Chart("growth", unit=_QUARTERLY, title="Quarterly GDP growth"),
-    "wages": Chart("wages", unit=_QUARTERLY, title="Quarterly growth of earnings"),
-}
-
-
-def _variable_charts(data: pd.DataFrame) -> dict[str, Chart]:
-    return {name: chart for name, chart in _VARIABLES.items() if name in data}
+_INFLATION = var("cpi").annual_growth().named("CPI inflation")
+_GROWTH = var("gdp").annual_growth().named("GDP growth")
+_UNEMPLOYMENT = Chart("unemployment", unit="Percent", title="Unemployment rate")
 
 
 def _events() -> dict[str, Event]:
-    recession = (var("growth") < 0).consecutive(2)
+    recession = (var("gdp").growth() < 0).consecutive(2)
     return {"In recession": recession, "A recession by then": recession.ever()}
 
 
@@ -68,23 +51,25 @@ def _first_paper() -> Plan:
 
 
 def _us() -> Plan:
-    data, floor = us_macro(["inflation", "growth", "unemployment", "rate"]).loc["1984Q1":], 0.25
+    data = us_macro(["cpi", "gdp", "unemployment", "rate"]).loc["1984Q1":]
     charts = {
         "US CPI inflation": Chart(_INFLATION, 2, _BINS, _ANNUAL),
         "US GDP growth": Chart(_GROWTH, unit=_ANNUAL),
+        "unemployment": _UNEMPLOYMENT,
+        "rate": Chart("rate", unit="Percent", title="Three-month bill rate"),
     }
     about = [
         f"The outlook as it stood in {data.index[-1]}, where the sample data end, from a trend VAR "
         f"fitted from {data.index[0].year}, after the Great Inflation. The bill rate shares "
-        f"inflation's trend and has a floor at {floor:g}%. {_RECESSION}",
+        f"inflation's trend. {_RECESSION}",
         "Data: FRED and the Bureau of Labor Statistics, by way of statsmodels. For current data, "
         "run fancast demo --data uk.",
     ]
     return Plan(
-        TrendVAR(floors={"rate": floor}, shared_trends={"rate": "inflation"}),
+        TrendVAR(shared_trends={"rate": "cpi"}),
         data,
         "US outlook",
-        charts=charts | _variable_charts(data),
+        charts=charts,
         events=_events()
         | {"Inflation from 1% to 3%": _INFLATION.between(1, 3), "Deflation": _INFLATION < 0},
         about=about,
@@ -95,34 +80,33 @@ def _us() -> Plan:
 def _banks_paths(data: pd.DataFrame, horizon: int) -> pd.DataFrame:
     """The Bank's projection as it publishes it, for as much of the horizon as it covers."""
     ahead = uk_projection(data.columns).iloc[:horizon]
-    levels = np.exp(pd.concat([data, ahead])[["inflation", "growth"]].cumsum() / 400)
+    levels = pd.concat([data, ahead])[["cpi", "gdp"]]
     return ahead.assign(**levels.apply(annual_growth)).round(2)
 
 
 def _uk(drifting: bool, horizon: int) -> Plan:
-    data, anchor = uk_macro(), (1.5, 2.5)
-    model: Any = TrendVAR(anchors={"inflation": anchor})
+    data, anchor = uk_macro(["cpi", "gdp", "unemployment", "earnings"]), (1.5, 2.5)
+    model: Any = TrendVAR(anchors={"cpi": anchor})
     words = (
         "a trend VAR, in which inflation's trend is anchored on the 2% target (a 95% interval of "
         f"{anchor[0]:g}% to {anchor[1]:g}%)"
     )
     if drifting:
-        data, model = data.drop(columns="wages"), TVPVAR(errors="student")
-        words = "a drifting VAR with Student-t errors"
+        data, model = data.drop(columns="earnings"), TVPVAR()
+        words = "a drifting VAR"
     paths = _banks_paths(data, horizon)
 
     def beside_the_bank(chart: Chart, name: str) -> Chart:
         return replace(chart, judgement=False, projection=paths[name].rename("Bank's projection"))
 
-    inflation, growth = Chart(_INFLATION, 2, _BINS, _ANNUAL), Chart(_GROWTH, unit=_ANNUAL)
+    inflation = Chart(_INFLATION, 2, _BINS, _ANNUAL)
+    growth = Chart(_GROWTH, unit=_ANNUAL, history="2022Q3")  # the pandemic would flatten its fan
     charts = {
-        "UK CPI inflation": beside_the_bank(inflation, "inflation"),
+        "UK CPI inflation": beside_the_bank(inflation, "cpi"),
         "UK CPI inflation, tilted to the Bank's projection": inflation,
-        "UK GDP growth": beside_the_bank(growth, "growth"),
-    } | _variable_charts(data)
-    charts["unemployment"] = beside_the_bank(charts["unemployment"], "unemployment")
-    for name in ("UK GDP growth", "growth"):  # the pandemic would flatten these fans
-        charts[name] = replace(charts[name], history="2022Q3")
+        "UK GDP growth": beside_the_bank(growth, "gdp"),
+        "unemployment": beside_the_bank(_UNEMPLOYMENT, "unemployment"),
+    }
     about = [
         f"The model is {words}. Its own fans are shown beside the Bank of England's central "
         f"projection, from the report of {paths.index[0]}. In the other fans and the events, its "
@@ -138,7 +122,7 @@ def _uk(drifting: bool, horizon: int) -> Plan:
         "UK outlook",
         charts=charts,
         events=_events(),
-        views=[Quantile(_INFLATION, list(paths.index), paths["inflation"].to_numpy())],
+        views=[Quantile(_INFLATION, list(paths.index), paths["cpi"].to_numpy())],
         about=about,
         overview=True,
     )

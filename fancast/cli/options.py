@@ -6,7 +6,6 @@ from typing import Any
 
 from fancast.errors import InputError
 from fancast.models.base.model import Model
-from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 
 _OWN = "TrendVAR finds outliers itself."
@@ -18,11 +17,11 @@ ELSEWHERE = {
     "covariance": "It is for TVPVAR.",
     "stable": "It is for StructuralVAR and TVPVAR.",
     "anchors": "It is for TrendVAR, the preset Trend-VAR.",
-    "floors": "It is for TrendVAR and TVPVAR.",
     "shared_trends": "It is for TrendVAR, the preset Trend-VAR.",
-    "quarterly": "It is for TrendVAR, the preset Trend-VAR.",
 }
-_FLAGS = {"anchors": "anchor", "floors": "floor", "shared_trends": "shared-trend"}
+_FLAGS = {"anchors": "anchor", "shared_trends": "shared-trend"}
+#: The words that stand for a whole choice, in flags and in TOML.
+WORDS = {"none": False, "auto": "auto", "all": True}
 
 
 def anchor_columns(*models: Model[Any]) -> list[str]:
@@ -31,15 +30,10 @@ def anchor_columns(*models: Model[Any]) -> list[str]:
     return list(dict.fromkeys(anchor for anchor in anchors if isinstance(anchor, str)))
 
 
-def quarterly_columns(*models: Model[Any]) -> list[str]:
-    """The columns that any of `models` takes as quarterly series in monthly rows."""
-    return [name for model in models for name in given(model.quarterly)]
-
-
-def read_outliers(text: str) -> dict[str, float | None]:
+def _outliers(items: Sequence[str]) -> dict[str, float | None]:
     """Read text such as ``2020Q2,2020Q3=5``: dates to exclude, or with a multiple."""
     outliers: dict[str, float | None] = {}
-    for item in text.split(","):
+    for item in ",".join(items).split(","):
         date, equals, multiple = item.partition("=")
         try:
             outliers[date.strip()] = float(multiple) if equals else None
@@ -85,9 +79,9 @@ def _floor(text: str) -> float | dict[str, float]:
     return {date.strip(): float(level) for date, level in pairs}
 
 
-def read_floors(items: Sequence[str] | None) -> dict[str, Any] | None:
-    """Read each ``--floor``: a number, or floors by date."""
-    return _by_series("--floor", items, _floor, "rate=0.25 or rate=2009Q1:0.5,2016Q3:0.25")
+def _floors(items: Sequence[str]) -> dict[str, Any] | None:
+    """Read each ``--floors``: a number, or floors by date."""
+    return _by_series("--floors", items, _floor, "rate=0.25 or rate=2009Q1:0.5,2016Q3:0.25")
 
 
 def read_ways(flag: str, items: Sequence[str] | None) -> dict[str, str] | None:
@@ -110,6 +104,17 @@ def listed(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")]
 
 
+def _choice(items: Sequence[str] | None, read: Callable[[Sequence[str]], Any]) -> Any:
+    """A flag that is left to the data unless it is given."""
+    if not items:
+        return None
+    return WORDS[items[0]] if len(items) == 1 and items[0] in WORDS else read(items)
+
+
+def _columns(items: Sequence[str]) -> list[str]:
+    return listed(",".join(items))
+
+
 def with_options(models: Mapping[str, Model[Any]], **options: Any) -> dict[str, Model[Any]]:
     """Set each option that is not None on the models that have it. Some model must."""
     result = dict(models)
@@ -123,28 +128,20 @@ def with_options(models: Mapping[str, Model[Any]], **options: Any) -> dict[str, 
     return result
 
 
-def flagged_models(
-    names: Sequence[str],
-    errors: str | None,
-    outliers: str | None,
-    covariance: str | None,
-    anchors: Sequence[str] | None,
-    floors: Sequence[str] | None,
-    shared_trends: Sequence[str] | None,
-    stable: bool = False,
-    quarterly: Sequence[str] | None = None,
-) -> dict[str, Model[Any]]:
-    """The presets of these names, changed as the command's flags ask."""
+def flagged_models(names: Sequence[str], flags: Mapping[str, Any]) -> dict[str, Model[Any]]:
+    """The presets of these names, changed as a command's `flags` ask."""
+    interval = "inflation=survey, or for an interval inflation=1.5,2.5"
     return with_options(
         {name: preset(name) for name in names},
-        errors=errors,
-        outliers=None if outliers is None else read_outliers(outliers),
-        covariance=covariance,
-        stable=stable or None,
-        anchors=_by_series(
-            "--anchor", anchors, _anchor, "inflation=survey, or for an interval inflation=1.5,2.5"
-        ),
-        floors=read_floors(floors),
-        shared_trends=_by_series("--shared-trend", shared_trends, listed, "rate=inflation"),
-        quarterly=read_ways("--quarterly", quarterly),
+        levels=_choice(flags["levels"], _columns),
+        positive=_choice(flags["positive"], _columns),
+        seasonal=_choice(flags["seasonal"], _columns),
+        floors=_choice(flags["floors"], _floors),
+        quarterly=_choice(flags["quarterly"], lambda items: read_ways("--quarterly", items)),
+        outliers=_choice(flags["outliers"], _outliers),
+        errors="normal" if flags["errors"] == "none" else flags["errors"],
+        covariance=flags["covariance"],
+        stable=flags["stable"],
+        anchors=_by_series("--anchor", flags["anchor"], _anchor, interval),
+        shared_trends=_by_series("--shared-trend", flags["shared_trend"], listed, "rate=inflation"),
     )

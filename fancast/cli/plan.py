@@ -1,16 +1,17 @@
 """What a run is to do."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fancast.cli.rounds import Opened, Previous, Trial
+from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.data.frames import gap_labels
 from fancast.data.limits import require_paths, require_schedule
-from fancast.errors import collecting_warnings
+from fancast.errors import InputError, collecting_warnings
 from fancast.forecasting.aggregation import checked_ways
 from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
@@ -23,6 +24,25 @@ from fancast.models.base.simulation import future_values
 from fancast.models.shocks.responses import choose, date_position, summed_variables
 from fancast.models.shocks.restrictions import read_restrictions
 from fancast.reports.chart import Chart
+from fancast.reports.frequency import report_ways
+
+
+def _refuse_finer(dates: Any, freq: str, own: str) -> None:
+    """A judgement on a month is not one on its quarter."""
+    if isinstance(dates, Mapping | pd.Series):
+        dates = list(dates.keys())
+    for date in dates if isinstance(dates, list) else [dates]:
+        if isinstance(date, int | float):  # a step, or a value in a path
+            continue
+        try:
+            finer = PER_YEAR.get(pd.Period(str(date)).freqstr[0], 0) > PER_YEAR[freq]
+        except (ValueError, OverflowError, AttributeError):  # which is refused where it is used
+            continue
+        if finer:
+            raise InputError(
+                f"{date} is only part of {pd.Period(str(date), freq)}, and views and medians count "
+                f'in those periods. Name one, or set freq = "{own}" under [report].'
+            )
 
 
 @dataclass(frozen=True)
@@ -48,6 +68,39 @@ class Plan:
     trial: Trial | None = None
     identifying: Mapping[str, Any] | None = None  #: arguments of `Fit.identify`
     responses: Mapping[str, Any] | None = None  #: arguments of `Fit.impulse_responses`
+    freq: str | None = None  #: of the report, in which formulas count; None for that of the data
+    remarks: Sequence[str] = ()  #: on how the data were put together
+
+    def _blank(self, estimator: Estimator) -> Forecast:
+        """A forecast of no change, with the dates and the variables that the real one will have."""
+        preparation = estimator.preparation
+        history = preparation.history(estimator.data[estimator.observed.columns])
+        filled = history.ffill().bfill()
+        paths = np.tile(filled.iloc[-1].to_numpy(), (1, self.horizon, 1))
+        guesses = filled.to_numpy()[history.isna().to_numpy()][:, None]
+        missing = dict(zip(gap_labels(history), guesses, strict=True))
+        return replace(
+            Forecast.from_draws(paths, history, missing=missing),
+            levels=tuple(name for name in history if name in preparation.levels),
+        )
+
+    def _rehearse_formulas(self, fine: Forecast) -> Forecast:
+        """Returns the forecast at the report's frequency."""
+        blank = fine
+        if self.freq is not None and PER_YEAR[self.freq] < periods_per_year(fine.dates):
+            blank = fine.to_frequency(self.freq, report_ways(fine, self.years))
+            for dates in (*(view.at for view in self.views), *self.centres.values()):
+                _refuse_finer(dates, self.freq, fine.dates.freqstr[0])
+        for chart in self.charts.values():
+            blank.bins(chart.expression, [0] if chart.bins is None else chart.bins)
+        for event in self.events.values():
+            blank.probability(event)
+        for view in self.views:
+            blank.evaluate(view.expression)
+            list(view._targets(len(view_positions(view, blank.with_nowcast()))))
+        if self.centres:
+            blank.centred_on(self.centres)
+        return blank
 
     def _rehearse_shocks(self, estimator: Estimator) -> None:
         responses = self.responses or {}
@@ -75,22 +128,14 @@ class Plan:
         paths_per_draw = self.forecasting.get("paths_per_draw", 1)
         require_paths(schedule["draws"] * schedule["chains"], paths_per_draw)
         estimator = self.model._bind(self.data)
-        history = estimator.preparation.history(estimator.data[estimator.observed.columns])
-        paths, gaps = np.ones((1, self.horizon, history.shape[1])), gap_labels(history)
-        blank = Forecast.from_draws(paths, history, missing=dict.fromkeys(gaps, (1.0,)))
-        exog = self.forecasting.get("exog")
-        future = future_values(exog, estimator.exogenous, blank.dates, list(history))
-        if (given := self.forecasting.get("given")) is not None:
-            read_conditions(given, history, blank.dates)
-        for chart in self.charts.values():
-            blank.bins(chart.expression, [0] if chart.bins is None else chart.bins)
-        for event in self.events.values():
-            blank.probability(event)
-        for view in self.views:
-            blank.evaluate(view.expression)
-            list(view._targets(len(view_positions(view, blank.with_nowcast()))))
-        if self.centres:
-            blank.centred_on(self.centres)
-        self._rehearse_shocks(estimator)
+        blank = self._blank(estimator)
         checked_ways(self.years, blank.variables)
-        return None if self.previous is None else self.previous.open(estimator, future)
+        exog = self.forecasting.get("exog")
+        future = future_values(exog, estimator.exogenous, blank.dates, blank.variables)
+        if (given := self.forecasting.get("given")) is not None:
+            read_conditions(given, blank.history, blank.dates)
+        shown = self._rehearse_formulas(blank)
+        self._rehearse_shocks(estimator)
+        if self.previous is None:
+            return None
+        return self.previous.open(estimator, future, shown.history)

@@ -27,8 +27,11 @@ class Previous:
     path: Path
     exog: Mapping[str, Any] | None = None  #: what it assumed
 
-    def open(self, new: Estimator, future: pd.DataFrame) -> "Opened":
-        """Load it, and check it against a round that has yet to be fitted and its `future` exog."""
+    def open(self, new: Estimator, future: pd.DataFrame, shown: pd.DataFrame) -> "Opened":
+        """Load it, and check it against a round that has yet to be fitted.
+
+        That round has this `future` exog, and its report will have the history `shown`.
+        """
         files = [self.path]
         if self.path.is_dir():
             files = [f for name in ("fit.nc", "forecast.nc") if (f := self.path / name).exists()]
@@ -38,7 +41,8 @@ class Previous:
         if fit is None and forecast is None:
             raise InputError(f"{self.path} holds no fit or forecast of a previous round.")
         if forecast is not None:
-            require_earlier(forecast, new.observed)
+            same = forecast.dates.freq == new.observed.index.freq
+            require_earlier(forecast, new.observed if same else shown)
         if fit is None:
             return Opened(None, forecast, None)
         try:

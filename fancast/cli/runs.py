@@ -2,12 +2,13 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import pandas as pd
 
 from fancast.cli.plan import Plan
 from fancast.cli.rounds import Opened
@@ -18,10 +19,12 @@ from fancast.evaluation.uncertainty import uncertainty_sources
 from fancast.forecasting.expressions import as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.models.base.fit import Fit
+from fancast.models.preparation.choices import prepare
 from fancast.plots import style
 from fancast.plots.fan import plot_fans
 from fancast.plots.track_record import plot_pits, plot_score_differences
-from fancast.reports.chart import Chart
+from fancast.reports.chart import default_charts
+from fancast.reports.frequency import at_report_frequency, report_ways
 from fancast.reports.page import Report
 from fancast.reports.tables import write_csv, write_workbook
 from fancast.saving.files import output_folder, unused_folder
@@ -72,7 +75,7 @@ def _reuse(path: Path, plan: Plan) -> Fit:
     if (
         not isinstance(fit, Fit)
         or fit.model != plan.model
-        or not fit._modelled.equals(plan.model._bind(plan.data).data)
+        or not fit._preparation.published.equals(prepare(plan.model, plan.data).published)
     ):
         raise InputError(f"{path} is not a fit of this model to these data. Leave out --fit.")
     sizes, usual = fit.posterior.sizes, {"draws": 1000, "tune": 1000, "chains": 4}
@@ -89,9 +92,14 @@ def run_plan(
     overwrite: bool,
     progress: bool,
     notes: list[str],
-    saved: Path | None = None,
+    saved: Path | None,
+    say: Callable[[str], None],
+    advice: Callable[[str], str],
 ) -> Report:
-    """Fit, forecast and write `RUN_FILES`. `notes` are the warnings for the report."""
+    """Fit, forecast and write `RUN_FILES`.
+
+    `notes` are the warnings for the report, and `advice` rewords those and its other messages.
+    """
     if plan.previous is not None and out.resolve() in (
         (earlier := plan.previous.path.resolve()),
         earlier.parent if earlier.name in RUN_FILES else None,
@@ -99,14 +107,19 @@ def run_plan(
         raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
     previous = plan.rehearse()
     with output_folder(out, RUN_FILES, overwrite) as folder:
-        plan.model._caution(plan.model._bind(plan.data))
+        estimator = plan.model._bind(plan.data)
         fit = None if saved is None else _reuse(saved, plan)
+        if fit is not None or not progress:  # otherwise, fitting says these
+            say(estimator.preparation.summary())
+        if fit is None and not progress:
+            say("A model's first run also compiles its sampler, which takes longer.")
+        plan.model._caution(estimator)
         record = None if plan.trial is None else plan.trial.record(progress)
         fit = fit or plan.model.fit(
             plan.data, seed=plan.seed, progress=progress, check=False, **plan.sampling
         )
         try:
-            report = _write_results(plan, fit, folder, notes, previous, record)
+            report = _write_results(plan, fit, folder, notes, previous, record, advice)
         except InputError as error:
             if saved is None:  # the fit may have taken long, and is not at fault
                 saved = unused_folder(f"{out}-unfinished") / "fit.nc"
@@ -117,16 +130,55 @@ def run_plan(
     return report
 
 
-def _judged(forecast: Forecast, plan: Plan) -> Forecast:
-    """Tilting would move the medians off their paths, so it comes first."""
-    if plan.views:
-        forecast = forecast.tilt(plan.views)
-    if not plan.centres:
+def _judged(forecast: Forecast, fit: Fit, plan: Plan) -> Forecast:
+    """Judgement counts in the report's periods, which a centred forecast then has.
+
+    Tilting would move the medians off their paths, so it comes first.
+    """
+    if not plan.views and not plan.centres:
         return forecast
+    shown = at_report_frequency(forecast, fit, plan.freq, plan.years)
+    if plan.views:
+        shown = shown.tilt(plan.views)
+    if not plan.centres:
+        return replace(forecast, weights=shown.weights, tilting=shown.tilting, conditional=None)
     viewed = {name for view in plan.views for name in as_expression(view.expression).variables}
     for name in sorted(viewed.intersection(n for each in plan.centres for n in each.variables)):
         warn(f"{name!r} is centred after the views are met, so those on it may no longer hold.")
-    return forecast.centred_on(plan.centres)
+    return shown.centred_on(plan.centres)
+
+
+def _sources(fit: Fit, forecast: Forecast, plan: Plan) -> pd.DataFrame:
+    """Where the uncertainty in the report's first fan comes from."""
+    name, chart = next(iter((plan.charts or default_charts(forecast, {})).items()))
+    coarser = plan.freq not in (None, forecast.dates.freqstr[0])
+    with warnings.catch_warnings():  # the forecast itself has already given these
+        warnings.simplefilter("ignore", FancastWarning)
+        sources = uncertainty_sources(
+            fit,
+            chart.expression,
+            plan.horizon,
+            plan.seed,
+            paths_per_draw=2,
+            exog=plan.forecasting.get("exog"),
+            freq=plan.freq if coarser else None,
+            how=report_ways(forecast, plan.years) if coarser else "mean",
+        )
+    sources.attrs["expression"] = name
+    return sources
+
+
+def _chart(report: Report, plan: Plan) -> Any:
+    """The axes of fan.png, which is marked if the result cannot be relied on."""
+    if plan.overview:
+        ax: Any = report.overview()
+    elif plan.charts:
+        ax = report.fan(next(iter(plan.charts)), style.panel(None))
+    else:
+        ax = plot_fans(report.shown, previous=report.earlier(report.shown.variables))[0]
+    if report.unreliable:
+        style.mark_unreliable(ax.figure, report.unreliable[0])
+    return ax
 
 
 def _write_results(
@@ -136,46 +188,36 @@ def _write_results(
     notes: list[str],
     previous: Opened | None,
     record: Record | None,
+    advice: Callable[[str], str],
 ) -> Report:
     """The model's own fit is what is saved for reuse, and compared with the previous round."""
     named = fit if plan.identifying is None else fit.identify(seed=plan.seed, **plan.identifying)
     responses = None if plan.responses is None else named.impulse_responses(**plan.responses)
     own = named.forecast(plan.horizon, plan.seed, **plan.forecasting)
-    forecast = _judged(own, plan)
-    name, chart = next(
-        iter(plan.charts.items()), (forecast.variables[0], Chart(forecast.variables[0]))
-    )
-    with warnings.catch_warnings():  # the forecast itself has already given these
-        warnings.simplefilter("ignore", FancastWarning)
-        exog = plan.forecasting.get("exog")
-        sources = uncertainty_sources(
-            named,
-            chart.expression,
-            plan.horizon,
-            plan.seed,
-            paths_per_draw=2,
-            exog=exog,
-        )
-    sources.attrs["expression"] = name
-    settings = {"Forecast seed": plan.seed}
-    contents = plan.title, plan.charts, plan.events, sources
+    forecast, exog = _judged(own, named, plan), plan.forecasting.get("exog")
     earlier = previous.against(fit, plan.horizon, plan.seed, exog) if previous else (None, None)
-    report = replace(
-        Report(named, forecast, *contents, notes, settings, plan.source, plan.about, plan.years),
+    report = Report(
+        named,
+        forecast,
+        plan.title,
+        plan.charts,
+        plan.events,
+        _sources(named, own, plan),
+        warnings=notes,
+        settings={"Forecast seed": plan.seed},
+        source=plan.source,
+        about=[*plan.about, *([" ".join(plan.remarks)] if plan.remarks else [])],
+        years=plan.years,
         previous=earlier[0],
         revision=earlier[1],
         record=record,
         own=own if plan.centres else None,
         responses=responses,
+        freq=plan.freq,
+        reworded=advice,
     )
     (folder / "report.html").write_text(report.html(), encoding="utf-8")
-    if plan.overview:
-        ax = report.overview()
-    elif plan.charts:
-        ax = report.fan(name, style.panel(None))
-    else:
-        ax = plot_fans(forecast, previous=report.earlier(forecast.variables))[0]
-    _save_figure(ax, folder / "fan.png")
+    _save_figure(_chart(report, plan), folder / "fan.png")
     for table in _CSV_TABLES:
         if table in report.tables:
             write_csv(report.tables[table], folder / f"{table}.csv")

@@ -16,7 +16,7 @@ def write_starter(path: Path) -> None:
     """
     if path.exists():
         raise InputError(f"{path} already exists. Name another file.")
-    sample = us_macro(["rate", "gap", "inflation", "growth", "unemployment"]).to_csv().encode()
+    sample = us_macro(["cpi", "gdp", "unemployment", "rate"]).to_csv().encode()
     places = (path.parent / f"us_macro{f'-{n}' if n > 1 else ''}.csv" for n in count(1))
     data = next(p for p in places if not p.exists() or (p.is_file() and p.read_bytes() == sample))
     text = files("fancast.cli").joinpath("templates/starter.toml").read_text(encoding="utf-8")

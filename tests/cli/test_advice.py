@@ -1,73 +1,88 @@
-from types import SimpleNamespace
+"""Advice is in the language of the place where it appears."""
 
-import numpy as np
-import pandas as pd
+import shlex
+
 import pytest
 
 import fancast as fc
-from fancast.cli.advice import floor_spell, suggestion
+from fancast.cli.commands import _advice
+from fancast.cli.plan_file import read_plan
 
 
-@pytest.fixture
-def shocked(us):
-    us.loc["1990Q1", "gap"] -= 30
-    return us
+@pytest.mark.parametrize(
+    ("python", "flags", "toml"),
+    [
+        ("stable=True", "--stable", "stable = true under [model]"),
+        ("stable=False", "--no-stable", "stable = false under [model]"),
+        ("levels=False", "--levels none", "levels = false under [model]"),
+        ("positive=['a b', 'c']", '--positive "a b,c"', 'positive = ["a b", "c"] under [model]'),
+        ("floors={'rate': 0}", "--floors rate=0", "floors = { rate = 0 } under [model]"),
+        ('errors="student"', "--errors student", 'errors = "student" under [model]'),
+        (
+            "outliers={'2020Q2': None, '2020Q3': 20}",
+            "--outliers 2020Q2,2020Q3=20",
+            'outliers = { 2020Q2 = "none", 2020Q3 = 20 } under [model]',
+        ),
+        (
+            "select={'geo': 'AT'}",
+            "--read select.geo=AT",
+            'select = { geo = "AT" } under [series.NAME]',
+        ),
+        ("dayfirst=True", "--read dayfirst=true", "dayfirst = true under [series.NAME]"),
+        ("thin=", "--thin", "thin under [sampling]"),
+        ("fc.TrendVAR()", "--model Trend-VAR", 'preset = "Trend-VAR" under [model]'),
+        ("data.loc['1995Q1':]", "--start 1995Q1", 'start = "1995Q1" under [data]'),
+        ("training=", "training under [model] in a specification", "training under [model]"),
+    ],
+)
+def test_an_argument_becomes_a_flag_or_a_setting(python, flags, toml):
+    assert _advice("forecast")(f"Use {python}.") == f"Use {flags}."
+    assert _advice("run")(f"Use {python}.") == f"Use {toml}."
 
 
-@pytest.fixture
-def floored(us):
-    us.loc["2006Q1":, "rate"] = np.linspace(0.05, 0.15, 15)
-    return us
+def test_a_backtests_sample_starts_with_another_flag_than_its_origins():
+    assert _advice("backtest")("data.loc['1995Q1':]") == "--since 1995Q1"
 
 
-def test_ordinary_data_get_no_suggestion():
-    data = fc.datasets.us_macro(["rate", "gap", "inflation", "growth", "unemployment"])
-    assert [floor_spell(data[name]) for name in data] == [None] * 5
-    for name in ("TVP-VAR", "BVAR", "Trend-VAR"):
-        assert suggestion(fc.preset(name), data) is None
+@pytest.mark.parametrize(
+    "text", ["as in rate=0.25", "--read sheet=Data", "fc.join(a, freq='M')", "'draws=3'", "a >= 2"]
+)
+def test_other_text_is_left_alone(text):
+    assert _advice("forecast")(text) == _advice("run")(text) == text
 
 
-def test_outliers_call_for_it_unless_the_model_allows_for_them(shocked):
-    assert "such as 1990Q1" in suggestion(fc.TVPVAR(), shocked)
-    for model in (fc.TVPVAR(errors="student"), fc.TrendVAR()):
-        assert suggestion(model, shocked) is None
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("levels", ["cpi", "oil"]),
+        ("positive", ["oil"]),
+        ("seasonal", ["cpi"]),
+        ("seasonal", True),
+        ("floors", {"rate": 0.25}),
+        ("quarterly", {"gdp": "last"}),
+        ("outliers", {"2008": None, "2009Q1": 5}),
+        *((name, False) for name in ("levels", "positive", "seasonal", "floors", "outliers")),
+        ("errors", "student"),
+    ],
+)
+def test_each_choice_is_spelt_alike_and_advice_on_it_works(planned, specified, name, value):
+    preset = {"outliers": "BVAR", "errors": "TVP-VAR"}.get(name, "Trend-VAR")
+    wanted = fc.preset(preset)._with(**{name: value})
+    flags = shlex.split(_advice("forecast")(f"{name}={value!r}"))
+    assert flags[0] == f"--{name}"
+    files = "cpi.csv", "oil.csv", "gdp.csv", "rate.csv"
+    assert planned("forecast", *files, "--model", preset, *flags).model == wanted
+    setting = _advice("run")(f"{name}={value!r}").removesuffix(" under [model]")
+    spec = specified(f'[model]\npreset = "{preset}"\n{setting}', cpi="", oil="", gdp="", rate="")
+    assert planned("run", spec).model == wanted
 
 
-def test_a_rate_near_zero_calls_for_a_floor(floored):
-    advice = suggestion(fc.preset("BVAR"), floored)
-    assert "--model Trend-VAR" in advice
-    assert "'rate' stays near zero from 2006Q1 to 2009Q3" in advice
-    assert suggestion(fc.TrendVAR(), floored).startswith("Suggestion: 'rate' stays")
-    assert suggestion(fc.TVPVAR(floors={"rate": 0.25}), floored) is None
-
-
-def test_it_is_not_suggested_for_levels_or_daily_data(shocked):
-    prices = np.exp(shocked["inflation"].cumsum() / 400)
-    assert suggestion(fc.preset("BVAR"), shocked.assign(inflation=prices)) is None
-    daily = shocked.set_axis(pd.period_range("2020-01-01", periods=len(shocked), freq="D"))
-    assert suggestion(fc.preset("UC"), daily[["gap"]]) is None
-
-
-def test_a_drifting_var_that_is_large_or_fails_to_converge_calls_for_it(us):
-    noise = np.random.default_rng(0).normal(size=(3, len(us)))
-    wide = us.assign(**dict(zip("abc", noise, strict=True)))
-    assert "6 series" in suggestion(fc.TVPVAR(lags=1), wide)
-
-    def fit(draws, ok):
-        posterior = SimpleNamespace(sizes={"chain": 4, "draw": draws})
-        return SimpleNamespace(posterior=posterior, diagnose=lambda: SimpleNamespace(ok=ok))
-
-    assert "converge" in suggestion(fc.TVPVAR(), us, fit(1000, False))
-    assert suggestion(fc.TVPVAR(), us, fit(1000, True)) is None
-    assert suggestion(fc.TVPVAR(), us, fit(10, False)) is None
-
-
-def test_the_command_suggests_it_before_sampling(run, shocked, monkeypatch):
-    def stop(*_):
-        raise fc.InputError("Stopped.")
-
-    shocked.to_csv("us.csv")
-    monkeypatch.setattr("fancast.cli.runs.run_plan", stop)
-    _, out, _ = run("forecast", "us.csv")
-    assert out.startswith("TVPVAR(")
-    assert "try --model Trend-VAR" in out
+@pytest.mark.parametrize(
+    "name", ["levels", "positive", "seasonal", "floors", "quarterly", "outliers", "errors"]
+)
+def test_none_switches_each_choice_off(planned, specified, tmp_path, name):
+    preset, none = ("UC-MA", "normal") if name == "errors" else ("BVAR", False)
+    wanted = fc.preset(preset)._with(**{name: none})
+    assert planned("forecast", "cpi.csv", "--model", preset, f"--{name}", "none").model == wanted
+    spec = specified(f'[model]\npreset = "{preset}"\n{name} = "none"', cpi="")
+    assert read_plan(tmp_path / spec).model == wanted

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.cli.commands import UNRELIABLE
 from fancast.cli.plan_file import read_plan
 
 QUICK = ["--draws", "10", "--tune", "10", "--chains", "1", "--horizon", "3"]
@@ -17,7 +18,7 @@ BVAR_SPEC = Path(__file__).parents[1] / "release/format_1/spec.toml"
 
 def test_demo_writes_its_files_and_never_replaces_a_run(run, tmp_path):
     code, out, _ = run("demo", "--model", "TVP-VAR", *QUICK)
-    assert code == 0
+    assert code == UNRELIABLE
     assert "NOT converged" in out
     folder = tmp_path / "fancast-demo"
     assert (folder / "fan.png").read_bytes().startswith(b"\x89PNG")
@@ -33,20 +34,24 @@ def test_demo_writes_its_files_and_never_replaces_a_run(run, tmp_path):
 def test_an_explosive_forecast_heads_the_report_and_a_flag_cures_it(run, tmp_path):
     us = fc.datasets.us_macro(["growth", "inflation", "unemployment", "rate"])
     us.loc[:"1980Q1"].to_csv("us.csv")
-    command = "forecast", "us.csv", "--model", "BVAR", *QUICK, "--draws", "100"
-    _, _, warnings = run(*command, "--out", "free")
+    command = "forecast", "us.csv", "--model", "BVAR", *QUICK, "--draws", "600"
+    code, _, warnings = run(*command, "--no-stable", "--out", "free")
+    assert code == UNRELIABLE
     assert "are explosive" in warnings
     assert "--stable" in warnings
     assert (tmp_path / "free/report.html").read_text().count("are explosive") == 1
     assert run(*command, "--stable", "--out", "stable")[0] == 0
     assert "explosive" not in (tmp_path / "stable/report.html").read_text()
-    assert "draws has no effect" in run(*command, "--fit", "free/fit.nc", "--draws", "50")[2]
+    assert (
+        "draws has no effect"
+        in run(*command, "--stable", "--fit", "stable/fit.nc", "--draws", "50")[2]
+    )
 
 
 def test_forecast_of_a_file(run, us, tmp_path):
     us.iloc[:50].rename(columns={"gap": "=gap"}).to_csv("us.csv")
     code, _, _ = run("forecast", "us.csv", "--columns", "=gap,rate", "--out", "result", *QUICK)
-    assert code == 0
+    assert code == UNRELIABLE
     assert set(pd.read_csv(tmp_path / "result" / "quantiles.csv")["variable"]) == {"'=gap", "rate"}
 
 
@@ -56,13 +61,17 @@ def test_forecast_of_a_file(run, us, tmp_path):
         (["absent.csv"], "absent.csv"),
         (["us.csv", "--model", "ARIMA"], "TVP-VAR"),
         (["us.csv", "--columns", "rat"], "Did you mean 'rate'"),
-        (["us.csv"], "Too few rows"),
+        (["us.csv", "--model", "TVP-VAR"], "Too few rows"),
         (["us.csv", "--read", "sheets=a"], "no reading option"),
         (["us.csv", "--model", "BVAR", "--errors", "student"], "take outliers instead"),
-        (["us.csv", "--outliers", "2020Q2"], "--outliers does not apply to TVP-VAR"),
+        (["us.csv", "--outliers", "2020Q2"], "--outliers does not apply to Trend-VAR"),
         (["us.csv", "--model", "BVAR", "--outliers", "2020Q2=big"], "a date and a number"),
-        (["us.csv", "--anchor", "rate=1,2"], "--anchor does not apply to TVP-VAR"),
-        (["us.csv", "--model", "BVAR", "--floor", "rate=0"], "It is for TrendVAR and TVPVAR"),
+        (["us.csv", "--model", "BVAR", "--anchor", "rate=1,2"], "--anchor does not apply to BVAR"),
+        (["us.csv", "--levels", "cpi"], "no variable 'cpi'"),
+        (["us.csv", "--freq", "M"], "--freq M is too fine"),
+        (["us.csv", "--report-freq", "M"], "cannot count in months"),
+        (["us.csv", "--start", "1961", "--end", "1960"], "before they start"),
+        (["us.csv", "--given", "us.csv"], "no value for the forecast"),
         (["us.csv", "--floor", "rate=low"], "as in rate=0.25"),
         (["us.csv", "--floor", "0.25"], "as in rate=0.25"),
         (["us.csv", "--floor", "rate=0", "--floor", "rate=1"], "'rate' twice"),
@@ -72,7 +81,7 @@ def test_forecast_of_a_file(run, us, tmp_path):
         (["us.csv", "--model", "Trend-VAR", "--anchor", "rate=gaps"], "Did you mean 'gap'"),
         (["us.csv", "--model", "Trend-VAR", "--shared-trend", "rate=cpi"], "no variable 'cpi'"),
         (["us.csv", "--model", "Trend-VAR", "--errors", "student"], "finds outliers itself"),
-        (["us.csv", "--errors", "t"], "'student'"),
+        (["us.csv", "--model", "TVP-VAR", "--errors", "t"], "'student'"),
         (["us.csv", "--draws", "2000000"], "draws must be at most"),
     ],
 )
@@ -111,7 +120,7 @@ def test_a_specification_runs_with_conditions_and_views(run, spec):
     spec("# [forecast.given]\n# rate = [5.25,", "[forecast.given]\nrate = [5.25,")
     spec("# inflation = { values", "inflation = { values")
     spec("# lags = 2\n# prior", "lags = 2\nprior")
-    assert run("run", "spec.toml", "--out", "out")[0] == 0
+    assert run("run", "spec.toml", "--out", "out")[0] == UNRELIABLE
     forecast, model = fc.load("out/forecast.nc"), fc.load("out/fit.nc").model
     assert (model.lags, model.prior.tightness, model.prior.estimate_tightness) == (2, 0.3, True)
     assert forecast.mean(fc.var("inflation").rolling_mean(4))["2007Q4"] == pytest.approx(3)
@@ -132,7 +141,9 @@ def test_an_impossible_view_keeps_the_fit_for_reuse(run, spec):
     assert "attainable range" in error
     assert not Path("out").exists()
     spec("value = 300", "value = 3.0")
-    assert run("run", "spec.toml", "--out", "out", "--fit", "out-unfinished/fit.nc")[0] == 0
+    assert (
+        run("run", "spec.toml", "--out", "out", "--fit", "out-unfinished/fit.nc")[0] == UNRELIABLE
+    )
     spec('end = "2006Q4"', 'end = "2006Q4"\nstart = "1970Q1"')
     assert "not a fit of this model" in run("run", "spec.toml", "--fit", "out/fit.nc")[2]
 
@@ -177,7 +188,7 @@ def test_awkward_names_stay_text_in_the_report_plots_and_workbook(run, us):
     data = us.iloc[:50].set_axis(names, axis=1)
     data.iloc[30] = data.iloc[-1, [0, 2]] = np.nan
     data.to_csv("us.csv")
-    assert run("forecast", "us.csv", "--model", "BVAR", "--out", "out", *QUICK)[0] == 0
+    assert run("forecast", "us.csv", "--model", "BVAR", "--out", "out", *QUICK)[0] == UNRELIABLE
     assert set(pd.read_csv("out/missing.csv")["variable"]) == {*names[:2], "'=1+1"}
     assert "1971Q3 <script>alert(1)</script>" in fc.load("out/forecast.nc").missing["gap"]
     assert "<script>" not in fc.load("out/fit.nc")._repr_html_()
@@ -224,7 +235,7 @@ def test_a_ragged_edge_is_nowcast_marked_and_open_to_views(run, ragged):
         'probability = "Slowdown"\nat = "2008Q2"\nat_least', 'probability = "Fall"\nat = 0\nvalue'
     )
     ragged('at = "2007Q4"', "at = 4")
-    assert run("run", "spec.toml", "--out", "out")[0] == 0
+    assert run("run", "spec.toml", "--out", "out")[0] == UNRELIABLE
     quantiles, events = (pd.read_csv(f"out/{name}.csv") for name in ("quantiles", "events"))
     row = quantiles.query("kind == 'nowcast'").set_index(["variable", "date"])["0.5"]
     forecast = fc.load("out/forecast.nc")
@@ -269,15 +280,16 @@ def test_specification_takes_the_options_for_outliers(spec):
     assert (model().errors, model().covariance) == ("student", "drifting")
 
 
-def test_outliers_are_warned_of_until_the_flag_covers_them(run, us):
+def test_outliers_are_set_aside_unless_the_flag_says_otherwise(run, us):
     us.loc["1990Q1", "gap"] -= 30
     us.to_csv("us.csv")
     arguments = ["forecast", "us.csv", "--model", "BVAR", *QUICK]
-    assert "--outliers" in run(*arguments, "--out", "plain")[2]
-    assert run(*arguments, "--out", "again", "--fit", "plain/fit.nc")[0] == 0
-    assert "The data have outliers" in Path("again/report.html").read_text()
-    code, _, error = run(*arguments, "--out", "out", "--outliers", "1990Q1, 1990Q2=5")
-    assert (code, error) == (0, "")
+    _, out, error = run(*arguments, "--out", "plain")
+    assert "Outliers in 1990Q1" in out
+    assert "Warning" not in error
+    assert "--outliers 1990Q1" in run(*arguments, "--out", "none", "--outliers", "none")[2]
+    assert "--outliers 1990Q1" in Path("none/report.html").read_text()
+    run(*arguments, "--out", "out", "--outliers", "1990Q1, 1990Q2=5")
     assert dict(fc.load("out/fit.nc").model.outliers) == {"1990Q1": None, "1990Q2": 5}
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.cli.commands import UNRELIABLE
 from fancast.cli.demos import demo_plan
 
 QUICK = ["--draws", "20", "--tune", "20", "--chains", "1"]
@@ -20,31 +21,34 @@ def test_the_us_demo_needs_no_extra(run, monkeypatch):
     assert "'uk' extra" in error
 
     code, out, error = run("demo", "--horizon", "4", *QUICK)
-    assert (code, error) == (0, "")
+    assert (code, "Warning" in error) == (UNRELIABLE, False)
     forecast = fc.load("fancast-demo/forecast.nc")
-    assert forecast.draws.sel(variable="rate").min() == 0.25
-    chance = forecast.probability((fc.var("growth") < 0).consecutive(2).ever())["2010Q3"]
+    assert forecast.draws.sel(variable="rate").min() == 0
+    chance = forecast.probability((fc.var("gdp").growth() < 0).consecutive(2).ever())["2010Q3"]
     (line,) = [line for line in out.splitlines() if line.startswith("A recession by then")]
     assert line.endswith(f" {chance:.0%}")
     page = Path("fancast-demo/report.html").read_text()
-    for part in ("At a glance", "Trend of rate", "Volatility of growth", "Shadow value of rate"):
+    for part in ("At a glance", "Trend of rate", "Volatility of gdp", "floor at 0"):
         assert part in page
 
 
 @needs_extra
 def test_the_uk_demo_has_the_models_fan_and_one_on_the_banks_projection(run):
-    assert run("demo", "--data", "uk", "--horizon", "5", "--out", "uk", *QUICK)[0] == 0
+    assert run("demo", "--data", "uk", "--horizon", "5", "--out", "uk", *QUICK)[0] == UNRELIABLE
     medians = pd.read_csv("uk/quantiles.csv", index_col=[0, 1])["0.5"]
-    whole = pd.concat([fc.datasets.uk_macro(), fc.datasets.uk_projection().iloc[:5]])
-    bank = 100 * np.expm1(whole["inflation"].rolling(4).mean().iloc[-5:] / 100)
+    levels = fc.datasets.uk_macro("cpi"), fc.datasets.uk_projection("cpi").iloc[:5]
+    bank = 100 * pd.concat(levels)["cpi"].pct_change(4).iloc[-5:]
     tilted = medians["UK CPI inflation, tilted to the Bank's projection"]
     np.testing.assert_allclose(tilted, bank, atol=0.01)
     own = fc.load("uk/fit.nc").forecast(5, seed=1, paths_per_draw=1000)
-    logs = own.quantiles(fc.var("inflation").rolling_mean(4), 0.5)[0.5]
-    np.testing.assert_allclose(medians["UK CPI inflation"], 100 * np.expm1(logs / 100), atol=1e-3)
+    annual = fc.var("cpi").annual_growth()
+    np.testing.assert_allclose(medians["UK CPI inflation"], own.quantiles(annual, 0.5)[0.5])
+    assert 10.7 <= own.past(annual).max() <= 10.8
+    years = pd.read_csv("uk/by_year.csv", index_col=[0, 1])["0.5"]
+    assert [round(years[name, 2023], 1) for name in ("cpi", "gdp")] == [7.3, 0.3]
     page = Path("uk/report.html").read_text()
     assert "Office for National Statistics" in page
-    assert "<td>2020Q2</td><td>growth</td>" in page
+    assert "<td>2020Q2</td><td>gdp</td>" in page
 
 
 @needs_extra

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.cli.commands import UNRELIABLE
 from fancast.cli.plan_file import read_plan
-from fancast.cli.preparation import Preparation
+from fancast.cli.transforms import Transforms
 
 SPEC = """{top}
 [data]
@@ -46,13 +47,13 @@ def spec(run, us):
 
 def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us):
     spec(end="2005Q1")
-    assert run("run", "spec.toml", "--out", "old")[0] == 0
+    assert run("run", "spec.toml", "--out", "old")[0] == UNRELIABLE
     spec("""[previous]\npath = "old"\n[years]\ninflation = "last"
         [centred_on]\ninflation = { 2006Q4 = 2.0 }
         [record]\nstart = "2004Q3"\nhorizons = [1]
         draws = 10\ntune = 5\nworkers = 1\nextend = 1""")
     code, _, error = run("run", "spec.toml", "--out", "new")
-    assert code == 0, error
+    assert code == UNRELIABLE, error
     page = Path("new/report.html").read_text()
     for words in ("Since the previous round", "Track record", "with judgement", "&lt;b&gt;rate"):
         assert words in page
@@ -72,7 +73,7 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
 
     spec('[record]\nfile = "new/track_record.nc"')
     flags = "--fit", "new/fit.nc", "--previous", "old/forecast.nc"
-    assert run("run", "spec.toml", "--out", "again", *flags)[0] == 0
+    assert run("run", "spec.toml", "--out", "again", *flags)[0] == UNRELIABLE
     page = Path("again/report.html").read_text()
     assert "Since the previous round" not in page
     assert "had data to 2005Q1" in page
@@ -142,7 +143,7 @@ def test_a_quarterly_series_is_transformed_by_quarter_and_joins_monthly_ones(run
     data = read_plan(Path("spec.toml")).data
     assert data.index[-1] == months.index[-1]
     np.testing.assert_array_equal(data["q"].iloc[:4], [1, np.nan, np.nan, 3])
-    again = Preparation({"q": ["diff"]})(fc.join({"m": months, "q": quarters}, freq="M"))
+    again = Transforms({"q": ["diff"]})(fc.join({"m": months, "q": quarters}, freq="M"))
     pd.testing.assert_frame_equal(again.loc[data.index[0] :], data)
 
 

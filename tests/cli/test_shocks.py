@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.cli.commands import UNRELIABLE
 from fancast.cli.plan_file import read_plan
 
 SPEC = """horizon = 4
@@ -50,7 +51,7 @@ def test_a_run_identifies_conditions_through_and_reports_the_shock(run, spec):
         [forecast]\ngiven = { rate = [1] }\nthrough = "=<b>$policy$" """
     )
     code, printed, error = run("run", "spec.toml", "--out", "out")
-    assert code == 0, error
+    assert code == UNRELIABLE, error
     assert "effective draws" in printed
     page = Path("out/report.html").read_text()
     for words in ("<h2>Shocks", "is positive in 1980Q4", "&lt;b&gt;$policy$", "equivalent of"):
@@ -65,7 +66,7 @@ def test_a_run_identifies_conditions_through_and_reports_the_shock(run, spec):
 
     spec('[identify.proxy.news]\nfile = "us.csv"\ncolumn = "surprise"')
     code, _, error = run("run", "spec.toml", "--out", "out", "--overwrite", "--fit", "out/fit.nc")
-    assert code == 0, error
+    assert code == UNRELIABLE, error
     assert "the proxy has F = " in Path("out/report.html").read_text()
     assert pd.read_csv("out/responses.csv")["step"].max() == 20
 

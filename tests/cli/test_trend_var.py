@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.cli.commands import UNRELIABLE
 from fancast.cli.plan_file import read_plan
 
 FLAGS = [
@@ -45,7 +46,7 @@ def test_flags_make_the_model_and_a_late_anchor_cuts_nothing(run, surveyed):
     quick = ["--draws", "10", "--tune", "10", "--chains", "1", "--horizon", "2", "--out", "out"]
     chosen = ["--model", "Trend-VAR", "--columns", "rate,gap,inflation"]
     code, _, error = run("forecast", "us.csv", *chosen, *FLAGS, *quick)
-    assert (code, error) == (0, "")
+    assert (code, "Warning" in error) == (UNRELIABLE, False)
     fit = fc.load("out/fit.nc")
     assert fit.model == MODEL
     assert fit.data.index.equals(surveyed.index)
@@ -85,23 +86,32 @@ def test_the_starter_runs_with_all_that_it_suggests_and_its_fit_is_reused(run, s
     starter("draws = 1000\ntune = 1000\nchains = 4", "draws = 40\ntune = 20\nchains = 1")
     starter("chains = 1", "chains = 1\n[forecast]\npaths_per_draw = 50")
     starter("horizon = 12", "horizon = 5")
-    for setting in ("anchors", "shared_trends", "positive", "lags", "[forecast.given]", "rate ="):
+    choices = "levels", "positive", "seasonal", "floors", "anchors", "shared_trends", "lags"
+    for setting in (*choices, "[forecast.given]", "rate = [", '"Annual inflation" =', "horizon ="):
         starter(f"# {setting}", setting)
-    starter("# inflation = { values", "inflation = { values")
     starter("target = 2", "target = 2\njudgement = false")
-    assert run("run", "spec.toml", "--out", "out")[0] == 0
+    assert run("run", "spec.toml", "--out", "out")[0] == UNRELIABLE
     assert isinstance(fc.load("out/fit.nc").model, fc.TrendVAR)
-    median = fc.load("out/forecast.nc").quantiles(fc.var("inflation").rolling_mean(4), 0.5)
+    median = fc.load("out/forecast.nc").quantiles(fc.var("cpi").annual_growth(), 0.5)
     assert median.loc["2010Q4", 0.5] == pytest.approx(1.5, abs=0.02)
     assert "Annual inflation, without judgement" in Path("out/report.html").read_text()
     starter("value = 1.5", "value = 1.8")
-    assert run("run", "spec.toml", "--out", "again", "--fit", "out/fit.nc")[0] == 0
+    assert run("run", "spec.toml", "--out", "again", "--fit", "out/fit.nc")[0] == UNRELIABLE
+
+
+def test_the_starters_annual_inflation_is_the_published_figure(starter):
+    starter('start = "1984Q1"', "")
+    plan = read_plan(Path("spec.toml"))
+    forecast = fc.Forecast.from_draws(plan.data.to_numpy()[None, -1:], plan.data)
+    past = forecast.past(plan.charts["Annual inflation"].expression)
+    assert past["1980Q1"] == pytest.approx(100 * (80.9 / 70.6 - 1))
+    assert plan.model == fc.TrendVAR()
 
 
 def test_the_starter_leaves_another_file_of_its_datas_name_alone(run, us):
     us.to_csv("us_macro.csv")
     for name in ("a.toml", "b.toml"):
         assert run("init", name)[0] == 0
-        assert "growth" in read_plan(Path(name)).data
+        assert "gdp" in read_plan(Path(name)).data
     assert list(fc.read("us_macro.csv")) == list(us)
     assert len(list(Path().glob("*.csv"))) == 2

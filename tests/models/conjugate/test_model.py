@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import fancast as fc
-from fancast.cli.plan_file import _model
+from fancast.cli.plan_model import read_model
 from fancast.errors import collecting_warnings
 from fancast.evaluation.future import _stretch
 from fancast.models.conjugate.hyperprior import gamma_from
@@ -213,4 +213,4 @@ def test_a_specification_file_reaches_every_setting():
     expected = Prior(single_unit_root=None, residual_variance={"gdp": 0.5}, tightness_sd=0)
     for choice in ({"preset": "GLP"}, {"kind": "ConjugateVAR"}):
         table = choice | {"lags": 4, "pandemic": "2020Q1", "prior": prior}
-        assert _model(table) == fc.ConjugateVAR(4, expected, "2020Q1")
+        assert read_model(table) == fc.ConjugateVAR(4, expected, "2020Q1")

@@ -1,4 +1,4 @@
-"""From series as they were read to a model's data, in a way that a backtest can repeat."""
+"""The transforms that a user names, applied in a way that a backtest can repeat."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +22,11 @@ _TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {
 }
 
 
+_SAME_UNITS = {"seasonally_adjust", "seasonally_adjust_robust"}
+_NEAR = 3  #: a value within this factor of a series' last may be in its units
+_FAR = 12  #: times the size that a fifth of its changes exceed
+
+
 def transformed(series: pd.Series, steps: Sequence[str]) -> pd.Series:
     """Apply the transforms of these names in turn. A quarterly series has them by quarter."""
     if steps and is_quarterly(series):
@@ -32,8 +37,32 @@ def transformed(series: pd.Series, steps: Sequence[str]) -> pd.Series:
     return series
 
 
+def gives_growth(steps: Sequence[str]) -> bool:
+    """Whether the result is log growth at an annual rate."""
+    return [step for step in steps if step not in _SAME_UNITS] == ["annualised_growth"]
+
+
+def looks_untransformed(value: float, series: pd.Series, steps: Sequence[str]) -> bool:
+    """Whether the first value of a path could well continue `series` as it is before its `steps`.
+
+    It must be near the last value, and the move there must be conceivable, or else more so than the
+    move that it would be after the steps.
+    """
+    series = in_quarters(series) if is_quarterly(series) else series
+    series = series.loc[: series.last_valid_index()]
+    last = series.iloc[-1]
+    if set(steps) <= _SAME_UNITS or not last or not 1 / _NEAR < value / last < _NEAR:
+        return False
+    continued = pd.concat([series, pd.Series(value, series.index[-1:] + 1)]).rename(series.name)
+    result = transformed(continued, steps).dropna()
+    if len(result) < 3:
+        return False
+    moves = result.diff().abs()
+    return bool(moves.iloc[-1] < max(_FAR * moves.quantile(0.8), abs(value - result.iloc[-2])))
+
+
 @dataclass(frozen=True)
-class Preparation:
+class Transforms:
     """A backtest's ``transform``: each column's steps, on only what was known at an origin."""
 
     steps: Mapping[str, Sequence[str]]
