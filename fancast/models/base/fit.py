@@ -20,6 +20,7 @@ from fancast.inference.interrupts import safely_interrupted
 from fancast.models.base.cautions import Remedies
 from fancast.models.base.diagnosis import Diagnosis, diagnose
 from fancast.models.base.exports import ArviZGroups
+from fancast.models.base.floors import floor_table
 from fancast.models.base.scenarios import simulate_given
 from fancast.models.base.scrutiny import judge_errors, mean_errors, scrutinised
 from fancast.models.base.simulation import Projection, project, simulate
@@ -428,10 +429,18 @@ class Fit(ArviZGroups):
             ),
             "Sample": f"{span} ({len(observed):,} dates{gaps})",
             **({"Prepared": summary} if (summary := self._preparation.summary()) else {}),
+            **({"Censored": censored} if (censored := self._censored()) else {}),
             **({"Edits": "; ".join(self._edits.changes)} if self._edits.changes else {}),
             "Draws": f"{sizes['chain']} chains of {sizes['draw']:,}",
             **self._shock_facts(),
         }
+
+    def _censored(self) -> str:
+        """How often the likelihood has only a series' floor in place of its value."""
+        observed = self._estimator.observed
+        floors = floor_table(self._estimator.floors, observed.index, list(observed.columns))
+        counts = (observed <= floors).sum()
+        return "; ".join(f"{name} at {count:,} dates" for name, count in counts[counts > 0].items())
 
     def _shock_facts(self) -> dict[str, str]:
         if (record := self.identification) is None:
