@@ -73,7 +73,7 @@ def test_parts_add_up_to_the_difference_of_the_forecasts(name):
         for column, fit, steps in (("old", old, 6), ("new", new, 3)):
             forecast = fit.forecast(steps, 7, exog=exog, check=False)
             mean = forecast.conditional["mean"].sel(variable=variable).mean("sample")
-            floor = getattr(fit.model, "floors", {}).get(variable, -np.inf)
+            floor = fit._preparation.floors.get(variable, -np.inf)
             np.testing.assert_allclose(table[column][-steps:], np.maximum(mean, floor), atol=1e-9)
         for by in ("series", "cause"):
             np.testing.assert_allclose(revision.table(variable, by).sum(axis=1), 2 * table["new"])
@@ -214,6 +214,18 @@ def test_positive_series_expressions_and_years(data):
     np.testing.assert_allclose(years, annual.loc[["1979Q4", "1980Q4"]], atol=1e-9)
 
 
+def test_rounds_may_differ_in_what_they_keep_positive(data, old):
+    new = fitted(fc.Positive(old.model, "rate"), data)
+    table = fc.explain_revision(old, new, 4).table("rate")
+    before, logs = (
+        fit.forecast(steps).conditional["mean"].sel(variable="rate").mean("sample")
+        for fit, steps in ((old, 5), (new, 4))
+    )
+    np.testing.assert_allclose(table["old"][-5:], before)
+    np.testing.assert_allclose(table["new"][-4:], np.exp(logs))
+    np.testing.assert_allclose(table.iloc[:, :-1].sum(axis=1), table["new"], atol=1e-9)
+
+
 def test_bad_input(data, old):
     new = with_draws(old, data)
     for arguments, options, message in [
@@ -221,7 +233,6 @@ def test_bad_input(data, old):
         ((old.forecast(2), new, 4), {}, "needs two fits"),
         ((old, new, 0), {}, "horizon"),
         ((old, fitted(old.model, data["rate"]), 4), {}, "Only the old round uses 'inflation'"),
-        ((old, fitted(fc.Positive(old.model, "rate"), data), 4), {}, "keeps Positive 'rate'"),
         ((old, new, 4), {"old_exog": {"oil": 1}}, "Leave old_exog out"),
     ]:
         with pytest.raises(fc.InputError, match=message):

@@ -7,6 +7,8 @@ import pytest
 import fancast as fc
 
 DATES = pd.period_range("1990Q1", periods=120, freq="Q")
+UNEMPLOYMENT = fc.datasets.us_macro(["unemployment"]).loc["1971":"2000"].to_numpy().ravel()
+INTEREST = 4 + 3.8 * np.sin(np.arange(120) / 7)
 
 
 def forecast(name="x", level=0.0, move=0.0, spread=1.0, walk=0.0):
@@ -28,20 +30,31 @@ def forecast(name="x", level=0.0, move=0.0, spread=1.0, walk=0.0):
         ({"spread": 2}, ()),
         ({"spread": 6}, ("width",)),
         ({"walk": 2}, ("width",)),
-        ({"name": "UNRATE", "level": 4, "move": -3}, ("impossible",)),
-        ({"name": "UNRATE", "level": 4, "move": -1}, ()),
-        ({"name": "de_unemp", "level": 4, "move": -3}, ("impossible",)),
-        ({"name": "log_unemp", "level": 4, "move": -5}, ()),
-        ({"name": "starts", "level": 4, "move": -3.5}, ("impossible",)),
-        ({"name": "inflation", "level": 4, "move": -5}, ()),
-        ({"name": "bank rate", "level": 4, "move": -3.5}, ()),
-        ({"name": "bank rate", "level": 4, "move": -5}, ("impossible",)),
-        ({"name": "participation", "level": 96, "move": 4}, ("impossible",)),
+        ({"level": 4, "move": -3}, ()),
+        ({"level": 4, "move": -3.5}, ("impossible",)),
+        ({"level": 2, "move": -3}, ()),  # it has been negative before
+        ({"level": 96, "move": 4}, ("impossible",)),
     ],
 )
 def test_kinds(options, kinds):
     check = forecast(**options).check()
     assert (check.kinds, check.ok) == (kinds, not kinds)
+
+
+def falling(past, end, name="x"):
+    """Paths with an sd of 1, whose median goes from the last of `past` to `end`."""
+    paths = np.linspace(past[-1], end, 12) + np.random.default_rng(0).normal(size=(2000, 12))
+    return fc.Forecast.from_draws(paths, pd.Series(past, DATES, name=name))
+
+
+@pytest.mark.parametrize("name", ["unemployment", "MGSX", "bank rate", "log_unemp", "inflation"])
+def test_what_may_be_negative_is_told_from_the_past_and_not_the_name(name):
+    check = falling(UNEMPLOYMENT, 1, name).check()
+    assert check.kinds == ("impossible",)
+    assert f"positive=[{name!r}]" in check.problems[0]
+    assert falling(UNEMPLOYMENT, 3, name).check().ok
+    assert falling(INTEREST, 0.5, name).check().ok
+    assert falling(INTEREST, -1, name).check().kinds == ("impossible",)
 
 
 def test_a_floor_below_zero_permits_negative_values():
@@ -57,7 +70,7 @@ def test_units_do_not_matter():
 
 
 def test_weights_count():
-    doubtful = forecast("unemployment", level=4, move=-3)
+    doubtful = falling(UNEMPLOYMENT, 1, "unemployment")
     assert not doubtful.check().ok
     assert doubtful.tilt(fc.Mean("unemployment", at=12, value=2.5)).check().problems != (
         doubtful.check().problems

@@ -153,4 +153,4 @@ def test_actual_exogenous_values_are_held_over_a_ragged_edge(data):
 def test_a_backtest_passes_on_the_warning_of_outliers(data):
     wild = data.assign(rate=data["rate"].mask(data.index == "1968Q1", 60))
     with pytest.warns(fc.FancastWarning, match="2 of 2 refits gave a warning.*have outliers"):
-        fc.backtest({"VAR": MODEL}, wild, "1971Q2", 1, **QUICK)
+        fc.backtest({"VAR": MODEL._as_given()}, wild, "1971Q2", 1, **QUICK)

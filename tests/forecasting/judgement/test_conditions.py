@@ -6,10 +6,11 @@ import fancast as fc
 from fancast.forecasting.judgement.conditions import read_conditions
 
 DATES = pd.period_range("2020Q1", periods=4, freq="Q")
+HISTORY = pd.DataFrame(1.0, DATES - 4, ["a", "b"])
 
 
 def read(given):
-    return read_conditions(given, ["a", "b"], DATES)
+    return read_conditions(given, HISTORY, DATES)
 
 
 @pytest.mark.parametrize(

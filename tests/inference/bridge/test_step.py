@@ -8,7 +8,7 @@ from fancast.inference.bridge.step import CompiledStep, run_compiled, run_edited
 from fancast.inference.chains import Schedule
 from fancast.models.tvpvar.estimator import TVPVAREstimator
 
-MODEL = fc.TVPVAR(lags=1)
+MODEL = fc.TVPVAR(lags=1)._as_given()
 
 
 def fit(us, **options):
@@ -35,13 +35,11 @@ def test_step_refuses_an_extended_graph(us):
     with MODEL.build(us) as graph:
         pm.Normal("extra")
     with pytest.raises(ValueError, match="extra"):
-        CompiledStep(
-            graph.value_vars, sampler=MODEL._as_given()._estimator(us), schedule=None, model=graph
-        )
+        CompiledStep(graph.value_vars, sampler=MODEL._estimator(us), schedule=None, model=graph)
 
 
 def test_batches_keep_the_draws_that_the_graph_gives_step_by_step(us):
-    estimator = MODEL._as_given()._estimator(us.iloc[:50])
+    estimator = MODEL._estimator(us.iloc[:50])
     schedule, options = Schedule(53, 3, 2, 1), (3, 1, False, None)
     batched = run_compiled(estimator.graph(), estimator, schedule, *options)
     single = run_edited(estimator.graph(), estimator, list(estimator.dims), schedule, *options)

@@ -23,8 +23,9 @@ def test_ordinary_series_raise_no_caution(us):
     ],
 )
 def test_fit_warns_of_series_in_the_wrong_form(us, change, message):
+    model = fc.TVPVAR(lags=1)._as_given()
     with pytest.warns(fc.FancastWarning, match=message):
-        fc.TVPVAR(lags=1).fit(change(us["inflation"].iloc[:60]), 2, 0, 1, seed=1, sampler="direct")
+        model.fit(change(us["inflation"].iloc[:60]), 2, 0, 1, seed=1, sampler="direct")
 
 
 def noise(seed=0):
@@ -82,16 +83,20 @@ def cautions(model, data, check=True):
 def test_fit_names_the_outliers_that_the_model_does_not_allow_for(us):
     us.loc["1990Q1", "gap"] -= 30
     us.loc["2000Q1", "rate"] += 30
-    message = cautions(fc.StructuralVAR(1), us)
+    unaware = fc.StructuralVAR(1, outliers=False)
+    message = cautions(unaware, us)
     assert "'rate' in 2000Q1, 2000Q2; 'gap' in 1990Q1, 1990Q2." in message
     assert "usual: 'rate' in 2000Q1, 2000Q2." in cautions(fc.StructuralVAR(1, outliers="1990"), us)
     suggested = message[message.index("outliers=[") + 10 : message.index("]")]
     assert not cautions(fc.StructuralVAR(1, outliers=suggested.replace("'", "").split(", ")), us)
-    assert not cautions(fc.StructuralVAR(1), us, check=False)
+    assert not cautions(unaware, us, check=False)
+    assert not cautions(fc.StructuralVAR(1), us)
 
 
 def test_fit_warns_of_leading_rows_only_if_it_loses_values(us):
     us.loc[:"1964Q4", "gap"] = np.nan
-    assert "The rows before 1965Q1 are left out" in cautions(fc.StructuralVAR(1), us)
+    message = cautions(fc.StructuralVAR(1), us)
+    assert f"The rows from {us.index[0]} to 1964Q4 are left out" in message
+    assert "'gap' lacks them" in message
     us.loc[:"1964Q4"] = np.nan
     assert not cautions(fc.StructuralVAR(1), us)

@@ -44,7 +44,7 @@ def projected(fit, horizon, paths, uncertainty="all"):
 
 
 def shadows(fit, horizon, paths, uncertainty="all"):
-    return simulate(projected(fit, horizon, paths, uncertainty)._replace(floors=None))
+    return simulate(replace(projected(fit, horizon, paths, uncertainty), floors=None))
 
 
 def outturns(forecast, rate):
@@ -58,14 +58,14 @@ def test_paths_and_nowcasts_are_the_greater_of_the_shadow_value_and_the_floor(fi
     np.testing.assert_array_equal(forecast.draws, np.maximum(free.draws.values, [-np.inf, FLOOR]))
     np.testing.assert_array_equal(forecast.missing, np.maximum(free.missing, FLOOR))
     assert forecast.conditional.equals(free.conditional)
-    assert "rate at 2 (censored at 11 dates)" in repr(fit)
+    assert "rate (floor at 2).\nCensored:  rate at 11 dates" in repr(fit)
 
 
 def test_a_dated_floor_applies_from_its_date(data):
     model = fc.TrendVAR(1, floors={"rate": {"2002Q1": 1.5, "2005Q2": 3.0}})
     fit = model.fit(data, check=False, **QUICK)
     assert fit.forecast(4, 1).evaluate("rate").min("sample").values.tolist() == [1.5, 1.5, 3, 3]
-    assert "rate by date, at 3 from 2005Q2" in repr(fit)
+    assert "rate (floor at 3 from 2005Q2, by date before)" in repr(fit)
 
 
 def test_floors_survive_whatever_is_done_to_a_forecast(forecast, tmp_path):
@@ -191,7 +191,7 @@ def test_an_expression_is_scored_on_floored_outturns_and_has_no_density(fit, for
     assert table["outturn"].tolist() == [FLOOR] * 3
     # No path meets this floor, so the expression looks linear; yet its density is not normal.
     projection = projected(fit, 2, 1)
-    low = simulate(projection._replace(floors=projection.floors - 1000))
+    low = simulate(replace(projection, floors=projection.floors - 1000))
     targets = {"change": RATE.diff(), "other": fc.var("inflation").diff(), "named": RATE.named("r")}
     sd = predict(low, targets, {}, [1, 2], projection.dynamics).sd
     assert np.isnan(sd).all(axis=(0, 1)).tolist() == [True, False, False]
@@ -223,7 +223,7 @@ def test_a_censored_spell_is_no_peg_and_an_uncensored_one_is_offered_a_floor(dat
     def cautions(model, frame=pegged):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            model._caution(model._as_given()._estimator(frame), frame)
+            model._caution(model._as_given()._bind(frame))
         return [str(each.message) for each in caught if "does not move" in str(each.message)]
 
     assert not cautions(fc.TrendVAR(floors={"rate": FLOOR}))

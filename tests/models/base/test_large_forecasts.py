@@ -17,6 +17,9 @@ from tests.models.conjugate.dense import CASES, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 OPTIONS = {"tune": 5, "chains": 2, "seed": 1, "sampler": "direct", "log_likelihood": False}
+UNRESTRICTED = fc.StructuralVAR(
+    2, prior=fc.StructuralVARPrior(own_lag=0.9), stable=False
+)._as_given()
 
 
 @pytest.fixture
@@ -36,7 +39,7 @@ def enlarge(monkeypatch):
 def structural():
     data = simulated(3)
     data.iloc[-1, 1] = np.nan
-    return fc.StructuralVAR(2).fit(data, 20, **OPTIONS)
+    return UNRESTRICTED.fit(data, 20, **OPTIONS)
 
 
 def assert_same(one, other):
@@ -117,6 +120,6 @@ def test_variances_and_marks_are_computed_once_and_only_when_read(structural, en
 
 def test_explosive_roots_are_reported_from_a_few_paths(enlarge):
     data = simulated(3, 60).mul(1.08 ** np.arange(60), axis=0)
-    fit = fc.StructuralVAR(2).fit(data, 40, **OPTIONS)
+    fit = UNRESTRICTED.fit(data, 40, **OPTIONS)
     enlarge()
     assert "explosive" in fit.forecast(2, seed=1).check().kinds

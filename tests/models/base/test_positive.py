@@ -1,5 +1,7 @@
 """Models of logs that forecast levels."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +12,14 @@ from fancast.cli.plan_file import read_plan
 from fancast.evaluation.prediction import predict
 from fancast.evaluation.scores import joint_log_score
 from fancast.models.base.simulation import project, simulate
+from fancast.models.preparation.preparation import Preparation
 from tests.montecarlo import assert_small
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
 QUICK = {"draws": 50, "tune": 30, "chains": 2, "thin": 1}
 DIRECT = {"seed": 1, "sampler": "direct", "check": False, **QUICK}
-BVAR = fc.preset("BVAR")
+BVAR = replace(fc.preset("BVAR"), positive=False)
 
 
 @pytest.fixture(scope="module")
@@ -41,12 +44,13 @@ def test_every_family_forecasts_the_exponential_of_its_forecast_of_the_log(data,
     fc.Positive(model, "rate").fit(data, **DIRECT).save(tmp_path / "fit.nc")
     fit = fc.load(tmp_path / "fit.nc")
     levels = fit.forecast(8, 1).with_nowcast()
-    logs = model.fit(data.assign(rate=np.log(data["rate"])), **DIRECT).forecast(8, 1).with_nowcast()
+    plain = model._as_given().fit(data.assign(rate=np.log(data["rate"])), **DIRECT)
+    logs = plain.forecast(8, 1).with_nowcast()
     np.testing.assert_allclose(levels.evaluate("rate"), np.exp(logs.evaluate("rate")))
     np.testing.assert_array_equal(levels.draws[..., :-1], logs.draws[..., :-1])
     np.testing.assert_allclose(levels.conditional["mean"], logs.conditional["mean"])
     np.testing.assert_array_equal(levels.history, data)
-    assert "rate (fitted in logs" in repr(fit)
+    assert "rate (logs)" in repr(fit)
 
 
 def test_scores_are_lognormal_alone_in_a_pool_and_after_saving(data, fit, tmp_path):
@@ -71,16 +75,17 @@ def test_conditions_are_levels(fit):
     assert held.conditioning["value"].sel(variable="rate").values[:2].tolist() == [1.1, 1.5]
     errors = np.array([rate[:, 1] - 1.5, (rate[:, 1] - 1.5) ** 2 - 0.09])
     assert_small(errors.mean(axis=1) / stats.sem(errors, axis=1))
-    with pytest.raises(fc.InputError, match="holds 0, and the model keeps that series above zero"):
+    with pytest.raises(fc.InputError, match="rate is 0, and the model keeps that series above"):
         fit.forecast(2, given={"rate": 0})
 
 
 def test_the_joint_score_has_the_jacobian(fit):
-    logs = project(fit._estimator, fit.posterior, 1, 1, "all", None, 1)
+    levels = project(fit._estimator, fit.posterior, 1, 1, "all", None, 1)
+    logs = replace(levels, preparation=Preparation(fit._estimator.data))
     targets = {name: fc.var(name) for name in ("inflation", "rate")}
     ours, theirs = (
         joint_log_score(predict(simulate(each), targets, {}, [1], logs.dynamics), np.array(point))
-        for each, point in ((logs._replace(levels=fit._levels), [2, 1.3]), (logs, [2, np.log(1.3)]))
+        for each, point in ((levels, [2, 1.3]), (logs, [2, np.log(1.3)]))
     )
     assert ours[0] == pytest.approx(theirs[0] - np.log(1.3))
 
@@ -106,12 +111,12 @@ def test_a_specification_file_can_ask_for_it(data, tmp_path):
 
 def test_what_cannot_be_kept_positive_is_refused(data):
     for make, message in [
-        (lambda: fc.Positive("BVAR", "rate"), "takes one model"),
-        (lambda: fc.Positive(BVAR, []), "at least one series"),
-        (lambda: fc.Positive(fc.TrendVAR(floors={"rate": 1}), "rate"), "has a floor"),
-        (lambda: fc.Positive(BVAR, "rte").fit(data), "Positive names it"),
+        (lambda: fc.Positive("BVAR", "rate"), "takes a model"),
+        (lambda: fc.Positive(BVAR, []), "its positive series"),
+        (lambda: fc.Positive(fc.TrendVAR(floors={"rate": 1}), "rate").fit(data), "has a floor"),
+        (lambda: fc.Positive(BVAR, "rte").fit(data), "positive names it"),
         (lambda: fc.Positive(BVAR, "inflation").fit(data), "not above zero at 1986Q1"),
-        (lambda: fc.Positive(fc.TrendVAR(exog="rate"), "rate").fit(data[:-1]), "model forecasts"),
+        (lambda: fc.Positive(fc.TrendVAR(exog="rate"), "rate").fit(data[:-1]), "positive names it"),
     ]:
         with pytest.raises(fc.InputError, match=message):
             make()

@@ -15,7 +15,7 @@ DIRECT = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 @pytest.fixture(scope="module")
 def fit():
     data = fc.datasets.us_macro()[["gap", "inflation", "rate"]].loc[:"2006Q4"]
-    return fc.StructuralVAR(2).fit(data, 500, 50, 2, **DIRECT)
+    return fc.StructuralVAR(2, positive=False).fit(data, 500, 50, 2, **DIRECT)
 
 
 @pytest.fixture(params=["structural", "reduced", "drifting", "vecm"])

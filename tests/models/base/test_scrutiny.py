@@ -110,7 +110,7 @@ def test_findings_survive_tilting_saving_pooling_and_head_the_report(explosive, 
     fc.report(explosive, result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert page.count(problem) == 1
-    assert page.index("fails its checks") < page.index(problem) < page.index("<img")
+    assert page.index("Do not rely on this forecast") < page.index(problem) < page.index("<img")
 
 
 def test_a_conditioned_variable_is_the_users_affair():
@@ -179,12 +179,13 @@ def test_the_uk_in_2020():
     assert "outlier" not in kinds(BVAR, data)
 
 
-def test_negative_unemployment():
+def test_unemployment_that_would_go_negative_is_bounded_unasked():
     data = US.loc[:"2000", ["unemployment"]] - 3.3
-    check = forecast(BVAR, data).check()
-    assert check.kinds == ("impossible",)
-    assert "fc.Positive(model, 'unemployment')" in check.problems[0]
-    assert kinds(fc.Positive(BVAR, "unemployment"), data) == ()
+    assert forecast(BVAR, data).probability(fc.var("unemployment") < 0).max() > 0.05
+    for model in (fc.preset("BVAR"), fc.Positive(BVAR, "unemployment")):
+        result = forecast(model, data)
+        assert result.draws.min() >= 0
+        assert result.check().ok
 
 
 def test_backtests_count_problems_and_give_each_remedy_once():

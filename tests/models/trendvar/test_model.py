@@ -181,7 +181,7 @@ def test_unsuitable_data_are_refused_by_cause():
 def warned(model, data):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model._caution(model._as_given()._estimator(data), data)
+        model._caution(model._as_given()._bind(data))
     return " ".join(str(each.message) for each in caught)
 
 

@@ -9,7 +9,6 @@ import pytest
 import fancast as fc
 from fancast.errors import collecting_warnings
 from fancast.models.base.simulation import project
-from fancast.models.base.specification import encode
 from tests.models.trendvar.mixed import mixed_frame, three_months
 
 WAYS = {"a": "growth", "b": "sum"}
@@ -73,7 +72,7 @@ def test_a_condition_is_on_the_published_figure(fit):
     quarters = forecast.to_frequency("Q")
     assert (quarters.evaluate("a").values[:, 1] == 0.5).all()
     assert quarters.std("a")["2005Q1"] > 0
-    with pytest.raises(fc.InputError, match=r"for 2005-04, and that series is quarterly.*2005-06"):
+    with pytest.raises(fc.InputError, match=r"for 2005-04, and that series is quarterly.*2005Q2"):
         fit.forecast(given={"a": [0.5, 0.5]})
 
 
@@ -84,7 +83,6 @@ def test_a_fit_and_its_forecast_are_saved_whole(fit, forecast, tmp_path):
     assert again.model == MODEL
     for other in (again.forecast(22, seed=1, check=False), fc.load(tmp_path / "forecast.nc")):
         np.testing.assert_allclose(other.to_frequency("Y").draws, forecast.to_frequency("Y").draws)
-    assert "quarterly" not in encode(fc.TrendVAR())["arguments"]
 
 
 def test_the_trend_of_a_sum_is_plotted_against_a_third_of_it(fit):
@@ -119,7 +117,10 @@ def test_a_collapse_and_rebound_is_set_aside():
     [
         ({"quarterly": ["a"]}, "quarterly must be a dict"),
         ({"quarterly": {"a": "average"}}, r"quarterly\['a'\] must be"),
-        ({"quarterly": WAYS | {"d": "mean"}}, "'d' in the VAR, though quarterly names it"),
+        (
+            {"quarterly": WAYS | {"d": "mean"}},
+            "'d' in .*, though quarterly names it",
+        ),
         ({"quarterly": WAYS | {"survey": "mean"}}, "'survey' is an anchor"),
         ({"quarterly": {"a": "growth"}}, "'b' has one value a quarter. .* quarterly={'b': 'mean'}"),
         ({"floors": {"a": 0}}, "only a monthly series can have a floor"),
@@ -130,7 +131,7 @@ def test_a_collapse_and_rebound_is_set_aside():
 )
 def test_a_model_that_does_not_suit_the_data_is_refused(arguments, message):
     with pytest.raises(fc.InputError, match=message):
-        replace(MODEL, **arguments)._as_given()._estimator(DATA)
+        replace(MODEL, **arguments)._bind(DATA)
 
 
 def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
@@ -139,27 +140,27 @@ def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
         (MODEL, DATA.iloc[2::3].set_axis(DATA.index[2::3].asfreq("Q")), "the data are not monthly"),
         (MODEL, early, r"2000-01, .* Move it with fc.join\(data.drop\(columns='a'\)"),
         (MODEL, DATA.iloc[:30], "'a' has 9 values after the lags"),
-        (fc.TrendVAR(quarterly=WAYS), DATA[["a", "b"]], "Every series is quarterly"),
-        (fc.Positive(MODEL, "b"), DATA, "its log is not a 'sum'"),
+        (fc.Positive(MODEL, "b"), DATA, "it is not a 'sum' of its months"),
     ]:
         with pytest.raises(fc.InputError, match=message):
-            model._as_given()._estimator(data)
+            model._bind(data)
     moved = fc.join(early.drop(columns="a"), fc.to_frequency(early["a"], "Q"), freq="M")
-    assert (
-        MODEL._as_given()
-        ._estimator(moved)
-        .data["a"]
-        .dropna()
-        .equals(DATA["a"].loc[moved.index].dropna())
-    )
+    assert MODEL._bind(moved).data["a"].dropna().equals(DATA["a"].loc[moved.index].dropna())
+
+
+def test_series_that_are_all_quarterly_are_taken_by_quarter():
+    data = fc.TrendVAR(quarterly=WAYS)._bind(DATA[["a", "b"]]).data
+    assert data.index.freqstr == "Q-DEC"
+    for name in WAYS:
+        np.testing.assert_array_equal(data[name].dropna(), DATA[name].dropna())
 
 
 def test_a_quarterly_column_that_is_not_declared_is_warned_of():
     for quarterly, count in (({"a": "growth"}, 1), (WAYS, 0)):
         model = replace(MODEL, lags=1, quarterly=quarterly)
         with collecting_warnings() as notes:
-            model._caution(model._as_given()._estimator(DATA), DATA)
-        assert sum("quarterly={'b': 'mean'}" in note for note in notes) == count
+            model._caution(model._as_given()._bind(DATA))
+        assert sum("'b' has one value a quarter" in note for note in notes) == count
 
 
 def test_what_would_ignore_the_quarterly_values_is_refused(fit):

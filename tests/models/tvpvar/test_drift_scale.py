@@ -9,7 +9,6 @@ from scipy import stats
 
 import fancast as fc
 from fancast.inference.numerics.wishart import bartlett_position
-from fancast.models.base.specification import encode
 from fancast.models.tvpvar.sampler.scale import ScaledTarget, scaled_density
 from tests.evaluation.test_evidence import assert_agrees, brute_force, fitted, noise
 from tests.gradients import assert_gradient
@@ -62,12 +61,6 @@ def test_a_saved_fit_keeps_the_scale(us, tmp_path):
     loaded = fc.load(tmp_path / "fit.nc")
     assert loaded.model == MODEL
     assert "drift_scale" in loaded.diagnose().table.index
-
-
-def test_a_model_without_these_options_keeps_the_form_from_which_backtests_seed_it():
-    arguments = encode(fc.TVPVAR())["arguments"]
-    assert "exog" not in arguments
-    assert not {"estimate_drift", "drift_spread"} & set(arguments["prior"]["arguments"])
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fancast as fc
-from fancast.models.base.specification import encode
 
 QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
@@ -48,7 +47,3 @@ def test_floors_that_leave_too_little_are_refused(data):
     ]:
         with pytest.raises(fc.InputError, match=message):
             fc.TVPVAR(floors=floors).fit(data)
-
-
-def test_a_model_without_floors_keeps_its_saved_form():
-    assert "floors" not in encode(fc.TVPVAR())["arguments"]

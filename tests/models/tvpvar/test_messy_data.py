@@ -43,8 +43,9 @@ def test_student_errors_keep_an_outlier_out_of_the_volatility(us):
     data = us[["inflation"]].iloc[100:190].copy()
     data.iloc[-6] += 60
     with pytest.warns(fc.FancastWarning, match='errors="student"'):
-        normal = fc.TVPVAR(1).fit(data, 300, 100, 1, **QUICK | {"check": True})
-    student = fc.TVPVAR(1, errors="student").fit(data, 300, 100, 1, **QUICK)
+        normal = fc.TVPVAR(1, errors="normal").fit(data, 300, 100, 1, **QUICK | {"check": True})
+    student = fc.TVPVAR(1).fit(data, 300, 100, 1, **QUICK)
+    assert student._settled_model.errors == "student"
     assert student.posterior["outlier_scale"].median(("chain", "draw"))[-6, 0] > 100
     peaks = [fit.innovation_sd().median(("chain", "draw"))[-6, 0] for fit in (student, normal)]
     assert peaks[0] < peaks[1] / 3

@@ -163,6 +163,7 @@ def test_drift_far_in_the_priors_tail_gets_a_lighter_prior_as_advice(small_fit):
             small_fit._estimator.problem.coefficients.scale,
         )
         idata["posterior"]["drift_covariance"].values[:] = multiple * scale
+        idata["published"] = model._bind(small_fit.data).preparation.to_groups()["published"]
         return fc.TVPVARFit(model, idata).diagnose().verdict
 
     assert "fc.TVPVARPrior(drift=0.007, drift_dof=42)" in verdict(small_fit.model, 50)

@@ -33,7 +33,7 @@ def spiked(size=60):
 
 @pytest.fixture(scope="module")
 def fit():
-    model = replace(WRITTEN, outliers=OUTLIERS)
+    model = replace(WRITTEN, outliers=OUTLIERS, levels=False)
     return model.fit(with_gaps(small_sample()), 40, 100, 2, 1, False, cores=1, check=False)
 
 
@@ -106,10 +106,10 @@ def test_replicates_have_each_dates_own_spread(fit):
 
 def test_leading_incomplete_rows_are_left_out_with_a_warning():
     data = small_sample()
-    late = data.assign(a=data.a[4:])
-    with pytest.warns(fc.FancastWarning, match="rows before 1961Q1"):
-        RANK._caution(RANK._as_given()._estimator(late), late)
-    fits = [quick(RANK, frame, 5).posterior for frame in (late, data[4:])]
+    late = data.assign(a=data.a[8:])
+    with pytest.warns(fc.FancastWarning, match="rows from 1960Q1 to 1961Q4.*'a' lacks"):
+        RANK._caution(RANK._as_given()._bind(late))
+    fits = [quick(RANK, frame, 5).posterior for frame in (late, data[8:])]
     assert fits[0].equals(fits[1])
 
 
@@ -153,7 +153,7 @@ def test_outliers_are_pointed_out_until_they_are_allowed_for():
         replace(RANK, exog=["x", *SPOILT]).estimate(data.join(dummies))
         for outliers in (SPOILT, {"1980": 20}):
             model = replace(RANK, outliers=outliers)
-            model._caution(model._as_given()._estimator(data), data)
+            model._caution(model._as_given()._bind(data))
 
 
 def test_the_classical_route_refuses_gaps_and_weights():

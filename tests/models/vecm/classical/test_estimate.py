@@ -231,7 +231,8 @@ def test_bands_are_quantiles_of_each_replicates_probability(data, estimate):
 
 @pytest.mark.parametrize("lags", [1, 2, 4])
 def test_explosive_draws_are_those_with_a_levels_root_above_one(data, lags):
-    problem, rng = fc.VECM(lags, rank=2)._problem(data), np.random.default_rng(lags)
+    problem = fc.VECM(lags, rank=2)._as_given()._problem(data)
+    rng = np.random.default_rng(lags)
     beta = rng.normal(size=(300, 2, 5))
     alpha = -0.3 * np.linalg.pinv(beta) + 0.1 * rng.normal(size=(300, 5, 2))
     draws = Parameters(beta, alpha, 0.15 * rng.normal(size=(300, 5, 5 * lags - 4)), None)
