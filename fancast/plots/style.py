@@ -121,6 +121,11 @@ def legend(
         text.set(text=words, parse_math=False, color=INK)
 
 
+def figure_text(value: float) -> str:
+    """A number to three digits or, where it is as large as a level may be, to the unit."""
+    return f"{value:,.0f}" if 999 < abs(value) < 1e15 else f"{value:z.3g}"
+
+
 def tint(color: Any, strength: float) -> tuple[float, float, float]:
     """`color` mixed with white. Opaque tints print more reliably than transparency."""
     red, green, blue = (1 - strength * (1 - part) for part in to_rgb(color))
@@ -183,7 +188,7 @@ def leave_off_scale(ax: Axes, outliers: pd.Series, rest: list[Any]) -> None:
     for date, edge, side in ((outliers.idxmax(), 1, "top"), (outliers.idxmin(), 0, "bottom")):
         if not low <= outliers[date] <= high and (outliers[date] > high) == (side == "top"):
             ax.annotate(
-                f"{date}: {outliers[date]:.3g}",
+                f"{date}: {figure_text(outliers[date])}",
                 (mdates.date2num(date.to_timestamp()), edge),
                 xycoords=("data", "axes fraction"),
                 xytext=(5, -2 if side == "top" else 2),

@@ -4,17 +4,18 @@ from typing import Any
 
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.record import Record
+from fancast.plots.style import figure_text
 from fancast.plots.track_record import plot_pits, plot_score_differences
 from fancast.reports.parts import as_text, new_axes, picture
 
 _HEIGHT = 3.2  # inches
 _COLUMNS = {
-    "count": ("forecasts", "{:,.0f}"),
-    "bias": ("mean error", "{:z.3g}"),
-    "rmsfe": ("RMSE", "{:.3g}"),
-    "crps": ("CRPS", "{:.3g}"),
-    "inside_50": ("inside 50% band", "{:.0%}"),
-    "inside_90": ("inside 90% band", "{:.0%}"),
+    "count": ("forecasts", "{:,.0f}".format),
+    "bias": ("mean error", figure_text),
+    "rmsfe": ("RMSE", figure_text),
+    "crps": ("CRPS", figure_text),
+    "inside_50": ("inside 50% band", "{:.0%}".format),
+    "inside_90": ("inside 90% band", "{:.0%}".format),
 }
 
 
@@ -29,8 +30,8 @@ def record_section(record: Record) -> dict[str, Any]:
     summary, variables = record.summary(), []
     for name, scores in record.scores.groupby("variable", sort=False):
         table = summary.loc[name, list(_COLUMNS)].rename_axis(["step", "model"])
-        for column, (_, pattern) in _COLUMNS.items():
-            table[column] = table[column].map(pattern.format, na_action="ignore")
+        for column, (_, written) in _COLUMNS.items():
+            table[column] = table[column].map(written, na_action="ignore")
         table.columns = [heading for heading, _ in _COLUMNS.values()]
         steps = scores.loc[scores["crps"].notna(), ["horizon", "model"]]
         step = min(steps["horizon"], key=lambda h: (h < 1, abs(h)), default=None)

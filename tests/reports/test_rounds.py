@@ -9,6 +9,7 @@ import pytest
 
 import fancast as fc
 from fancast.models.base.model import Model
+from fancast.plots.style import figure_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -49,6 +50,18 @@ def test_a_report_explains_a_previous_fit_and_only_overlays_a_forecast(fits, tmp
     assert "Since the previous round" not in path.read_text()
     with pytest.raises(fc.InputError, match="record must be a Record, not a Forecast"):
         fc.report(new, forecast, path, record=forecast)
+
+
+def test_a_level_and_its_revision_keep_their_digits(tmp_path):
+    gdp, model = fc.datasets.us_macro(["gdp"]), fc.StructuralVAR(1)
+    earlier = gdp.iloc[:-1].copy()
+    earlier.loc["2009Q2"] += 12
+    old, new = (model.fit(d, 20, 10, 1, seed=1, sampler="direct") for d in (earlier, gdp))
+    fc.report(new, new.forecast(4, seed=1), tmp_path / "report.html", previous=old)
+    page = (tmp_path / "report.html").read_text()
+    assert "2009Q2: 12,914 to 12,902" in page
+    assert "From the old forecast of gdp annual growth to the new" in page
+    assert [figure_text(x) for x in (-12345.6, 0.012345)] == ["-12,346", "0.0123"]
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
