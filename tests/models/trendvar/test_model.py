@@ -264,7 +264,7 @@ def test_positive_takes_anchors_in_levels(tmp_path):
     for anchor, columns in [((2.45, 2.55), {}), ("survey", {"survey": economy()[1] + 1})]:
         model = fc.Positive(fc.TrendVAR(anchors={"rate": anchor}), "rate")
         model.fit(data.assign(**columns), **QUICK).save(tmp_path / "fit.nc")
-        last = np.exp(fc.load(tmp_path / "fit.nc").trend("rate").isel(date=-1).median())
+        last = fc.load(tmp_path / "fit.nc").trend("rate").isel(date=-1).median()
         assert last == pytest.approx(3 if columns else 2.5, rel=0.15)
     with pytest.raises(fc.InputError, match="shares a trend"):
         fc.Positive(fc.TrendVAR(shared_trends={"rate": "growth"}), "rate").fit(economy()[0])
