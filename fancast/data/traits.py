@@ -156,21 +156,18 @@ def lower_bound(series: pd.Series) -> pd.Series | float | None:
     """The floor of a series that has fallen close to zero but never below, like an interest rate.
 
     After two years there it is dated: the value itself while that is within a whisker of the lowest
-    so far, and otherwise that lowest. Before then it is 0, for as long as the series is low or
-    plunging.
+    so far, and otherwise that lowest. Before then it is 0, for as long as the series stays low.
     """
     values = series.dropna()
     if len(values) < _FEWEST or values.min() < 0:
         return None
     near = min(values.quantile(0.98) / 10, _NEAR_ZERO)
     low = (values < near) & (values.cummax() > 4 * near)
-    last, year_ago = values.iloc[-1], values.iloc[-periods_per_year(series.index) - 1 :].iloc[0]
-    plunging = last < min(year_ago / 2, values.max() / 5)
-    if not (low.any() or plunging) or _is_rate_of_change(series):
+    if not low.any() or _is_rate_of_change(series):
         return None
     longest = low.groupby((~low).cumsum()).sum().max()
     if longest < max(2, _YEARS_AT_BOUND * periods_per_year(series.index)):
-        return 0.0 if low.iloc[-1] or plunging else None
+        return 0.0 if low.iloc[-1] else None
     lowest = values.where(low).cummin().ffill()
     bound = low & (values <= lowest + near / 3)
     if (~bound).sum() < 2 * _FEWEST:

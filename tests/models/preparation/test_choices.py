@@ -49,13 +49,6 @@ def test_rates_that_have_been_negative_or_are_inflation_get_no_bound():
     assert chosen(annual) == {"cpi": "given"}
 
 
-def test_a_rate_gets_its_floor_on_the_way_down():
-    rate = us()["rate"]
-    assert chosen(rate.loc[:"2006Q4"]) == {"rate": "given"}
-    assert rate["2008Q1"] > 1
-    assert chosen(rate.loc[:"2008Q1"]) == {"rate": "floor at 0"}
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_each_argument_is_spelt_alike_in_every_family_and_wins(name):
     model, data = MODELS[name], messy()
