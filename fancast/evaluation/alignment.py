@@ -109,7 +109,7 @@ def _require_same_exclusions(fits: Mapping[str, Fit]) -> None:
         if absent := set().union(*covered.values()) - dates:
             raise InputError(
                 f"{name!r} excludes {min(absent)}, and another fit does not. Exclude the same "
-                "dates from each, or give them a multiple in outliers= instead."
+                'dates from each with outliers=, or none with outliers=False; or use by="future".'
             )
 
 

@@ -146,6 +146,11 @@ class Expression:
 
     def _grown(self, name: str, span: Span) -> "Expression":
         def compute(paths: Paths, values: Array) -> Array:
+            if self._variable in paths.history and (paths.history[self._variable] < 0).any():
+                raise InputError(
+                    f"{name}() is for a level, and {self._variable!r} has been negative. For the "
+                    "average of a growth rate use rolling_mean, and for a change use diff."
+                )
             lag = growth_lag(span, paths.history, self.variables)
             result = np.full_like(values, np.nan)
             result[:, lag:] = 100 * (values[:, lag:] / values[:, :-lag] - 1)

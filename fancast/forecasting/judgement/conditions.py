@@ -1,5 +1,6 @@
 """What a conditional forecast is given: values of some variables on some future dates."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fancast.data.dates import future_dates, locate, periods_per_year
+from fancast.data.dates import as_periods, future_dates, locate, periods_per_year
 from fancast.data.frames import require_columns
 from fancast.data.frequency import is_quarterly
 from fancast.data.limits import LONGEST_HORIZON
@@ -157,6 +158,9 @@ def _by_width(values: Any, dates: pd.PeriodIndex) -> dict[int, Any]:
     dated = isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
     if not (dated or isinstance(values, Mapping)):
         return {1: values}
+    if dated and isinstance(values.index, pd.DatetimeIndex) and values.count() > 2:
+        with contextlib.suppress(InputError):  # evenly spaced days may stand for quarters
+            values = values.set_axis(as_periods(values.index))
     widths = [_rows_covered(when, dates) for when, _ in values.items()]
     if set(widths) <= {1}:
         return {1: values}

@@ -110,6 +110,18 @@ def test_conditions_by_quarter_in_a_monthly_model():
     np.testing.assert_allclose(quarters.evaluate(gdp.growth())[:, 1], -0.1, 1e-7)
 
 
+def test_a_path_dated_by_the_first_days_of_quarters_is_by_quarter():
+    path = pd.Series([5.0, 5.2, 5.4], pd.date_range("2020-01-01", periods=3, freq="QS"))
+    quarters = fitted("mixed").forecast(seed=1, given={"unemployment": path}).to_frequency("Q")
+    np.testing.assert_allclose(quarters.evaluate("unemployment") - path.to_numpy(), 0, atol=1e-7)
+
+
+def test_the_growth_of_a_growth_rate_is_refused():
+    forecast = fc.Forecast.from_draws(np.ones((5, 2)), fc.datasets.us_macro("growth"))
+    with pytest.raises(fc.InputError, match="is for a level"):
+        forecast.mean(fc.var("growth").annual_growth())
+
+
 def test_a_quarterly_level_is_the_mean_of_its_months_and_passes_through_what_was_published():
     forecast, data = fitted("mixed").forecast(3, 1), mixed()
     between = forecast.missing.sel(gap=["2019-10 gdp", "2019-11 gdp"]).mean("sample")
