@@ -122,7 +122,7 @@ def _case(arguments, count=3, rows=30, gaps=(), **settings):
     prior = explicit(data, **{"constant_variance": 50.0} | settings)
     for cell in gaps:
         data.iloc[cell] = np.nan
-    return fc.ConjugateVAR(prior=prior, **arguments), data
+    return fc.ConjugateVAR(prior=prior, **arguments)._as_given(), data
 
 
 MESSY = {"pandemic": "2005Q4", "exog": ["x"], "outliers": {"2002Q1": None, "2003Q1": 4.0}}

@@ -27,7 +27,7 @@ class Joint:
             constant_variance=2,
             **{"exog_variance": 0.5} if "exog" in arguments else {},
         )
-        self.model = fc.ConjugateVAR(2, prior, **arguments)
+        self.model = fc.ConjugateVAR(2, prior, **arguments)._as_given()
         self.dense, self.first = Dense(self.model, self.data), self.data[["y0", "y1"]].to_numpy()
         self.absent = np.isnan(self.first)
 

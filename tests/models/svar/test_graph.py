@@ -17,8 +17,8 @@ MODELS = {
     "loop-steady": fc.StructuralVAR(
         2, LOOP, ["d"], ["x"], **STEADY, prior=Prior(estimate_tightness=True, own_lag=0.5)
     ),
-    "recursive": fc.StructuralVAR(2, foreign=["c"], exog=["x", "regime"]),
-    "reduced": fc.StructuralVAR(1, "reduced", exog=["x", "regime"]),
+    "recursive": fc.StructuralVAR(2, foreign=["c"], exog=["x", "regime"], prior=Prior(own_lag=0.9)),
+    "reduced": fc.StructuralVAR(1, "reduced", exog=["x", "regime"], prior=Prior(own_lag=0.9)),
     "jeffreys": fc.StructuralVAR(
         2, "reduced", exog=["x"], **STEADY, prior=Prior(covariance="jeffreys", own_lag=0.5)
     ),
@@ -173,6 +173,7 @@ def test_one_variable_runs_through_pymc(data, pattern):
 )
 def test_compiled_sampler_agrees_with_plain_nuts(data, name):
     options = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}
-    ours = MODELS[name].fit(data, 2000, 200, **options)
-    theirs = MODELS[name].fit(data, 2000, 500, sampler="nuts", **options)
+    model = MODELS[name]._as_given()
+    ours = model.fit(data, 2000, 200, **options)
+    theirs = model.fit(data, 2000, 500, sampler="nuts", **options)
     assert_same_distribution(flatten(ours.posterior), flatten(theirs.posterior))

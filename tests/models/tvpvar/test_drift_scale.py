@@ -88,7 +88,8 @@ def test_with_an_exogenous_column_it_agrees_with_plain_nuts_and_an_edited_graph(
         estimate_drift=True,
         drift_spread=1,
     )
-    model, data = fc.TVPVAR(1, stable=False, prior=prior, exog=["rate"]), us.iloc[20:60]
+    model = fc.TVPVAR(1, stable=False, prior=prior, exog=["rate"])._as_given()
+    data = us.iloc[20:60]
     options = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}
     other = replace(model, prior=replace(prior, drift=0.1, drift_spread=2))
     graph = other.build(data, priors={"drift_scale": pm.LogNormal.dist(np.log(0.01), 1)})

@@ -175,7 +175,7 @@ def test_compiled_sampler_agrees_with_plain_nuts(us, stable, form):
         **({"contemporaneous_variance": 1} if form in ("plain", "floored") else {}),
     )
     settings = {"floors": {"inflation": {"1969Q1": 4.0}}} if form == "floored" else FORMS[form]
-    model = fc.TVPVAR(lags=1, stable=stable, prior=prior, **settings)
+    model = fc.TVPVAR(lags=1, stable=stable, prior=prior, **settings)._as_given()
     data = us[["gap", "inflation"]].iloc[20:60]
     data = data if form == "plain" else holed(data)
     options = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False}

@@ -21,7 +21,8 @@ class Joint:
     """The joint distribution under `model`, with the dates, first rows and gaps of `data`."""
 
     def __init__(self, model, data):
-        self.model, self.estimator = model, model._as_given()._estimator(data)
+        self.model = model = model._as_given()
+        self.estimator = model._estimator(data)
         self.problem = problem = self.estimator.problem
         known, size, forcing, terms, count = problem.layout
         self.known = problem.rows[:, :known]
