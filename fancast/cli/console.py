@@ -1,10 +1,10 @@
 """What a run prints."""
 
+import numpy as np
 import pandas as pd
 
 from fancast.data.dates import periods_per_year
 from fancast.reports.page import Report
-from fancast.reports.parts import as_text
 
 _MOST_ROWS = 15
 
@@ -20,6 +20,21 @@ def convergence(report: Report) -> str:
     )
 
 
+def _cells(past: pd.Series, bands: pd.DataFrame) -> list[str]:
+    """The latest value, then each median and band, to as many decimals as their width deserves."""
+    width = (bands[0.95] - bands[0.05]).max()
+    decimals = 2
+    if width > 0:
+        decimals = int(np.clip(1 - np.floor(np.log10(width)), width < 100, 8))
+    text = f"{{:z,.{decimals}f}}".format
+    latest = f"{past.iloc[-1]:z,.{decimals + 1}f} in {past.index[-1]}" if len(past) else ""
+    ahead = [
+        "" if np.isnan(median) else f"{text(median)} ({text(low)} to {text(high)})"
+        for median, low, high in bands.to_numpy(float)
+    ]
+    return [latest, *ahead]
+
+
 def headlines(report: Report) -> str:
     """Each fan's latest value, median and 90% range, and each event's chance, a year apart."""
     shown = report.shown
@@ -28,17 +43,8 @@ def headlines(report: Report) -> str:
     dates = future[year - 1 :: year][:3] if len(future) >= year else future[-1:]
     quantiles, rows = report.tables["quantiles"], {}
     for name, chart in list(report.fans.items())[:_MOST_ROWS]:
-        past = shown.past(chart.expression).dropna()
         table = quantiles.loc[name].reindex(dates)[[0.5, 0.05, 0.95]]
-        if len(past):
-            table.loc[past.index[-1]] = past.iloc[-1]
-        if table.notna().any(axis=None):
-            texts = as_text(table, digits=2)["rows"]
-            latest = [f"{row[1]} in {row[0]}" for row in texts[len(dates) :]] or [""]
-            ahead = [
-                "{1} ({2} to {3})".format(*row) if row[1] else "" for row in texts[: len(dates)]
-            ]
-            rows[chart.title or name] = [*latest, *ahead]
+        rows[chart.title or name] = _cells(shown.past(chart.expression).dropna(), table)
     for name, event in report.events.items():
         chances = shown.probability(event)[dates]
         rows[name] = ["", *("" if pd.isna(chance) else f"{chance:.0%}" for chance in chances)]

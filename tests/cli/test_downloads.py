@@ -41,7 +41,7 @@ def test_a_level_needs_no_option_and_is_shown_as_its_annual_rate(run, downloads,
     assert list(medians.index[[0, -1]]) == ["2020Q1", "2022Q4"]
     assert medians["2022Q4"] == pytest.approx(annual.mean(), abs=0.5)
     (line,) = [line for line in out.splitlines() if line.startswith("gdp annual growth")]
-    assert float(line.split()[3]) == pytest.approx(annual.iloc[-1], abs=0.051)
+    assert float(line.split()[3]) == pytest.approx(annual.iloc[-1], abs=0.0051)
     (figure,) = charts
     assert figure.axes[0].get_ylabel() == "% on a year earlier"
     assert not figure.texts
