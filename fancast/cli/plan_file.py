@@ -14,7 +14,7 @@ from fancast.cli.options import anchor_columns
 from fancast.cli.plan import Plan
 from fancast.cli.plan_data import Data, read_data, read_series
 from fancast.cli.plan_model import read_model
-from fancast.cli.plan_paths import Paths, require_units
+from fancast.cli.plan_paths import Paths, require_levels, require_units
 from fancast.cli.rounds import Previous, Trial
 from fancast.cli.settings import NUMBER, Table, check, file_path, inside, one_of
 from fancast.cli.transforms import Transforms, gives_growth
@@ -193,9 +193,10 @@ def _with_paths(plan: Plan, document: Table, paths: Paths) -> Plan:
     per_year = periods_per_year(paths.history.index)
     width = per_year // PER_YEAR[plan.freq] if plan.freq else 1
     horizon = paths.horizon(document.get("horizon"), conditions, centres, exog, width)
-    for name, settings in (("given", conditions), ("exog", exog)):
-        if name in forecasting:
-            forecasting[name] = paths.by_subject(settings, horizon)
+    if "given" in forecasting:
+        forecasting["given"] = paths.by_subject(conditions, horizon)
+    if "exog" in forecasting:
+        forecasting["exog"] = paths.exog(exog, horizon)
     medians = {as_expression(k): v for k, v in paths.by_subject(centres, horizon).items()}
     return replace(plan, horizon=horizon, forecasting=forecasting, centres=medians)
 
@@ -220,6 +221,8 @@ def _plan(text: str, folder: Path) -> Plan:
     for number, table in enumerate(document.get("views", []), 1):
         with inside(f"view {number}"):
             judgement.append(_view(table, named, data))
+    for expression in (*named.values(), *(view.expression for view in judgement)):
+        require_levels(as_expression(expression), data)
     forecast = model._roles().series(list(history))
     growth = {name: "growth" for name in forecast if gives_growth(data.steps[name])}
     plan = Plan(

@@ -13,13 +13,14 @@ from fancast.cli.frequencies import usual_horizon
 from fancast.cli.paths import future_path, subject
 from fancast.cli.plan_data import READING, Data, read_series
 from fancast.cli.settings import check, file_path, inside
-from fancast.cli.transforms import looks_untransformed
+from fancast.cli.transforms import keeps_units, looks_untransformed
+from fancast.data.dates import future_dates
 from fancast.data.frames import require_columns
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, collecting_warnings, require_count
 from fancast.forecasting.expressions import Expression
-from fancast.forecasting.judgement.conditions import Around, last_step
+from fancast.forecasting.judgement.conditions import Around, last_step, path_on
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,17 @@ def require_units(expression: Expression, values: Any, data: Data, remedy: str) 
             )
 
 
+def require_levels(expression: Expression, data: Data) -> None:
+    """Refuse the growth of a series that a transform has left no longer a level."""
+    if expression._growth and not keeps_units(data.steps.get(name := expression._growth[0], ())):
+        raise InputError(
+            f"{expression} needs the level of {name!r}, and the model has its "
+            f"{' and '.join(data.steps[name])}. Delete transform from [series.{name}]."
+        )
+    for operand in expression._operands:
+        require_levels(operand, data)
+
+
 @dataclass(frozen=True)
 class Paths:
     """Reads the tables that hold paths."""
@@ -75,6 +87,7 @@ class Paths:
     def _one(self, key: str, value: Any, spreads: bool) -> Setting:
         expression, options = subject(key, list(self.history), self.named), {}
         require_columns(self.history, expression.variables, "the data")
+        require_levels(expression, self.data)
         if isinstance(value, dict) and value.keys() & {"values", "file"}:
             options = dict(value)
             allowed = {"transformed": bool, **({"sd": object, "measured": bool} if spreads else {})}
@@ -110,6 +123,14 @@ class Paths:
                 raise InputError(f"There are two paths for {key!r}. Remove one.")
             paths[key] = values if each.spread is None else Around(values, **each.spread)
         return paths
+
+    def exog(self, settings: Iterable[Setting], horizon: int) -> dict[Any, Any]:
+        """`by_subject`, with each table of dates as a value for every step."""
+        dates = future_dates(self.history.index, horizon)
+        return {
+            name: path_on(f"The path of {name!r}", path, dates) if isinstance(path, dict) else path
+            for name, path in self.by_subject(settings, horizon).items()
+        }
 
     def _reach(self, settings: Iterable[Setting], width: int = 1) -> list[int]:
         """The last step of each path that has one. A list's items cover `width` rows each."""

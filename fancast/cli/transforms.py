@@ -37,6 +37,11 @@ def transformed(series: pd.Series, steps: Sequence[str]) -> pd.Series:
     return series
 
 
+def keeps_units(steps: Sequence[str]) -> bool:
+    """Whether the result is in the units that the series came in."""
+    return set(steps) <= _SAME_UNITS
+
+
 def gives_growth(steps: Sequence[str]) -> bool:
     """Whether the result is log growth at an annual rate."""
     return [step for step in steps if step not in _SAME_UNITS] == ["annualised_growth"]
@@ -51,7 +56,7 @@ def looks_untransformed(value: float, series: pd.Series, steps: Sequence[str]) -
     series = in_quarters(series) if is_quarterly(series) else series
     series = series.loc[: series.last_valid_index()]
     last = series.iloc[-1]
-    if set(steps) <= _SAME_UNITS or not last or not 1 / _NEAR < value / last < _NEAR:
+    if keeps_units(steps) or not last or not 1 / _NEAR < value / last < _NEAR:
         return False
     continued = pd.concat([series, pd.Series(value, series.index[-1:] + 1)]).rename(series.name)
     result = transformed(continued, steps).dropna()

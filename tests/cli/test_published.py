@@ -107,6 +107,26 @@ def test_a_path_of_growth_is_taken(planned, specified, path):
     assert plan.forecasting["given"]["oil"] in ([0, -5, 10], [64])
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        RECESSION,
+        '[forecast.given]\n"gdp.annual_growth()" = [2]',
+        '[charts.a]\nformula = "gdp.growth()"',
+    ],
+)
+def test_the_growth_of_a_growth_rate_is_refused(run, specified, rest):
+    assert "needs the level of 'gdp'" in run("run", specified(rest, gdp=GROWTH))[2]
+
+
+def test_an_exogenous_path_may_be_dated_or_in_a_file(planned, specified):
+    Path("futures.csv").write_text("date,oil\n2020-02,64\n2020-03,63\n2020-04,62\n")
+    for exog in ('"futures.csv"', "{ oil = { 2020-04 = 62, 2020-03 = 63 } }"):
+        rest = f'[model]\npreset = "BVAR"\nexog = ["oil"]\n[forecast]\nexog = {exog}'
+        plan = planned("run", specified(rest, cpi="", oil=""))
+        assert list(plan.forecasting["exog"]["oil"]) == [63, 62]
+
+
 def test_an_oil_path_in_dollars_is_met_in_dollars(run, specified):
     rest = '[forecast.given]\noil = [64, 63, 62]\n[data]\nfreq = "Q"'
     run("run", specified(SAMPLING + rest, cpi="", oil=""), "--out", "out")
