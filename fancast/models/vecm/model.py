@@ -92,7 +92,7 @@ class VECM(Model[VECMFit]):
     exog: Sequence[str] = ()
     forcing: Sequence[str] = ()
     prior: VECMPrior = field(default_factory=VECMPrior)
-    outliers: Sequence[str] | Mapping[str, float | None] = AUTO
+    outliers: Sequence[str] | Mapping[str, float | None] | bool = AUTO
     floors: Any = field(default=AUTO, kw_only=True)
     quarterly: Any = field(default=AUTO, kw_only=True)
 
