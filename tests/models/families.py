@@ -14,7 +14,7 @@ MODELS = {
     "stochastic trend": fc.MASV(fc.Trend("stochastic"), variable="inflation", errors="student"),
     "autoregression": fc.MASV(fc.AR(2), variable="inflation"),
     "drifting regression": fc.MASV(fc.Regression("rate", drifting=True)),
-    "structural": fc.StructuralVAR(2, steady_state={}, prior=TIGHTNESS),
+    "structural": fc.StructuralVAR(2, steady_state={}, prior=TIGHTNESS, stable=False),
     "reduced form": fc.StructuralVAR(1, pattern="reduced", stable=True, outliers={"1973Q3": 3}),
     "conjugate": fc.ConjugateVAR(2, pandemic="1974Q3", outliers={"1973Q3": 3}),
     "long-run": fc.VECM(relations=[{"rate": 1, "inflation": "free"}]),

@@ -15,7 +15,7 @@ from tests.models.families import MODELS, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
-MODEL = fc.StructuralVAR(1, pattern="reduced")
+MODEL = fc.StructuralVAR(1, pattern="reduced")._as_given()
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def data():
 
 
 def test_chains_start_as_a_fits_do_and_go_on_from_where_they_stopped(data, monkeypatch):
-    estimator, starts = MODEL._as_given()._estimator(data), []
+    estimator, starts = MODEL._estimator(data), []
     start = estimator.start
     monkeypatch.setattr(estimator, "start", lambda *given: starts.append(1) or start(*given))
     sampling = {"draws": 45, "tune": 5, "chains": 2, "thin": 1}

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
 
 ANNUAL, WALK = fc.var("inflation").rolling_mean(4), {"walk": fc.RandomWalk()}
 QUICK = {"draws": 20, "tune": 10, "chains": 1, "thin": 1, "workers": 1, "progress": False}
-MODEL = fc.StructuralVAR(1, pattern="reduced")
+MODEL = fc.StructuralVAR(1, "reduced", prior=fc.StructuralVARPrior(own_lag=0.9), stable=False)
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -83,14 +84,14 @@ def cautions(model, data, check=True):
 def test_fit_names_the_outliers_that_the_model_does_not_allow_for(us):
     us.loc["1990Q1", "gap"] -= 30
     us.loc["2000Q1", "rate"] += 30
-    unaware = fc.StructuralVAR(1, outliers=False)
+    unaware = fc.StructuralVAR(1, outliers=False, floors=False)
     message = cautions(unaware, us)
     assert "'rate' in 2000Q1, 2000Q2; 'gap' in 1990Q1, 1990Q2." in message
-    assert "usual: 'rate' in 2000Q1, 2000Q2." in cautions(fc.StructuralVAR(1, outliers="1990"), us)
+    assert "usual: 'rate' in 2000Q1, 2000Q2." in cautions(replace(unaware, outliers="1990"), us)
     suggested = message[message.index("outliers=[") + 10 : message.index("]")]
-    assert not cautions(fc.StructuralVAR(1, outliers=suggested.replace("'", "").split(", ")), us)
+    assert not cautions(replace(unaware, outliers=suggested.replace("'", "").split(", ")), us)
     assert not cautions(unaware, us, check=False)
-    assert not cautions(fc.StructuralVAR(1), us)
+    assert not cautions(replace(unaware, outliers="auto"), us)
 
 
 def test_fit_warns_of_leading_rows_only_if_it_loses_values(us):

@@ -226,7 +226,7 @@ def redoing(name, value):
 
 
 def test_a_parameter_tied_to_another_matches_quadrature(short):
-    model = fc.MASV(ma=0, volatility="constant")
+    model = fc.MASV(ma=0, volatility="constant", prior=fc.MASVPrior(scale="paper"))
     graph = model.build(short)
     graph, estimator = (
         pm.do(graph, {"trend_variance": graph["variance"]}),

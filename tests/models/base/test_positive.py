@@ -44,7 +44,7 @@ def test_every_family_forecasts_the_exponential_of_its_forecast_of_the_log(data,
     fc.Positive(model, "rate").fit(data, **DIRECT).save(tmp_path / "fit.nc")
     fit = fc.load(tmp_path / "fit.nc")
     levels = fit.forecast(8, 1).with_nowcast()
-    plain = model._as_given().fit(data.assign(rate=np.log(data["rate"])), **DIRECT)
+    plain = replace(model, positive=False).fit(data.assign(rate=np.log(data["rate"])), **DIRECT)
     logs = plain.forecast(8, 1).with_nowcast()
     np.testing.assert_allclose(levels.evaluate("rate"), np.exp(logs.evaluate("rate")))
     np.testing.assert_array_equal(levels.draws[..., :-1], logs.draws[..., :-1])
