@@ -12,13 +12,12 @@ import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from fancast.errors import InputError, collecting_warnings
-from fancast.evaluation.backtesting.refit import as_known
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.chains import single_threaded
 from fancast.inference.compiled import Array
 from fancast.models.base.cautions import NamedDates
 from fancast.models.base.fit import Fit
-from fancast.models.base.floors import floor_table
+from fancast.models.base.floors import floor_table, floors_known
 from fancast.models.base.simulation import project
 
 LARGEST_K = 0.7
@@ -100,8 +99,11 @@ def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
 def future_scores(
     fit: Fit, dates: pd.PeriodIndex, variables: list[str], draws: int, rng: np.random.Generator
 ) -> FutureScores:
-    """log p(`variables` at each date | all of the model's data before it), in the user's units."""
-    observed, data, refits = fit._estimator.observed, fit._estimator.data, 0
+    """log p(`variables` at each date | all of the model's data before it), in the user's units.
+
+    Each refit prepares its data afresh.
+    """
+    observed, data, refits = fit._estimator.observed, fit.data, 0
     rows: list[tuple[float, float]] = []
     columns = list(observed.columns)
     scored = [columns.index(name) for name in variables]
@@ -112,18 +114,23 @@ def future_scores(
         options = {"sampler": "direct", "check": False, "progress": False, "log_likelihood": False}
         try:
             with collecting_warnings():  # the fit itself gave them
-                model = as_known(fit._settled_model, origin)
+                floors = floors_known(fit._estimator.floors, origin)  # so that all censor alike
+                model = fit.model._with(floors=floors, quarterly=False)
                 early = model.fit(data.loc[:origin], draws, _TUNE, 1, int(fit_seed), **options)
         except InputError as error:
             raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
         exog = data.loc[ahead, list(fit._estimator.exogenous)] if fit._estimator.exogenous else None
         wanted = len(ahead), int(seed), "all", exog, _PATHS_PER_DRAW
         projection = project(early._estimator, early.posterior, *wanted)
-        request, dynamics = projection.request, projection.dynamics
-        floors = floor_table(fit._estimator.floors, ahead, columns).to_numpy()
-        known = observed.loc[ahead].to_numpy()
+        request, dynamics = projection.request, projection.undone
+        bounds = floor_table(fit._estimator.floors, ahead, columns).to_numpy()
+        known = data.loc[ahead, columns].where(observed.loc[ahead].notna()).to_numpy(copy=True)
+        logs = np.log(np.maximum(known[:, projection.logged], np.finfo(float).tiny))
+        jacobian = np.zeros(known.shape)  # from the density of a log to that of its level
+        known[:, projection.logged], jacobian[:, projection.logged] = logs, -np.nan_to_num(logs)
         with single_threaded(), np.errstate(all="ignore"):
-            densities = sequential_densities(rng, dynamics, request.samples, known, floors, order)
+            densities = sequential_densities(rng, dynamics, request.samples, known, bounds, order)
+            densities += jacobian
             weights = np.zeros(request.samples)
             for step in range(len(ahead)):
                 if step and not _trusted(weights):
@@ -132,5 +139,4 @@ def future_scores(
                 rows.append((logsumexp(after) - logsumexp(weights), _effective(after)))
                 weights = weights + densities[:, step].sum(axis=1)
     table = pd.DataFrame(rows, dates, ["score", "support"])
-    table["score"] += fit._preparation.log_jacobian(observed.loc[dates, variables]).sum(axis=1)
     return FutureScores(table["score"], table["support"], refits)

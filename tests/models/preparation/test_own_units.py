@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import fancast as fc
+from fancast.evaluation.future import future_scores
 from fancast.models.base.simulation import project
 from tests.models.preparation.published import MODELS, PATTERN, SHORT, messy, mixed, us
 
@@ -262,3 +263,15 @@ def test_the_evidence_of_a_level_is_in_its_own_units():
     one, ten = (fc.evidence(fit, seed=1) for fit in fits)
     difference = len(fits[0]._estimator.counted) * np.log(10)
     assert one.log - ten.log == pytest.approx(difference, abs=5 * np.hypot(one.se, ten.se))
+
+
+def test_leave_future_out_scores_a_level_and_sees_no_later_seasons():
+    data = messy().loc[:"2008Q4", ["cpi"]]
+    later = data.copy()
+    later.loc["2005Q1":, "cpi"] *= np.exp(np.tile(PATTERN, 4))
+    fits = [fc.StructuralVAR(1, outliers=False).fit(each, **SHORT) for each in (data, later)]
+    dates = pd.period_range("2004Q1", "2004Q2", freq="Q")
+    one, other = (future_scores(f, dates, ["cpi"], 300, np.random.default_rng(1))[0] for f in fits)
+    pd.testing.assert_series_equal(one, other)
+    early = fits[0].model.fit(data.loc[:"2003Q4"], **SHORT).forecast(1, 1)
+    assert one.iloc[0] == pytest.approx(fc.score(early, data)["log_score"].item(), abs=0.1)
