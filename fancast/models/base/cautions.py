@@ -102,11 +102,11 @@ def _late_start(estimator: Estimator) -> Iterator[str]:
 def _outliers(treatment: OutlierTreatment, estimator: Estimator) -> str | None:
     sample = estimator.observed.index
     size = LARGE_OUTLIER if isinstance(treatment, HeavyTails) else OUTLIER
+    free = {n: estimator.preparation.off_floor(estimator.data[n]) for n in estimator.observed}
     found = {
         name: dates
-        for name in estimator.observed
-        if name not in estimator.preparation.floors
-        and len(dates := outlying(estimator.data[name], size).intersection(sample))
+        for name, series in free.items()
+        if len(dates := outlying(series, size).intersection(sample))
     }
     every = pd.PeriodIndex(sorted(set().union(*found.values())), freq=sample.freq)
     if not found or not (remedy := treatment.remedy(estimator, every)):

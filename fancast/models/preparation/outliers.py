@@ -18,11 +18,10 @@ def outlying_dates(
 ) -> list[pd.Period]:
     """The dates at which any of the prepared `series` is `outlying`.
 
-    A rate with a floor moves in steps, which are no outliers. An episode for which the user has a
-    dummy is left to that.
+    An episode for which the user has a dummy is left to that.
     """
-    free = [name for name in series if name not in preparation.floors]
-    dates = sorted({date for name in free for date in outlying(series[name], size)})
+    free = [preparation.off_floor(series[name]) for name in series]
+    dates = sorted({date for each in free for date in outlying(each, size)})
     moves = preparation.published.drop(columns=series.columns).fillna(0) != 0
     dummied = moves.loc[:, moves.sum() <= _MOST_DUMMIED].any(axis=1)
     near = dummied.rolling(4 * periods_per_year(moves.index) + 1, 1, center=True).max() > 0

@@ -135,6 +135,14 @@ class Preparation:
             return None
         return floor_table(self.floors, history.index.append(future), list(history.columns))
 
+    def off_floor(self, series: pd.Series) -> pd.Series:
+        """A column without the values at its floor, which say nothing of how far it moves."""
+        if (name := series.name) not in self.floors:
+            return series
+        return series.mask(
+            series <= floor_table({name: self.floors[name]}, series.index, [name])[name]
+        )
+
     def _treatments(self, name: str) -> Iterator[str]:
         if name in self.surveys:
             yield f"anchor of {self.surveys[name]}"

@@ -136,7 +136,7 @@ def test_bad_forecast_requests_are_refused(fit, arguments, message):
 
 
 def test_presets_are_found_by_loose_name():
-    assert fc.preset("tvpvar") == fc.preset("CMS") == fc.TVPVAR()
+    assert fc.preset("tvpvar") == fc.preset("CMS") == fc.TVPVAR(positive=False)
     with pytest.raises(fc.InputError, match="Did you mean 'TVP-VAR'"):
         fc.preset("TVP-VARR")
 

@@ -110,6 +110,14 @@ def test_an_outlier_that_has_the_users_own_dummy_is_left_to_it():
     assert "1995Q2" not in settled.outliers
 
 
+def test_a_slip_in_a_floored_rate_is_an_outlier():
+    data = us()[["rate"]]
+    data.loc["1995Q2"] += 30
+    preparation = fc.StructuralVAR()._bind(data).preparation
+    assert "rate" in preparation.floors
+    assert "1995Q2" in preparation.model.outliers
+
+
 def test_fred_series_agree_with_their_transformation_codes():
     data = fc.read(outside("data/fred_qd_full.csv"))
     codes = pd.read_csv(outside("data/fred_tcodes.csv")).query("database == 'qd'")
