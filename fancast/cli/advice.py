@@ -31,6 +31,7 @@ _EQUIVALENTS = {
     r"fc\.to_frequency(?![\w(])": "freq=",
     r"data\.loc\[('[^']*'):\]": r"start=\1",
     r"record\.fits": "fits.csv",
+    r"fit\.series": "the report's table of series",
 }
 _LITERAL = r"""\{[^{}]*\}|\[[^\[\]]*\]|'[^']*'|"[^"]*"|True|False|-?\d+(?:\.\d+)?"""
 #: A call, or a flag with its value, is matched only so that nothing inside it is.

@@ -171,6 +171,9 @@ def _run(
     _say(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")
     if report.unreliable:
         typer.echo("\n- ".join(["Do not rely on this forecast.", *report.unreliable]), err=True)
+        several = len(report.forecast.variables) > 1
+        if several and "--columns" in advice.flags and not report.forecast.check().ok:
+            typer.echo("To do without a series, name the others in --columns.", err=True)
         raise typer.Exit(UNRELIABLE)
 
 

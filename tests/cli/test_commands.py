@@ -39,6 +39,7 @@ def test_an_explosive_forecast_heads_the_report_and_a_flag_cures_it(run, tmp_pat
     assert code == UNRELIABLE
     assert "are explosive" in warnings
     assert "--stable" in warnings
+    assert "name the others in --columns" in warnings
     assert (tmp_path / "free/report.html").read_text().count("are explosive") == 1
     assert run(*command, "--stable", "--out", "stable")[0] == 0
     assert "explosive" not in (tmp_path / "stable/report.html").read_text()
