@@ -242,10 +242,21 @@ def last_step(given: Given | None, history: pd.DataFrame) -> int:
     return int(read_conditions(bounded, history, dates).step.max()) + 1
 
 
-def yielding(floors: pd.DataFrame, conditions: Conditions) -> pd.DataFrame:
+def _still_to_come(conditions: Conditions, history: pd.DataFrame) -> Array:
+    """Each value or, for an average that began in `history`, what the rest must average."""
+    values, known = conditions.value.copy(), history.ffill().to_numpy()
+    for row, each in enumerate(conditions.measures):
+        if not each.lag and (past := [step for step in each.steps if step < 0]):
+            total = len(each.steps) * values[row] - known[past, each.variable].sum()
+            values[row] = total / (len(each.steps) - len(past))
+    return values
+
+
+def yielding(floors: pd.DataFrame, conditions: Conditions, history: pd.DataFrame) -> pd.DataFrame:
     """A table of future floors that gives way, from the first condition that it would hinder."""
     values = floors.to_numpy(copy=True)
-    lowest = conditions.value - CLEARANCE * (conditions.spread + conditions.noise)
+    margin = CLEARANCE * (conditions.spread + conditions.noise)
+    lowest = _still_to_come(conditions, history) - margin
     for each, least, exact in zip(conditions.measures, lowest, conditions.exact, strict=True):
         first, at = max(0, each.steps[0]), each.variable
         if not each.lag and least <= values[each.steps[-1], at]:
@@ -253,15 +264,19 @@ def yielding(floors: pd.DataFrame, conditions: Conditions) -> pd.DataFrame:
     return pd.DataFrame(values, floors.index, floors.columns)
 
 
-def with_floors(conditions: Conditions, floors: pd.DataFrame) -> Conditions:
+def with_floors(conditions: Conditions, floors: pd.DataFrame, history: pd.DataFrame) -> Conditions:
     """Mark the conditions at or below `floors`, a table of the forecast's dates and variables."""
     table, entries = floors.to_numpy(), []
-    for each, value, spread, noise in zip(conditions.measures, *conditions[2:5], strict=True):
-        parts = [each]
-        if not each.lag and value <= table[each.steps[-1], each.variable]:  # then so is every date
+    rests = _still_to_come(conditions, history)
+    for each, rest, value, *errors in zip(
+        conditions.measures, rests, *conditions[2:5], strict=True
+    ):
+        if not each.lag and rest <= table[each.steps[-1], each.variable]:  # then so is every date
             name = floors.columns[each.variable]
             parts = [Measure(name, each.variable, (step,)) for step in each.steps if step >= 0]
-        entries += [(part, value, spread, noise) for part in parts]
+            entries += [(part, rest, *errors) for part in parts]
+        else:
+            entries.append((each, value, *errors))
     conditions = _gathered(entries)
     floor = np.where(conditions.plain, table[conditions.step, conditions.variable], -np.inf)
     below = conditions.value - CLEARANCE * conditions.noise <= floor

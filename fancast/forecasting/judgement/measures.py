@@ -49,7 +49,8 @@ class Gauge:
         self._measures, self._logged, self._floors = measures, logged, floors
         growth = np.array([each.lag > 0 for each in measures])
         self._multiples = np.where(growth, 1 + values / 100, 0.0)
-        self._reach = max(0, *(each.lag - each.steps[0] for each in measures))
+        least = int(growth.any())  # `size` reads the last value
+        self._reach = max(least, *(each.lag - each.steps[0] for each in measures))
         self._past = {}
         for at in {each.variable for each in measures}:
             known = past(at, self._reach) if self._reach else np.empty((1, 0))

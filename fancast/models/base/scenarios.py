@@ -58,9 +58,9 @@ def simulate_given(
     if (floors := projection.floors) is not None:
         future = floors.loc[request.dates]
         if not projection.preparation.own_floors:
-            future = yielding(future, conditions)
+            future = yielding(future, conditions, projection.history)
             projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
-        conditions = with_floors(conditions, future)
+        conditions = with_floors(conditions, future, projection.history)
     gauge = _gauge(projection, conditions)
     modelled = as_gauged(conditions, gauge, projection.logged)
     free = np.ones(shocks.shape[-1], bool)

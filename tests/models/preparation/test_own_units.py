@@ -98,6 +98,13 @@ def test_conditions_on_levels_annual_rates_and_years_are_met_exactly(name):
     assert "cpi.annual_growth()" in forecast.notes[0]
 
 
+@families
+def test_a_condition_on_growth_may_lie_wholly_in_the_future(name):
+    date = fitted(name).data.index[-1] + 14
+    forecast = fitted(name).forecast(seed=1, given={CPI.annual_growth(): {date: 2.0}})
+    np.testing.assert_allclose(forecast.evaluate(CPI.annual_growth())[:, -1], 2)
+
+
 def test_conditions_by_quarter_in_a_monthly_model():
     gdp = fc.var("gdp")
     given = {
@@ -150,6 +157,12 @@ def test_a_floor_from_the_data_gives_way_to_a_condition(name):
     forecast = fitted(name).forecast(4, 1, given={"rate": [np.nan, -0.5]})
     np.testing.assert_array_equal(forecast.evaluate("rate")[:, 1], -0.5)
     assert forecast.evaluate("rate")[:, 0].min() == 0
+
+
+@pytest.mark.parametrize("average", [-0.1, 0.0, 0.05])
+def test_a_floor_from_the_data_gives_way_to_the_average_of_a_year_in_progress(average):
+    forecast = fitted("structural").forecast(4, 1, given={"rate": {"2009": average}})
+    np.testing.assert_allclose(forecast.to_frequency("Y").evaluate("rate"), average, atol=1e-9)
 
 
 def test_a_rate_given_for_a_level_is_refused():
