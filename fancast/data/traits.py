@@ -163,7 +163,9 @@ def lower_bound(series: pd.Series) -> pd.Series | float | None:
         return None
     near = min(values.quantile(0.98) / 10, _NEAR_ZERO)
     low = (values < near) & (values.cummax() > 4 * near)
-    if not low.any() or _is_rate_of_change(series):
+    year = values.where(low).rolling(max(4, periods_per_year(series.index)) + 1)
+    held = (year.max() == year.min()).any()  # as a policy rate is, and a rate of change is not
+    if not low.any() or (_is_rate_of_change(series) and not held):
         return None
     longest = low.groupby((~low).cumsum()).sum().max()
     if longest < max(2, _YEARS_AT_BOUND * periods_per_year(series.index)):

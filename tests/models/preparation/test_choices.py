@@ -17,6 +17,15 @@ def chosen(data, model=None):
     return prepare(model or fc.TrendVAR(), dated_frame(data)).table()["modelled_as"].to_dict()
 
 
+def test_a_rate_held_near_zero_has_a_floor_though_it_moved_like_an_annual_rate():
+    dates = pd.period_range("1993Q1", periods=80, freq="Q")
+    cycle = 5 + np.sin(np.arange(64) * np.pi / 4 + 0.3)  # each change is undone a year later
+    rate = pd.Series([*cycle, 2, 1, *[0.5] * 14], dates)
+    assert chosen(rate.to_frame("x"))["x"].startswith("floor at 0.5")
+    rate.iloc[-14:] += 0.1 * np.sin(np.arange(14) * np.pi / 4)
+    assert "floor" not in chosen(rate.to_frame("x"))["x"]
+
+
 def test_choices_come_from_values_and_not_from_names():
     data = fc.datasets.us_macro(["cpi", "gdp", "unemployment", "rate", "inflation", "gap"])
     right = ["growth", "growth", "logs", "floor at 0", "given", "given"]
