@@ -156,11 +156,11 @@ def join(
 ) -> pd.DataFrame:
     """Put series side by side, from the first date that all have to the last that any has.
 
-    A dict gives its series new names. With `freq`, finer series are averaged to it first. With
-    ``freq="M"``, a quarterly value goes in its quarter's last month, as `TrendVAR`'s ``quarterly``
-    takes it. The `optional` columns, such as a survey that anchors a trend, have no say in the
-    first and last dates, and are missing where they do not reach. A column that starts ten years
-    or more after the rest is named in a warning.
+    A dict gives its series new names. With `freq`, finer series are averaged to it first. Among
+    monthly series, or with ``freq="M"``, a quarterly value goes in its quarter's last month, as
+    models take it. The `optional` columns, such as a survey that anchors a trend, have no say in
+    the first and last dates, and are missing where they do not reach. A column that starts ten
+    years or more after the rest is named in a warning.
     """
     frames = []
     for part in parts:
@@ -170,11 +170,9 @@ def join(
                 raise InputError(f"{name!r} has several columns. Pick one of {list(frame)}.")
             frames.append(frame if name is None else frame.set_axis([name], axis=1))
     if len(frequencies := sorted({frame.index.freqstr for frame in frames})) != 1:
-        mixed = [code[0] for code in frequencies] == ["M", "Q"]
-        choice = ' "Q" averages the months, and "M" keeps them, for TrendVAR(quarterly=...).'
-        raise InputError(
-            f"join needs series of one frequency, not {frequencies}. Set freq=.{choice * mixed}"
-        )
+        if [code[0] for code in frequencies] != ["M", "Q"]:
+            raise InputError(f"join needs series of one frequency, not {frequencies}. Set freq=.")
+        frames = [_brought_to(frame, "M") for frame in frames]
     joined = dated_frame(pd.concat(frames, axis=1).sort_index(), consecutive=False)
     names = [optional] if isinstance(optional, str) else list(optional)
     require_columns(joined.columns, names, "the series to join")

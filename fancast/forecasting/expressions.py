@@ -272,17 +272,32 @@ class Expression:
 class Event(Expression):
     """Something that happens or not on each path at each date. Combine events with ``& | ~``."""
 
+    def _counted(self, method: str) -> Self:
+        """This event, for a `method` that counts dates. Overlapping quarters would inflate that."""
+
+        def compute(paths: Paths, *operands: Array) -> Array:
+            history = paths.history
+            if all(name in history and is_quarterly(history[name]) for name in self.variables):
+                raise InputError(
+                    f"{self.label} is about quarterly figures, and {method}() would count months. "
+                    'Count quarters: use forecast.to_frequency("Q"), or set freq to "Q" in a '
+                    "report or a backtest."
+                )
+            return self._compute(paths, *operands)
+
+        return replace(self, _compute=compute)
+
     def consecutive(self, periods: int) -> "Event":
         """True when the event holds at this date and the `periods` - 1 before it."""
-        return self._rolling(Event, "consecutive", periods, np.min)
+        return self._counted("consecutive")._rolling(Event, "consecutive", periods, np.min)
 
     def ever(self, since: object = 1) -> "Event":
         """True once the event has happened at any time from the date or step `since`."""
-        return self._running(Event, "ever", since, np.maximum)
+        return self._counted("ever")._running(Event, "ever", since, np.maximum)
 
     def throughout(self, since: object = 1) -> "Event":
         """True while the event has held at every date from the date or step `since`."""
-        return self._running(Event, "throughout", since, np.minimum)
+        return self._counted("throughout")._running(Event, "throughout", since, np.minimum)
 
 
 _OPERATIONS: dict[str, Callable[[Array, Array], Any]] = {

@@ -51,8 +51,11 @@ def test_join_keeps_a_ragged_edge_and_needs_one_frequency():
     monthly = pd.Series(np.arange(13.0), pd.period_range("2004-01", periods=13, freq="M"))
     joined = fc.join(quarterly, {"m": monthly}, freq="Q")
     np.testing.assert_array_equal(joined[["q", "m"]], [[1, 4], [2, 7], [np.nan, 10]])
+    mixed = fc.join(quarterly, {"m": monthly})
+    pd.testing.assert_frame_equal(mixed, fc.join(quarterly, {"m": monthly}, freq="M"))
+    assert list(mixed["q"].dropna().index.month) == [6, 9]
     with pytest.raises(fc.InputError, match="Set freq="):
-        fc.join(quarterly, monthly)
+        fc.join(quarterly, {"y": fc.to_frequency(monthly, "Y")})
     with pytest.raises(fc.InputError, match="'q' is duplicated"):
         fc.join(quarterly, quarterly)
 

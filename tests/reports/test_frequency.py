@@ -40,6 +40,15 @@ def test_a_recession_counts_quarters(report):
     assert replace(report, freq="M").shown is report.forecast
 
 
+def test_an_event_of_quarterly_series_is_not_counted_in_months(report):
+    falls = fc.var("gdp").growth() < 0
+    for event in (RECESSION, falls.ever(), falls.throughout()):
+        with pytest.raises(fc.InputError, match="would count months"):
+            report.forecast.probability(event)
+    either = falls | (fc.var("cpi").growth() < 0)
+    assert report.forecast.probability(either.ever()).is_monotonic_increasing
+
+
 def test_quarters_keep_floors_and_conditions_and_are_not_converted_twice(report, fit):
     shown = report.shown
     assert at_report_frequency(shown, fit, None) is at_report_frequency(shown, fit, "Q") is shown
