@@ -146,12 +146,17 @@ class Revision:
 
     def __repr__(self) -> str:
         tables = {name: self.table(name, "cause").iloc[-1] for name in self.variables}
-        table = pd.DataFrame(tables).T.to_string(float_format="{:z.3g}".format, max_rows=12)
+        table = pd.DataFrame(tables).T.to_string(float_format=_figure, max_rows=12)
         return (
             f"Revision from {self.dates[0]} to {self.dates[-1]}. New values: "
             f"{len(self.releases):,}. Revised: {len(self.revised):,}.\n"
             f"In {self.dates[-1]}:\n{table}"
         )
+
+
+def _figure(value: float) -> str:
+    """Three digits, or enough to show a change in an index or an amount."""
+    return f"{value:z.3g}" if abs(value) < 10 else f"{value:,.{2 if abs(value) < 1e4 else 0}f}"
 
 
 def explain_revision(

@@ -214,6 +214,13 @@ def test_positive_series_expressions_and_years(data):
     np.testing.assert_allclose(years, annual.loc[["1979Q4", "1980Q4"]], atol=1e-9)
 
 
+def test_a_large_level_is_printed_in_full(data):
+    large = data.assign(rate=data["rate"] + 24_000)
+    model = fc.StructuralVAR(1, "reduced", levels=False)
+    revision = fc.explain_revision(fitted(model, large.iloc[:-2]), fitted(model, large), 4)
+    assert f"{revision.table('rate')['new'].iloc[-1]:,.0f}" in repr(revision)
+
+
 def test_rounds_may_differ_in_what_they_keep_positive(data, old):
     new = fitted(fc.Positive(old.model, "rate"), data)
     table = fc.explain_revision(old, new, 4).table("rate")
