@@ -135,7 +135,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
 
     def _expectations(self) -> Expectations:
         remedies = Remedies(
-            lambda _: f"Try more lags or a later start, or for rates use {TREND_VAR}.",
+            lambda _: f"Try more lags or a later start, or use {TREND_VAR}.",
             explosive="Name growing series in levels=, or fix a smaller sum_of_coefficients.",
             outlier="Replace those values with NaN if they will not last, or use fc.TrendVAR().",
         )

@@ -153,11 +153,11 @@ class VECM(Model[VECMFit]):
         return frame
 
     def _expectations(self) -> Expectations:
-        changes = "or forecast the series' changes with fc.TrendVAR()."
+        otherwise = "or use fc.TrendVAR()."
         remedies = Remedies(
-            lambda _: f"Try more lags and check the rank with fc.johansen, {changes}",
-            f"Use fewer relations (fc.johansen tests how many there are), {changes}",
-            "Replace those values with NaN, in place of any outliers=, and use fit; " + changes,
+            lambda _: f"Try more lags and check the rank with fc.johansen, {otherwise}",
+            f"Use fewer relations (fc.johansen tests how many there are), {otherwise}",
+            f"Replace those values with NaN, in place of any outliers=, and use fit; {otherwise}",
         )
         return Expectations(self._treatment, remedies, bool(self.seasonal))
 
