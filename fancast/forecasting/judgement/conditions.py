@@ -268,15 +268,14 @@ def with_floors(conditions: Conditions, floors: pd.DataFrame, history: pd.DataFr
     """Mark the conditions at or below `floors`, a table of the forecast's dates and variables."""
     table, entries = floors.to_numpy(), []
     rests = _still_to_come(conditions, history)
-    for each, rest, value, *errors in zip(
-        conditions.measures, rests, *conditions[2:5], strict=True
-    ):
+    for row, (each, rest) in enumerate(zip(conditions.measures, rests, strict=True)):
+        spread, noise = conditions.spread[row], conditions.noise[row]
         if not each.lag and rest <= table[each.steps[-1], each.variable]:  # then so is every date
             name = floors.columns[each.variable]
             parts = [Measure(name, each.variable, (step,)) for step in each.steps if step >= 0]
-            entries += [(part, rest, *errors) for part in parts]
+            entries += [(part, rest, spread, noise) for part in parts]
         else:
-            entries.append((each, value, *errors))
+            entries.append((each, conditions.value[row], spread, noise))
     conditions = _gathered(entries)
     floor = np.where(conditions.plain, table[conditions.step, conditions.variable], -np.inf)
     below = conditions.value - CLEARANCE * conditions.noise <= floor
