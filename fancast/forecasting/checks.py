@@ -35,6 +35,8 @@ class Background(NamedTuple):
     findings: tuple[Finding, ...] = ()
     #: What to do about a fan that is out of keeping with the history.
     remedy: str = "Check the model that made it, and the units of its paths."
+    #: What to do about negative values of the series ``{name}``.
+    negative: str = POSITIVE
 
     def to_json(self) -> str:
         """For a saved forecast."""
@@ -43,8 +45,8 @@ class Background(NamedTuple):
     @classmethod
     def from_json(cls, text: str) -> Self:
         """The inverse of `to_json`."""
-        findings, remedy = json.loads(text)[:2]  # older files add a remedy that no longer applies
-        return cls(tuple(Finding(*each) for each in findings), remedy)
+        findings, remedy, negative = json.loads(text)
+        return cls(tuple(Finding(*each) for each in findings), remedy, negative)
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +123,7 @@ def check(
         *gathered("width", [(f.name, _width(f), background.remedy) for f in long]),
         *gathered(
             "impossible",
-            [(f.name, _negative(f), POSITIVE.format(name=f.name)) for f in free],
+            [(f.name, _negative(f), background.negative.format(name=f.name)) for f in free],
         ),
         *gathered(
             "impossible",
