@@ -68,7 +68,8 @@ def cautions(expected: Expectations, estimator: Estimator) -> Iterator[str]:
     """A sentence for each way in which the data are probably not in the form that a model needs."""
     yield from _late_start(estimator)
     signs = list(expected.unsuited)
-    if not (expected.seasonal or len(estimator.exogenous) >= 3):
+    chosen = estimator.preparation.found_seasons
+    if not (chosen or expected.seasonal or len(estimator.exogenous) >= 3):
         signs.append(seasonal)
     found = [_outliers(expected.outliers, estimator), expected.outliers.caution(estimator.observed)]
     modelled = estimator.data[estimator.observed.columns]

@@ -19,6 +19,8 @@ from fancast.models.base.quarterly import require_quarterly
 from fancast.models.preparation.options import Roles, given, is_auto
 from fancast.models.preparation.preparation import Preparation
 
+_FEWEST_SHARED = 12  #: dates, on which two columns can be seen to be copies
+
 
 def _at_quarter_ends(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """`data` with the one value a quarter of these columns in that quarter's last month."""
@@ -191,6 +193,13 @@ def _component(series: pd.Series, trends: bool) -> np.ndarray:
     return np.concatenate([[0.0], factors.cumsum()])
 
 
+def _require_no_copies(data: pd.DataFrame) -> None:
+    """Copies in other units might be prepared differently, and so pass a family's own check."""
+    alike = np.triu(data.corr(min_periods=_FEWEST_SHARED).abs() > 1 - 1e-12, 1)
+    for one, other in data.columns.to_numpy()[np.argwhere(alike)]:
+        raise InputError(f"Columns {one!r}, {other!r} are duplicates. Drop one of them.")
+
+
 def chosen_floors(model: Any, data: pd.DataFrame) -> Floors:
     """The floors that `prepare` gives a model on these data."""
     return _Chooser(model, model._selected(data)).floors()
@@ -218,11 +227,14 @@ def prepare(model: Any, data: pd.DataFrame) -> Preparation:
         quarterly=chooser.ways(differenced, logged),
         surveys={name: of for name, of in roles.surveys.items() if name in chooser.data},
     )
+    if logged or differenced:
+        _require_no_copies(chooser.data[chooser.series])
     seasonal = chooser.seasonal(plain)
     own_terms = roles.seasonal_terms and model.seasonal is True
     return replace(
         plain,
         seasons=None if own_terms else chooser.seasons(plain, seasonal),
+        found_seasons=is_auto(model.seasonal),
         reasons={name: tuple(reasons) for name, reasons in chooser.reasons.items()},
         remarks=tuple(chooser.remarks),
     )

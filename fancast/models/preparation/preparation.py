@@ -36,6 +36,7 @@ class Preparation:
     logged: tuple[str, ...] = ()
     #: s for the columns that have one, to a year beyond the data. That year then repeats.
     seasons: pd.DataFrame | None = None
+    found_seasons: bool = False  #: whether those columns were chosen from the data
     floors: Floors = field(default_factory=dict)
     own_floors: bool = True  #: whether the user gave them; others yield to a condition
     quarterly: Mapping[str, str] = field(default_factory=dict)

@@ -33,7 +33,7 @@ def levels():
 
 def cautions(model, data):
     with collecting_warnings() as found:
-        model._caution(model._as_given()._estimator(data), data)
+        model._caution(model._bind(data))
     return " ".join(found)
 
 
@@ -49,7 +49,7 @@ def test_evidence_is_exact_with_fixed_hyperparameters():
 @pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_evidence_and_posterior_agree_with_quadrature_over_the_tightness_and_a_gap():
     data = simulated(2)
-    model = fc.ConjugateVAR(2, explicit(data, **FIXED | {"tightness_sd": 0.4}))
+    model = fc.ConjugateVAR(2, explicit(data, **FIXED | {"tightness_sd": 0.4}))._as_given()
     dense, y, (shape, rate) = Dense(model, data), data.to_numpy(copy=True), gamma_from(0.2, 0.4)
     grid, values = np.geomspace(0.005, 3, 30), y[20, 0] + np.linspace(-5, 5, 30)
     logs = np.empty((30, 30))
@@ -133,7 +133,8 @@ def test_the_pandemic_is_found_and_widens_fans_only_while_it_lasts(levels):
 
     late, fit = width("2023Q4", pandemic="2020Q1")
     assert late == pytest.approx(0.6, rel=0.15)
-    assert width("2023Q4")[0] > 1.0
+    assert width("2023Q4")[0] == late
+    assert width("2023Q4", outliers=False)[0] > 1.0
     assert "times their usual size in 2020Q" in repr(fit)
     during, early = width("2020Q2", pandemic="2020Q1")
     assert during > 3
@@ -156,14 +157,15 @@ def test_a_sample_that_ends_before_the_pandemic_knows_nothing_of_it(levels):
 def test_cautions_suit_levels(levels):
     model, calm = fc.ConjugateVAR(), levels.loc[:"2019Q4"]
     assert not cautions(model, calm)
+    assert not cautions(model, levels)
+    model = replace(model, outliers=False)
     assert "Fit with pandemic='2020Q1'" in cautions(model, levels)
     assert not cautions(fc.preset("GLP-pandemic"), levels)
     earlier = levels.set_axis(levels.index - 40)
     assert "fit with outliers=['2010Q2'" in cautions(model, earlier)
     assert not cautions(replace(model, pandemic="2010Q2"), earlier)
 
-    assert "'output', 'prices' grow with the level" in cautions(model, np.exp(calm / 50))
-    assert not cautions(fc.Positive(model, list(calm)), np.exp(calm / 50))
+    assert model._bind(np.exp(calm / 50)).preparation.logged == ("output", "prices")
     assert "starts from about 0" in cautions(model, calm - calm.iloc[0])
 
 
@@ -211,6 +213,9 @@ def test_so_is_a_prior(settings):
 def test_a_specification_file_reaches_every_setting():
     prior = {"single_unit_root": "none", "residual_variance": {"gdp": 0.5}, "tightness_sd": 0}
     expected = Prior(single_unit_root=None, residual_variance={"gdp": 0.5}, tightness_sd=0)
-    for choice in ({"preset": "GLP"}, {"kind": "ConjugateVAR"}):
+    for choice, base in (
+        ({"preset": "GLP"}, fc.preset("GLP")),
+        ({"kind": "ConjugateVAR"}, fc.ConjugateVAR()),
+    ):
         table = choice | {"lags": 4, "pandemic": "2020Q1", "prior": prior}
-        assert read_model(table) == fc.ConjugateVAR(4, expected, "2020Q1")
+        assert read_model(table) == replace(base, lags=4, prior=expected, pandemic="2020Q1")

@@ -93,13 +93,16 @@ def test_an_outlier_is_warned_of_and_student_errors_absorb_it():
     values = np.random.default_rng(0).normal(size=120)
     values[-3] = -30.0
     series = pd.Series(values, pd.period_range("1991Q1", periods=120, freq="Q"), name="growth")
-    model, options = fc.MASV(fc.AR(0), 0), QUICK | {"draws": 200, "tune": 100, "check": True}
+    model, options = (
+        fc.MASV(fc.AR(0), 0, errors="normal"),
+        QUICK | {"draws": 200, "tune": 100, "check": True},
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fc.ConvergenceWarning)
         with pytest.warns(fc.FancastWarning, match='2020Q2.*errors="student"'):
             normal = model.fit(series, **options)
         warnings.filterwarnings("error", ".*outliers")
-        student = replace(model, errors="student").fit(series, **options)
+        student = replace(model, errors="auto").fit(series, **options)
     assert student.posterior["outlier_scale"].median(("chain", "draw")).argmax("date") == 117
     assert student.volatility()[..., -1].median() < 1.5 < 3 < normal.volatility()[..., -1].median()
     assert fc.compare({"normal": normal, "student": student}).index[0] == "student"

@@ -204,7 +204,9 @@ def test_an_explosive_series_still_gives_moving_stationary_draws():
         ),
         (lambda us: fc.MASV().fit(us["gap"] * 0), "is constant"),
         (
-            lambda us: fc.MASV(prior=fc.MASVPrior(trend_scale=0.18)).fit(us["gap"] * 1e9),
+            lambda us: (
+                fc.MASV(prior=fc.MASVPrior(trend_scale=0.18))._as_given().fit(us["gap"] * 1e9)
+            ),
             "far too large",
         ),
         (lambda us: fc.MASV(fc.Regression("x")).fit(us[["gap"]].assign(x=us.gap)), "duplicates"),

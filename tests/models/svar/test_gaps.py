@@ -92,7 +92,7 @@ def test_the_prior_is_scaled_by_observed_values_alone(ragged):
 @pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
 def test_rows_before_every_column_starts_are_left_out(us):
     late, model = us.assign(gap=us["gap"].loc["1965Q1":]), fc.StructuralVAR(2)
-    with pytest.warns(fc.FancastWarning, match="rows before 1965Q1 are left out"):
+    with pytest.warns(fc.FancastWarning, match="to 1964Q4 are left out.*'gap' lacks"):
         fit = model.fit(late, 10, 50, 2, seed=1, sampler="direct", thin=1)
     assert "missing" not in fit.posterior
     xr.testing.assert_equal(fit.posterior, quick(model, us.loc["1965Q1":]).posterior)

@@ -30,6 +30,7 @@ MODELS |= {
     "recursive-gaps": MODELS["recursive"],
     "reduced-outliers": replace(MODELS["reduced"], outliers=OUTLIERS),
 }
+MODELS = {name: model._as_given() for name, model in MODELS.items()}
 
 
 @pytest.fixture

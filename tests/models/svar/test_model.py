@@ -67,7 +67,9 @@ def test_units_only_rescale_the_forecast(regimes, steady):
             }
         data = regimes.assign(rate=origin + scale * regimes["rate"], oil=oil * regimes["oil"])
         model = fc.StructuralVAR(2, SIMULTANEOUS, prior=Prior(estimate_tightness=True), **arguments)
-        forecast = quick(model, data).forecast(6, 1, exog={"oil": oil, "early": 0})
+        forecast = quick(replace(model, floors=False, positive=False, levels=False), data).forecast(
+            6, 1, exog={"oil": oil, "early": 0}
+        )
         return (forecast.draws.values - [origin, 0, 0]) / [scale, 1, 1]
 
     np.testing.assert_allclose(paths(1e7, 3e9, 1e-6), paths(1, 0, 1), atol=1e-6)

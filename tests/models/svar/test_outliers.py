@@ -63,12 +63,13 @@ def test_decompositions_and_responses_keep_their_meaning(struck):
 
 
 def test_the_warning_gives_a_remedy_that_silences_it(struck):
-    for model in (fc.StructuralVAR(2), fc.StructuralVAR(2, outliers=["1980"])):
+    for model in (fc.StructuralVAR(2, outliers=False), fc.StructuralVAR(2, outliers=["1980"])):
         with pytest.warns(fc.FancastWarning, match="'gap' in 2000Q2, 2000Q3") as caught:
             quick(model, struck, check=True)
         assert f"outliers={SPOILT}" in str(caught[0].message)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        quick(fc.StructuralVAR(2), struck, check=True)
         quick(fc.StructuralVAR(2, outliers=SPOILT), struck, check=True)
         quick(fc.StructuralVAR(2, outliers={"2000": 20}), struck, check=True)
         dummies = {date: 1.0 * (struck.index == date) for date in SPOILT[:2]}
@@ -79,9 +80,10 @@ def test_the_remedy_allows_for_a_gap(struck):
     data = struck.loc[:"2001Q2"].copy()
     data.iloc[-3, 0] = np.nan
     with pytest.warns(fc.FancastWarning, match=r"dict.fromkeys\(those dates, 20\)"):
-        quick(fc.StructuralVAR(2), data, check=True)
+        quick(fc.StructuralVAR(2, outliers=False), data, check=True)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        quick(fc.StructuralVAR(2), data, check=True)
         quick(fc.StructuralVAR(2, outliers=dict.fromkeys(SPOILT, 20)), data, check=True)
 
 
