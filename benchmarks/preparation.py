@@ -11,8 +11,6 @@ from fancast.data.frames import dated_frame
 
 
 def cpu_seconds(work) -> float:
-    """Of the second call, since the first may compile."""
-    work()
     start = time.process_time()
     work()
     return time.process_time() - start
@@ -22,6 +20,7 @@ def share(model, data: pd.DataFrame) -> dict[str, float]:
     """Binding to prepared data is part of any fit, so it is not counted."""
     frame = dated_frame(data)
     estimator = model._bind(frame)
+    model.fit(data, 5, 5, 1, progress=False, check=False)  # which compiles
     whole = cpu_seconds(lambda: model._bind(frame))
     binding = cpu_seconds(lambda: estimator.preparation.model._estimator(estimator.data))
     fit = cpu_seconds(lambda: model.fit(data, seed=1, progress=False, cores=1))
@@ -35,7 +34,7 @@ def main() -> None:
     data = fc.read(path, columns=["cpi", "gdp", "unemp", "bank_rate"]).dropna()
     rows = {
         name: share(fc.preset(name), data[["cpi"]] if name == "UC-MA" else data)
-        for name in ("Trend-VAR", "TVP-VAR", "UC-MA", "BVAR", "GLP", "VECM")
+        for name in ("Trend-VAR", "UC-MA", "BVAR", "GLP", "VECM")
     }
     print(pd.DataFrame(rows).T.round(3))
 

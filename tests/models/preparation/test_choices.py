@@ -81,7 +81,7 @@ def test_a_quarterly_column_is_found_in_any_month_and_other_families_take_quarte
 
 
 def test_settings_in_a_columns_own_units_keep_it_in_them():
-    data = us().assign(oil=lambda d: 2 * d["cpi"])
+    data = us().assign(oil=lambda d: 2 * d["cpi"] + d["rate"])
     model = fc.StructuralVAR(steady_state={"unemployment": (4, 6), "oil": (300, 400)})
     found = chosen(data, model)
     assert (found["unemployment"], found["oil"], found["cpi"]) == ("given", "given", "growth")
