@@ -7,7 +7,7 @@ numbers matters, rates are taken to be in percent or smaller units.
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import rankdata, skew
+from scipy.stats import rankdata
 
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
@@ -138,7 +138,8 @@ def _is_rate_of_change(series: pd.Series) -> bool:
 def is_positive(series: pd.Series) -> bool:
     """Whether it keeps clear of zero by moving in proportion to its level, as unemployment does.
 
-    A series that is too far from zero ever to reach it does not count.
+    It may range more widely if it jumps up and sinks slowly. A series that is too far from zero
+    ever to reach it does not count.
     """
     if series.count() < _FEWEST or not 0 < series.min() < 2 * (series.max() - series.min()):
         return False
@@ -147,7 +148,8 @@ def is_positive(series: pd.Series) -> bool:
         typical = np.median(np.abs(yearly))
         if high < 6 * low and typical < 0.135:
             return True
-        if high < 10 * low and typical < 0.16 and skew(yearly) > 0.5:  # it jumps, and sinks slowly
+        fall, middle, jump = np.quantile(yearly, [0.1, 0.5, 0.9])
+        if high < 10 * low and typical < 0.18 and jump - middle > 2.5 * (middle - fall):
             return True
     return series.median() > _HIGH_RATE and not _is_rate_of_change(series)
 

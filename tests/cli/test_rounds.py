@@ -132,7 +132,7 @@ def test_a_records_transforms_see_nothing_after_their_origin(spec, us):
 
 
 def test_a_quarterly_series_is_transformed_by_quarter_and_joins_monthly_ones(run):
-    months = pd.Series(np.arange(120.0), pd.period_range("2000-01", periods=120, freq="M"))
+    months = pd.Series(np.sin(np.arange(120.0)), pd.period_range("2000-01", periods=120, freq="M"))
     quarters = pd.Series(np.arange(39.0) ** 2, pd.period_range("2000Q1", periods=39, freq="Q"))
     for name, series in {"m": months, "q": quarters}.items():
         series.rename_axis("date").rename("x").to_csv(f"{name}.csv")

@@ -34,7 +34,8 @@ def test_a_sweep_is_its_blocks_in_order(name):
     statistics = estimator.sweep(np.random.default_rng(1), chain)
     same = run_blocks(estimator.blocks(), np.random.default_rng(1), twin)
     assert same == pytest.approx(statistics)
-    np.testing.assert_equal(estimator.draw(twin), estimator.draw(chain))
+    for key, value in estimator.draw(chain).items():  # compiled apart, they may round differently
+        np.testing.assert_allclose(estimator.draw(twin)[key], value, rtol=1e-10, atol=1e-12)
 
 
 def test_leaving_out_the_blocks_that_touch_an_unknown_holds_it():

@@ -50,6 +50,11 @@ def test_families_made_for_levels_keep_them():
     assert set(chosen(data, fc.VECM(relations=[{"cpi": 1, "gdp": "free"}])).values()) == {"given"}
 
 
+def test_an_output_gap_that_has_always_been_positive_is_not_kept_so():
+    gap = fc.datasets.us_macro("gap")
+    assert {chosen(gap.iloc[:end])["gap"] for end in range(40, len(gap), 10)} == {"given"}
+
+
 def test_rates_that_have_been_negative_or_are_inflation_get_no_bound():
     data = us()
     assert chosen(data["rate"] - 0.5) == {"rate": "given"}
