@@ -5,6 +5,7 @@ Bank, publishing in that quarter's second month, knew a little more. Our GDP is 
 which favours the two VARs. The headline rival is the equal pool of the five models.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,8 @@ def main() -> None:
     options.add_argument("--draws", type=int, default=400)
     arguments = options.parse_args()
     out, entries = arguments.out, {name: fc.preset(name)._as_given() for name in MODELS}
+    fixed = fc.StructuralVARPrior(own_lag=0.9, estimate_tightness=True)  # the contest's recipe
+    entries["BVAR"] = replace(entries["BVAR"], prior=fixed)
     record = run(
         arguments.data,
         entries | POOLS | {"Random walk": fc.RandomWalk()},
