@@ -67,6 +67,13 @@ def _smoothed(table: Array, weights: Array, half_life: float, own: bool) -> Arra
     return kernel @ (weights * table) / np.maximum(kernel @ weights, np.finfo(float).tiny)
 
 
+def carried_on(factors: Array, rows: NDArray[np.int64], period: int) -> Array:
+    """`factors` at any `rows`. Their first year repeats before them, and their last one after."""
+    last_year = len(factors) - period
+    rows = np.where(rows < last_year, rows, last_year + (rows - last_year) % period)
+    return factors[np.where(rows < 0, rows % period, rows)]
+
+
 def seasonal_factors(values: Array, period: int, own: bool = True) -> Array:
     """The additive seasonal component of consecutive values with gaps, and of one year more.
 

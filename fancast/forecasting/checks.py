@@ -141,10 +141,15 @@ def gathered(kind: str, cases: Iterable[tuple[str, str | None, str]]) -> Iterato
         yield Finding(kind, f"{finding}{likewise}. {remedy}")
 
 
+def first_few(items: Sequence[object], most: int = 5) -> str:
+    """The start of a list, and how many more it has."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
 def quoted(names: Sequence[str]) -> str:
     """The first few of `names`."""
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + more
+    return first_few([repr(name) for name in names])
 
 
 def _band(paths: Array, weights: Array) -> Array:

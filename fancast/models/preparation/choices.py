@@ -12,7 +12,7 @@ from fancast.data import traits
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
 from fancast.data.frequency import in_quarters, to_frequency
-from fancast.data.seasons import FEWEST_YEARS, seasonal_factors, seasonal_share
+from fancast.data.seasons import FEWEST_YEARS, carried_on, seasonal_factors, seasonal_share
 from fancast.errors import InputError
 from fancast.models.base.floors import Floors, frozen_floors
 from fancast.models.base.quarterly import require_quarterly
@@ -169,10 +169,8 @@ class _Chooser:
             series = plain.adjusted(self.own(name))
             own = dates.asfreq(series.index.freq)
             factors = _component(series, name in (*plain.levels, *plain.differenced))
-            period, rows = periods_per_year(own), own.asi8 - series.index[0].ordinal
-            last = len(factors) - period
-            rows = np.where(rows < last, rows, last + (rows - last) % period)
-            columns[name] = factors[np.where(rows < 0, rows % period, rows)]
+            rows = own.asi8 - series.index[0].ordinal
+            columns[name] = carried_on(factors, rows, periods_per_year(own))
         return pd.DataFrame(columns, dates)
 
 

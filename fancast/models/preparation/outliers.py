@@ -6,6 +6,7 @@ import pandas as pd
 
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import ragged_rows
+from fancast.forecasting.checks import first_few
 from fancast.models.base.cautions import LARGE_OUTLIER, OUTLIER, outlying
 from fancast.models.preparation.preparation import Preparation
 
@@ -28,15 +29,11 @@ def outlying_dates(
     return [date for date in dates if not near[date]]
 
 
-def _listed(dates: Sequence[pd.Period]) -> str:
-    return ", ".join(map(str, dates[:6])) + (f" and {len(dates) - 6} more" if dates[6:] else "")
-
-
 def chosen_errors(series: pd.DataFrame, preparation: Preparation) -> tuple[str, list[str]]:
     """A family's ``errors``, and what to say of them."""
     if not (dates := outlying_dates(series, preparation, LARGE_OUTLIER)):
         return "normal", []
-    return "student", [f"Errors are Student-t, because of outliers in {_listed(dates)}."]
+    return "student", [f"Errors are Student-t, because of outliers in {first_few(dates, 6)}."]
 
 
 def chosen_outliers(
@@ -54,4 +51,6 @@ def chosen_outliers(
     if kept.empty:
         return {}, []
     outliers = {str(date): None if complete[date] else _MULTIPLE for date in kept}
-    return outliers, [f"Outliers in {_listed(dates)} are set aside, with the dates that they lag."]
+    return outliers, [
+        f"Outliers in {first_few(dates, 6)} are set aside, with the dates that they lag."
+    ]

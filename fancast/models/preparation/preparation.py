@@ -15,7 +15,9 @@ import pandas as pd
 import xarray as xr
 
 from fancast.data.dates import periods_per_year
+from fancast.data.seasons import carried_on
 from fancast.errors import InputError
+from fancast.forecasting.checks import first_few
 from fancast.inference.compiled import Array
 from fancast.models.base.floors import Floors, describe_floor, floor_table
 from fancast.models.base.specification import decode, encode
@@ -59,10 +61,8 @@ class Preparation:
         """s at any dates from the first of the data."""
         if self.seasons is None or name not in self.seasons:
             return np.zeros(len(dates))
-        rows, per_year = dates.asi8 - self.seasons.index[0].ordinal, periods_per_year(dates)
-        last_year = len(self.seasons) - per_year
-        rows = np.where(rows < last_year, rows, last_year + (rows - last_year) % per_year)
-        return self.seasons[name].to_numpy()[rows]
+        rows = dates.asi8 - self.seasons.index[0].ordinal
+        return carried_on(self.seasons[name].to_numpy(), rows, periods_per_year(dates))
 
     def adjusted(self, series: pd.Series) -> pd.Series:
         """a, from a column in its own units."""
@@ -184,7 +184,7 @@ class Preparation:
         for name in self.published:
             if treatment := ", ".join(self._treatments(name)):
                 by_treatment.setdefault(treatment, []).append(name)
-        parts = [f"{_few(names)} ({treatment})" for treatment, names in by_treatment.items()]
+        parts = [f"{first_few(names)} ({treatment})" for treatment, names in by_treatment.items()]
         sentences = [f"Modelling {'; '.join(parts)}."] if parts else []
         return " ".join([*sentences, *self.remarks])
 
@@ -208,10 +208,6 @@ class Preparation:
             if name in idata.children
         }
         return cls(**frames, **decode(json.loads(idata["published"].attrs["choices"])))
-
-
-def _few(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def _require_positive(survey: pd.Series, name: str) -> None:
