@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, collecting_warnings
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.base.cautions import NamedDates
 from fancast.models.base.fit import Fit
 from fancast.models.base.floors import floor_table, floors_known

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.inference.chains import Schedule, run_directly, single_threaded
-from fancast.inference.compiled import Array
 from fancast.inference.evidence.annealing import bridged
 from fancast.models.base.fit import Fit
 from fancast.models.base.labelling import to_datatree

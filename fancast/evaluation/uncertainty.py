@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_finite
 from fancast.forecasting.expressions import Expression, as_expression
-from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
 from fancast.models.base.simulation import project, simulate
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it can be limited)
 from threadpoolctl import ThreadpoolController
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.interrupts import heed_interrupt, safely_interrupted
 from fancast.inference.progress import sampling_bar
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import fancast as fc
+from fancast.compiling.linking import jit
 from fancast.inference.interrupts import safely_interrupted
-from fancast.inference.linking import jit
 
 PROGRAM = """
 import signal, typing
 import numpy as np
 from fancast.inference.chains import Schedule, run_directly
-from fancast.inference.linking import jit
+from fancast.compiling.linking import jit
 
 class Pair(typing.NamedTuple):
     values: np.ndarray

@@ -14,6 +14,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.inference.bridge.surgery import (
     INTERPRETED,
@@ -24,7 +25,6 @@ from fancast.inference.bridge.surgery import (
     shapes,
     swapped,
 )
-from fancast.inference.compiled import Array
 from fancast.inference.editing.plan import Editable, Edits
 
 _TRIALS, _DRAWS = 2, 300

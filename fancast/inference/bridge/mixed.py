@@ -8,12 +8,12 @@ import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.compound import CompoundStep
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Statistics
 from fancast.inference.bridge.edits import initial_point
 from fancast.inference.bridge.step import CompiledStep
 from fancast.inference.bridge.terms import GraphTerms
 from fancast.inference.chains import Schedule, advance, single_threaded
-from fancast.inference.compiled import Array
 from fancast.inference.editing.plan import Editable, Edits, Plan, make_plan
 from fancast.inference.editing.sampler import EditedSampler
 from fancast.inference.editing.state import Values

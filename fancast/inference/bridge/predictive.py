@@ -8,10 +8,10 @@ import pytensor
 import xarray as xr
 from pytensor.graph.replace import graph_replace
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, warn
 from fancast.inference.bridge.edits import evaluator
 from fancast.inference.bridge.surgery import INTERPRETED, is_path
-from fancast.inference.compiled import Array
 
 _ATTEMPTS_PER_DRAW = 200
 

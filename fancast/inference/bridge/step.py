@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 
+from fancast.compiling.kernels import Array
 from fancast.inference.chains import (
     BATCHES,
     Sampler,
@@ -22,7 +23,6 @@ from fancast.inference.chains import (
     read_samples,
     single_threaded,
 )
-from fancast.inference.compiled import Array
 from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import sampling_bar
 

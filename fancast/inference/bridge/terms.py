@@ -12,8 +12,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from fancast.compiling.kernels import Array
 from fancast.inference.bridge.edits import cut_at_unknowns, evaluator, initial_point, jittered
-from fancast.inference.compiled import Array
 from fancast.inference.editing.plan import Editable, Edits, Plan
 from fancast.inference.editing.state import Values
 from fancast.inference.states.linear import Readings

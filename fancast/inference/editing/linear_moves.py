@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Statistics
-from fancast.inference.compiled import Array
 from fancast.inference.editing.plan import Editable
 from fancast.inference.editing.state import EditedChain, Terms, Values
 from fancast.inference.states.linear import Conditional, LinearStates, Readings

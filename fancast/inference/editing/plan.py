@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Block
 from fancast.inference.chains import Sampler
-from fancast.inference.compiled import Array
 from fancast.inference.states.linear import LinearStates
 
 _LARGEST_SCALE = 12  #: elements, in a variable that moves with the linear states integrated out

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.inference.blocks import Block, Statistics, run_blocks
-from fancast.inference.compiled import Array
 from fancast.inference.editing.linear_moves import LinearMoves
 from fancast.inference.editing.plan import Editable, Edits, Plan
 from fancast.inference.editing.state import EditedChain, Terms, Values

@@ -20,8 +20,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 
 type Noise = Mapping[str, Array]
 

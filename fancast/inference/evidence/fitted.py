@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 
 def fitted_count(draws: int) -> int:

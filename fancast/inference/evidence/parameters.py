@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.fitted import Fitted, fitted_count
 
 _KNOTS = np.array([-2.6, -1.8, -0.9, 0.0, 0.9, 1.8, 2.6])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.evidence.fitted import Fitted, fitted_count, steer
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.states.kalman import WalkRegression, integrate_walk

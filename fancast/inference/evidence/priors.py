@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 type Prior = Callable[[Array], Any]  #: of each element
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.numerics.stability import all_stable
 

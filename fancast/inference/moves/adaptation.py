@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 #: Shares of the warm-up at which the metric is estimated afresh from the draws since the last.
 WINDOW_ENDS = (0.05, 0.12, 0.25, 0.45, 0.8)

@@ -7,7 +7,7 @@ to its weight (Tjelmeland 2004; Neal 2011). The update is reversible.
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH
 
 _DOF = 5.0

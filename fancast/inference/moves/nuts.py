@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from fancast.inference.compiled import Array, inlined, kernel
+from fancast.compiling.kernels import Array, inlined, kernel
 
 DIVERGENCE = 1000.0  #: the energy error that counts as a divergence
 

@@ -7,7 +7,7 @@ independent draw.
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lower
 
 MOST_BOUNCES = 5000

@@ -5,7 +5,7 @@ LAPACK's banded routines cannot be called from a kernel, and bands this narrow g
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 _LARGEST_DENSE = 100  #: companion size, beyond which finding all its eigenvalues is the slower way
 _POWER = 16

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, dot, load, spread, store
 
 #: Above this companion size the characteristic polynomial loses accuracy and its speed advantage.

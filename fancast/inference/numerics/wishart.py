@@ -8,7 +8,7 @@ other entries row by row; under the prior they are independent.
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import cholesky, invert_lower
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import (
     WIDTH,
     aligned_zeros,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import cholesky, invert_lower
 from fancast.inference.states.kalman import WalkRegression, kalman_gains, prediction_errors

@@ -11,7 +11,7 @@ banded: two that are more than p dates apart share no shock (Chan, Poon and Zhu 
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.truncated import move_below
 
 

@@ -7,7 +7,7 @@ The model is y = X beta + H u, where H is the banded lower-triangular matrix of
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, element, load, spread, store
 from fancast.inference.numerics.linalg import cholesky
 

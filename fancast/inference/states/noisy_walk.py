@@ -8,7 +8,7 @@ from tau = u = 0. `variances` is (2, date): of u, then of the step. The Kalman f
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 
 #: Numbers that `filter_walk` keeps for each date.
 TAPE = 6

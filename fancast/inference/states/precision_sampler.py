@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.ensemble import collect_logs
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, load, spread, store, total
 

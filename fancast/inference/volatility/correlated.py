@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 

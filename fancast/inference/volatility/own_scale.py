@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.linalg import cholesky
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 
 # Ten normals that approximate the log of a chi-squared on one degree of freedom (Omori, Chib,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.ensemble import candidates, choose, collect_logs
 from fancast.inference.numerics.lanes import WIDTH, element, load, spread, store
 from fancast.inference.volatility.paths import VolatilityLaw, draw_mixture, propose_path

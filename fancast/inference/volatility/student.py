@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 
 LEAST_DOF = 2.0
 SHAPE = 2.0

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import (
     from_first_complete,
     require_columns,
@@ -17,7 +18,6 @@ from fancast.data.lags import complete_cases, lag_matrix, regressor_names, requi
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
-from fancast.inference.compiled import Array
 from fancast.models.base.cautions import has_memory
 
 type OwnLag = float | Mapping[str, float] | None

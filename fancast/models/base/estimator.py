@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, Statistics, run_blocks
-from fancast.inference.compiled import Array
 from fancast.inference.states.linear import LinearStates
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.base.fields import FrozenMap

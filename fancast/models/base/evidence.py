@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import Integrand, LogEstimate, Noise
 from fancast.inference.evidence.fitted import Fitted, fitted_count
 from fancast.inference.evidence.parameters import FittedParameters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 _BLOCK = 4_000_000  # numbers that are read at once for a mean
 

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_labels
-from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 
 _FIRST_DEPTH = 0.05  #: how far below its floor a shadow value starts, in its series' sds

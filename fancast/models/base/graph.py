@@ -7,8 +7,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from fancast.compiling.kernels import Array
 from fancast.inference.bridge.guard import guard
-from fancast.inference.compiled import Array
 from fancast.inference.volatility.student import LEAST_DOF, SHAPE
 from fancast.models.base.gaps import Gaps
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.inference.chains import NAMED_ONLY, Samples
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
 from fancast.saving.netcdf import dates_as_text, frame_to_array

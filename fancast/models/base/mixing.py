@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 _BLOCK = 100_000  # numbers at a time
 

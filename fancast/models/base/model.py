@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import linking_once
 from fancast.data.frames import dated_frame
 from fancast.data.limits import require_few_columns, require_schedule
 from fancast.errors import (
@@ -21,7 +22,6 @@ from fancast.errors import (
     warn,
 )
 from fancast.inference.chains import Schedule, available_cores
-from fancast.inference.linking import linking_once
 from fancast.inference.progress import compilation_notice
 from fancast.models.base.cautions import Expectations, NamedDates, cautions
 from fancast.models.base.editing import (

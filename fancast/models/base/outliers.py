@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import ragged_rows
 from fancast.errors import InputError, require_finite, require_positive, warn
-from fancast.inference.compiled import Array
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.fields import FrozenMap, as_period

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.quarterly import WEIGHTS, rolling_sums
 from fancast.models.preparation.preparation import Preparation

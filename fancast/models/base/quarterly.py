@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.ndimage import median_filter
 from scipy.sparse.linalg import spsolve
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_labels
 from fancast.errors import InputError, require_choice
-from fancast.inference.compiled import Array
 from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.base.fields import FrozenMap
 from fancast.models.base.gaps import Gaps

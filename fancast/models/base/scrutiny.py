@@ -9,13 +9,13 @@ import xarray as xr
 from numpy.linalg import norm
 from scipy.stats import rankdata
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.forecasting.checks import Background, Finding, gathered, quoted
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.roots import largest_roots
 from fancast.models.base.cautions import MEMORY, Remedies, outlying
 from fancast.models.base.estimator import Estimator

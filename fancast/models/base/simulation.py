@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import as_periods, future_dates
 from fancast.data.frames import dated_frame, gap_labels, require_columns
 from fancast.data.limits import LONGEST_HORIZON, require_paths
@@ -21,7 +22,6 @@ from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.forecast import DIMENSIONS, Forecast
 from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import each_stable
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.data.traits import rise
 from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
-from fancast.inference.compiled import Array
 from fancast.models.base.autoregressions import SPARE_DATES
 from fancast.models.conjugate.estimator import ConjugateVAREstimator
 from fancast.models.conjugate.pandemic import FREE_DATES

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Graph, Structure
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps, observed_log_density

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import Noise
 from fancast.models.base.evidence import ModelIntegrand
 from fancast.models.conjugate.estimator import ConjugateVAREstimator

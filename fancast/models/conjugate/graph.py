@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from fancast.compiling.kernels import Array
 from fancast.inference.bridge.guard import guard
-from fancast.inference.compiled import Array
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.graph import gaps_in_graph, inverse_wishart_factor, observe_weighted
 from fancast.models.conjugate.hyperprior import DECAY, SCALE, Hyperprior, Values

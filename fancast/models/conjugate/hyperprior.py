@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaln, expit, logit
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.priors import Prior, log_gamma
 from fancast.models.conjugate.prior import SHRINKAGES, ConjugateVARPrior
 

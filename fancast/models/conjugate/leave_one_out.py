@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.conjugate.sampler.conditional import lower_factor, solved
 from fancast.models.conjugate.sampler.rotation import lags_and_targets
 from fancast.models.conjugate.sampler.state import Chain

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, warn
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.fields import as_period
 from fancast.models.base.outliers import WeightedDates

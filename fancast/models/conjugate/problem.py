@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import lag_matrix
-from fancast.inference.compiled import Array
 from fancast.models.base.autoregressions import own_lag_mean, residual_scales
 from fancast.models.base.gaps import Gaps
 from fancast.models.conjugate.hyperprior import Hyperprior, Values

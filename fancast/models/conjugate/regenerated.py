@@ -13,9 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.core import indexing
 
+from fancast.compiling.kernels import Array
 from fancast.data.memory import require_memory
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.conjugate.estimator import SEED, ConjugateVAREstimator
 from fancast.models.conjugate.sampler.conditional import draw_impact
 from fancast.models.conjugate.sampler.sweep import PARAMETERS

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
+from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.piecewise import Piecewise
-from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.simulation import explosive, require_forecast_memory
 from fancast.models.conjugate.sampler.conditional import Conditional, draw_impact, solved

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import Samples
-from fancast.inference.compiled import Array
 from fancast.inference.moves.ensemble import first_guide
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.base.estimator import Estimator, Graph

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import LogEstimate, Noise
 from fancast.inference.evidence.paths import FittedPath, FittedScales

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.volatility.own_scale import over_scale
 from fancast.inference.volatility.paths import VolatilityLaw
 from fancast.models.masv.problem import CONSTANT, Problem

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import LogEstimate
 from fancast.inference.numerics.stability import roots_inside
 from fancast.models.masv.estimator import MASVEstimator

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import complete_cases, lag_matrix
-from fancast.inference.compiled import Array
 from fancast.models.masv.means import AR, VOLATILITIES, Mean, Regression, Trend
 from fancast.models.masv.prior import MASVPrior
 from fancast.models.masv.scales import choose_scales, residuals

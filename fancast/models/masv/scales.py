@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import complete_cases
-from fancast.inference.compiled import Array
 from fancast.models.masv.prior import WITH_UNITS, MASVPrior
 
 #: Chan's (2013, section 4.2), for percentages.

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array, kernel
 from fancast.forecasting.dynamics import Dynamics
-from fancast.inference.compiled import Array, kernel
 from fancast.inference.states.moving_average import unfilter
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.outliers import future_scales

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.outliers import tails_point
 from fancast.models.masv.means import AR, Mean, Regression, Trend

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.data.seasons import carried_on
 from fancast.errors import InputError
 from fancast.forecasting.checks import first_few
-from fancast.inference.compiled import Array
 from fancast.models.base.floors import Floors, describe_floor, floor_table
 from fancast.models.base.specification import decode, encode
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, dates_as_text, frame_to_array

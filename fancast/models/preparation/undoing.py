@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_label
 from fancast.data.traits import require_own_units
 from fancast.forecasting.dynamics import Dynamics, samples_of
-from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import rolling_sums

@@ -6,10 +6,10 @@ See Kilian and Lütkepohl (2017), "Structural Vector Autoregressive Analysis", c
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count
 from fancast.forecasting.dynamics import propagate
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.base.own_units import with_units
 from fancast.models.shocks.responses import Names, by_blocks, choose, date_position, tracer

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import future_dates
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice, require_count
 from fancast.forecasting.dynamics import at_step, propagate
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.preparation.undoing import future_regressors

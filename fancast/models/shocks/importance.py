@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_count
 from fancast.forecasting.weighted import resample_indices
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.shocks.identification import Identification
 from fancast.models.shocks.instrument import first_stage, squared_correlation

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import dated_frame
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 
 _SPARE_DATES = 10  # beyond one for each variable

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.numerics.stability import each_stable
 
 _NEGLIGIBLE = 1e-8

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics, at_step
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.shocks.instrument import regression
 from fancast.models.shocks.long_run import long_run_multiplier

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import locate
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_count, require_finite, warn
 from fancast.forecasting.dynamics import at_step, propagate
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.shocks.structures import chain_structure, draw_blocks, shock_names
 from fancast.models.shocks.units import in_own_units

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.piecewise import Piecewise
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Structure
 from fancast.models.base.simulation import Projection
 

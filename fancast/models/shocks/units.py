@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import exprel
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.own_units import ADJUSTED, is_adjusted
 from fancast.models.preparation.preparation import GROWTH, Preparation

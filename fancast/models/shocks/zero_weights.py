@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.shocks.restrictions import Response
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
 from fancast.models.base.own_units import UNITS, trend_units
 from fancast.models.shocks.responses import UNCLEAR

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.linalg import cholesky
 from fancast.models.base.estimator import Estimator, Graph, Structure
 from fancast.models.base.forecast_request import ForecastRequest

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.evidence.stability import Stability

@@ -9,8 +9,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.inference.bridge.barrier import barrier
-from fancast.inference.compiled import Array
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.graph import (
     below_diagonal,

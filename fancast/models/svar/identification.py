@@ -13,8 +13,8 @@ from scipy.linalg import null_space
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 
 _RANK_TOLERANCE = 1e-10
 

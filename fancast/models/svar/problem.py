@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.base.autoregressions import own_lag_mean, residual_scales, sample_moments
 from fancast.models.base.fields import Intervals
 from fancast.models.base.gaps import Gaps

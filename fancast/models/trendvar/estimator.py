@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
-from fancast.inference.compiled import Array
 from fancast.models.base.estimator import Estimator, Graph, Structure
 from fancast.models.base.floors import Floors
 from fancast.models.base.forecast_request import ForecastRequest

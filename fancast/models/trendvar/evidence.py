@@ -10,8 +10,8 @@ import xarray as xr
 from scipy.optimize import minimize
 from scipy.special import expit, log_ndtr, ndtr, ndtri
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.evidence.fitted import Fitted, fitted_count

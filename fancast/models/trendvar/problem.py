@@ -14,8 +14,8 @@ from scipy.ndimage import median_filter
 from scipy.sparse import csr_array, eye_array
 from scipy.special import ndtri
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import is_stable
 from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.base.gaps import Gaps

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import samples_of
-from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.trendvar.simulation import TrendDynamics

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from fancast.compiling.kernels import Array
 from fancast.data.frequency import in_quarters
-from fancast.inference.compiled import Array
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import rolling_sums
 

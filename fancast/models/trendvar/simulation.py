@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics, applied, samples_of, squared_responses
-from fancast.inference.compiled import Array
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import pivot_lead

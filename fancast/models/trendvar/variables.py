@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
-from fancast.inference.compiled import Array
 from fancast.models.trendvar.problem import CROSS, OWN, Problem
 from fancast.models.trendvar.sampler.state import Chain
 

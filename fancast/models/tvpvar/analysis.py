@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array, kernel
 from fancast.data.dates import locate
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_count, require_finite, warn
-from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.stability import all_stable
 from fancast.models.base.fit import Fit
 from fancast.models.base.own_units import as_trend, error_scales, trend_units, with_units

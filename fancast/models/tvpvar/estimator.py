@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.random_walks import Walker, WalkPrior
 from fancast.models.base.diagnosis import LARGEST_DIVERGENT_SHARE

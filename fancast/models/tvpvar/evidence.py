@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaincinv, ndtr
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.evidence.paths import FittedPath, FittedScales, FittedWalks

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.compiled import Array
 from fancast.inference.states.leave_one_out import leave_out_dates
 from fancast.inference.volatility.own_scale import integrated_densities, neighbours
 from fancast.models.base.gaps import Gaps

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import (
     complete_cases,
     dependent_columns,
@@ -15,7 +16,6 @@ from fancast.data.lags import (
     require_full_rank,
 )
 from fancast.errors import InputError, require_positive
-from fancast.inference.compiled import Array
 from fancast.models.base.fields import (
     Check,
     flag,

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.inference.states.random_walks import WalkPrior, walk_prior
 from fancast.models.tvpvar.prior import TVPVARPrior, regression
 

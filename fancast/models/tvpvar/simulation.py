@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array, kernel
 from fancast.forecasting.dynamics import Dynamics
-from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.linalg import cholesky
 from fancast.inference.numerics.stability import all_stable, each_stable
 from fancast.models.base.forecast_request import ForecastRequest

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln, multigammaln
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Noise
 from fancast.models.base.evidence import ModelIntegrand

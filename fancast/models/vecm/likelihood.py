@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.eigen import symmetric_eigen
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
 from fancast.models.vecm.problem import Problem, System

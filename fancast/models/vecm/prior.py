@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_finite, require_positive
-from fancast.inference.compiled import Array
 from fancast.models.base.fields import (
     FrozenMap,
     between,

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import (
     from_first_complete,
@@ -19,7 +20,6 @@ from fancast.data.frames import (
 from fancast.data.lags import dependent_columns
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.outliers import date_weights
 from fancast.models.vecm.checks import SHORTEST_SAMPLE, require_suitable

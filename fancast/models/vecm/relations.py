@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.data.frames import require_columns
 from fancast.data.lags import dependent_columns
 from fancast.errors import InputError, warn
-from fancast.inference.compiled import Array
 from fancast.models.base.fields import FrozenMap
 
 type Relation = Mapping[str, float | str]

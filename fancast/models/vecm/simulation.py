@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_count, require_finite, require_seed, warn
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.expressions import Event, as_event
 from fancast.forecasting.forecast import Forecast
-from fancast.inference.compiled import Array
 from fancast.inference.numerics.stability import each_stable
 from fancast.inference.numerics.var_paths import var_paths, var_variances
 from fancast.models.base.estimator import Estimator

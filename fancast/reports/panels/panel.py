@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import xarray as xr
 from cycler import cycler
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.plots.style import PALETTE
 
 #: Names are the user's text, so none is read as mathematics.

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 import xarray as xr
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.models.base.fit import Fit
 from fancast.reports.panels.panel import (
     Panel,

@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.special import softmax
 
 import fancast as fc
+from fancast.compiling.kernels import linking_once
 from fancast.inference.bridge.edits import find_edits
 from fancast.inference.bridge.mixed import edited_sampler
 from fancast.inference.chains import advance
 from fancast.inference.editing.linear_moves import LinearMoves
-from fancast.inference.linking import linking_once
 from replications import edited_graphs
 from tests.models.families import MODELS, sample
 from tests.models.masv.joint import Joint as MASVJoint

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import multigammaln
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.conjugate.hyperprior import Values
 from fancast.models.conjugate.problem import (
     SUMS,

@@ -1,6 +1,6 @@
 """All the coefficients together, given everything else."""
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 from fancast.models.conjugate.problem import Problem
 from fancast.models.conjugate.sampler.state import Chain

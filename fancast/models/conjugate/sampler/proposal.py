@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 
 type Density = Callable[[Array], float]
 

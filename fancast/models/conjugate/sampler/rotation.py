@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.conjugate.problem import SUMS, UNIT_ROOT, Problem, regression
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.conjugate.problem import Problem
 from fancast.models.conjugate.sampler.conditional import Conditional
 from fancast.models.conjugate.sampler.rotation import Rotation, refreshed, rotate

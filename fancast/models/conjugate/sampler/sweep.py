@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Block, Statistics, run_blocks
-from fancast.inference.compiled import Array
 from fancast.inference.states.missing_values import impute
 from fancast.models.conjugate.problem import PriorRoot, Problem, error_weights, regression
 from fancast.models.conjugate.sampler.conditional import (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.moves.ensemble import refit_guide
 from fancast.models.masv.problem import STATIONARY, Problem
 from fancast.models.masv.sampler.mean import mean_position

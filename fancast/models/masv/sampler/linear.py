@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.states.linear import Conditional, LinearStates, Readings

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.states.moving_average import (
     coefficients_from_noise,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.ensemble import candidates, choose
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import WIDTH

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.states.noisy_walk import TAPE, filter_walk, walk_gradient
 from fancast.models.masv.problem import STATIONARY, Problem

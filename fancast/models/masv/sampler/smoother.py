@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.models.masv.problem import Problem
 from fancast.models.masv.sampler.state import State, fill_gaps, shock_precisions
 

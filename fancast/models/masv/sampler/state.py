@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, element, load, store
 from fancast.inference.numerics.stability import roots_inside

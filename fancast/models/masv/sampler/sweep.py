@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from fancast.compiling.kernels import Array, inlined, kernel
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.compiled import Array, inlined, kernel
 from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.mean import update_drifting_mean, update_fixed_mean

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.states.moving_average import unfilter
 from fancast.inference.volatility.paths import update_path, update_walk
 from fancast.inference.volatility.stationary import LawPrior, update_stationary

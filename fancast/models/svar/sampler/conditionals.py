@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fancast.compiling.kernels import Array, kernel
 from fancast.data.lags import lag_matrix
-from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 from fancast.inference.numerics.lanes import WIDTH, dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower

@@ -9,7 +9,7 @@ models".
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import cholesky, invert_lower
 
 

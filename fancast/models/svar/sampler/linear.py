@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 from fancast.models.svar.problem import Problem
 from fancast.models.svar.sampler.conditionals import admissible

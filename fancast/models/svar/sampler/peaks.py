@@ -6,8 +6,8 @@ own fixed generator, so that it depends on the data alone.
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import run_blocks
-from fancast.inference.compiled import Array
 from fancast.models.svar.identification import Pattern
 from fancast.models.svar.problem import Problem
 from fancast.models.svar.sampler.contemporaneous import climb, log_density, normalise

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.data.lags import lag_matrix
-from fancast.inference.compiled import Array
 from fancast.models.svar.problem import Problem
 
 

@@ -8,7 +8,7 @@ ignore stability, which `sweep` imposes by accepting or rejecting their result.
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
 from fancast.models.trendvar.problem import CoefficientPrior
 from fancast.models.trendvar.sampler.cycle import Cycle, scaled

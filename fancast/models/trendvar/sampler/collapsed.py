@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.leapfrog import drift, kick, make_metric, ties_and_holds
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import assign, cholesky
 from fancast.inference.volatility.correlated import path_log_prior, persistence_and_variance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.inference.volatility.correlated import (

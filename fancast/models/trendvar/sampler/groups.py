@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.inference.moves.leapfrog import learnt_information
 from fancast.inference.states.constrained import Basis, change_of

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.leapfrog import make_metric, ties_and_holds
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot

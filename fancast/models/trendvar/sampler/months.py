@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.constrained import Basis, Constrained, constrain, draw_change
 from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, scores, shift, unit

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import band_product
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower

@@ -5,7 +5,7 @@ An outlier that fades slowly looks like a step in the trend, and each would hold
 
 import numpy as np
 
-from fancast.inference.compiled import kernel
+from fancast.compiling.kernels import kernel
 from fancast.inference.numerics.banded import band_product, finish_draw
 from fancast.inference.states.constrained import draw_change, integrated_product, unconstrained
 from fancast.models.trendvar.problem import OutlierPrior, TrendPrior

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.models.trendvar.problem import Problem
 from fancast.models.trendvar.sampler.collapsed import Group

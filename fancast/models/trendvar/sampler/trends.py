@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import band_product, factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.models.trendvar.problem import TrendPrior

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.truncated import move_below
 from fancast.inference.numerics.banded import band_product
 from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, shift, unit

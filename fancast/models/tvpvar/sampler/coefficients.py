@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import aligned_zeros
 from fancast.inference.numerics.linalg import assign, cholesky
 from fancast.inference.numerics.stability import all_stable

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.kalman import WalkRegression

@@ -1,6 +1,6 @@
 """The path of the coefficients, given everything else."""
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.states import kalman
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 from fancast.models.tvpvar.problem import Problem

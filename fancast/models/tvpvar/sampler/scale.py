@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.nuts import Trajectory, build_trajectory, crosses, define_target, pick
 from fancast.inference.numerics.wishart import (
     bartlett_log_prior,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.states.kalman import WalkRegression
 from fancast.inference.states.random_walks import Walker
 from fancast.models.base.gaps import Gaps

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fancast.compiling.kernels import Array, kernel
 from fancast.errors import InputError
-from fancast.inference.compiled import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, element, load, spread, store
 from fancast.models.vecm.problem import Problem, System
 from fancast.models.vecm.regression import Layout, change_column

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.compiled import Array
 from fancast.models.vecm.problem import Problem
 
 _KEY = "Standard errors in brackets. Significant at 10%: *, at 5%: **."

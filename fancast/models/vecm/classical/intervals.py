@@ -15,8 +15,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
+from fancast.compiling.kernels import Array
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.vecm import likelihood
 from fancast.models.vecm.classical.bootstrap import (
     artificial_samples,

@@ -4,9 +4,9 @@ from functools import reduce
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.errors import warn
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.vecm import likelihood
 from fancast.models.vecm.classical.bootstrap import (
     artificial_samples,

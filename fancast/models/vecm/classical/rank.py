@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.vecm.classical.bootstrap import (
     MOST_REPLICATES,
     SHOCKS,

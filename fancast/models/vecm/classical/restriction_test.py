@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import stats
 
+from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.inference.chains import single_threaded
-from fancast.inference.compiled import Array
 from fancast.models.vecm import likelihood
 from fancast.models.vecm.classical.bootstrap import (
     artificial_samples,

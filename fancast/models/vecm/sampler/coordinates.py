@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy import optimize
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.models.vecm.likelihood import canonical
 from fancast.models.vecm.regression import Layout, concentrate, unexplained
 from fancast.models.vecm.sampler.conditionals import (

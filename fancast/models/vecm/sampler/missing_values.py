@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.inference.compiled import Array, kernel
+from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import invert_lower
 from fancast.inference.states.missing_values import impute
 from fancast.models.vecm.regression import Layout, change_column, product, transposed

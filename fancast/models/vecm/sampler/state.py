@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fancast.inference.compiled import Array
+from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import Adaptation
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.regression import Layout

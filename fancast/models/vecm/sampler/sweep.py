@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.compiled import Array
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.regression import Layout
 from fancast.models.vecm.sampler.conditionals import draw_short_run, move_long_run

@@ -3,7 +3,7 @@ import subprocess
 import sys
 import time
 
-HEADER = "from fancast.inference.compiled import kernel\n"
+HEADER = "from fancast.compiling.kernels import kernel\n"
 
 
 def test_editing_a_callee_refreshes_its_cached_callers(tmp_path):
@@ -65,3 +65,18 @@ def test_a_graph_is_built_with_no_writable_home(tmp_path):
     code = "import fancast as fc; fc.preset('BVAR').build(fc.datasets.us_macro())"
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     assert not list((tmp_path / "tmp").glob("fancast-*"))
+
+
+def test_an_untested_numba_compiles_in_its_own_way_and_its_private_names_are_not_read(tmp_path):
+    code = """
+import sys, numba, numpy as np
+numba.version_info = numba.version_info._replace(short=(0, 999))
+import fancast as fc
+from fancast.inference.numerics.lanes import dot
+fc.TrendVAR, fc.MASV, fc.backtest
+print(dot(np.ones(9), 0, np.arange(9.0), 0, 9), [name for name in sys.modules if ".compiling." in name])
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed == "36.0 ['fancast.compiling.kernels']\n"
+    assert list(tmp_path.rglob("*.nbc"))

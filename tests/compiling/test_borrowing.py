@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from fancast.inference.linking import jit
+from fancast.compiling.linking import jit
 
 
 class Pair(NamedTuple):

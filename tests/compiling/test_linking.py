@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from fancast.inference import linking
+from fancast.compiling import linking
 from fancast.inference.numerics.lanes import dot
 
 
@@ -79,7 +79,7 @@ x = pt.vector()
 root = pt.linalg.cholesky(pt.outer(x, x) + np.diag([0.0, 1.0]))[:, 0]
 def run(output): print(pytensor.function([x], output, mode="NUMBA")(np.array([2.0, 1.0])))
 """
-    first = "from fancast.inference.linking import linking_once\n"
+    first = "from fancast.compiling.kernels import linking_once\n"
     first += "with linking_once(): run(root.sort().cumsum())"
     environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
     second = "run(root.cumsum().sort()); run(root.sort().cumsum())"
@@ -114,10 +114,3 @@ def test_a_kernel_lets_other_threads_run():
 def test_a_kernel_pickles_by_name():
     assert pickle.loads(pickle.dumps(dot)) is dot
     assert len(pickle.dumps(dot)) < 100
-
-
-def test_an_untested_numba_compiles_in_its_own_way(monkeypatch):
-    monkeypatch.setattr(linking, "_TESTED", ((0, 1), (0, 2)))
-    scaled, both = chain_of_calls(linking.jit)
-    assert both(np.ones(2), 1) == 14
-    assert scaled.signatures

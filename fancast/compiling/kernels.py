@@ -1,16 +1,23 @@
 """The decorator that every kernel is compiled with."""
 
-import contextlib
+import functools
 import os
 from collections.abc import Callable
-from functools import cache
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from fancast.errors import warn
-from fancast.inference.linking import jit, jitable
+
+#: The versions of numba whose private classes are known to suit. Any other compiles in its own
+#: way, which is slower and gives the same results.
+_TESTED = ((0, 62), (0, 68))
+_ADAPTED = _TESTED[0] <= numba.version_info.short <= _TESTED[1] and not numba.config.DISABLE_JIT
+if _ADAPTED:
+    from fancast.compiling import cache, linking
 
 type Array = NDArray[np.float64]
 
@@ -22,46 +29,19 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _last_edits: dict[str, float] = {}
 
 
-class _LabelledFiles:
-    """numba's cache files for one kernel, with each piece of code labelled by what it is for.
-
-    numba links callees into a cached function but only watches that function's own file. And two
-    processes that compile it at once, for different types, can give their code the same file name.
-    Code whose label does not match, or that cannot be read, is compiled again.
-    """
-
-    def __init__(self, files: Any, edited: float) -> None:
-        self.files, self.edited, self.flush = files, edited, files.flush
-
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(Exception):  # unpickling a damaged file can raise anything
-            label, code = self.files.load(key)
-            if label == (key, self.edited):
-                return code
-        return None
-
-    def save(self, key: Any, code: Any) -> None:
-        try:
-            self.files.save(key, ((key, self.edited), code))
-        except Exception:  # a full disk, or a damaged index, which is now emptied for next time
-            with contextlib.suppress(OSError):
-                self.flush()
-
-
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile `function` with numba on first use, and keep the machine code on disk if possible."""
-    compiled, edited = jit(function, **OPTIONS), _last_edit(function)
-    if compiled is not function:  # which it is under NUMBA_DISABLE_JIT
-        try:
-            compiled.enable_caching()
-        except (RuntimeError, OSError):
-            _warn_uncached()
-        else:
-            compiled._cache._cache_file = _LabelledFiles(compiled._cache._cache_file, edited)
-    return compiled
+    try:
+        if not _ADAPTED:
+            return numba.njit(nogil=True, cache=True, **OPTIONS)(function)
+        return cache.labelled(linking.jit(function, **OPTIONS), _last_edit(function))
+    except (RuntimeError, OSError):
+        _warn_uncached()
+        jit = linking.jit if _ADAPTED else functools.partial(numba.njit, nogil=True)
+        return jit(function, **OPTIONS)
 
 
-@cache
+@functools.cache
 def _warn_uncached() -> None:
     warn(
         "There is no folder in which to keep compiled code, so every run will compile again, for "
@@ -75,7 +55,13 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     For code whose meaning depends on the caller, such as NUTS on the caller's target.
     """
     _last_edit(function)
-    return jitable(function, **OPTIONS)
+    jitable = linking.jitable if _ADAPTED else numba.extending.register_jitable
+    return jitable(**OPTIONS)(function)
+
+
+def linking_once() -> AbstractContextManager[None]:
+    """A context in which anything, such as a PyMC graph, is compiled and linked as kernels are."""
+    return linking.linking_once() if _ADAPTED else nullcontext()
 
 
 def _last_edit(function: Callable[..., Any]) -> float:

@@ -3,7 +3,7 @@
 numba counts a reference to every array in a named tuple whenever the tuple is passed on, and to an
 array whenever it is read from one. Our kernels pass tuples of a dozen arrays, so much of their code
 would be counting. It is needless: a caller holds each argument until the call returns, and a
-tuple's fields cannot change. See `linking` for the versions of numba with which this is used.
+tuple's fields cannot change.
 """
 
 from collections import Counter

@@ -3,9 +3,6 @@
 Left alone, numba optimises every function and generates its machine code, and then does both again
 inside each caller, at every depth. Here only a kernel that Python calls gets machine code. What it
 calls, numba's own helpers included, is kept as LLVM's intermediate code until then.
-
-That needs numba's private classes, so any version of numba outside `_TESTED` compiles in its own
-way. The results are the same.
 """
 
 import gc
@@ -17,10 +14,9 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, registry, types
 
-from fancast.inference.borrowing import borrowing
-from fancast.inference.generators import reading_capsules
+from fancast.compiling.borrowing import borrowing
+from fancast.compiling.generators import reading_capsules
 
-_TESTED = ((0, 62), (0, 68))
 #: How numba's symbols start: a function, the variable that each has, and an entry from Python.
 _FUNCTION, _ENVIRONMENT, _PYTHON_ENTRY = "_ZN", "_ZN08NumbaEnv", "_ZN7cpython"
 _VARIABLE = '@"{}" = common global ptr null'
@@ -89,9 +85,6 @@ class _Library(codegen.JITCodeLibrary):
 @contextmanager
 def linking_once() -> Iterator[None]:
     """Whatever numba compiles in this context, such as a PyMC graph, is treated in this way too."""
-    if not _is_tested():
-        yield
-        return
     generator = registry.cpu_target.target_context.codegen()
     _contexts.append(None)
     generator._library_class = _Library
@@ -159,17 +152,9 @@ class _Outer(registry.CPUDispatcher):
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """`numba.njit`, without the interpreter's lock."""
-    if numba.config.DISABLE_JIT or not _is_tested():
-        return numba.njit(nogil=True, **options)(function)
     return _Outer(function, options)
 
 
-def jitable(function: Callable[..., Any], **options: Any) -> Any:
+def jitable(**options: Any) -> Any:
     """`numba.extending.register_jitable`: Python calls the function itself."""
-    if _is_tested():
-        options |= {"pipeline_class": _InnerCompiler}
-    return numba.extending.register_jitable(**options)(function)
-
-
-def _is_tested() -> bool:
-    return _TESTED[0] <= numba.version_info.short <= _TESTED[1]
+    return numba.extending.register_jitable(pipeline_class=_InnerCompiler, **options)
