@@ -74,7 +74,8 @@ numba.version_info = numba.version_info._replace(short=(0, 999))
 import fancast as fc
 from fancast.inference.numerics.lanes import dot
 fc.TrendVAR, fc.MASV, fc.backtest
-print(dot(np.ones(9), 0, np.arange(9.0), 0, 9), [name for name in sys.modules if ".compiling." in name])
+print(dot(np.ones(9), 0, np.arange(9.0), 0, 9), end=" ")
+print([name for name in sys.modules if ".compiling." in name])
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
