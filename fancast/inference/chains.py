@@ -3,8 +3,7 @@
 import os
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from functools import cache
-from threading import Event
+from threading import Event, Lock
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -76,14 +75,32 @@ def read_samples(idata: Any, names: Collection[str]) -> Samples:
     )
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneThread:
+    """BLAS's limit is the whole process's, so the first thread in sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.holders = Lock(), 0
+        self.blas = ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.holders:
+                self.limit = self.blas.limit(limits=1)
+            self.holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.holders -= 1
+            if not self.holders:
+                self.limit.restore_original_limits()
 
 
-def single_threaded() -> Any:
+_ONE_THREAD = _OneThread()
+
+
+def single_threaded() -> _OneThread:
     """A context in which BLAS uses one thread: on small matrices, more make it slower."""
-    return _thread_pools().limit(limits=1)
+    return _ONE_THREAD
 
 
 def available_cores() -> int:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -17,10 +18,12 @@ import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fancast as fc
 from fancast.errors import warn
 from fancast.evaluation.backtesting import workers
+from fancast.inference.chains import single_threaded
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
@@ -129,6 +132,34 @@ def test_so_it_does_on_a_cluster_which_blames_all_that_the_worker_held():
     ):
         record = run(Crashing(), executor=client)
     assert record.fits.query("failed")["origin"].astype(str).tolist() == ["1969Q1"]
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_until_the_last_of_overlapping_holders_leaves():
+    with threadpool_limits(2, "blas"):
+        first, second = contextlib.ExitStack(), contextlib.ExitStack()
+        first.enter_context(single_threaded())
+        second.enter_context(single_threaded())
+        first.close()
+        assert blas_threads() == {1}
+        second.close()
+        assert blas_threads() == {2}
+
+
+def test_a_backtest_on_threads_leaves_the_process_as_it_was(expected):
+    def state():
+        handler, streams = signal.getsignal(signal.SIGINT), (sys.stdout, sys.stderr)
+        return blas_threads(), dict(os.environ), list(warnings.filters), handler, streams
+
+    with threadpool_limits(2, "blas"):
+        before, threads = state(), set(threading.enumerate())
+        with ThreadPoolExecutor(3) as pool:
+            assert_same(run(executor=pool, workers=3, progress=True), expected)
+        assert state() == before
+        assert set(threading.enumerate()) <= threads
 
 
 class Losing(ThreadPoolExecutor):
