@@ -110,8 +110,17 @@ def test_readings_are_weighed_against_a_model_by_the_noise_in_their_record():
         forecast = fit.forecast(given=given, seed=1, paths_per_draw=10)
         return (forecast.mean("y") - fit.forecast(5, seed=1, paths_per_draw=10).mean("y")).iloc[0]
 
-    assert 0 < pull(noisy) < pull(table) / 2 < 0.6
-    assert pull(table, measured=False) == pytest.approx(2, abs=0.15)
+    assert 0 < pull(noisy, measured=True) < pull(table, measured=True) / 2 < 0.6
+    assert pull(table) == pytest.approx(2, abs=0.15)
+
+
+def test_a_survey_that_knows_what_the_model_does_leaves_its_bands_as_wide_as_the_true_errors():
+    table, outturns = record(800)
+    data = outturns.iloc[:-1].to_frame()
+    options = {"sampler": "direct", "seed": 1, "check": False, "log_likelihood": False}
+    fit = fc.MASV(fc.AR(1), 0, "constant").fit(data, 300, 20, 1, **options)
+    forecast = fit.forecast(given=fc.as_readings(table, data), seed=1, paths_per_draw=20)
+    np.testing.assert_allclose(forecast.std("y"), np.diag(true_covariance()) ** 0.5, rtol=0.08)
 
 
 @pytest.mark.parametrize(

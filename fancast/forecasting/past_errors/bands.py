@@ -126,7 +126,7 @@ def _note(name: str, track: Track) -> str:
 
 
 def as_readings(
-    forecasts: Tables, outturns: pd.DataFrame | pd.Series, *, measured: bool = True
+    forecasts: Tables, outturns: pd.DataFrame | pd.Series, *, measured: bool = False
 ) -> dict[str, Around]:
     """The latest of a survey's point forecasts, with the noise in their record, for ``given=``.
 
@@ -135,9 +135,10 @@ def as_readings(
     forecasts, outturns
         As in `from_past_errors`, whose errors give the noise. Interpolated steps are left free.
     measured : bool
-        As in `Around`. If True, the model weighs the survey against its own view. Errors that are
-        correlated across steps are not separate pieces of news, so each variance is multiplied by
-        the sum of its step's positive correlations. If False, the survey overrules the model.
+        As in `Around`. By default the variable gets the survey's mean and the spread of its errors.
+        If True, the model weighs the survey against its own view, which is right only if their
+        errors are independent: shared surprises make the bands too narrow. Each variance is then
+        multiplied by the sum of its step's positive correlations, so that news counts once.
 
     Returns
     -------
