@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.core import indexing
 
 from fancast.compiling.kernels import Array
 from fancast.data.memory import require_memory
+from fancast.forecasting.deferred import in_parts
 from fancast.inference.chains import single_threaded
 from fancast.models.conjugate.estimator import SEED, ConjugateVAREstimator
 from fancast.models.conjugate.sampler.conditional import draw_impact
@@ -25,31 +25,30 @@ from fancast.saving.netcdf import dates_as_text
 type ByDraw = Callable[[xr.Dataset], Iterable[Array]]
 
 
-class _Deferred(xr.backends.BackendArray):
-    """An array, (chain, draw, *shape), in the form that xarray reads lazily."""
+def _computed(by_draw: ByDraw, stored: xr.Dataset, sizes: dict[str, int], key: Any) -> Array:
+    """Part of a variable, (chain, draw, ...)."""
+    chosen = [np.arange(size)[part] for size, part in zip(sizes.values(), key, strict=True)]
+    chains, draws, *within = (np.atleast_1d(each) for each in chosen)
+    shape = len(chains) * len(draws), *map(len, within)
+    require_memory(
+        np.prod(shape, dtype=float),
+        f"Reading this for {shape[0]:,} draws",
+        "Select some draws or equations first, or fit with fewer draws.",
+    )
+    result, part = np.empty(shape), stored.isel(chain=chains, draw=draws)
+    with single_threaded():
+        for values, whole in zip(result, by_draw(part), strict=True):
+            values[:] = whole[key[2]][..., *key[3:]].reshape(values.shape)
+    return result.reshape([size for each in chosen for size in np.shape(each)])
 
-    def __init__(self, by_draw: ByDraw, stored: xr.Dataset, shape: Iterable[int]) -> None:
-        self.by_draw, self.stored = by_draw, stored
-        self.shape, self.dtype = (*stored[SEED].shape, *shape), np.dtype(float)
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._computed)
-
-    def _computed(self, key: tuple[Any, ...]) -> Array:
-        chosen = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        chains, draws, *within = (np.atleast_1d(each) for each in chosen)
-        shape = len(chains) * len(draws), *map(len, within)
-        require_memory(
-            np.prod(shape, dtype=float),
-            f"Reading this for {shape[0]:,} draws",
-            "Select some draws or equations first, or fit with fewer draws.",
-        )
-        result, part = np.empty(shape), self.stored.isel(chain=chains, draw=draws)
-        with single_threaded():
-            for values, whole in zip(result, self.by_draw(part), strict=True):
-                values[:] = whole[key[2]][..., *key[3:]].reshape(values.shape)
-        return result.reshape([size for each in chosen for size in np.shape(each)])
+def _by_draw(
+    by_draw: ByDraw, stored: xr.Dataset, labels: dict[str, Any], kept: bool = False
+) -> xr.DataArray:
+    sizes = {name: stored.sizes[name] for name in ("chain", "draw")}
+    sizes |= {dim: len(each) for dim, each in labels.items()}
+    read = partial(_computed, by_draw, stored, sizes)
+    return xr.DataArray(in_parts(read, sizes, kept=kept), labels)
 
 
 def _parameter(estimator: ConjugateVAREstimator, name: str, stored: xr.Dataset) -> Iterator[Array]:
@@ -66,11 +65,7 @@ def with_parameters(estimator: ConjugateVAREstimator, stored: xr.Dataset) -> xr.
     variables = {}
     for name in PARAMETERS:
         labels = {dim: estimator.coords[dim] for dim in estimator.dims[name]}
-        array = _Deferred(partial(_parameter, estimator, name), stored, map(len, labels.values()))
-        dims = ("chain", "draw", *labels)
-        variables[name] = xr.DataArray(
-            xr.Variable(dims, indexing.LazilyIndexedArray(array)), labels
-        )
+        variables[name] = _by_draw(partial(_parameter, estimator, name), stored, labels)
     return stored.assign(variables)
 
 
@@ -84,7 +79,6 @@ def deferred_log_likelihood(estimator: ConjugateVAREstimator, stored: xr.Dataset
     """The group of `Fit.add_log_likelihood`, which is kept once it has been read whole."""
     observed = estimator.observed
     covered = observed.notna().any(axis=1).to_numpy() & observed.index.isin(estimator.counted)
-    array = _Deferred(partial(_log_likelihood, estimator, covered), stored, [int(covered.sum())])
-    values = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(array))
-    labels = {**stored[["chain", "draw"]].coords, "date": observed.index[covered]}
-    return dates_as_text(xr.Dataset({"y": (("chain", "draw", "date"), values)}, labels))
+    by_draw = partial(_log_likelihood, estimator, covered)
+    values = _by_draw(by_draw, stored, {"date": observed.index[covered]}, kept=True)
+    return dates_as_text(xr.Dataset({"y": values}, stored[["chain", "draw"]].coords))
