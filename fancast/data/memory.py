@@ -11,11 +11,17 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def available_memory() -> int:
-    """Bytes that this process can expect to allocate, allowing for a container's limit."""
+    """Bytes that this process can expect to allocate, within any container or ``ulimit``."""
     available = psutil.virtual_memory().available
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             available = min(available, int(Path(path).read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):  # the systems that enforce these
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                available = min(available, max(limit - size, 0))
     return available
 
 
