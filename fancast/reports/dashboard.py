@@ -14,7 +14,8 @@ from fancast.reports.panels.panel import STYLE
 from fancast.reports.panels.predictions import predictive_panels
 from fancast.reports.panels.priors import prior_panels
 from fancast.reports.parts import rendered
-from fancast.saving.files import FilePath, replacing
+from fancast.saving.files import FilePath
+from fancast.saving.pages import write_page
 
 _FEWEST_DRAWS = 100
 
@@ -36,8 +37,7 @@ class Dashboard:
 
     def save(self, path: FilePath) -> None:
         """Write the page, replacing `path` once it is whole."""
-        with replacing(path) as temporary:
-            temporary.write_text(self.html, encoding="utf-8")
+        write_page(self.html, path)
 
     def __repr__(self) -> str:
         return "\n".join(f"{title}: {finding}" for title, finding in self.findings.items())

@@ -36,7 +36,8 @@ from fancast.reports.series import own_dates, series_section
 from fancast.reports.shocks import shock_tables, shocks_section
 from fancast.reports.track_record import record_section, require_scores
 from fancast.reports.years import year_table, years_as_text
-from fancast.saving.files import FilePath, replacing
+from fancast.saving.files import FilePath
+from fancast.saving.pages import write_page
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 _LIBRARIES = ("fancast", "pymc", "numba", "numpy", "scipy", "pandas")
@@ -479,5 +480,4 @@ def report(
         freq=freq,
         **rounds,
     ).html()
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    write_page(page, path)

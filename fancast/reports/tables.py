@@ -1,5 +1,6 @@
 """Tables as CSV files and workbooks, with users' text kept as text."""
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a sheet for each table. Text is stored as text, never as a formula or a link."""
     import xlsxwriter
 
-    with xlsxwriter.Workbook(path, {"nan_inf_to_errors": True}) as book:
+    content = io.BytesIO()  # on a full disk, xlsxwriter would leave its temporary files behind
+    with xlsxwriter.Workbook(content, {"nan_inf_to_errors": True, "in_memory": True}) as book:
         bold, number = book.add_format({"bold": True}), book.add_format({"num_format": "0.000"})
         for name, table in tables.items():
             sheet, cells = book.add_worksheet(name), flat(table)
@@ -45,3 +47,4 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
                         sheet.write_number(row, column, value, number)
             sheet.freeze_panes(1, 0)
             sheet.autofit()
+    path.write_bytes(content.getvalue())

@@ -1,15 +1,49 @@
 """Writing files whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from fancast.errors import InputError
 
 type FilePath = str | os.PathLike[str]
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+#: The endings that promise a format.
+_FORMATS = {
+    *(".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet", ".json", ".toml", ".nc"),
+    *(".html", ".pdf", ".docx", ".png", ".svg", ".py", ".ipynb"),
+}
+
+
+def require_own_file(path: FilePath, kind: str, suffix: str, holds: Callable[[Path], bool]) -> None:
+    """Refuse to write a `kind` over a file that `holds` none, or with another format's ending."""
+    target = Path(path).expanduser()
+    with _writing(target):
+        if target.exists() and not (
+            target.is_file() and (not target.stat().st_size or holds(target))
+        ):
+            raise InputError(
+                f"Cannot write {target}: it exists, and is not a fancast {kind}. Choose another "
+                "name, or delete it first."
+            )
+    if target.suffix.lower() in _FORMATS - {suffix}:
+        raise InputError(
+            f"A {kind} cannot be written as {target.suffix}. Name it {target.stem}{suffix}."
+        )
+
+
+@contextlib.contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = " Free some space, or write elsewhere." if error.errno in _NO_ROOM else ""
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.{remedy}") from error
 
 
 @contextlib.contextmanager
@@ -18,11 +52,10 @@ def replacing(path: FilePath) -> Iterator[Path]:
     target = Path(path).expanduser()
     temporary = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        temporary.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
+        with _writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            temporary.replace(target)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -47,6 +80,11 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
 
     def earlier() -> list[Path]:
         found = [folder / name for name in files if (folder / name).exists()]
+        if found and not any(file.suffix in (".nc", ".html") for file in found):
+            raise InputError(
+                f"{folder} holds {found[0].name} but no earlier run, and a run would replace that "
+                "file. Move it, or choose another --out."
+            )
         if found and not overwrite:
             raise InputError(
                 f"{folder} already holds {found[0].name} from an earlier run. Choose another "
@@ -57,24 +95,10 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
     earlier()
     existed, staging = folder.exists(), folder / f".partial-{uuid.uuid4().hex}"
     try:
-        staging.mkdir(parents=True)
-        yield staging
-        try:
-            _swap(earlier(), list(staging.iterdir()), folder)
-        except (OSError, InputError) as error:
-            kept = staging.rename(unused_folder(str(folder / "new")))
-            cause = str(error)
-            if isinstance(error, OSError):
-                name = Path(error.filename or folder).name
-                cause = (
-                    f"Cannot replace {name} in {folder}: {error.strerror or error}. Is it open in "
-                    "another program?"
-                )
-            raise InputError(
-                f"{cause} The earlier results are as they were, and the new ones are in {kept}."
-            ) from error
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+        with _writing(folder):
+            staging.mkdir(parents=True)
+            yield staging
+            _publish(staging, earlier)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
         if not existed:
@@ -82,20 +106,40 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
                 folder.rmdir()
 
 
+def _publish(staging: Path, earlier: Callable[[], list[Path]]) -> None:
+    """Move results up out of `staging`, or else keep them in a subfolder."""
+    folder = staging.parent
+    try:
+        _swap(earlier(), list(staging.iterdir()), folder)
+    except (OSError, InputError) as error:
+        kept = staging.rename(unused_folder(str(folder / "new")))
+        cause = str(error)
+        if isinstance(error, OSError):
+            name = Path(error.filename or folder).name
+            cause = (
+                f"Cannot replace {name} in {folder}: {error.strerror or error}. Is it open in "
+                "another program?"
+            )
+        raise InputError(
+            f"{cause} The earlier results are as they were, and the new ones are in {kept}."
+        ) from error
+
+
 def _swap(old: Sequence[Path], new: Sequence[Path], folder: Path) -> None:
     """Put all the `new` files in `folder` in place of all the `old`, or change nothing."""
     aside = folder / f".earlier-{uuid.uuid4().hex}"
-    aside.mkdir()
     moves = [(file, aside / file.name) for file in old]
     moves += [(file, folder / file.name) for file in new]
-    done: list[tuple[Path, Path]] = []
+    begun: list[tuple[Path, Path]] = []
+    aside.mkdir()
     try:
         for source, target in moves:
+            begun.append((source, target))
             source.replace(target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
+        for source, target in reversed(begun):
+            if not source.exists():  # the last may or may not have moved
+                target.replace(source)
         aside.rmdir()
         raise
     shutil.rmtree(aside, ignore_errors=True)

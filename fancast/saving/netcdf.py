@@ -1,16 +1,19 @@
 """Saved fits and forecasts: NetCDF trees with a format version."""
 
+import io
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import h5py
 import pandas as pd
 import xarray as xr
 
+from fancast.data.memory import require_memory
 from fancast.errors import InputError
-from fancast.saving.files import FilePath, replacing
+from fancast.saving.files import FilePath, replacing, require_own_file
 
 #: Raise this, and add a step to `migrations`, whenever what is saved changes its meaning.
 FORMAT_VERSION = 3
@@ -66,8 +69,24 @@ def _compression(variable: xr.Variable) -> dict[str, Any]:
     return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks[::-1])}
 
 
+def _holds(kind: str, path: Path) -> bool:
+    """Whether a file is a saved `kind`, or is NetCDF too damaged to be anything."""
+    with path.open("rb") as file:
+        try:
+            with h5py.File(file) as opened:
+                return opened.attrs.get("fancast_kind") == kind
+        except OSError:
+            file.seek(0)
+            return file.read(4) == b"\x89HDF"
+
+
 def write_tree(tree: xr.DataTree, path: FilePath, kind: str) -> None:
-    """Save `tree` as a fancast object of `kind`."""
+    """Save `tree` as a fancast object of `kind`.
+
+    The file is made in memory, because HDF5 crashes the process after a write that fails.
+    """
+    require_own_file(path, kind, ".nc", partial(_holds, kind))
+    require_memory(tree.nbytes / 8, f"Saving this {kind}", "Free some, and save it again.")
     stored = tree.map_over_datasets(dates_as_text)
     stored.attrs = {
         **tree.attrs,
@@ -83,8 +102,10 @@ def write_tree(tree: xr.DataTree, path: FilePath, kind: str) -> None:
         }
         for group in stored.subtree
     }
+    content = io.BytesIO()
+    stored.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with replacing(path) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        temporary.write_bytes(content.getvalue())  # Python 3.12 can crash on `getbuffer`
 
 
 def read_tree(path: FilePath) -> xr.DataTree:
