@@ -477,3 +477,6 @@ def main() -> None:
         except fc.InputError as error:
             typer.echo(f"Error: {advice(str(error))}", err=True)
             sys.exit(1)
+        except MemoryError:
+            typer.echo("Error: Memory ran out. Use fewer draws, chains or series.", err=True)
+            sys.exit(1)

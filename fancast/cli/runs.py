@@ -18,6 +18,7 @@ from fancast.evaluation.backtesting.run import backtest
 from fancast.evaluation.uncertainty import uncertainty_sources
 from fancast.forecasting.expressions import as_expression
 from fancast.forecasting.forecast import Forecast
+from fancast.inference.interrupts import safely_interrupted
 from fancast.models.base.fit import Fit
 from fancast.models.preparation.choices import prepare
 from fancast.plots import style
@@ -43,6 +44,7 @@ RUN_FILES = (
     "identified.nc",
     "forecast.nc",
     "track_record.nc",
+    "diagnostics.html",  # which `fancast dashboard` adds, and a new fit outdates
     *(f"{name}.csv" for name in _CSV_TABLES),
 )
 BACKTEST_FILES = ("scores.csv", "summary.csv", "fits.csv", "record.nc", "pits.png", "gains.png")
@@ -106,7 +108,7 @@ def run_plan(
     ):
         raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
     previous = plan.rehearse()
-    with output_folder(out, RUN_FILES, overwrite) as folder:
+    with output_folder(out, RUN_FILES, overwrite) as folder, safely_interrupted():
         estimator = plan.model._bind(plan.data)
         fit = None if saved is None else _reuse(saved, plan)
         if fit is not None or not progress:  # otherwise, fitting says these
@@ -121,6 +123,8 @@ def run_plan(
         try:
             report = _write_results(plan, fit, folder, notes, previous, record, advice)
         except InputError as error:
+            if isinstance(error.__cause__, OSError):  # which `output_folder` explains
+                raise error.__cause__ from None
             if saved is None:  # the fit may have taken long, and is not at fault
                 saved = unused_folder(f"{out}-unfinished") / "fit.nc"
                 fit.save(saved)
@@ -261,7 +265,11 @@ def run_backtest(
     **options: Any,
 ) -> Record:
     """Backtest and write `BACKTEST_FILES`. Plots set the first variable against the last model."""
-    with output_folder(out, BACKTEST_FILES, overwrite) as folder, _cluster(scheduler) as client:
+    with (
+        output_folder(out, BACKTEST_FILES, overwrite) as folder,
+        _cluster(scheduler) as client,
+        safely_interrupted(),
+    ):
         record = backtest(models, data, executor=client, **options)
         if record.scores.empty:
             raise InputError(

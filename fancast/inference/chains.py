@@ -1,8 +1,9 @@
 """What a compiled sampler offers, and a loop that runs it with no PyMC."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from threading import Event, Lock
 from typing import Any, NamedTuple, Protocol
 
@@ -98,9 +99,14 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
-def single_threaded() -> _OneThread:
-    """A context in which BLAS uses one thread: on small matrices, more make it slower."""
-    return _ONE_THREAD
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """The context in which kernels run: `safely_interrupted`, and with one thread for BLAS.
+
+    On small matrices, more threads make it slower.
+    """
+    with safely_interrupted(), _ONE_THREAD:
+        yield
 
 
 def available_cores() -> int:
@@ -165,16 +171,6 @@ class Store:
                 store[name][chain, self.held[chain] : self.held[chain] + count] = value
         self.held[chain] += count
 
-    def complete(self) -> Samples:
-        """Everything or, after an interrupt, the most draws that chains of one length can give."""
-        if min(self.held) == self.shape[1]:
-            return self.samples
-        held = np.array(self.held)
-        length = max(held, key=lambda length: length * (held >= length).sum())
-        return Samples(
-            *({k: v[held >= length, :length] for k, v in part.items()} for part in self.samples)
-        )
-
 
 def run_directly(
     sampler: Sampler,
@@ -209,12 +205,7 @@ def run_directly(
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
     bar = sampling_bar(schedule.sweeps, progress)
-    with (
-        single_threaded(),
-        safely_interrupted(),
-        bar as count_sweeps,
-        ThreadPoolExecutor(threads) as pool,
-    ):
+    with single_threaded(), bar as count_sweeps, ThreadPoolExecutor(threads) as pool:
         try:
             if threads == 1:
                 for chain in chains:

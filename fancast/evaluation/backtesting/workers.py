@@ -1,7 +1,8 @@
 """Running refits in this process, on local processes or on a cluster, and in bounded memory."""
 
-import multiprocessing
+import multiprocessing.connection
 import os
+import signal
 import sys
 import threading
 from collections import deque
@@ -23,21 +24,33 @@ import cloudpickle
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.refit import CODE, Outcome, Refit, failure, run_refit
 from fancast.evaluation.backtesting.store import Store
+from fancast.inference.interrupts import safely_interrupted
 
 QUEUED_PER_WORKER = 8
 _MOST_ON_WINDOWS = 61  # processes in one pool
 _PATIENCE = 1.0  # seconds between looks at whether a cluster is still there
+_refitting = threading.Event()  #: set in a local worker, unless it is idle or sending a result
 
 
-def _end_with_parent() -> None:
-    """Keep a killed backtest from leaving its workers behind."""
+def _follow_parent(unwanted: Any) -> None:
+    """Make a local worker end when the backtest is killed, or writes to the pipe `unwanted`."""
 
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+    def watch(parent: Any) -> None:
+        multiprocessing.connection.wait([parent.sentinel, unwanted])
+        while parent.is_alive() and not _refitting.wait(_PATIENCE):
+            pass  # the pool would wait for ever for the rest of a result that was half sent
+        os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _run_locally(payload: bytes) -> Outcome:
+    _refitting.set()
+    try:
+        return run_refit(payload)
+    finally:
+        _refitting.clear()
 
 
 def _was_dropped(future: Future[Outcome]) -> bool:
@@ -86,12 +99,16 @@ class Workers:
     def _submit(self, payload: bytes) -> Future[Outcome]:
         future: Future[Outcome] = Future()
         if self.executor is None and (self.count == 1 or multiprocessing.current_process().daemon):
-            future.set_result(run_refit(payload))
+            with safely_interrupted():  # or one that became an error would be a failed refit
+                future.set_result(run_refit(payload))
             return future
         if self.executor is None:
-            self.executor = ProcessPoolExecutor(self.count, initializer=_end_with_parent)
+            self.unwanted = multiprocessing.Pipe(duplex=False)
+            self.executor = ProcessPoolExecutor(
+                self.count, initializer=_follow_parent, initargs=(self.unwanted[0],)
+            )
         try:
-            return self.executor.submit(run_refit, payload)
+            return self.executor.submit(_run_locally if self.owned else run_refit, payload)
         except Exception as error:  # each kind of executor refuses work in its own way
             if not self.owned:
                 raise self._gone() from error
@@ -151,6 +168,7 @@ class Workers:
 
     def _close(self) -> None:
         if self.owned and self.executor:
+            self.unwanted[1].send(None)
             self.executor.shutdown(cancel_futures=True)
             self.executor = None
 

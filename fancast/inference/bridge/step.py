@@ -85,6 +85,7 @@ class CompiledStep(BlockedStep):
         self.state = self.sampler.start(self.rng, self.schedule.tune)
         self.batches = batches(self.schedule.tune, tune) if tune else []
 
+    @safely_interrupted()
     def step(self, point: Mapping[str, Array]) -> tuple[dict[str, Array], list[dict[str, Any]]]:
         """Advance the chain by one batch of warm-up or one kept draw."""
         sweeps = self.batches.pop() if self.batches else self.schedule.thin
@@ -118,6 +119,7 @@ class _BatchedStep(CompiledStep):
         super().setup_chain(rng, tune, draws)
         self.counts = batches(self.schedule.draws, draws)
 
+    @safely_interrupted()
     def step(self, point: Mapping[str, Array]) -> tuple[dict[str, Array], list[dict[str, Any]]]:
         if self.batches:
             batch = _Batch(self.batches.pop())
@@ -170,12 +172,19 @@ def _step_through(
     if multiprocessing.current_process().daemon:  # such a process may have no children
         cores = 1
     counts = step.schedule._replace(draws=steps, tune=min(step.schedule.tune, BATCHES))
-    with safely_interrupted(), sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
-        options = {
-            "callback": lambda trace, draw: count_sweeps(record(draw)),
-            "mp_ctx": start_method,
-        }
-        return _sample(graph, names, counts, seed, cores, False, step=step, **options)
+    left = counts.chains * (counts.tune + counts.draws)
+
+    def callback(trace: Any, draw: Any) -> None:
+        nonlocal left
+        count_sweeps(record(draw))
+        left -= 1
+
+    with sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
+        options = {"step": step, "callback": callback, "mp_ctx": start_method}
+        idata = _sample(graph, names, counts, seed, cores, False, **options)
+    if left:  # PyMC has caught an interrupt that came with no signal, as from a debugger
+        raise KeyboardInterrupt
+    return idata
 
 
 def run_compiled(graph: pm.Model, sampler: Sampler, schedule: Schedule, *options: Any) -> Samples:
@@ -196,7 +205,7 @@ def run_compiled(graph: pm.Model, sampler: Sampler, schedule: Schedule, *options
         step = _BatchedStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
         traced = [graph.free_RVs[0].name]  # PyMC needs one
         _step_through(graph, step, traced, min(schedule.draws, BATCHES), record, *options)
-    return store.complete()
+    return store.samples
 
 
 def run_edited(

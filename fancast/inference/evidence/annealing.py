@@ -22,6 +22,7 @@ from scipy.special import expit, logsumexp
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
+from fancast.inference.interrupts import heed_interrupt
 
 type Noise = Mapping[str, Array]
 
@@ -157,6 +158,7 @@ def _log_integral(
     began, batches = time.monotonic(), [_plain(rng, integrand, _FEWEST_DRAWS)]
     patience = began + (end - began) / 5
     while True:
+        heed_interrupt()
         plain = np.hstack(batches)
         direct, live = log_mean(plain[1]), log_mean(np.log(np.isfinite(plain[0])))
         even = 1 / (1 + plain.shape[1] * direct.error**2) >= integrand.least_share
@@ -203,6 +205,7 @@ def _lengthened(
 ) -> LogEstimate:
     powers, runs = np.linspace(0, 1, 31) ** 4, []
     while True:
+        heed_interrupt()
         began, steps = time.monotonic(), len(powers) - 1
         logs, spreads = _run(rng, integrand, powers)
         runs.append(logs)

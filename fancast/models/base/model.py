@@ -22,6 +22,7 @@ from fancast.errors import (
     warn,
 )
 from fancast.inference.chains import Schedule, available_cores
+from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import compilation_notice
 from fancast.models.base.cautions import Expectations, NamedDates, cautions
 from fancast.models.base.editing import (
@@ -329,7 +330,7 @@ class Model[F: Fit](Specification, _Declared, ABC):
             print(summary, file=sys.stderr)
         run = Run(sampler, schedule, seed, cores, progress, start_method)
         settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
-        with compilation_notice(progress), linking_once():
+        with safely_interrupted(), compilation_notice(progress), linking_once():
             if edits is None:
                 tree = to_datatree(estimator, sample(estimator, run), settings)
             else:

@@ -6,7 +6,6 @@ import xarray as xr
 import fancast as fc
 from fancast.inference.bridge.step import CompiledStep, run_compiled, run_edited
 from fancast.inference.chains import Schedule
-from fancast.models.tvpvar.estimator import TVPVAREstimator
 
 MODEL = fc.TVPVAR(lags=1)._as_given()
 
@@ -47,19 +46,3 @@ def test_batches_keep_the_draws_that_the_graph_gives_step_by_step(us):
         assert set(ours) == set(theirs)
         for name in ours:
             np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-9)
-
-
-@pytest.mark.parametrize(("sweeps", "kept"), [(22, (2, 10)), (7, (1, 7))])
-def test_an_interrupt_keeps_the_most_draws_of_one_length(us, monkeypatch, sweeps, kept):
-    options = {"draws": 10, "tune": 0, "thin": 1, "cores": 1}
-    whole, original = fit(us, **options).posterior, TVPVAREstimator.draw
-    left = iter(range(sweeps))
-
-    def draw(self, state):
-        if next(left, None) is None:
-            raise KeyboardInterrupt
-        return original(self, state)
-
-    monkeypatch.setattr(TVPVAREstimator, "draw", draw)
-    expected = whole.isel(chain=slice(kept[0]), draw=slice(kept[1]))
-    xr.testing.assert_equal(fit(us, **options).posterior, expected)
