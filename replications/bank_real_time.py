@@ -1,7 +1,8 @@
 """The demo's UK model and a pool, in real time, against the Bank of England and its own models.
 
 Each round from 2015Q1 to 2025Q3 sees the data as the Bank then had them. Step 1 is the round's own
-quarter. Outturns are the latest. This needs the extra ``uk``, and no other data.
+quarter. Outturns are the Bank's latest vintage, since its first values are mostly its own
+estimates. This needs the extra ``uk``, and no other data.
 """
 
 import argparse

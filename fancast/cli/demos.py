@@ -112,9 +112,9 @@ def _uk(drifting: bool, horizon: int) -> Plan:
         f"projection, from the report of {paths.index[0]}. In the other fans and the events, its "
         "paths are re-weighted so that the median of inflation follows that projection. "
         f"{_RECESSION}",
-        "Data: the Office for National Statistics and the Bank of England, from the Bank's package "
-        f"forecast_evaluation. Values for {data.index[-1]} can be the Bank's estimates. These fans "
-        "are not the Bank's.",
+        "Data: the Bank of England's, from its package forecast_evaluation. They are built on the "
+        "Office for National Statistics' figures, but recent values, above all those for "
+        f"{data.index[-1]}, can be the Bank's own estimates. These fans are not the Bank's.",
     ]
     return Plan(
         model,

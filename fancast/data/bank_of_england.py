@@ -1,7 +1,8 @@
 """UK vintages and the Bank of England's projections, from its package ``forecast_evaluation``.
 
-The package is by James Hurley, Paul Labonne and Harry Li, under the MIT licence; its outturns are
-the Office for National Statistics'. Its files are read in place, since importing it is slow.
+The package is by James Hurley, Paul Labonne and Harry Li, under the MIT licence. Its vintages are
+the Bank's working data at each forecast, and not the Office for National Statistics' releases,
+though it labels them "ons". Its files are read in place, since importing it is slow.
 """
 
 from collections.abc import Sequence
@@ -79,8 +80,9 @@ def _one(levels: dict[pd.Period, pd.DataFrame], vintage: object) -> pd.DataFrame
 def uk_macro(columns: str | Sequence[str] = COLUMNS, *, vintage: object = None) -> pd.DataFrame:
     """Quarterly UK data from 1990Q2, as the Bank of England had them at a forecast.
 
-    They need the ``uk`` extra. A vintage ends in the quarter before its own, and that last quarter
-    can be the Bank's estimate.
+    They need the ``uk`` extra. They are built on the ONS's figures, but are not its releases. A
+    vintage ends in the quarter before its own, which is usually the Bank's estimate, and in many
+    vintages so is GDP for years before that.
 
     Parameters
     ----------
@@ -98,7 +100,9 @@ def uk_macro(columns: str | Sequence[str] = COLUMNS, *, vintage: object = None) 
 def uk_vintages(columns: str | Sequence[str] = COLUMNS) -> dict[str, pd.DataFrame]:
     """Every vintage of `uk_macro` that has all of `columns`, by name: data for `fancast.backtest`.
 
-    They begin in 2003Q3, or with earnings in 2003Q4, or with the CPI in 2006Q3.
+    They begin in 2003Q3, or with earnings in 2003Q4, or with the CPI in 2006Q3. A date's first
+    value is usually the Bank's estimate, so ``outturns="first"`` scores against its judgement and
+    tends to favour its forecasts. Keep the default, which is the latest vintage.
     """
     levels = _levels("fer_outturns.parquet", "ons", columns)
     return {str(vintage): _in_units(frame) for vintage, frame in levels.items()}

@@ -18,12 +18,13 @@ def _paired(first: ArrayLike, second: ArrayLike) -> tuple[np.ndarray, np.ndarray
     return one[both], other[both]
 
 
-def overlap(origins: ArrayLike, dates: ArrayLike) -> int:
-    """The most forecasts that await their outturns at once, given the origin and date of each.
+def overlap(known: ArrayLike, dates: ArrayLike) -> int:
+    """The most forecasts that await their outturns at once.
 
-    With an origin at every date, it is the horizon.
+    For each forecast, `known` has the last date that had been published when it was made, and
+    `dates` the date forecast. With an origin at every date, it is the horizon plus any lag.
     """
-    made = pd.PeriodIndex(origins).sort_values()
+    made = pd.PeriodIndex(known).sort_values()
     due = pd.PeriodIndex(dates).sort_values().asfreq(made.freq, "end")
     return int(np.max(made.searchsorted(due) - np.arange(len(made)), initial=1))
 
@@ -40,11 +41,18 @@ def long_run_variance(values: np.ndarray, horizon: int) -> float:
     return float(terms.sum() if terms.sum() > 0 else terms @ (1 - lags / horizon))
 
 
+def inflation_of_variance(values: np.ndarray, horizon: int) -> float:
+    """How many times overlap multiplies the variance of the mean of `values`: at least once."""
+    plain = long_run_variance(values, 1)
+    return max(1.0, long_run_variance(values, horizon) / plain) if plain > 0 else 1.0
+
+
 def diebold_mariano(loss: ArrayLike, benchmark_loss: ArrayLike, horizon: int = 1) -> pd.Series:
     """Test that two forecasts, made at consecutive origins, have equal expected loss.
 
     Diebold and Mariano (1995), with the small-sample correction and the Student-t reference of
-    Harvey, Leybourne and Newbold (1997).
+    Harvey, Leybourne and Newbold (1997). For a series that is published late, add that lag to
+    `horizon`.
 
     Returns
     -------
@@ -94,7 +102,9 @@ def pit_test(pits: ArrayLike, horizon: int = 1) -> pd.Series:
     )
 
 
-def hit_table(probabilities: ArrayLike, outcomes: ArrayLike, threshold: float = 0.5) -> pd.Series:
+def hit_table(
+    probabilities: ArrayLike, outcomes: ArrayLike, threshold: float = 0.5, horizon: int = 1
+) -> pd.Series:
     """How often events were called, where a call is a probability above `threshold`.
 
     Returns
@@ -102,8 +112,8 @@ def hit_table(probabilities: ArrayLike, outcomes: ArrayLike, threshold: float = 
     Series
         The counts of ``hits``, ``false_alarms``, ``misses`` and ``correct_rejections``; the share
         ``correct``; the ``kuipers`` score, which is the hit rate less the false-alarm rate; and the
-        ``pesaran_timmermann`` (1992) statistic with its one-sided ``p_value``, which take the
-        forecasts as independent.
+        ``pesaran_timmermann`` (1992) statistic with its one-sided ``p_value``. Its variance allows
+        for the overlap of forecasts that are made at consecutive origins, `horizon` steps ahead.
     """
     chances, happened = _paired(probabilities, outcomes)
     if not len(chances) or not np.isin(happened, (0, 1)).all():
@@ -114,6 +124,9 @@ def hit_table(probabilities: ArrayLike, outcomes: ArrayLike, threshold: float = 
     p, q, correct = called.mean(), happened.mean(), (hits + rejections) / count
     # The paper's V(P) - V(P*), simplified.
     variance = 4 * p * (1 - p) * q * (1 - q) * (count - 1) / count**2
+    variance *= inflation_of_variance(
+        (called - p) * (happened - q), require_count("horizon", horizon)
+    )
     statistic = (correct - p * q - (1 - p) * (1 - q)) / np.sqrt(variance) if variance else np.nan
     return pd.Series(
         {

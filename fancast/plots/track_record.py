@@ -12,13 +12,17 @@ from scipy import stats
 
 from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting.record import Record
+from fancast.evaluation.backtesting.sharing import shared_rows
 from fancast.plots import style
 
 _GAINS = {"log_score": "log score", "crps": "CRPS", "rmsfe": "squared error", "rps": "RPS"}
 
 
 def _rows(record: Record, variable: str | None, horizon: int | None) -> pd.DataFrame:
-    rows = record._variable(variable)
+    """One variable's scores at one horizon, at the origins that all entries share."""
+    rows = shared_rows(record._variable(variable), "variable", record._marginal())
+    if rows.empty:
+        raise InputError("No origin has it from every entry. Draw fewer: record.select(names).")
     horizons = sorted(rows["horizon"].unique().tolist())
     require_choice("horizon", horizon, [None, *horizons])
     if horizon is None:
@@ -57,7 +61,7 @@ def plot_pits(
         line = each.axhline(len(pits) / bins, color=style.INK, linewidth=0.8)
         each.set(xlim=(0, 1), ylim=(0, 1.08 * max(high, np.histogram(pits, edges)[0].max())))
         style.label(each, name)
-    what = f"{rows['variable'].iloc[0]}, step {rows['horizon'].iloc[0]}"
+    what = f"{rows['variable'].iloc[0]}, step {rows['horizon'].iloc[0]}, {len(pits):,} origins"
     style.shared_legend(axes, [(line, f"Uniform PITs ({what})"), (band, "90% band")])
     return axes
 
@@ -101,6 +105,6 @@ def plot_score_differences(
     entries.append((ax.axhline(0, color=style.INK, linewidth=0.8), benchmark))
     style.date_axis(ax, pd.PeriodIndex(paired["date"]).unique().sort_values())
     title = f"Cumulative gain in {_GAINS[measure]}: {first['variable']}, step {first['horizon']}"
-    style.label(ax, title)
+    style.label(ax, f"{title}, {paired['origin'].nunique():,} origins")
     style.legend(ax, entries, columns=4)
     return ax

@@ -4,6 +4,7 @@ from typing import Any
 
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.record import Record
+from fancast.evaluation.backtesting.sharing import left_out
 from fancast.plots.style import figure_text
 from fancast.plots.track_record import plot_pits, plot_score_differences
 from fancast.reports.parts import as_text, new_axes, picture
@@ -27,8 +28,8 @@ def require_scores(record: Record) -> None:
 
 def record_section(record: Record) -> dict[str, Any]:
     """For each variable: the summary, the first model's PITs, and the gains over the last model."""
-    summary, variables = record.summary(), []
-    for name, scores in record.scores.groupby("variable", sort=False):
+    summary, shared, variables = record.summary(), record._shared(), []
+    for name, scores in shared.groupby("variable", sort=False):
         table = summary.loc[name, list(_COLUMNS)].rename_axis(["step", "model"])
         for column, (_, written) in _COLUMNS.items():
             table[column] = table[column].map(written, na_action="ignore")
@@ -47,10 +48,11 @@ def record_section(record: Record) -> dict[str, Any]:
         variables.append(
             {"name": name, "table": as_text(table, "{}"), "pictures": list(map(picture, axes))}
         )
-    origins = record.scores["origin"]
+    origins = shared["origin"]
     return {
         "first": origins.min(),
         "last": origins.max(),
         "refits": repr(record).partition("\n")[0],
+        "left_out": left_out(record._marginal(), "variable"),
         "variables": variables,
     }

@@ -99,6 +99,30 @@ def test_the_banks_forecasts_and_models_score_as_independently_computed():
 
 
 @needs_extra
+def test_the_vintages_hold_the_banks_estimates_as_the_manual_says():
+    vintages = fc.datasets.uk_vintages("gdp")  # the ONS publishes whole millions of pounds
+    own = {name: (v["gdp"] - v["gdp"].round()).abs() > 1e-3 for name, v in vintages.items()}
+    assert (len(own), sum(each.iloc[-1] for each in own.values())) == (90, 82)
+    assert sum(1 < each.sum() <= 25 for each in own.values()) == 25
+    assert own["2017Q2"]["2014Q1":].all()
+    assert not own["2017Q2"][:"2013Q4"].any()
+
+
+@needs_extra
+def test_first_values_favour_the_bank_and_are_not_the_default():
+    paths = {at: path["growth"] for at, path in fc.datasets.uk_projections("growth").items()}
+    entries = {"Bank": fc.PublishedPoints(paths, "growth"), "Walk": fc.RandomWalk()}
+    vintages = fc.datasets.uk_vintages("growth")
+    options = {"end": "2019Q3", "workers": 1, "progress": False}
+    usual, first = (
+        fc.backtest(entries, vintages, "2003Q3", 1, **options, **choice).summary()["rmsfe"]
+        for choice in ({}, {"outturns": "first"})
+    )
+    ratios = [each["growth", 1, "Bank"] / each["growth", 1, "Walk"] for each in (usual, first)]
+    np.testing.assert_allclose(ratios, [0.71, 0.53], atol=0.005)  # as in the manual
+
+
+@needs_extra
 def test_vintages_serve_a_backtest():
     vintages = fc.datasets.uk_vintages("growth")
     assert next(iter(vintages)) == "2003Q3"

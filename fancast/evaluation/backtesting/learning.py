@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from fancast.evaluation.accuracy import overlap
-from fancast.evaluation.backtesting.outturns import Outturns
+from fancast.evaluation.backtesting.outturns import Floors, Outturns
 from fancast.evaluation.backtesting.rivals import Pool
 from fancast.evaluation.prediction import Prediction
 from fancast.evaluation.scores import SCORES, crps, marginal_scores
@@ -21,16 +21,20 @@ class _Lesson(NamedTuple):
 
     origin: pd.Period
     date: pd.Period
-    target: str
+    variable: str
+    known: pd.Period  #: the variable's last published date at the origin
     release: pd.Period  #: when the outturn became known
     scores: list[float]
 
 
+LESSON_KEYS = list(_Lesson._fields[:4])
+
+
 def weights_from_crps(scores: pd.DataFrame) -> Array:
-    """`shrunk_weights` for one horizon's CRPS, by (origin, date, variable) and by member."""
-    forecasts = scores.index.droplevel(2).unique()
-    count = len(forecasts) / overlap(*(forecasts.get_level_values(at) for at in (0, 1)))
-    return shrunk_weights(scores.groupby(level=2).mean(), count)
+    """`shrunk_weights` for one horizon's CRPS, by `LESSON_KEYS` and by member."""
+    keys = scores.index.to_frame(index=False)
+    shared = max(overlap(rows["known"], rows["date"]) for _, rows in keys.groupby("variable"))
+    return shrunk_weights(scores.groupby("variable").mean(), keys["origin"].nunique() / shared)
 
 
 class Learner:
@@ -48,13 +52,15 @@ class Learner:
         pool, lessons = self.pool, self.lessons[step if self.by_step else self.step]
         known = [lesson for lesson in lessons if lesson.release <= origin]
         if self.by_step and known:
-            index = pd.MultiIndex.from_tuples([lesson[:3] for lesson in known])
+            index = pd.MultiIndex.from_tuples([lesson[:4] for lesson in known], names=LESSON_KEYS)
             return weights_from_crps(pd.DataFrame([lesson.scores for lesson in known], index))
         if len({lesson.origin for lesson in known}) >= pool.warm_up:
             return optimal_weights([lesson.scores for lesson in known])
         return pool_shares(None if isinstance(pool.weights, str) else pool.weights, pool.members)
 
-    def learn(self, origin: pd.Period, members: Sequence[Prediction], mixed: Prediction) -> None:
+    def learn(
+        self, origin: pd.Period, members: Sequence[Prediction], mixed: Prediction, floors: Floors
+    ) -> None:
         """Score one step against its first release, which is all that a later origin may use."""
         (step,), lessons = mixed.steps, []
         if not self.by_step and (self.pool.weights != "optimal" or step != self.step):
@@ -63,11 +69,12 @@ class Learner:
             expression = self.targets[target]
             if step not in self.outturns.open_steps(expression, origin) or not mixed.has(column):
                 continue
-            release, outturn = self.outturns.first_release(expression, origin, step)
+            release, outturn = self.outturns.first_release(expression, origin, step, floors)
             if release is not None:
-                floor, date = mixed.floor[0, column], self.outturns.dates(origin)[step]
-                scores = [self._score(each.floored(floor), target, outturn) for each in members]
-                lessons.append(_Lesson(origin, date, target, release, scores))
+                date = self.outturns.dates(origin)[step]
+                known = self.outturns.last_known(expression, origin)
+                scores = [self._score(each, target, outturn) for each in members]
+                lessons.append(_Lesson(origin, date, target, known, release, scores))
         first = not self.by_step and not self.lessons[step]
         if first and lessons and len(lessons) == len(mixed.targets):
             optimal_weights([each.scores for each in lessons])  # refuses a pool that cannot learn
@@ -77,5 +84,4 @@ class Learner:
         column = member.targets.index(target)
         if not self.by_step:
             return marginal_scores(member, 0, column, outturn)[SCORES.index("log_score")]
-        floored = max(outturn, member.floor[0, column])
-        return crps(member.values[:, 0, column], member.weights, floored)
+        return crps(member.values[:, 0, column], member.weights, outturn)

@@ -1,7 +1,6 @@
 """Scoring each origin's predictions as they arrive, so that only their scores are kept."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fancast.evaluation.backtesting.learning import Learner
-from fancast.evaluation.backtesting.outturns import Outturns
-from fancast.evaluation.backtesting.published import ByRound, Histogram
+from fancast.evaluation.backtesting.outturns import Floors, Outturns
+from fancast.evaluation.backtesting.published import ByRound, Histogram, at_floor
 from fancast.evaluation.backtesting.record import HISTOGRAM_COLUMNS, Record
 from fancast.evaluation.backtesting.rivals import Pool
-from fancast.evaluation.censoring import highest
 from fancast.evaluation.histograms import ranked_probability_score, shares_below
 from fancast.evaluation.prediction import Prediction, mix, target_floors
 from fancast.evaluation.scores import (
@@ -41,9 +39,9 @@ _FITS = {
     "draws": 0,
 }
 _COLUMNS = {
-    "scores": [*_WHEN, "variable", *SCORES],
-    "joint": [*_WHEN, "variables", "energy", "log_score", "log_score_se"],
-    "events": [*_WHEN, "event", "probability", "outcome", "brier"],
+    "scores": [*_WHEN, "variable", *SCORES, "known"],
+    "joint": [*_WHEN, "variables", "energy", "log_score", "log_score_se", "known"],
+    "events": [*_WHEN, "event", "probability", "outcome", "brier", "known"],
     "weights": ["model", "origin", "member", "weight", "horizon"],
     "fits": ["model", "origin", *_FITS],
     "histograms": HISTOGRAM_COLUMNS,
@@ -70,8 +68,7 @@ class Ledger:
         self.tables = {name: each for name, each in entries.items() if isinstance(each, ByRound)}
         self.rows: dict[str, list[list[Any]]] = {name: [] for name in _COLUMNS}
         self.advised: set[tuple[str, str]] = set()  # each entry's kinds of warning so far
-        #: Each variable and date whose outturn was at a floor for some entries, but not for all.
-        self.uneven: set[tuple[str, pd.Period]] = set()
+        self.known: dict[str, pd.Period] = {}  #: each target's last published date at this origin
 
     def report(self, name: str, origin: pd.Period, failed: bool, report: Mapping[str, Any]) -> None:
         """Note how a refit went."""
@@ -90,52 +87,47 @@ class Ledger:
         return warning if first else finding
 
     def add(
-        self,
-        origin: pd.Period,
-        predictions: Mapping[str, Prediction],
-        floors: Mapping[str, Mapping[str, float]],
+        self, origin: pd.Period, predictions: Mapping[str, Prediction], floors: Mapping[str, float]
     ) -> None:
-        """Score one origin, each entry at its `floors`. A pool is left out where any member is."""
-        dates, entries, floors = self.outturns.dates(origin), {}, dict(floors)
-        for name, prediction in predictions.items():
-            targets = [self.targets[target] for target in prediction.targets]
-            bounds = self.outturns.scale.floors(floors[name])
-            entries[name] = prediction.floored(np.array(target_floors(targets, bounds)))
-        for name, learner in self.pools.items():
-            floors[name] = highest([floors[member] for member in learner.pool.members])
-        kinds = {name: frozenset(each.items()) for name, each in floors.items()}
-        quantities, happened = (
-            {kind: self.outturns.of(part, origin, kind) for kind in set(kinds.values())}
-            for part in (self.targets, self.events)
-        )
+        """Score one origin, every entry at the same `floors`. A pool needs all of its members."""
+        dates, censoring = self.outturns.dates(origin), frozenset(floors.items())
+        bounds = target_floors(list(self.targets.values()), self.outturns.scale.floors(floors))
+        least = dict(zip(self.targets, bounds, strict=True))
+        entries = {
+            name: each.floored(np.array([least[target] for target in each.targets]))
+            for name, each in predictions.items()
+        }
+        quantities = self.outturns.of(self.targets, origin, censoring)
+        happened = self.outturns.of(self.events, origin, censoring)
+        self.known = {k: self.outturns.last_known(x, origin) for k, x in self.targets.items()}
+        settled = {k: self.outturns.last_known(x, origin) for k, x in self.events.items()}
         tabled = {name: table._at(origin, dates) for name, table in self.tables.items()}
         weighed: set[str] = set()
         for step in self.outturns.steps:
             at_step = {name: each.at(step) for name, each in entries.items() if step in each.steps}
-            self._pool(origin, step, at_step, weighed)
-            when, censoring = [origin, step, dates[step]], defaultdict(set)
-            outturns = {
-                name: {key: value for (key, at), value in quantities[kind].items() if at == step}
-                for name, kind in kinds.items()
-            }
+            self._pool(origin, step, at_step, weighed, censoring)
+            when = [origin, step, dates[step]]
+            outturns = {key: value for (key, at), value in quantities.items() if at == step}
             for name, prediction in at_step.items():
-                self._score([name, *when], prediction, outturns[name])
-                for target, floor in zip(prediction.targets, prediction.floor[0], strict=True):
-                    if (outturn := outturns[name].get(target)) is not None:
-                        censoring[target, dates[step]].add((outturn, outturn <= floor))
+                self._score([name, *when], prediction, outturns)
                 for event, chance in zip(prediction.events, *prediction.probabilities, strict=True):
-                    outcome = happened[kinds[name]].get((event, step), np.nan)
+                    outcome = happened.get((event, step), np.nan)
                     if not np.isnan(brier := (chance - outcome) ** 2):
                         self.rows["events"].append(
-                            [name, *when, event, chance, bool(outcome), brier]
+                            [name, *when, event, chance, bool(outcome), brier, settled[event]]
                         )
-            self.uneven |= {cell for cell, ways in censoring.items() if len(ways) > 1}
             for name, forecasts in tabled.items():
-                if step in forecasts and self.tables[name].variable in outturns[name]:
-                    self._score_table(name, when, forecasts[step], at_step, outturns)
+                if step in forecasts and (target := self.tables[name].variable) in outturns:
+                    forecast = at_floor(forecasts[step], least[target])
+                    self._score_table(name, when, forecast, at_step, outturns[target])
 
     def _pool(
-        self, origin: pd.Period, step: int, entries: dict[str, Prediction], weighed: set[str]
+        self,
+        origin: pd.Period,
+        step: int,
+        entries: dict[str, Prediction],
+        weighed: set[str],
+        floors: Floors,
     ) -> None:
         """Add the pools to one step's `entries`. `weighed` has those whose weights are noted."""
         for name, learner in self.pools.items():
@@ -143,7 +135,7 @@ class Ledger:
             if all(member in entries for member in names):
                 members, shares = [entries[each] for each in names], learner.shares(origin, step)
                 entries[name] = mix(members, shares)
-                learner.learn(origin, members, entries[name])
+                learner.learn(origin, members, entries[name], floors)
                 if learner.by_step or name not in weighed:
                     horizon = step if learner.by_step else np.nan
                     self.rows["weights"] += [
@@ -151,14 +143,14 @@ class Ledger:
                     ]
                 weighed.add(name)
 
-    def _score(self, when: list[Any], prediction: Prediction, known: Mapping[str, float]) -> None:
+    def _score(self, when: list[Any], prediction: Prediction, values: Mapping[str, float]) -> None:
         """Score a prediction of one step."""
         outturns = np.full(len(prediction.targets), np.nan)
         for column, target in enumerate(prediction.targets):
-            if target in known and prediction.has(column):
-                outturns[column], tie = known[target], tie_break(target, when[-1])
-                scores = marginal_scores(prediction, 0, column, known[target], tie)
-                self.rows["scores"].append([*when, target, *scores])
+            if target in values and prediction.has(column):
+                outturns[column], tie = values[target], tie_break(target, when[-1])
+                scores = marginal_scores(prediction, 0, column, values[target], tie)
+                self.rows["scores"].append([*when, target, *scores, self.known[target]])
         if not len(outturns) or np.isnan(outturns).any():
             return
         if len(outturns) == 1:
@@ -169,7 +161,8 @@ class Ledger:
                 energy_score(prediction.values[:, 0], prediction.weights, outturns),
                 *(joint_log_score(prediction, outturns) if first else (np.nan, np.nan)),
             ]
-        self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint])
+        known = min(self.known[target] for target in prediction.targets)
+        self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint, known])
 
     def _score_table(
         self,
@@ -177,15 +170,14 @@ class Ledger:
         when: list[Any],
         forecast: float | Histogram,
         others: Mapping[str, Prediction],
-        outturns: Mapping[str, Mapping[str, float]],
+        outturn: float,
     ) -> None:
         """Score a point forecast; or a histogram, and the `others` on its bins."""
         target = self.tables[name].variable
         if not isinstance(forecast, Histogram):
-            outturn = outturns[name][target]
             scores = {"outturn": outturn, "mean": forecast, "error": outturn - forecast}
             row = dict.fromkeys(SCORES, np.nan) | scores | {"mean_se": 0.0}
-            self.rows["scores"].append([name, *when, target, *row.values()])
+            self.rows["scores"].append([name, *when, target, *row.values(), self.known[target]])
             return
         cumulative = {name: forecast.cumulative}
         for other, each in others.items():
@@ -193,9 +185,10 @@ class Ledger:
                 values = each.values[:, 0, column]
                 cumulative[other] = shares_below(values, forecast.edges, each.weights)
         for entry, shares in cumulative.items():
-            outturn = outturns[entry][target]
             score = ranked_probability_score(shares, forecast.edges, outturn)
-            self.rows["histograms"].append([entry, *when, target, outturn, score])
+            self.rows["histograms"].append(
+                [entry, *when, target, outturn, score, self.known[target]]
+            )
 
     def record(self) -> Record:
         """The tables, with the entries in their order."""

@@ -77,6 +77,12 @@ class Outturns:
         values = realised(expression, data, zero, index, nowcasts)
         return dict(zip(dates, values.tolist(), strict=True))
 
+    def last_known(self, expression: Expression, origin: pd.Period) -> pd.Period:
+        """The last date to which all of an expression's series had been published at `origin`."""
+        zero, data = self.scale.step_zero(origin), self._data(origin, frozenset())
+        ends = (data[name].last_valid_index() for name in expression.variables if name in data)
+        return min([zero, *filter(None, ends)])
+
     def open_steps(self, expression: Expression, origin: pd.Period) -> list[int]:
         """The steps, less any nowcast whose value had been published."""
         known = self.at(origin, expression, origin) if self.steps[0] < 1 else {}

@@ -102,6 +102,13 @@ class Histogram(NamedTuple):
     cumulative: Array
 
 
+def at_floor(forecast: float | Histogram, floor: float) -> float | Histogram:
+    """A published forecast with whatever is below `floor` moved up to it. NaN is no floor."""
+    if isinstance(forecast, Histogram):
+        return Histogram(forecast.edges, np.where(forecast.edges < floor, 0.0, forecast.cumulative))
+    return float(np.fmax(forecast, floor))
+
+
 def _histogram(bins: pd.DataFrame, name: str) -> Histogram:
     lower, upper, mass = bins.sort_values("lower").to_numpy().T
     if len(mass) < 3 or not (np.allclose(upper[:-1], lower[1:]) and np.all(lower < upper)):

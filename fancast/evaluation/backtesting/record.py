@@ -1,16 +1,18 @@
 """A backtest's scores, and the tables and tests made from them."""
 
+import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.errors import InputError, require_choice
+from fancast.errors import InputError, collecting_warnings, require_choice, warn
 from fancast.evaluation import accuracy
-from fancast.evaluation.backtesting.learning import weights_from_crps
+from fancast.evaluation.backtesting.learning import LESSON_KEYS, weights_from_crps
+from fancast.evaluation.backtesting.sharing import left_out, shared_rows
 from fancast.forecasting.pools import optimal_weights
 from fancast.forecasting.weighted import as_probabilities
 from fancast.saving.files import FilePath
@@ -25,7 +27,7 @@ _MEASURES: dict[str, tuple[str, str, Callable[[pd.DataFrame], pd.Series]]] = {
     "brier": ("events", "event", lambda rows: rows["brier"]),
     "rps": ("histograms", "variable", lambda rows: rows["rps"]),
 }
-HISTOGRAM_COLUMNS = ["model", "origin", "horizon", "date", "variable", "outturn", "rps"]
+HISTOGRAM_COLUMNS = ["model", "origin", "horizon", "date", "variable", "outturn", "rps", "known"]
 
 
 def _by(rows: pd.DataFrame, keys: list[str], summary: Callable[..., Any]) -> pd.DataFrame:
@@ -42,12 +44,16 @@ def _by(rows: pd.DataFrame, keys: list[str], summary: Callable[..., Any]) -> pd.
 
 
 def _overlap(rows: pd.DataFrame) -> int:
-    return accuracy.overlap(rows["origin"], rows["date"])
+    forecasts = rows.drop_duplicates("origin")
+    return accuracy.overlap(forecasts["known"], forecasts["date"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """The result of `backtest`. Each attribute is a tidy table.
+
+    The tables hold every score. The methods compare entries only at the origins that all of them
+    share, for each variable and horizon. `select` leaves out an entry that has few.
 
     Attributes
     ----------
@@ -55,6 +61,7 @@ class Record:
         By model, origin, horizon and variable: the ``date`` forecast, its ``outturn``, the
         predictive ``mean``, ``error`` (outturn less mean), ``log_score`` (higher is better),
         ``crps``, ``pit``, and the Monte Carlo errors ``mean_se`` and ``log_score_se``.
+        ``known`` is the variable's last date that had been published at the origin.
     joint
         All of a model's variables together: the ``energy`` score and, at step 1, the log score.
     events
@@ -84,16 +91,41 @@ class Record:
         tables = (self.scores, self.events, self.histograms)
         return list(dict.fromkeys(name for table in tables for name in table["model"]))
 
-    def summary(self, coverage: Sequence[float] = (0.5, 0.9)) -> pd.DataFrame:
+    def select(self, models: str | Sequence[str]) -> Self:
+        """The record of these entries alone, which are then compared at the origins they share."""
+        names = [models] if isinstance(models, str) else list(models)
+        for name in names:
+            require_choice("Each model", name, self.models)
+        tables = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(self, **{k: rows[rows["model"].isin(names)] for k, rows in tables.items()})
+
+    def _marginal(self) -> pd.DataFrame:
+        """`scores`, with ``rps`` and the entries that have only that if there are histograms."""
+        if self.histograms.empty:
+            return self.scores
+        table = pd.concat([self.scores, self.histograms]) if len(self.scores) else self.histograms
+        table = table.groupby(HISTOGRAM_COLUMNS[:5], sort=False, as_index=False).first()
+        return table.reindex(columns=[*self.scores.columns, "rps"])
+
+    def _compared(self, table: str, subject: str) -> pd.DataFrame:
+        """The rows that decide which of a table's origins are shared."""
+        return self._marginal() if subject == "variable" else getattr(self, table)
+
+    def _shared(self, table: str = "scores", subject: str = "variable") -> pd.DataFrame:
+        """A table's rows at the origins that all entries share."""
+        return shared_rows(getattr(self, table), subject, self._compared(table, subject))
+
+    def summary(
+        self, coverage: Sequence[float] = (0.5, 0.9), *, shared: bool = True
+    ) -> pd.DataFrame:
         """Mean scores by variable, horizon and model, and how often each central interval held.
 
-        With published histograms, ``rps`` is the mean over the origins that have one.
+        ``count`` is the number of origins. With ``shared=False`` each entry has all of its own, and
+        the rows cannot be compared.
         """
-        shares, table = as_probabilities("coverage", coverage), self.scores
-        if len(self.histograms):
-            table = pd.concat([table, self.histograms]) if len(table) else self.histograms
-            table = table.groupby(HISTOGRAM_COLUMNS[:5], sort=False, as_index=False).first()
-            table = table.reindex(columns=[*self.scores.columns, "rps"])
+        require_choice("shared", shared, (True, False))
+        shares, table = as_probabilities("coverage", coverage), self._marginal()
+        table = shared_rows(table, "variable") if shared else table
 
         def summarise(rows: pd.DataFrame) -> dict[str, float]:
             distance = (rows["pit"].dropna() - 0.5).abs()
@@ -110,11 +142,11 @@ class Record:
         return _by(table, ["variable", "horizon", "model"], summarise).astype({"count": int})
 
     def _against(self, benchmark: str, measure: str) -> tuple[pd.DataFrame, list[str]]:
-        """Each row's ``loss`` beside the benchmark's, where both have one; and the group keys."""
+        """Each row's ``loss`` beside the benchmark's, at the shared origins; and the group keys."""
         require_choice("measure", measure, _MEASURES)
         require_choice("benchmark", benchmark, self.models)
         table, subject, loss = _MEASURES[measure]
-        rows = getattr(self, table).assign(loss=loss)
+        rows = self._shared(table, subject).assign(loss=loss)
         theirs = rows[rows["model"] == benchmark]
         paired = rows.merge(theirs, on=["origin", "horizon", subject], suffixes=("", "_benchmark"))
         return paired, [subject, "model", "horizon"]
@@ -122,11 +154,12 @@ class Record:
     def relative(
         self, benchmark: str, measure: str = "rmsfe", errors: bool = False
     ) -> pd.DataFrame:
-        """Each model against `benchmark` on the origins that they share, with horizons across.
+        """Each model against `benchmark` on the origins that all share, with horizons across.
 
         For "rmsfe", "crps", "rps", "energy" and "brier" it is a ratio, and below 1 is better. For
         "log_score" it is the summed difference, and above 0 is better. With `errors`, the table
         holds the Monte Carlo errors of those entries instead, for "rmsfe" and "log_score".
+        If that leaves out any origin, a warning says how many remain.
         """
         if errors:
             require_choice("With errors=True, measure", measure, ("rmsfe", "log_score"))
@@ -146,6 +179,9 @@ class Record:
             return {"value": ratio, "error": ratio * variance**0.5}
 
         column = _by(*self._against(benchmark, measure), compare)["error" if errors else "value"]
+        table, subject, _ = _MEASURES[measure]
+        if note := left_out(self._compared(table, subject), subject):
+            warn(f"{note} To leave an entry out, use record.select(names).")
         return column.unstack("horizon").reindex(column.index.droplevel("horizon").unique())
 
     def diebold_mariano(self, benchmark: str, measure: str = "rmsfe") -> pd.DataFrame:
@@ -162,17 +198,20 @@ class Record:
     def pit_tests(self) -> pd.DataFrame:
         """`fancast.pit_test` for each variable, model and horizon."""
         keys = ["variable", "model", "horizon"]
-        scores = self.scores.dropna(subset="pit")
+        scores = self._shared().dropna(subset="pit")
         return _by(scores, keys, lambda rows: accuracy.pit_test(rows["pit"], _overlap(rows)))
 
     def hit_tables(self, threshold: float = 0.5, together: bool = False) -> pd.DataFrame:
         """The mean Brier score and `fancast.hit_table` of each event, or of all `together`."""
 
         def tabulate(rows: pd.DataFrame) -> dict[str, float]:
-            table = accuracy.hit_table(rows["probability"], rows["outcome"], threshold)
-            return {"brier": rows["brier"].mean(), **table}
+            rows = rows.sort_values(["event", "origin"])
+            horizon = max(_overlap(part) for _, part in rows.groupby("event"))
+            table = accuracy.hit_table(rows["probability"], rows["outcome"], threshold, horizon)
+            return {"brier": rows["brier"].mean(), **table, "count": len(rows)}
 
-        return _by(self.events, [*([] if together else ["event"]), "model", "horizon"], tabulate)
+        events = shared_rows(self.events, "event", together=together)
+        return _by(events, [*([] if together else ["event"]), "model", "horizon"], tabulate)
 
     def bayes_factors(
         self, benchmark: str | None = None, variable: str | None = None
@@ -210,13 +249,15 @@ class Record:
         require_choice("benchmark", benchmark, scores.columns)
         gains = scores.sub(scores[benchmark], axis=0) / np.log(10)
         noise = np.sqrt(variances + variances[benchmark]) * (scores.columns != benchmark)
+        horizon = _overlap(rows[rows["origin"].isin(scores.index)])
+        widening = gains.apply(lambda gain: accuracy.inflation_of_variance(gain.values, horizon))
         table = {
             "count": len(scores),
             "elpd": scores.sum(),
             "elpd_se": variances**0.5,
             "log10": gains.sum(),
             "log10_se": noise / np.log(10),
-            "log10_sampling_se": gains.std() * len(gains) ** 0.5,
+            "log10_sampling_se": gains.std() * (len(gains) * widening) ** 0.5,
         }
         return pd.DataFrame(table).sort_values("elpd", ascending=False)
 
@@ -233,18 +274,19 @@ class Record:
         horizon: int = 1,
         variable: str | None = None,
         *,
-        kind: str = "optimal",
+        kind: str = "shrunk",
     ) -> pd.Series:
         """The weights that a `Pool` learns from the whole record, for `fancast.pool` today.
 
-        They are for one `horizon`. `kind` is "optimal" or "shrunk", as in `Pool`.
+        They are for one `horizon`. `kind` is "shrunk" or "optimal", as in `Pool`. Only the outturns
+        that every member forecast count.
         """
         require_choice("kind", kind, ("optimal", "shrunk"))
         rows = self.scores if variable is None else self._variable(variable)
         require_choice("horizon", horizon, rows["horizon"].unique().tolist())
         rows = rows[rows["horizon"].eq(horizon) & rows["crps"].notna()]
         score = "log_score" if kind == "optimal" else "crps"
-        wide = rows.pivot(index=["origin", "date", "variable"], columns="model", values=score)
+        wide = rows.pivot(index=LESSON_KEYS, columns="model", values=score)
         for member in members:
             require_choice("Each member", member, wide.columns)
         wide = wide[list(members)]
@@ -261,7 +303,11 @@ class Record:
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         names = [each.name for each in fields(cls) if each.name in tree]
-        return cls(**{name: _to_table(tree[name].to_dataset()) for name in names})
+        tables = {name: _to_table(tree[name].to_dataset()) for name in names}
+        for table in tables.values():
+            if "date" in table and "known" not in table:  # earlier releases noted no lags
+                table["known"] = table["origin"]
+        return cls(**tables)
 
     def __repr__(self) -> str:
         failed, unconverged = (
@@ -275,8 +321,10 @@ class Record:
         if alarms := self.fits.get("problems", pd.Series()).astype(bool).sum():
             lines[0] += f"; {alarms:,} forecasts failed their checks"
         if len(self.scores) or len(self.histograms):
-            lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=60))
-        return "\n".join(lines)
+            lines.append(left_out(self._marginal(), "variable"))
+            with contextlib.suppress(InputError), collecting_warnings():  # no origin is shared
+                lines.append(self.summary().to_string(float_format="{:.3f}".format, max_rows=60))
+        return "\n".join(filter(None, lines))
 
 
 def _to_dataset(table: pd.DataFrame) -> xr.Dataset:

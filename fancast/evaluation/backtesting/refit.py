@@ -82,12 +82,30 @@ class Refit:
         if not isinstance(model, Model):
             return None
         estimator = model._bind(self.data)
-        if estimator.data.index[-1] != self.data.index[-1]:
+        if estimator.data.index.freq != self.data.index.freq:
+            estimator = self._by_quarter(model, estimator.preparation.published)
+        if estimator.data.index[-1].end_time > self.data.index[-1].end_time:
             raise InputError(
-                "It cannot take these series by month, with a quarter's value dated before its "
-                'end or among monthly ones. Give it fc.to_frequency(data, "Q").'
+                "A quarter's value is dated before its end, where a forecast would see it too "
+                'soon. Date it in its last month, or give fc.to_frequency(data, "Q").'
             )
         return estimator
+
+    def _by_quarter(self, model: Model[Any], quarters: pd.DataFrame) -> Estimator:
+        """A model that averages months, bound to every quarter that is over at the origin."""
+        ways = {
+            self.scale.ways.get(name, "mean")
+            for name in quarters
+            if name not in self.scale.quarterly
+        }
+        if self.scale.freq is None or ways - {"mean"} or self.future is not None:
+            raise InputError(
+                'It averages these months to quarters. Score it with freq="Q" or "Y", the mean of '
+                'each monthly series and exog="last", or give fc.to_frequency(data, "Q").'
+            )
+        last = max(quarters.index[-1], (self.data.index[-1] + 1).asfreq("Q") - 1)
+        quarters = quarters.reindex(pd.period_range(quarters.index[0], last, name="date"))
+        return model._with(quarterly=False)._bind(quarters)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -136,9 +154,9 @@ class Refit:
             wanted = (self.targets, self.events, self.steps, forecast_seed)
             raised = partial(_floored, floors=self.scale.floors(self.floors))
             return Outcome(self.model._predict(data, *wanted, raised), {})
-        horizon = self.scale.horizon(origin, max(self.steps))
         estimator = self.estimator
         assert estimator is not None
+        horizon = self.scale.horizon(estimator.data.index[-1], max(self.steps))
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
             for name in estimator.exogenous

@@ -32,7 +32,6 @@ from fancast.inference.chains import available_cores
 from fancast.models.base.floors import Floors, floor_in_force, frozen_floors
 from fancast.models.base.model import Model
 from fancast.models.preparation.choices import chosen_floors
-from fancast.models.preparation.options import given, is_auto
 from fancast.saving.files import FilePath
 
 
@@ -95,7 +94,8 @@ def backtest(
         From the data up to an origin to what the models are fitted to. Put seasonal adjustment
         and filters here, so that they cannot see the future.
     outturns : "latest", "first" or DataFrame
-        Score against the last vintage, against each date's first release, or against these data.
+        Score against the last vintage, against each date's first value in any vintage, or against
+        these data. In `datasets.uk_vintages`, a first value is usually the Bank's own estimate.
     exog : {"last", "actual"}
         Hold exogenous columns at their last value, or let forecasts know their future.
     draws, tune, chains, thin, paths_per_draw : int
@@ -110,9 +110,8 @@ def backtest(
         unchanged.
     progress : bool
     floors : dict, optional
-        Censor every entry's forecasts and outturns at these, so that entries with and without
-        floors are scored alike. By default each has its own, and those that a model takes from the
-        data at an origin hold for all. Fitting is not affected.
+        Every entry's forecasts and outturns are censored at the highest floor that any entry has
+        at the origin, so that all are scored alike. These count as well. Fitting is not affected.
     publication_lags : dict, optional
         For one frame of data, how many of each column's last rows had not been published at an
         origin. They are hidden before `transform`.
@@ -181,10 +180,10 @@ def backtest(
 
     @cache
     def shared_floors(origin: pd.Period) -> dict[str, float]:
-        """A floor that one entry takes from the data censors all, so that they score alike."""
+        """Any entry's floor censors all: a log probability cannot be set against a density."""
         found: list[Floors] = [common]
-        for name, entry in fitted.items() if floors is None else ():
-            if isinstance(entry, Model) and is_auto(entry.floors):
+        for name, entry in fitted.items():
+            if isinstance(entry, Model):
                 with contextlib.suppress(InputError):  # which its refit reports
                     found.append(chosen_floors(entry, sample_of(name, origin)))
         return highest([floor_in_force(each, origin) for each in found])
@@ -240,11 +239,7 @@ def backtest(
                     ledger.report(name, origin, prediction is None, report)
                 if prediction is not None:
                     predictions[name] = prediction
-            in_force = {
-                name: _floors(entry, shared_floors(origin), origin)
-                for name, entry in models.items()
-            }
-            ledger.add(origin, predictions, in_force)
+            ledger.add(origin, predictions, shared_floors(origin))
     record = ledger.record()
     vetting.warn_of_refits(record.fits)
     if steps[0] < 1 and fitted and not record.scores["horizon"].lt(1).any():
@@ -257,13 +252,6 @@ def backtest(
             f"{team.other_code:,} refits ran on workers whose fancast, NumPy or numba differs from "
             "this process's. They are scored but not stored. Install the same versions on the "
             "workers, and restart them."
-        )
-    if ledger.uneven:
-        target, date = min(ledger.uneven)
-        warn(
-            f"The entries have different floors, so {len(ledger.uneven):,} outturns, such as "
-            f"{target!r} in {date}, are censored for some and not for others, and those scores "
-            "cannot be compared. Give the backtest floors= to score all alike."
         )
     return record
 
@@ -281,9 +269,3 @@ def leave_future_out(
     This is a `backtest` at horizon 1, with its `options`, and then `Record.bayes_factors`.
     """
     return backtest(models, data, start, [1], **options).bayes_factors(variable=variable)
-
-
-def _floors(entry: Any, common: Floors, origin: pd.Period) -> dict[str, float]:
-    """The floors at which an entry's forecasts from `origin` are scored."""
-    own = given(entry.floors) if isinstance(entry, Model) else {}
-    return highest([floor_in_force(each, origin) for each in (own, common)])

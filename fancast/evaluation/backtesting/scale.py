@@ -75,7 +75,7 @@ class Scale:
 
     def forecast(self, forecast: Forecast, periods: int) -> Forecast:
         """`Forecast.to_frequency`, with only about `periods` of history, which is much quicker."""
-        if self.freq is None:
+        if self.freq is None or periods_per_year(forecast.dates) == PER_YEAR[self.freq]:
             return forecast
         history = forecast.history
         first = (self.step_zero(history.index[-1]) - periods - 1).asfreq(history.index.freq, "s")

@@ -54,7 +54,7 @@ def test_a_floor_is_not_seen_before_it_starts(us):
     assert (after["outturn"][after["variable"] == "rate"] == 2).all()
 
 
-def test_unlike_floors_draw_a_warning_and_the_backtests_own_make_all_alike(us):
+def test_one_entrys_floor_censors_all_as_the_backtests_own_does(us):
     fan = fc.TwoPieceNormal([1.8, 2.2], 0.5, 1.0, ["2002Q1", "2002Q2"])
     models = {
         "Trend": fc.TrendVAR(1, floors=FLOORS),
@@ -63,8 +63,7 @@ def test_unlike_floors_draw_a_warning_and_the_backtests_own_make_all_alike(us):
         "Bank": fc.Published([fan], "rate"),
         "Pool": fc.Pool(["Trend", "BVAR"], "optimal", warm_up=2),
     }
-    with pytest.warns(fc.FancastWarning, match="such as 'rate' in 2001Q4, are censored for some"):
-        unlike = run(us, models)
+    unlike = run(us, models)
     alike = run(us, models, floors=FLOORS)
     rates = alike.scores[alike.scores["variable"] == "rate"].set_index("model")
     assert (rates["outturn"].groupby("model").min() == 2).all()
@@ -72,9 +71,21 @@ def test_unlike_floors_draw_a_warning_and_the_backtests_own_make_all_alike(us):
     np.testing.assert_allclose(rates.loc["Bank", "log_score"], np.log(fan.cdf(2)))
     assert np.isfinite(alike.joint.query("horizon == 1")["log_score"]).all()
     pd.testing.assert_frame_equal(unlike.weights, alike.weights)
-    pd.testing.assert_frame_equal(*(r.scores.query("model == 'Pool'") for r in (unlike, alike)))
+    pd.testing.assert_frame_equal(unlike.scores, alike.scores)
+    pd.testing.assert_frame_equal(run(us, models, floors={"rate": 1.0}).scores, alike.scores)
     with pytest.raises(fc.InputError, match="floors names it"):
         run(us, models, floors={"rte": 2})
+
+
+def test_published_points_and_histograms_are_censored_like_their_outturns(us):
+    bins = pd.DataFrame({"lower": [0, 1, 3], "upper": [1, 3, 4], "probability": [50, 50, 0]})
+    entries = {
+        "Points": fc.PublishedPoints(pd.DataFrame({1: [1.7]}, ["2002Q1"]), "rate"),
+        "Bins": fc.PublishedHistograms(bins.assign(round="2002Q1", target=1), "rate"),
+    }
+    record = run(us, entries, floors=FLOORS)
+    assert record.scores[["outturn", "error"]].values.tolist() == [[2, 0]]
+    assert record.histograms["rps"].tolist() == [0]
 
 
 @pytest.mark.parametrize("floor", [-1.0, 0.5, 3.0])

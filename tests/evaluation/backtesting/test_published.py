@@ -64,8 +64,13 @@ def test_every_entry_is_scored_on_a_histograms_own_bins(data, tmp_path):
     below = stats.norm.cdf([3, 4, 5], 4.5)
     assert scores["fan"].iloc[-1] == pytest.approx(np.sum((below - [0, 0, 1]) ** 2), abs=1e-3)
     ratio = scores["walk"].mean() / scores["survey"].mean()
-    assert record.relative("survey", "rps").loc[("rate", "walk"), 1] == pytest.approx(ratio)
-    summary = record.summary().loc[("rate", 1)]
+    pair = record.select(["survey", "walk"])
+    with pytest.warns(fc.FancastWarning, match="6 of 8"):
+        assert pair.relative("survey", "rps").loc[("rate", "walk"), 1] == pytest.approx(ratio)
+    both = record.summary().loc[("rate", 1)]
+    np.testing.assert_allclose(both["rps"], scores.dropna().mean()[both.index])
+    assert (both["count"] == 2).all()
+    summary = record.summary(shared=False).loc[("rate", 1)]
     np.testing.assert_allclose(summary["rps"], scores.mean()[summary.index])
     assert summary["count"].to_dict() == {"fan": 4, "walk": 8, "survey": 6}
     record.save(tmp_path / "record.nc")

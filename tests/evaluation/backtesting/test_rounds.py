@@ -104,14 +104,14 @@ def test_only_what_was_unpublished_is_scored_as_a_nowcast(data, lagged):
 def test_shrunk_weights_follow_each_horizons_published_scores(lagged):
     weights = lagged.weights.query("model == 'shrunk'").set_index(["origin", "horizon", "member"])
     scores = lagged.scores.query("model in ['VAR', 'walk'] and horizon == 0")
-    # By 1971Q4 the nowcasts of four origins have been published.
+    # By 1971Q4 the nowcasts of four origins have been published, and two overlap at a time.
     known = scores[scores["origin"] <= "1971Q2"].groupby("model")["crps"].mean()
-    expected = known ** (-8 * 4 / (4 + 8))
+    expected = known ** (-8 * 2 / (2 + 8))
     found = weights["weight"][pd.Period("1971Q4")]
     np.testing.assert_allclose(found[0], expected / expected.sum())
     assert found[2, "VAR"] != found[0, "VAR"]
     assert (weights["weight"][pd.Period("1970Q4")][0] == 0.5).all()
-    whole = scores.groupby("model")["crps"].mean() ** (-8 * 6 / (6 + 8))
+    whole = scores.groupby("model")["crps"].mean() ** (-8 * 3 / (3 + 8))
     today = lagged.pool_weights(["VAR", "walk"], 0, kind="shrunk")
     np.testing.assert_allclose(today, whole / whole.sum())
     means = lagged.scores.query("horizon == 0").pivot(
@@ -120,6 +120,27 @@ def test_shrunk_weights_follow_each_horizons_published_scores(lagged):
     assert means["shrunk"].iloc[-1] == pytest.approx(
         means.iloc[-1][["VAR", "walk"]] @ found[0], abs=0.05
     )
+
+
+@pytest.mark.parametrize("lags", [{}, {"a": 1, "b": 2}])
+@pytest.mark.parametrize("freq", ["Q", "Y"])
+def test_a_model_that_averages_months_scores_as_it_does_on_their_quarters(months, lags, freq):
+    mixed = months.assign(b=months["b"].where(months.index.month % 3 == 0))
+    entry, options = {"VAR": fc.ConjugateVAR(1)}, QUICK | {"draws": 2000, "freq": freq}
+    monthly = fc.backtest(
+        entry, mixed, "2008-06", [1, 2], end="2008-06", publication_lags=lags, **options
+    ).scores
+    quarters, lags = fc.to_frequency(mixed, "Q"), dict.fromkeys(lags, 1)
+    quarterly = fc.backtest(
+        entry, quarters, "2008Q2", [1, 2], end="2008Q2", publication_lags=lags, **options
+    ).scores
+    columns = ["date", "variable", "outturn", "known"]
+    pd.testing.assert_frame_equal(monthly[columns], quarterly[columns])
+    assert (abs(monthly["mean"] - quarterly["mean"]) < 5 * quarterly["mean_se"]).all()
+    within = fc.backtest(entry, mixed, "2008-07", [1], end="2008-08", freq=freq, **QUICK)
+    assert within.scores["date"].tolist() == [monthly["date"].iloc[0]] * 4
+    with pytest.raises(fc.InputError, match='Score it with freq="Q"'):
+        fc.backtest(entry, mixed, "2008-06", [1], **QUICK)
 
 
 def test_quarters_are_scored_as_the_months_that_make_them(months):
@@ -132,7 +153,7 @@ def test_quarters_are_scored_as_the_months_that_make_them(months):
     ours, theirs = quarterly.scores, monthly.scores
     assert ours["origin"].astype(str).unique().tolist() == ["2008-09", "2008-12", "2009-03"]
     assert ours["date"].equals(theirs["date"].dt.asfreq("Q"))
-    pd.testing.assert_frame_equal(ours.iloc[:, 4:], theirs.iloc[:, 4:])
+    pd.testing.assert_frame_equal(ours.iloc[:, 4:-1], theirs.iloc[:, 4:-1])
     assert ours.query("horizon > 0")["log_score"].notna().all()
 
 
@@ -160,7 +181,7 @@ def test_a_quarterly_series_among_months_is_scored_as_published(months):
     coarse = fc.backtest({"Mixed": model}, frame, "2008-12", [0, 1], freq="Q", **options).scores
     fine = fc.backtest({"Mixed": model}, frame, "2008-12", range(4), **options).scores
     assert coarse["outturn"].tolist() == quarters[["2008-12", "2009-03"]].tolist()
-    pd.testing.assert_frame_equal(coarse.iloc[:, 4:], fine.iloc[:, 4:])
+    pd.testing.assert_frame_equal(coarse.iloc[:, 4:-1], fine.iloc[:, 4:-1])
     fit = model.fit(frame, 5, 0, 1, sampler="direct", check=False, log_likelihood=False)
     with pytest.raises(fc.InputError, match="quarterly series 'b'.*fc.backtest"):
         fc.compare({"one": fit, "other": fit})
