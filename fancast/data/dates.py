@@ -11,6 +11,13 @@ from fancast.errors import InputError
 PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 260}
 
 
+class HalfYearly(InputError):
+    """Data with two dates a year, which pandas has no periods for."""
+
+    def __init__(self, what: str = "Its dates are half-years") -> None:
+        super().__init__(f"{what}. Use annual, quarterly, monthly, weekly or daily data.")
+
+
 def periods_per_year(index: pd.PeriodIndex) -> int:
     """1, 4, 12, 52, or 260 for daily data."""
     return PER_YEAR[index.freqstr[0]]
@@ -58,6 +65,8 @@ def _from_timestamps(stamps: pd.DatetimeIndex) -> pd.PeriodIndex:
     for low, high, frequency in ((1, 4, "D"), (5, 9, "W"), (26, 35, "M"), (85, 97, "Q")):
         if low <= usual <= high:
             return stamps.to_period(frequency)
+    if 178 <= usual <= 187:
+        raise HalfYearly("The dates are half-years")
     if 360 <= usual <= 371:
         return stamps.to_period("Y")
     raise InputError(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fancast.data.dates import PER_YEAR
+from fancast.data.dates import PER_YEAR, HalfYearly
 from fancast.data.online.client import Client, Unavailable
 from fancast.data.online.sdmx import read_sdmx
 from fancast.data.online.services import ADDRESSES as ADDRESSES
@@ -65,6 +65,8 @@ def _fresh(source: Source, freq: str | None, client: Client, path: Path) -> pd.D
     content = fetch(source, client)
     try:
         data = _frame(source, content, freq)
+    except HalfYearly:
+        raise
     except InputError as error:
         if not _holds_series(source, content):
             raise Unavailable(

@@ -10,6 +10,7 @@ from fancast.data.frames import dated_frame, require_columns
 from fancast.errors import InputError, require_choice, warn
 
 _LONGEST_HOLIDAY = 10  # days between two daily observations
+_FEWEST_QUARTERS = 4
 _LONG_CUT = pd.DateOffset(years=10)
 
 
@@ -74,19 +75,33 @@ def in_months[T: (pd.DataFrame, pd.Series)](data: T) -> T:
     return data.set_axis(ends).reindex(pd.period_range(ends[0], ends[-1], name="date"))
 
 
-def at_quarter_ends(data: pd.DataFrame) -> pd.DataFrame:
-    """Monthly data, with a series that FRED dates by its quarters' first months in their last."""
-    present, opening = data.notna().to_numpy(), data.index.month % 3 == 1
-    early = data.columns[(present[opening].sum(axis=0) > 3) & ~present[~opening].any(axis=0)]
-    if early.empty:
+def once_a_quarter(series: pd.Series) -> bool:
+    """Whether monthly rows have values in only one month of each quarter, whichever that is."""
+    dates = series.index[series.notna()]
+    if dates.freqstr != "M" or len(dates) < _FEWEST_QUARTERS or np.ptp(dates.month % 3):
+        return False
+    return is_quarterly(series) or 3 in np.diff(dates.asi8)  # and not each January
+
+
+def at_quarter_ends(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """`data` with the one value a quarter of these columns in that quarter's last month."""
+    moved = {name: data[name].dropna() for name in names}
+    for values in moved.values():
+        values.index = values.index.asfreq("Q").asfreq("M", "end")
+    last = max([data.index[-1], *(values.index[-1] for values in moved.values())])
+    return data.reindex(pd.period_range(data.index[0], last, name="date")).assign(**moved)
+
+
+def redated_quarters(data: pd.DataFrame) -> pd.DataFrame:
+    """`at_quarter_ends` of the columns that are dated earlier, as FRED's are, with a warning."""
+    sparse = data.columns[2 * data.count() < len(data)] if data.index.freqstr == "M" else ()
+    early = [name for name in sparse if once_a_quarter(data[name]) and not is_quarterly(data[name])]
+    if not early:
         return data
-    warn(
-        f"Taken as quarterly, and moved from each quarter's first month to its last: "
-        f"{', '.join(map(repr, early))}."
-    )
-    moved = data.reindex(pd.period_range(data.index[0], data.index[-1] + 2, name="date"))
-    moved[early] = moved[early].shift(2)
-    return moved.loc[moved.first_valid_index() : moved.last_valid_index()]
+    names = ", ".join(map(repr, early))
+    warn(f"Taken as quarterly, and moved to each quarter's last month: {names}.")
+    moved = at_quarter_ends(data, early)
+    return moved.loc[moved.first_valid_index() :]
 
 
 def to_frequency[T: (pd.DataFrame, pd.Series)](data: T, freq: str, how: str = "mean") -> T:

@@ -19,7 +19,6 @@ LARGEST_RATE = 30.0  #: a series that is usually larger is an amount or an index
 _HIGH_RATE = 12.0  #: one that is usually larger moves in proportion to its level
 _NEAR_ZERO = 0.75  #: the most that is ever near zero, for an interest rate
 _YEARS_AT_BOUND = 2
-_FEWEST_QUARTERS = 4
 
 
 def _changes(values: Array, lag: int) -> Array:
@@ -47,12 +46,6 @@ def _autocorrelation(values: Array, lag: int) -> float:
 def _spread(values: Array) -> float:
     """A standard deviation that the largest fifth of the distances do not affect."""
     return float(np.quantile(np.abs(values - np.median(values)), 0.8) / 1.28)
-
-
-def once_a_quarter(series: pd.Series) -> bool:
-    """Whether monthly rows have values in only one month of each quarter, whichever that is."""
-    dates = series.index[series.notna()]
-    return dates.freqstr == "M" and len(dates) >= _FEWEST_QUARTERS and not np.ptp(dates.month % 3)
 
 
 def rise(series: pd.Series) -> float:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import dated_frame, require_complete, require_rows
-from fancast.data.frequency import in_months, in_quarters, is_quarterly
+from fancast.data.frequency import in_months, in_quarters, is_quarterly, redated_quarters
 from fancast.data.seasons import FEWEST_YEARS, seasonal_factors
 from fancast.errors import InputError, require_positive
 
@@ -14,7 +14,7 @@ def _span(series: pd.Series) -> pd.Series:
     """The series on periods, from its first value on. Gaps and a ragged edge stay."""
     if not isinstance(series, pd.Series):
         raise InputError("This transform takes one series, such as data['gdp'].")
-    dated = dated_frame(series).iloc[:, 0].rename(series.name)
+    dated = redated_quarters(dated_frame(series)).iloc[:, 0].rename(series.name)
     return dated.loc[dated.first_valid_index() :]
 
 
@@ -49,7 +49,12 @@ def annualised_growth(level: pd.Series) -> pd.Series:
     """
     logs = log_percent(level)
     if is_quarterly(logs):
-        return in_months(annualised_growth(in_quarters(_span(level)))).reindex(logs.index[3:])
+        return in_months(4 * in_quarters(logs).diff()).reindex(logs.index[3:])
+    if logs.count() > 1 and not logs.diff().count():
+        raise InputError(
+            f"{level.name or 'The series'!r} has no two values in a row, so it has no growth. "
+            "Bring it to its own frequency with fc.to_frequency."
+        )
     return periods_per_year(logs.index) * logs.diff().iloc[1:]
 
 

@@ -60,3 +60,23 @@ def test_transforms_keep_a_ragged_edge(transform):
     result = transform(level.mask(QUARTERS >= "2009Q3"))
     pd.testing.assert_series_equal(result.iloc[:-2], transform(level.iloc[:-2]))
     assert result.iloc[-2:].isna().all()
+
+
+@pytest.mark.parametrize("month", [0, 1])
+@pytest.mark.parametrize(
+    "transform", [fc.annualised_growth, fc.annual_growth, fc.output_gap, fc.seasonally_adjust]
+)
+def test_quarters_that_are_dated_before_their_last_month(transform, month):
+    level = pd.Series(np.exp(np.random.default_rng(0).normal(size=40)), QUARTERS)
+    early = level.set_axis((QUARTERS.asfreq("M", "start") + month).to_timestamp()).asfreq("MS")
+    with pytest.warns(fc.FancastWarning, match="Taken as quarterly"):
+        result = transform(early).dropna()
+    expected = transform(level)
+    assert list(result.index) == list(expected.index.asfreq("M", "end"))
+    np.testing.assert_allclose(result, expected, atol=1e-9)
+
+
+def test_growth_with_no_values_is_refused():
+    months = pd.period_range("2000-01", periods=60, freq="M")
+    with pytest.raises(fc.InputError, match="no two values in a row.*to_frequency"):
+        fc.annualised_growth(pd.Series(np.arange(1.0, 61), months).where(months.month == 1))

@@ -1,6 +1,9 @@
 """One patient HTTP request: retries, a deadline, and the certificates that the machine trusts."""
 
+import contextlib
+import html
 import os
+import re
 import ssl
 import time
 from collections.abc import Mapping
@@ -21,6 +24,13 @@ RETRIES = 3
 BACKOFF = 0.5  #: seconds; the pauses are 0, then twice this, then four times
 _PASSING = (408, 429, 500, 502, 503, 504)
 _AGENT_ADVICE = "If that persists, try another user_agent= or FANCAST_USER_AGENT."
+SIZE_ADVICE = (
+    "Ask for fewer series, with a narrower key: fill its empty places, or join fewer codes."
+)
+_JSON_WORDS = re.compile(
+    r'(?i)"\w*(?:message|label|detail|description|title|text|error)s?"[\s:\[]*"((?:\\.|[^"\\])*)"'
+)
+_WEB_PAGE = re.compile(rb"(?is)[^<,]{0,200}(<[?!][^>]*>\s*)*<(!doctype html|html|head|body|div)\b")
 
 
 class Unavailable(InputError):
@@ -81,14 +91,27 @@ def _cause(error: BaseException) -> str:
     return str(getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error)
 
 
-def _require_success(response: requests.Response) -> None:
+def _explanation(body: bytes) -> str:
+    """What a service says of a fault, in JSON, XML or plain text, as a sentence to add to ours."""
+    text = "" if _WEB_PAGE.match(body) else body[:10_000].decode(errors="replace")
+    if text.lstrip().startswith(("{", "[")):
+        text = " ".join(_JSON_WORDS.findall(text)).replace('\\"', '"')
+    words = html.unescape(re.sub(r"<!\[CDATA\[|\]\]>|<[^<>]*>", " ", text)).split()
+    text = "".join(filter(str.isprintable, " ".join(words)))
+    return f' It says: "{text[:300]}"' if text else ""
+
+
+def _require_success(response: requests.Response, deadline: float) -> None:
     status = response.status_code
     if status in (400, 404, 422):
-        raise InputError("The service has no such series. Check the code.")
+        said = ""
+        with contextlib.suppress(Unavailable):  # the status is an answer, even with no body
+            said = _explanation(_body(response, deadline))
+        raise InputError(f"The service has no such series ({status}). Check the code.{said}")
     if status != 200:
-        advice = f" {_AGENT_ADVICE}" if status == 403 else ""
+        advice = {403: f" {_AGENT_ADVICE}", 413: f" {SIZE_ADVICE}"}.get(status, "")
         if wait := response.headers.get("Retry-After", "")[:40]:
-            advice = f" It asks for no request before {wait}{' seconds' * wait.isdigit()}."
+            advice += f" It asks for no request before {wait}{' seconds' * wait.isdigit()}."
         raise Unavailable(f"The service answered {status} {response.reason}.{advice}")
 
 
@@ -139,8 +162,8 @@ class Client:
                 with session.get(
                     address, params=query, headers=headers, timeout=self.timeout, stream=True
                 ) as response:
-                    _require_success(response)
-                    return _body(response, retry.deadline)
+                    _require_success(response, retry.deadline)
+                    body = _body(response, retry.deadline)
         except requests.exceptions.SSLError as error:
             raise Unavailable(
                 f"The service's certificate could not be verified ({_cause(error)}). Behind a "
@@ -154,3 +177,9 @@ class Client:
             cause = _cause(error)
             advice = f" {_AGENT_ADVICE}" if "timed out" in cause else ""
             raise Unavailable(f"The service could not be reached ({cause}).{advice}") from error
+        if _WEB_PAGE.match(body):
+            raise Unavailable(
+                "The answer was a web page, not a table. Check the code. A service may also answer "
+                f"so to a user agent that it does not know. {_AGENT_ADVICE}"
+            )
+        return body

@@ -5,7 +5,9 @@ from functools import reduce
 
 import pandas as pd
 
+from fancast.data.dates import HalfYearly
 from fancast.data.reading.reader import read_content
+from fancast.data.reading.selection import listed
 from fancast.data.reading.series import Request
 from fancast.errors import InputError
 
@@ -27,5 +29,13 @@ def read_sdmx(content: bytes, key: str, freq: str | None) -> pd.DataFrame:
     if table.empty or not dimensions:
         raise InputError("It has no series.")
     keys = reduce(lambda left, right: left + "." + right, (table[name] for name in dimensions))
-    request = Request(freq, select={"key": list(keys.unique())}, decimal=".")
+    if len(halves := keys[table["TIME_PERIOD"].str.fullmatch(r"\d{4}-?[SHB][12]")].unique()):
+        raise HalfYearly(f"These series are half-yearly: {listed(halves)}")
+    asked = [codes.split("+") for codes in key.split(".")]
+
+    def place(series: str) -> list[int]:
+        pairs = zip(series.split("."), asked, strict=False)
+        return [codes.index(code) if code in codes else 0 for code, codes in pairs]
+
+    request = Request(freq, select={"key": sorted(keys.unique(), key=place)}, decimal=".")
     return read_content(values.assign(key=keys).to_csv(index=False).encode(), request)

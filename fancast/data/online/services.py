@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from fancast.data.online.alfred import fetch_vintages, vintage_days
-from fancast.data.online.client import Client, Unavailable
+from fancast.data.online.client import SIZE_ADVICE, Client, Unavailable
 from fancast.errors import InputError
 
 ADDRESSES = {
@@ -38,6 +38,7 @@ _EXAMPLES = {
     "alfred": "GDPC1/2010Q1:2020Q4",
 }
 _FLOW_AND_KEY = r"\w[\w.,@$-]{0,150}/(?=[.+]*\w)[\w.+@$-]{1,1000}"
+_QUEUED = re.compile(rb"(?is)\W*[<{].*(queued|asynchronous|submitted)")
 _CODES = {
     "fred": r"\w{1,60}",
     "alfred": r"\w{1,60}/[\w:+-]+",
@@ -99,7 +100,10 @@ def fetch(source: Source, client: Client) -> bytes:
     service, code = source
     address = ADDRESSES[service]
     if service in SDMX:
-        return client.get(f"{address}/{code}", SDMX[service])
+        answer = client.get(f"{address}/{code}", SDMX[service])
+        if _QUEUED.match(answer[:5000]):
+            raise Unavailable(f"The request is so large that the service queued it. {SIZE_ADVICE}")
+        return answer
     if service == "fred":  # it is reported to stall agents that it does not know
         return client.get(address, {"id": code}, plain_agent=True)
     if service == "alfred":

@@ -1,6 +1,7 @@
 """Finding the dates: down or across, in one line of cells or in several."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from fancast.data.reading.cells import Cell, Cells, as_text
 from fancast.data.reading.headings import DATE, DAY, PERIOD, UNITS, YEAR
 from fancast.data.reading.labels import Labels, parse_labels, settle
 from fancast.data.reading.numbers import is_number
-from fancast.data.reading.spellings import parse_label, parse_part
+from fancast.data.reading.spellings import parse_label, parse_part, split_tag
 from fancast.data.reading.split_dates import carry_years, join_dates, join_days, year_of
 from fancast.errors import InputError
 
@@ -22,7 +23,7 @@ _ENOUGH = 1.5  # two dates
 _NEW_YEAR = ({4, 1}, {12, 1}, {52, 1}, {53, 1})
 NO_DATES = (
     "No rows with dates were found. Write dates like 2004Q4, 2004-12 or 2004-12-31; if they show "
-    "as numbers like 38352, format them as dates."
+    "as numbers like 38352, format them as dates; if their letters are garbled, set encoding=."
 )
 
 
@@ -36,6 +37,7 @@ class Axis(NamedTuple):
     unit: str | None = None  #: what bare numbers in `part` count
     across: bool = False
     spare: tuple[int, ...] = ()  #: columns that spell the same dates again
+    tags: tuple[str, ...] = ()  #: the words that share cells with the dates
 
     @property
     def columns(self) -> list[int]:
@@ -43,6 +45,10 @@ class Axis(NamedTuple):
 
     def labels(self, cells: Cells) -> Labels:
         """A label for every row of `cells`, which have been turned if the dates run across."""
+        if self.tags:
+            whole = cells[:, self.date].tolist()
+            dates = (split_tag(c)[0] if split_tag(c)[1] in self.tags else c for c in whole)
+            return parse_labels(Cells.of(dates))
         days = None if self.day is None else cells[:, self.day]
         if self.part is not None:
             return join_dates(cells[:, self.date], cells[:, self.part], self.unit, days)
@@ -126,7 +132,7 @@ def _day_column(columns: Sequence[Column], month: int) -> int | None:
     return None
 
 
-def _split(columns: Sequence[Column], year: int, part: int) -> Axis | None:
+def _split(columns: Sequence[Column], year: int, part: int, across: bool) -> Axis | None:
     """The axis that a column of years makes with one of their parts, if it does."""
     parsed = [parse_part(cell) for cell in columns[part]]
     found = {at: p for at, p in enumerate(parsed) if p and p.kind not in ("annual", "aside")}
@@ -171,6 +177,8 @@ def _split(columns: Sequence[Column], year: int, part: int) -> Axis | None:
             return None  # codes such as AGO and MAR
         if 2 * sum(each.sure for each in found.values()) <= len(found):
             untitled = title <= {as_text(cell).casefold() for cell in columns[year][:top]}
+            if across:  # the words before the parts head the series' keys
+                untitled |= found[top].kind != "number" or not any(columns[year][:top])
             counts = {each.first for each in found.values()}
             cycle = 12 if max(counts) > 4 or found[top].kind == "M" else 4
             if not untitled or abs(year - part) > 1 or counts != set(range(1, cycle + 1)):
@@ -181,7 +189,9 @@ def _split(columns: Sequence[Column], year: int, part: int) -> Axis | None:
     return Axis(score + 0.5 + 0.1 * named_year - 0.001 * abs(year - part), year, part, day, unit)
 
 
-def _split_dates(columns: Sequence[Column], reserved: Collection[str]) -> Iterator[Axis]:
+def _split_dates(
+    columns: Sequence[Column], reserved: Collection[str], across: bool
+) -> Iterator[Axis]:
     """The sets of columns that could hold dates between them."""
     free = [
         at for at, cells in enumerate(columns) if not any(c in reserved for c in cells[:_LINES])
@@ -191,7 +201,7 @@ def _split_dates(columns: Sequence[Column], reserved: Collection[str]) -> Iterat
         years = [year for cell in columns[at] if (year := year_of(cell)[0]) >= 0] if labels else []
         if _headed(columns[at], YEAR) or 2 * len(years) > len(labels):
             near = [c for c in free if c != at and (abs(c - at) < 3 or _headed(columns[at], YEAR))]
-            yield from filter(None, (_split(columns, at, part) for part in near))
+            yield from filter(None, (_split(columns, at, part, across) for part in near))
         elif len(set(labels)) < len(labels) and {each.kind for each in labels} <= {"M", "dashed"}:
             day = _day_column(columns, at)
             if day is not None:
@@ -208,10 +218,32 @@ def _sample(cells: Cells) -> list[Column]:
     return columns
 
 
-def _best(cells: Cells, name: str | None, reserved: Collection[str]) -> Axis | None:
+def _restates(column: Column, dates: Column) -> bool:
+    """Whether a column gives the dates again as numbers, such as 200412 or 2004."""
+    for cell, date in zip(column, map(parse_label, dates), strict=True):
+        if date and is_number(cell):
+            label = parse_label(cell)
+            if not label or label.year != date.year:
+                return False
+            if label.kind == "M" and date.kind != "triple" and label.first != date.first:
+                return False
+    return any(is_number(a) and parse_label(b) for a, b in zip(column, dates, strict=True))
+
+
+def _tagged_dates(cells: Cells, across: bool) -> Iterator[Axis]:
+    """The columns whose cells hold both a date and a recurring tag: "2004 Current prices"."""
+    for at in range(min(cells.shape[1], _LINES)):
+        if sum(bool(split_tag(cell)[0]) for cell in cells[:_LENGTH, at].tolist()) > 1:
+            pairs = [pair for pair in map(split_tag, cells[:, at].distinct()[0]) if pair[0]]
+            tags = {tag: n for tag, n in Counter(tag for _, tag in pairs).items() if n > 1}
+            if 2 * sum(tags.values()) > len(pairs):
+                yield Axis(sum(tags.values()), at, across=across, tags=tuple(tags))
+
+
+def _best(cells: Cells, name: str | None, reserved: Collection[str], across: bool) -> Axis | None:
     """The likeliest axis down the columns of `cells`."""
     columns = _sample(cells)
-    splits = list(_split_dates(columns, reserved))
+    splits = list(_split_dates(columns, reserved, across))
     used = {at for axis in splits for at in axis.columns}
     whole = [axis for axis in _whole_dates(cells, columns) if axis.date not in used]
     if name is not None:
@@ -231,22 +263,28 @@ def _best(cells: Cells, name: str | None, reserved: Collection[str]) -> Axis | N
     if best is None:
         return None
     spare = {at for axis in splits if axis.score >= best.score - 0.1 for at in axis.columns}
-    return best._replace(spare=tuple(spare - set(best.columns)))
+    for at in (axis.date for axis in whole if not set(reserved) & set(columns[axis.date])):
+        if _restates(columns[at], columns[best.date]):
+            spare.add(at)
+    return best._replace(spare=tuple(sorted(spare - set(best.columns))))
 
 
 def find_axis(cells: Cells, name: str | None, reserved: Collection[str]) -> Axis:
     """Where the dates are. `name` is their heading; columns headed `reserved` are not dates."""
-    down = _best(cells, name, reserved)
+    down = _best(cells, name, reserved, across=False)
     if down and down.score >= _ENOUGH:
         first = cells[:_LENGTH, down.date].tolist()
         # Dates at the head of the columns too, as vintages have, are then names.
         if name is not None or (down.date == 0 and _headed(first, DATE)):
             return down
-    across = _best(cells.turned(), name, reserved)
+    across = _best(cells.turned(), name, reserved, across=True)
     if across and across.score >= _ENOUGH and across.score > (down.score if down else 0):
         return across._replace(across=True)
     if name is not None and down is None:
         raise InputError(f"There is no column {name!r} to take dates from.")
     if down is None or (down.score < _ENOUGH and name is None):
-        raise InputError(NO_DATES)
+        tagged = [*_tagged_dates(cells, across=False), *_tagged_dates(cells.turned(), across=True)]
+        if not tagged:
+            raise InputError(NO_DATES)
+        return max(tagged, key=lambda axis: axis.score)
     return down

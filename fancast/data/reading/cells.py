@@ -109,7 +109,11 @@ class Cells:
         if self._numbers is not None:
             values = pd.to_numeric(pd.Series(marks, dtype=object), errors="coerce").dropna()
             marked = np.where(np.isnan(self._numbers), marked, np.isin(self._numbers, values))
-        return replace(self, _at=np.where(marked[self._at], len(marked) - 1, self._at))
+        return self.emptied(marked[self._at])
+
+    def emptied(self, where: np.ndarray) -> Self:
+        """The cells, with those in a mask made empty."""
+        return replace(self, _at=np.where(where, len(self._empty) - 1, self._at))
 
     def text(self) -> pa.Array:
         """The text of every cell, row by row; empty where the file holds a number."""

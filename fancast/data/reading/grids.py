@@ -1,15 +1,17 @@
-"""Tables with a row for each year and a column for each month or quarter, or the reverse."""
+"""Tables that are folded: years against their parts, or several series under each date."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fancast.data.reading.cells import Cells
 from fancast.data.reading.headings import Heading
 from fancast.data.reading.layout import Column, Table
-from fancast.data.reading.numbers import is_number
+from fancast.data.reading.numbers import is_missing, is_number
+from fancast.data.reading.selection import listed
 from fancast.data.reading.spellings import MONTHS, Part, parse_part
 from fancast.data.reading.split_dates import join_dates, year_of
 from fancast.errors import InputError, warn
@@ -97,8 +99,46 @@ def _stacked(table: Table, heading: Heading, periods: list[int], unit: str) -> T
     return Table(dates, cells, table.lines[rows], columns, [], table.across)
 
 
+def _with_subheading(table: Table) -> Table:
+    """The table, with its tags taken from a line of words under dates that repeat."""
+    if table.across and table.columns and len(table.dates.cells.distinct()[0]) < len(table.lines):
+        tags = table.cells[:, 0].words()
+        if not any(is_number(tag) or is_missing(tag) for tag in tags):
+            return replace(table.with_columns(range(1, len(table.columns))), tags=tags)
+    return table
+
+
+def _by_tag(table: Table, freq: str | None) -> Table:
+    """A row for each date, and each column once for each tag."""
+    dates = pd.factorize(np.array(table.dates.cells.words(), object))[0]
+    codes, tags = pd.factorize(np.array(table.tags, object))
+    counted = any(re.search(r"(?<!\d)\d\d?(?!\d)|\b[IV]+\b", tag) for tag in tags)
+    if table.dates.among("Y").all() and freq != "Y" and (counted or len(tags) in (4, 5, 12, 13)):
+        raise InputError(
+            f"Each year comes with {listed(tags)}. If those are its parts, write the dates like "
+            "2004Q4 or 2004-12; if they are separate series, set freq='Y'."
+        )
+    rows = np.full((dates.max() + 1, len(tags)), -1)
+    rows[dates, codes] = np.arange(len(dates))
+    if (rows >= 0).sum() < len(dates):  # a repeated date, which is refused later
+        return table
+    columns, which = np.divmod(np.arange(len(table.columns) * len(tags)), len(tags))
+    wide = table.with_rows(rows.max(axis=1)).with_columns(columns.tolist())
+    return replace(
+        wide,
+        cells=table.cells[rows[:, which], columns].emptied(rows[:, which] < 0),
+        columns=[
+            column._replace(name=column.name and f"{column.name} {tag}")
+            for column, tag in zip(wide.columns, tags[which], strict=True)
+        ],
+        headings=[*wide.headings, Heading("", tags[which].tolist())],
+    )
+
+
 def unfold(table: Table, freq: str | None, asked: Sequence[str]) -> Table:
     """A grid as one series, unless its columns are `asked` for by name. Other tables stay."""
+    if (table := table if table.tags else _with_subheading(table)).tags:
+        return _by_tag(table, freq)
     annual = table.dates.among("Y", "span", "fiscal", "dashed", "decimal").all()
     if annual and all(year_of(cell)[0] >= 0 for cell in table.dates.cells.distinct()[0]):
         for at, heading in reversed(list(enumerate(table.headings))):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from fancast.data.reading.numbers import is_number
@@ -27,9 +28,11 @@ PERIOD = _any_of(r"(sub-?|time[ _])?p[eé]r[ií]od[eo]?s?|per|zeitraum|half|seme
 DAY = _any_of("d|dd|days?|tag|dag|jour|d[ií]a|giorno|日")
 DATE = _any_of(
     rf"(sas|obs\w*[ _])?dat(e|es|um)|time([ _]period)?|period|quarter|month|{YEAR.pattern}"
+    "|fecha|dato|tid|zeit|时间|日期"
 )
 ANNOTATION = _any_of(r"(.*[ _.])?(flags?|status|notes?|footnotes?|comments?)([ _.].*)?")
-_CODE = _any_of("cdid|series id")
+_CODE = _any_of("cdid|series id|((time ?)?series[ _])?key|ticker")
+VALUE = _any_of(r"(obs\w*[ _]?)?(value|valeur|valore?|wert|waarde|v[äæe]rd[ei]|arvo|数值|値)")
 _NOTE = _any_of(
     r"(.*[\W_])?(flags?|status|(foot)?notes?|comments?|remarks?|sources?|definitions?|methodology"
     r"|anmerkung(en)?|bemerkung(en)?|fu(ss|ß)noten?|quelle|notas?)([\W_].*)?"
@@ -39,7 +42,7 @@ _MEASURE = _any_of(
     r"([\W_].*)?"
 )
 _NAME = _any_of(
-    r"(.*[\W_])?(names?|descriptor|series|indicator|variable|code|title|label|item|mnemonic)"
+    r"(.*[\W_])?(names?|descriptor|series?|indi[ck]a\w+|variable|code|title|label|item|mnemonic)"
     r"([\W_].*)?"
 )
 #: Cells that give a unit, or are sentences.
@@ -81,11 +84,26 @@ class Heading(NamedTuple):
         ) > len(cells)
 
 
+def _key_block(headings: Sequence[Heading]) -> range:
+    """The rows of metadata, each with its title, that run down to the data with no header."""
+    rows = [at for at, each in enumerate(headings) if each.title or any(each.cells)]
+    if not rows:
+        return range(0)
+    last = headings[rows[-1]]
+    if any(last.cells) and any(p.fullmatch(last.title) for p in (PERIOD, *UNITS.values())):
+        return range(0)
+    count = len(list(takewhile(lambda each: each.title, headings[rows[-1] :: -1])))
+    return range(max(rows[-1] - count, 0), rows[-1] + 1) if count > 3 else range(0)
+
+
 def best_heading(headings: Sequence[Heading], across: bool) -> int | None:
     """Which heading holds the names. Notes never beat names, and nor do units."""
     latest_first = [at for at in reversed(range(len(headings))) if any(headings[at].cells)]
     for at in latest_first:
-        if headings[at].compound or _CODE.fullmatch(headings[at].title):
+        each = headings[at]
+        if each.compound or (
+            _CODE.fullmatch(each.title) and 2 * each.cells.count("") < len(each.cells)
+        ):
             return at
     for at in latest_first * (not across):
         title = headings[at].title
@@ -94,16 +112,79 @@ def best_heading(headings: Sequence[Heading], across: bool) -> int | None:
             named_above = not above.title and above.variety == len(above.cells) > 1
             return at - 1 if named_above and headings[at].is_measure else at
 
+    block = range(0) if across else _key_block(headings)
+
     def quality(at: int) -> tuple[int, ...]:
         heading = headings[at]
         variety, cells = heading.variety, heading.cells
         unnamed = cells.count("") - across  # a total may lack a name
         whole = unnamed <= 0.1 * len(cells) and variety >= min(2, len(cells))
         worded = whole and not heading.is_measure
-        named = across and bool(_NAME.fullmatch(heading.title))
-        return not heading.is_note, worded, variety, named, at
+        named = (across or at in block) and bool(_NAME.fullmatch(heading.title))
+        # A header stands next to the data, but metadata begin with what they describe.
+        place = 2 * len(headings) - at if at in block else at
+        return not heading.is_note, worded, variety, named, place
 
     return max((at for at in latest_first if headings[at].variety), key=quality, default=None)
+
+
+def _merged(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """Two rows of names as one. An upper cell spans the blanks to its right that have a lower."""
+    starts = [at for at, cell in enumerate(upper) if cell]
+    widest = max((b - a for a, b in pairwise(starts) if lower[a]), default=len(upper))
+    spans = list(upper)
+    # Where the first group has begun before its name, names are centred and spans unknown.
+    if starts and set(filter(None, lower[: starts[0]])) & set(lower[starts[0] :]):
+        return list(lower)
+    for start in starts:
+        for at in range(start + 1, min(start + max(widest, 2), len(upper))):
+            if upper[at] or not (lower[at] and lower[at - 1]):
+                break
+            spans[at] = upper[start]
+    return [" ".join(filter(None, dict.fromkeys(pair))) for pair in zip(spans, lower, strict=True)]
+
+
+def stacked_names(
+    headings: Sequence[Heading], header: int, filled: Sequence[int]
+) -> tuple[list[str], int]:
+    """The header's names, joined to rows next to it until they tell the `filled` columns apart.
+
+    The last row that was used comes with them.
+    """
+    title, cells = headings[header][:2]
+    series = [at for at in filled if cells[at] != title or not title]
+    series = [at for at in series if not ANNOTATION.fullmatch(cells[at])]
+
+    def names(first: int, last: int) -> list[str]:
+        joined = headings[last].cells
+        for heading in reversed(headings[first:last]):
+            joined = _merged(heading.cells, joined)
+        return joined
+
+    def distinct(first: int, last: int) -> int:
+        joined = names(first, last)
+        return len({joined[at] for at in series} - {""})
+
+    def continues(at: int) -> bool:
+        """Whether a row is part of the header, rather than a note or a key for select=."""
+        if not 0 <= at < len(headings) or headings[at].is_note or not headings[at].variety:
+            return False
+        whole = all(headings[row].cells[column] for row in (at, header) for column in series)
+        return not (whole and headings[at].title and title and headings[at].title != title)
+
+    def fills_gaps(at: int) -> bool:
+        unnamed = [column for column in series if not cells[column]]
+        return not headings[at].is_measure and any(headings[at].at(unnamed).cells)
+
+    first = last = header
+    while (known := distinct(first, last)) < len(series):
+        if continues(last + 1) and (distinct(first, last + 1) > known or fills_gaps(last + 1)):
+            last += 1
+        elif continues(first - 1) and distinct(first - 1, last) > known:
+            first -= 1
+        else:
+            break
+    return names(first, last), last
 
 
 def row_names(headings: Sequence[Heading], selected: Sequence[str], count: int) -> list[str]:

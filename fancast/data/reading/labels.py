@@ -1,5 +1,6 @@
 """A column of date labels as periods. What one label leaves open, the others settle."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -11,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fancast.data.dates import as_periods
+from fancast.data.dates import HalfYearly, as_periods
 from fancast.data.reading.cells import Cell, Cells, flags
 from fancast.data.reading.spellings import MONTHS, Label, parse_label
-from fancast.errors import InputError
+from fancast.errors import InputError, warn
 
 _NAMES = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
 _YEAR, _MONTH = r"(?P<year>[12]\d{3})", "(?P<first>0[1-9]|1[0-2])"
@@ -26,7 +27,6 @@ _COMMON = (
     ("D", rf"(?P<second>\d\d?)[- ]?(?P<name>(?i:{'|'.join(MONTHS)}))[- ]?{_YEAR}"),
     ("triple", rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}"),
 )
-_HALVES = "Its dates are half-years. Use annual, quarterly, monthly, weekly or daily data."
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ def _decimal_years(labels: Labels) -> Labels:
         return labels.recast(rows, "Y")
     whole = labels.among("Y") | (rows & (first == 0))
     if whole.any() and set((first / 10.0**digits)[rows].tolist()) <= {0, 0.5}:
-        raise InputError(_HALVES)
+        raise HalfYearly
     if (first[rows] > 12).any() or (digits[rows] > 2).any():
         rows, fraction = rows | whole, first / 10.0**digits
         rounding = max(10.0 ** -digits[rows].max(), 1e-4)
@@ -162,7 +162,7 @@ def _numbered_parts(labels: Labels) -> Labels:
     if highest <= 4 and len(np.unique(labels.year[rows])) == 1:
         raise InputError("The dates could be quarters or months. Write them as 2004Q1 or 2004-01.")
     if highest == 2:
-        raise InputError(_HALVES)
+        raise HalfYearly
     return labels.recast(rows, "Q" if highest <= 4 else "M")
 
 
@@ -222,6 +222,32 @@ def _triples(labels: Labels, dayfirst: bool | None) -> np.ndarray:
     return chosen
 
 
+def _unswapped(labels: Labels, stamps: np.ndarray) -> np.ndarray:
+    """Days, mended if a spreadsheet of another country took 01/04/2003 for 4 January.
+
+    It does that to every day up to the 12th, and leaves the later ones as text.
+    """
+    converted = labels.among("D")
+    if not converted.any() or labels.second[converted].max() > 12:
+        return stamps
+    if converted.all() and not np.ptp(labels.year):
+        return stamps  # too few to tell
+
+    def order(days: np.ndarray) -> tuple[bool, bool]:
+        steps = np.diff(pd.unique(days.astype(np.int64)))
+        return _regular(days), bool((steps > 0).all() or (steps < 0).all())
+
+    swapped = np.where(converted, _days(labels.year, labels.second, labels.first), stamps)
+    if not _regular(swapped) or order(swapped) <= order(stamps):
+        return stamps
+    at = np.flatnonzero(swapped != stamps)[0]
+    warn(
+        f"Days and months were swapped in the file, and are put back: {stamps[at]} was read as "
+        f"{swapped[at]}. A spreadsheet that is set for another country does this."
+    )
+    return swapped
+
+
 def _days_of_year(labels: Labels) -> np.ndarray:
     if labels.first.max() <= 262 and len(np.unique(labels.year)) > 1:
         raise InputError(
@@ -260,15 +286,32 @@ def main_rows(labels: Labels, freq: str | None) -> np.ndarray:
     summary = labels.among("aside", "half", "annual")
     finer = (~summary & ~labels.among("Y")).any()
     if labels.among("half").any() and not finer and freq != "Y":
-        raise InputError(_HALVES)
+        raise HalfYearly
     rows = ~summary | (labels.among("annual") & (freq == "Y" or not finer))
     if not rows.any():
-        raise InputError(_HALVES if labels.among("half").any() else "It has totals but no dates.")
+        raise (
+            HalfYearly if labels.among("half").any() else InputError("It has totals but no dates.")
+        )
     return rows
 
 
+def _counted_quarters(months: pd.PeriodIndex, example: str, say: bool) -> pd.PeriodIndex:
+    """Months, or quarters if they are bare numbers that start again after 04 year on year."""
+    highest = months.month.max()
+    if highest not in (2, 4) or not re.match(r"\d{6}|\d+\W+\d", example):
+        return months
+    steps = np.diff(np.unique(months.asi8))
+    if 13 - highest not in steps or 1 not in steps:
+        return months
+    if highest == 2:
+        raise HalfYearly
+    if say:
+        warn(f"Dates like {example!r} count only to 4 in each year, so they were read as quarters.")
+    return pd.PeriodIndex.from_ordinals(4 * (months.year - 1970) + months.month - 1, freq="Q")
+
+
 def to_periods(
-    dates: Labels | Sequence[Cell], dayfirst: bool | None
+    dates: Labels | Sequence[Cell], dayfirst: bool | None, freq: str | None = None
 ) -> dict[str, tuple[np.ndarray, pd.PeriodIndex]]:
     """A column of dates, by frequency: which rows have it, and their periods."""
     labels = settle(dates if isinstance(dates, Labels) else parse_labels(Cells.of(dates)))
@@ -286,6 +329,8 @@ def to_periods(
             raise InputError(
                 f"{labels.example(rows[stamps.isna()])!r} is not a real date. Correct it."
             )
+        if code == "D":
+            stamps = pd.DatetimeIndex(_unswapped(labels[rows], days[rows]).astype("datetime64[s]"))
         spaced = code == "D" and stamps.min() < stamps.max()
         periods = as_periods(stamps) if spaced else stamps.to_period(code)
         if periods.freqstr != "D" and labels.late[rows].any():
@@ -293,6 +338,11 @@ def to_periods(
                 "The dates have times of day in UTC, so they may be a day early. Export them "
                 "without times."
             )
+        if periods.freqstr == "M" and freq != "M":
+            periods = _counted_quarters(periods, labels.example(rows[:1]), say=freq != "Q")
+        roman = code == "Q" and re.search(r"(?<![A-Za-z])II?\b", labels.example(rows[:1]))
+        if roman and periods.quarter.max() == 2 and periods.year.nunique() > 1:
+            raise HalfYearly  # 2004-I, 2004-II, 2005-I
         if periods.freqstr[0] in result:  # one frequency in two spellings
             earlier_rows, earlier = result[periods.freqstr[0]]
             rows, periods = np.concatenate([earlier_rows, rows]), earlier.append(periods)
@@ -300,7 +350,10 @@ def to_periods(
     if len(result) == 1 and "M" in result:  # Mar 2004, Jun 2004, Sep 2004 are quarters
         rows, periods = result["M"]
         steps = np.diff(np.unique(periods.asi8))
-        if len(steps) > 1 and (code := {3: "Q", 12: "Y"}.get(int(np.gcd.reduce(steps)), "")):
+        step = int(np.gcd.reduce(steps)) if len(steps) > 1 else 1
+        if step == 6:
+            raise HalfYearly
+        if code := {3: "Q", 12: "Y"}.get(step, ""):
             return {code: (rows, periods.asfreq(code))}
     return result
 

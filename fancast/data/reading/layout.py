@@ -1,5 +1,6 @@
 """The table around a file's dates, with its titles, totals and footnotes cut away."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -8,10 +9,10 @@ import numpy as np
 
 from fancast.data.reading.axis import NO_DATES, Axis, find_axis
 from fancast.data.reading.cells import Cells, Grid
-from fancast.data.reading.headings import DATE, Heading, best_heading, split_keys
+from fancast.data.reading.headings import DATE, Heading, best_heading, split_keys, stacked_names
 from fancast.data.reading.labels import Labels, parse_labels
 from fancast.data.reading.numbers import is_number
-from fancast.data.reading.spellings import parse_label, parse_part
+from fancast.data.reading.spellings import parse_label, parse_part, split_tag
 from fancast.errors import InputError, warn
 
 _MOST_HEADINGS = 200
@@ -36,6 +37,7 @@ class Table:
     columns: list[Column]
     headings: list[Heading]
     across: bool
+    tags: Sequence[str] = ()  #: for each row, the words beside its date, until `unfold` uses them
 
     def place(self, row: int) -> str:
         """Where a row is in the file, for messages."""
@@ -64,14 +66,16 @@ def _compact(places: np.ndarray) -> np.ndarray | slice:
 
 
 def _headings(above: Cells, axis: Axis, others: np.ndarray) -> list[Heading]:
-    titles = above[:, axis.columns].words()
+    titles = above[:, [*axis.columns, *axis.spare]].words()
     return [
         Heading(next(filter(None, title), ""), cells)
         for title, cells in zip(titles, above[:, others].words(), strict=True)
     ]
 
 
-def _require_dates(labels: Labels, cells: Cells, dated: np.ndarray, start: int, line: str) -> None:
+def _require_dates(
+    labels: Labels, cells: Cells, spare: Cells, dated: np.ndarray, start: int, line: str
+) -> None:
     """Refuse a row of numbers, from `start` on, whose date is absent or mistyped."""
     undated = np.flatnonzero(labels.kind == "")
     undated = undated[undated >= start]
@@ -82,8 +86,9 @@ def _require_dates(labels: Labels, cells: Cells, dated: np.ndarray, start: int, 
         part = parse_part(label)
         if part and part.kind in ("Q", "M"):
             raise InputError(f"In {line} {at + 1}, {label!r} has no year. Write it there.")
-        # Outside the data, a worded row of numbers is a transform code or a total.
-        if dated[0] < at < dated[-1] or not label or any(map(str.isdigit, label)):
+        # Outside the data, a worded row of numbers is metadata or a total.
+        title = label or "".join(spare[at].words())
+        if dated[0] < at < dated[-1] or not title or re.search(r"^\d|\d.*\d", title):
             problem = f"{label!r} is not a date" if label else "there is no date"
             raise InputError(
                 f"In {line} {at + 1}, {problem}. Write its date like 2004Q4, 2004-12 or "
@@ -167,17 +172,18 @@ def find_table(grid: Grid, date_name: str | None, reserved: Collection[str] = ()
     if axis.across:  # keys that are numbers may lie among those that are words
         header = max((at for at, each in enumerate(over_data) if each.variety), default=header)
     start = 0 if header is None else top + header + 1
-    _require_dates(
-        labels, body[:, _compact(filled)], dated, start, "column" if axis.across else "row"
-    )
+    line, spare = "column" if axis.across else "row", cells[:, np.array(axis.spare, int)]
+    _require_dates(labels, body[:, _compact(filled)], spare, dated, start, line)
     names = [""] * len(others)
     if header is not None and not axis.across:
-        names = headings[header].cells
+        names, header = stacked_names(headings, header, filled.tolist())
         if grid.lengths is not None:
             _check_lengths(grid, grid.lengths, dated, top + header)
 
     columns = [Column(name, at + 1) for name, at in zip(names, others.tolist(), strict=True)]
     table = Table(labels[_compact(dated)], data, dated + 1, columns, headings, axis.across)
+    if axis.tags:
+        table = replace(table, tags=[split_tag(c)[1] for c in cells[dated, axis.date].tolist()])
     table = _with_other_dates(table, cells[top : dated[0], axis.date].words(), axis)
     if axis.across:
         after = cells[dated[-1] + 1 :][:_MOST_HEADINGS]

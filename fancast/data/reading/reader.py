@@ -31,6 +31,7 @@ def read(
     decimal: str | None = None,
     missing: Collection[str | float] = (),
     encoding: str | None = None,
+    mixed: bool = True,
 ) -> pd.DataFrame:
     """Read dated series from a CSV, TSV, Excel, Stata or Parquet file.
 
@@ -42,13 +43,12 @@ def read(
     path : path
     freq : {"Y", "Q", "M", "W", "D"}, optional
         Take the file's rows at this frequency, or if it has none, average finer ones. By default
-        it is the finest in the file. Among monthly series, a quarterly one has each value in its
-        quarter's last month.
+        it is the finest in the file.
     columns : list of str, optional
         The series to keep, in order.
     select : dict, optional
         Where columns such as the country tell series apart, the value (or list of values) that
-        each named one must have.
+        each named one must have. The series come in the order of the lists.
     sheet : str, optional
     date_column : str, optional
     dayfirst : bool, optional
@@ -58,6 +58,8 @@ def read(
         Marks for a missing value besides the usual ones. A code such as -999 is missing without
         this, if it is far from the values around it.
     encoding : str, optional
+    mixed : bool
+        Whether a quarterly series goes among monthly ones, each value in its quarter's last month.
 
     Returns
     -------
@@ -66,6 +68,7 @@ def read(
     """
     require_choice("freq", freq, (None, *PER_YEAR))
     require_choice("dayfirst", dayfirst, (None, True, False))
+    require_choice("mixed", mixed, (True, False))
     require_choice("decimal", decimal, (None, ".", ","))
     for name, text in (("date_column", date_column), ("encoding", encoding)):
         if not isinstance(text, str | None):
@@ -81,7 +84,7 @@ def read(
     marks = _several(missing)
     if not all(isinstance(m, str | Real | None) and len(str(m)) < 300 for m in marks):
         raise InputError(f"missing must be a list of numbers or text, not {missing!r}.")
-    request = Request(freq, names, wanted, dayfirst, decimal, marks)
+    request = Request(freq, names, wanted, dayfirst, decimal, marks, mixed)
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(LARGEST_FILE + 1)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fancast.data.frames import require_columns
 from fancast.data.reading.cells import as_text
-from fancast.data.reading.headings import ANNOTATION, row_names
+from fancast.data.reading.headings import ANNOTATION, VALUE, row_names
 from fancast.data.reading.layout import Table
 from fancast.data.reading.numbers import Readings
 from fancast.data.reading.spellings import parse_label
@@ -24,12 +24,14 @@ def listed(values: Collection[str]) -> str:
 
 
 def _matching(name: str, codes: np.ndarray, wanted: Any) -> np.ndarray:
+    """The places of the wanted codes, in the order that they are asked for."""
     allowed = [as_text(each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])]
     present = dict.fromkeys(codes.tolist())
     for absent in (each for each in allowed if each not in present):
         there = listed([code for code in present if code])
         raise InputError(f"No row has {name} = {absent!r}. There are {there}.")
-    return np.flatnonzero(pd.Index(codes, dtype=object).isin(allowed))
+    ranks = pd.Index(list(dict.fromkeys(allowed)), dtype=object).get_indexer(codes)
+    return np.argsort(ranks, kind="stable")[np.count_nonzero(ranks < 0) :]
 
 
 def select_rows(table: Table, select: Mapping[str, Any]) -> Table:
@@ -37,7 +39,7 @@ def select_rows(table: Table, select: Mapping[str, Any]) -> Table:
     titles = [heading.title for heading in table.headings]
     known = filter(None, table.names + titles)
     require_columns(dict.fromkeys(known), select, "the file")
-    for name, wanted in select.items():
+    for name, wanted in reversed(list(select.items())):  # so the first has most say in the order
         if name in table.names:
             codes = table.cells[:, table.names.index(name)].map(as_text, object)
             table = table.with_rows(_matching(name, codes, wanted))
@@ -103,6 +105,48 @@ def _asked_for(table: Table, series: list[int], asked: Sequence[str]) -> dict[st
     return found
 
 
+def series_keys(table: Table, keys: Sequence[str]) -> np.ndarray:
+    """For each row of a long table, the values of the columns that tell its series apart."""
+    labels = np.full(len(table.lines), "", object)
+    for at, key in enumerate(keys):
+        codes = table.cells[:, table.names.index(key)].map(as_text, object)
+        labels = labels + " " + codes if at else codes
+    return labels
+
+
+def _without_codes(table: Table, series: list[int], selected: Sequence[str]) -> list[int]:
+    """The columns of numbers, less those of a long table that only describe each series."""
+    names = table.names
+    if observed := [at for at in series if names[at] == "OBS_VALUE"]:
+        return observed
+    keys = [name for name in selected if name in names]
+    if table.across or len(series) < 2 or len(series) == len(names):
+        return series
+    groups = pd.factorize(series_keys(table, keys))[0]
+    firsts = np.unique(groups, return_index=True)[1][groups]
+
+    def is_fixed(at: int) -> bool:
+        if not keys and len(set(table.cells[:20, at].tolist())) > 1:
+            return False
+        codes = table.cells[:, at].distinct()[1]
+        return bool((codes == codes[firsts]).all())
+
+    others = set(range(len(names))) - set(series)
+    if not any(is_fixed(at) and not table.cells[:, at].blank.all() for at in others):
+        return series
+    if any(VALUE.fullmatch(names[at]) for at in series):
+        others = {at for at in series if ANNOTATION.fullmatch(names[at]) or is_fixed(at)}
+        return [at for at in series if at not in others or VALUE.fullmatch(names[at])]
+    fixed = [at for at in series if is_fixed(at) and not table.cells[:, at].blank.all()]
+    if not 0 < len(fixed) < len(series) or len(groups) < 4 * (groups.max() + 1):
+        return series
+    warn(
+        f"Left out as codes, since they never change: {listed([names[at] for at in fixed])}. To "
+        "read one, name it in columns=."
+    )
+    return [at for at in series if at not in fixed]
+
+
 def choose_series(
     table: Table, values: Readings, asked: Sequence[str] | None, selected: Sequence[str]
 ) -> tuple[Table, dict[str, int]]:
@@ -124,12 +168,12 @@ def choose_series(
     names = table.names
     if wide:
         series = [at for at in series if not _is_flags(names[at], numbers[at], present[at])]
-    if observed := [at for at in series if names[at] == "OBS_VALUE"]:
-        series, unreadable = observed, []  # SDMX files' other numbers describe the values
     if asked is not None:
         chosen = _asked_for(table, series + unreadable, asked)
     else:
-        series = series or unreadable
+        series = _without_codes(table, series, selected) or unreadable
+        if any(VALUE.fullmatch(names[at]) for at in series):
+            unreadable = []
         for name, count in Counter(names[at] for at in series).items():
             if count > 1:
                 raise _repeated(table, name, [at for at in series if names[at] == name])

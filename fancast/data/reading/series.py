@@ -10,14 +10,14 @@ import pandas as pd
 
 from fancast.data.dates import PER_YEAR
 from fancast.data.frames import require_columns
-from fancast.data.frequency import at_quarter_ends, in_months, to_frequency
+from fancast.data.frequency import in_months, redated_quarters, to_frequency
 from fancast.data.missing_codes import without_missing_codes
 from fancast.data.reading.cells import as_text
 from fancast.data.reading.headings import ANNOTATION, DAY, PERIOD, UNITS
 from fancast.data.reading.labels import frequency_name, main_rows, to_periods
 from fancast.data.reading.layout import Table
 from fancast.data.reading.numbers import Readings, is_number, read_numbers
-from fancast.data.reading.selection import choose_series, listed
+from fancast.data.reading.selection import choose_series, listed, series_keys
 from fancast.data.reading.spellings import parse_part
 from fancast.errors import InputError, warn
 
@@ -31,6 +31,7 @@ class Request(NamedTuple):
     dayfirst: bool | None = None
     decimal: str | None = None
     missing: Sequence[Any] = ()
+    mixed: bool = True
 
 
 class _Block(NamedTuple):
@@ -105,12 +106,15 @@ def _repeated_date(block: _Block, same: np.ndarray, keys: Sequence[str]) -> Inpu
     )
 
 
+def _long_names(table: Table, keys: Sequence[str], names: Sequence[str]) -> list[str]:
+    """What the series of a long table are called, in order. `names` are its columns of values."""
+    labels = pd.unique(series_keys(table, keys))
+    return [label if len(names) == 1 else f"{label} {name}" for label in labels for name in names]
+
+
 def _spread(block: _Block, frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """A row for each date, with the selected series of a long table side by side."""
-    labels = np.full(len(frame), "", object)
-    for at, key in enumerate(keys):
-        codes = block.table.cells[:, block.table.names.index(key)].map(as_text, object)
-        labels = labels + " " + codes if at else codes
+    labels = series_keys(block.table, keys)
     rows = pd.MultiIndex.from_arrays([block.periods.asi8, labels]) if keys else block.periods
     if rows.has_duplicates:
         same = np.flatnonzero(rows == rows[rows.duplicated().argmax()])
@@ -118,9 +122,7 @@ def _spread(block: _Block, frame: pd.DataFrame, keys: Sequence[str]) -> pd.DataF
     if keys:
         parts = frame.groupby(labels, sort=False)
         frame = pd.concat({str(label): part for label, part in parts}, axis=1)
-        frame.columns = [
-            label if len(block.names) == 1 else f"{label} {name}" for label, name in frame.columns
-        ]
+        frame.columns = _long_names(block.table, keys, block.names)
     return frame.sort_index()
 
 
@@ -164,7 +166,9 @@ def _finest(blocks: Mapping[str, _Block]) -> str:
     )
 
 
-def _usable(blocks: Mapping[str, _Block], freq: str | None) -> tuple[str, list[_Block]]:
+def _usable(
+    blocks: Mapping[str, _Block], freq: str | None, mixed: bool
+) -> tuple[str, list[_Block]]:
     """The frequency to read, and the rows at it, then those that can be brought to it.
 
     Empty ones do not count.
@@ -175,7 +179,7 @@ def _usable(blocks: Mapping[str, _Block], freq: str | None) -> tuple[str, list[_
     usable = [code for code in codes if PER_YEAR[code] >= PER_YEAR[freq]]
     if not usable:
         raise InputError(f"Its data are {frequency_name(codes[-1])}, so freq={freq!r} is too fine.")
-    if freq == "M" and "Q" in codes:
+    if mixed and freq == "M" and "Q" in codes:
         usable.append("Q")
     return freq, [blocks[code] for code in usable]
 
@@ -200,21 +204,21 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
     if (columns := list(chosen.values())) != list(range(len(table.columns))):
         numbers = numbers[:, columns]
     blocks = {}
-    for code, (rows, periods) in to_periods(table.dates, request.dayfirst).items():
+    for code, (rows, periods) in to_periods(table.dates, request.dayfirst, request.freq).items():
         these = slice(None) if np.array_equal(rows, np.arange(len(table.lines))) else rows
         blocks[code] = _Block(table.with_rows(these), periods, list(chosen), numbers[these])
 
     def read(block: _Block) -> pd.DataFrame:
         return without_missing_codes(_spread(block, _values(block, request, delimiter), keys))
 
-    freq, (first, *others) = _usable(blocks, request.freq)
+    freq, (first, *others) = _usable(blocks, request.freq, request.mixed)
 
     def converted(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _whole_span(frame)
         if freq == "M" and frame.index.freqstr[0] == "Q":
             return in_months(frame)
         frame = frame if request.freq is None else to_frequency(frame, freq)
-        return at_quarter_ends(frame) if freq == "M" else frame
+        return redated_quarters(frame) if request.mixed else frame
 
     data = converted(read(first))
     for block in others:  # for series that the file has only at another frequency
@@ -222,8 +226,9 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
         if keys or (empty & ~block.numbers.absent.all(axis=0)).any():
             more = read(block).drop(columns=data.columns[~empty], errors="ignore")
             if len((more := more.dropna(axis=1, how="all")).columns):
-                order = list(dict.fromkeys([*data.columns, *more.columns]))
-                data = _whole_span(data.combine_first(converted(more)).sort_index())[order]
+                data = _whole_span(data.combine_first(converted(more)).sort_index())
+                order = _long_names(table, keys, list(chosen)) if keys else chosen
+                data = data[[name for name in order if name in data]]
     if spread_names:
         require_columns(data.columns, spread_names, "the file")
         return data[list(spread_names)]
@@ -245,5 +250,4 @@ def _names_with_values(block: _Block, keys: Sequence[str]) -> list[str]:
         return [name for name, each in zip(block.names, present.any(axis=0), strict=True) if each]
     if len(block.names) > 1:
         return []
-    codes = block.table.cells[present[:, 0]][:, [block.table.names.index(key) for key in keys]]
-    return list(dict.fromkeys(map(" ".join, codes.words())))
+    return _long_names(block.table.with_rows(present[:, 0]), keys, block.names)

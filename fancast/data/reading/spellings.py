@@ -23,18 +23,26 @@ MONTHS = {name: at for at, names in enumerate(_MONTH_NAMES, 1) for name in names
 _ORDINALS = ("i ii iii iv", "first second third fourth")
 _COUNTS = MONTHS | {word: at for words in _ORDINALS for at, word in enumerate(words.split(), 1)}
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\.?,? ")
+#: The mark of a note. After a bare year, (1) and /1 may be its first quarter.
 _FLAG = re.compile(
-    r" ?(\*+|[\[(]([a-z]{1,2}|note \d+|(yr)?\d{4}([qm]\d\d?)?)[\])])$|( |(?<=\d))[pre]$"
+    r"( ?(\*|[\[(]([a-z]{1,2}|note \d+|(yr)?\d{4}([qm]\d\d?)?|(prov|prel|rev|est)[a-z]*\.?)[\])]"
+    r"|\[\d\d?\]|/[abcepr]\d?|(?<=\d)[pre]/|(?<= )[abcepr\d]\d?[/)]"
+    r"|(?<!^\d{4})(?<!^\d{4} )(\(\d\d?\)|(?<= )/\d\d?)))+$|( |(?<=\d))[pre]$"
 )
 _TIME = re.compile(
     r"[t ](\d\d?):(\d\d)(:\d\d(\.\d+)?)? ?([ap]m)? ?(?P<zone>z|utc|[+-]00:?00)?([+-]\d\d:?\d\d)?$"
 )
+_NUMERALS = "一 二 三 四 五 六 七 八 九 十 十一 十二"
 #: Chinese, Japanese and Korean dates, and dashes of every length.
 _REWRITTEN = [
     (re.compile(pattern), plain)
     for pattern, plain in (
         ("[\u2010-\u2015\u2212\u301c\uff5e]", "-"),
-        ("[¹²³⁰-⁹]+$", ""),
+        ("[¹²³⁰-⁹]+[)⁾]?$", ""),
+        *(
+            (f"(?<!十){word}(?=[月季]|四半期)", str(count))
+            for count, word in enumerate(_NUMERALS.split(), 1)
+        ),
         (r"(\d+)[年년] ?(\d+)[月월] ?(\d+)[日일]", r"\1-\2-\3"),
         (r"(\d+)[月월]?-(\d+)[月월]期?", r" \1-\2"),
         (r"(\d+)[月월]", r" m\1."),
@@ -220,3 +228,15 @@ def parse_label(cell: str | float) -> Label | None:
         if match and (part := parse_part(match["part"])) and part.kind not in ("number", "D"):
             return Label(part.kind, int(match["year"]), part.first, 0)
     return None
+
+
+@lru_cache(maxsize=1 << 14)
+def split_tag(cell: str | float) -> tuple[str, str]:
+    """The longest date that begins or ends a cell, and the words that tag it; or two blanks."""
+    if isinstance(cell, str) and len(cell) < 300 and re.search(r"[12]\d{3}", cell):
+        gaps = list(re.finditer(r"[,:;]?[ _]+(?:- )?", cell))
+        splits = [(cell[: gap.start()], cell[gap.end() :]) for gap in gaps]
+        for date, tag in [*reversed(splits), *(split[::-1] for split in splits)]:
+            if parse_label(date) and any(map(str.isalpha, tag)):
+                return date, tag
+    return "", ""

@@ -1,10 +1,10 @@
 """A text file as cells: its encoding, its separator and its quotes."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterator
 
+import charset_normalizer
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,51 +15,33 @@ from fancast.data.reading.spellings import parse_label, parse_part
 from fancast.errors import InputError, warn
 
 _DELIMITERS = "\t;,|"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: A table has too few words to tell more apart: among all encodings, "GDP £m" passes for Big5.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "cp1252"]
 #: A line that is one quoted cell, as a spreadsheet saves one that it did not know how to split.
 _WRAPPED = r'^"((?:[^"]|"")*)"[;,\t]*$'
 _SAMPLE = 100  # lines that decide how all are split
-_NOT_TEXT = "It is not a text, Excel, Stata or Parquet file. Save it as one of those."
 
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
-    """The text of a file, from the encoding that is given, marked or evident."""
-    if encoding is None and b"\0" not in content[:2000] and content.isascii():
-        return content
-    return _decode(content, encoding).encode(errors="replace")
-
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    start = content[:2000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if not (marked or encoding) and even + odd > len(start) / 4:
-        if 4 * min(even, odd) > max(even, odd):
-            raise InputError(_NOT_TEXT)
-        marked = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        return content.decode(encoding or marked or "utf-8")
-    except UnicodeError as error:
-        if encoding or marked:
-            raise InputError(
-                f"It is not whole {encoding or marked} text. If it has another encoding, set "
-                "encoding=."
-            ) from error
-    except (LookupError, ValueError):
-        raise InputError(f"{encoding!r} is not an encoding. Try 'cp1252' or 'utf-16'.") from None
-    if b"\0" in start:
-        raise InputError(_NOT_TEXT)
-    warn(
-        "The file is not UTF-8, so it was read as Windows-1252. The numbers are unaffected; if "
-        "names look wrong, set encoding=."
-    )
-    return content.decode("cp1252", errors="replace")
+    """The text of a file, from the encoding that is given or else detected."""
+    if encoding is not None:
+        try:
+            return content.decode(encoding).encode(errors="replace")
+        except UnicodeError as error:
+            raise InputError(f"It is not whole {encoding} text. Check encoding=.") from error
+        except (LookupError, ValueError):
+            raise InputError(f"{encoding!r} is not an encoding. Try 'cp1252'.") from None
+    found = charset_normalizer.from_bytes(
+        content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if found is None:
+        raise InputError(
+            "It is not a text, Excel, Stata or Parquet file, or its encoding is not evident. Save "
+            "it as one of those, or if it is text, set encoding=, such as 'gbk' or 'cp932'."
+        )
+    if found.encoding == "cp1252":
+        warn("The file is not UTF-8, so it was read as Windows-1252. If it is not, set encoding=.")
+    return str(found).encode()
 
 
 def _reader(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[list[str]]:

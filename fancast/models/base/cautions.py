@@ -9,9 +9,9 @@ from scipy import stats
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
-from fancast.data.frequency import in_quarters
+from fancast.data.frequency import in_quarters, once_a_quarter
 from fancast.data.seasons import seasonal_share
-from fancast.data.traits import once_a_quarter, rise
+from fancast.data.traits import rise
 from fancast.models.base.estimator import Estimator
 from fancast.models.base.floors import floor_table
 from fancast.models.base.outliers import HeavyTails, OutlierTreatment

@@ -11,7 +11,7 @@ import pandas as pd
 from fancast.data import traits
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
-from fancast.data.frequency import in_quarters, to_frequency
+from fancast.data.frequency import at_quarter_ends, in_quarters, once_a_quarter, to_frequency
 from fancast.data.seasons import FEWEST_YEARS, carried_on, seasonal_factors, seasonal_share
 from fancast.errors import InputError
 from fancast.models.base.floors import Floors, frozen_floors
@@ -20,16 +20,6 @@ from fancast.models.preparation.options import Roles, given, is_auto
 from fancast.models.preparation.preparation import Preparation
 
 _FEWEST_SHARED = 12  #: dates, on which two columns can be seen to be copies
-
-
-def _at_quarter_ends(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """`data` with the one value a quarter of these columns in that quarter's last month."""
-    moved = {}
-    for name in names:
-        values = data[name].dropna()
-        moved[name] = values.set_axis(values.index.asfreq("Q").asfreq("M", "end"))
-    last = max([data.index[-1], *(values.index[-1] for values in moved.values())])
-    return data.reindex(pd.period_range(data.index[0], last, name="date")).assign(**moved)
 
 
 def _listed(option: str, setting: Any, series: Sequence[str], others: Sequence[str]) -> list[str]:
@@ -71,8 +61,8 @@ class _Chooser:
         if not is_auto(setting := self.model.quarterly):
             names = _listed("quarterly", tuple(setting), self.series, ())
             require_quarterly(self.data[names])
-        elif names := [name for name in self.series if traits.once_a_quarter(self.data[name])]:
-            self.data = _at_quarter_ends(self.data, names)
+        elif names := [name for name in self.series if once_a_quarter(self.data[name])]:
+            self.data = at_quarter_ends(self.data, names)
             for name in names:
                 self.reasons[name].append("it has one value a quarter")
         if names and (not self.roles.mixes or len(names) == len(self.series)):

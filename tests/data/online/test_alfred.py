@@ -56,7 +56,7 @@ def test_months_days_and_an_open_end():
         ("alfred:GDP/2012Q1:2010Q1", "", "names no past vintage"),
         ("alfred:GDP/2010-13-01", "", "names no past vintage"),
         ("alfred:GDP/1800-01:2000-01", "", "at most 1,200"),
-        ("alfred:GDP/2010-01-01", "<html>\n<p>No, sorry</p>", "not a table of the vintages"),
+        ("alfred:GDP/2010-01-01", "<html>\n<p>No, sorry</p>", "web page, not a table"),
         ("alfred:GDP/2010-01-01", "", "not a table of the vintages"),
         ("alfred:GDP/2010Q1:2010Q2", "DATE,GDP_20100215\n2009-01-01,1\n", "not a table"),
         ("alfred:GDP/2010-01-01", "DATE,GDP_20200101\n2009-01-01,1\n", "no vintage for 2010-01-01"),

@@ -168,3 +168,68 @@ def test_failures_are_clear_and_cache_nothing(server, tmp_path, source, mode, me
     with pytest.raises(fc.InputError, match=message):
         fc.download(source, timeout=0.5 if mode in ("silent", "trickle") else 30)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("status", [400, 404, 422])
+@pytest.mark.parametrize(
+    "answer",
+    [
+        "Key <b>needs</b>\n 5 & not 2\x1b",
+        '<?xml version="1.0"?><S:Fault><string>Key needs 5 &amp; not 2</string></S:Fault>',
+        "<m:Error><c:Text><![CDATA[Key needs 5 & not 2]]></c:Text></m:Error>",
+        '{"error": [{"status": 400, "id": "x1", "label": "Key needs 5 & not 2"}]}',
+    ],
+)
+def test_the_service_s_explanation_is_passed_on(server, status, answer):
+    server.mode, server.answers["ecb"] = status, answer
+    with pytest.raises(fc.InputError, match=f'{status}.*It says: "Key needs 5 & not 2"$'):
+        fc.download("ecb:EXR/M.USD")
+
+
+@pytest.mark.parametrize(
+    ("answer", "ending"),
+    [("", r"code\."), ("<!DOCTYPE html><style>p {}", r"code\."), ("x" * 9999, '"x{300}"')],
+    ids=range(3),
+)
+def test_but_not_a_whole_page_of_it(server, answer, ending):
+    server.mode, server.answers["fred"] = 404, answer
+    with pytest.raises(fc.InputError, match=f"{ending}$"):
+        fc.download("fred:CPI")
+
+
+@pytest.mark.parametrize(
+    ("status", "answer"),
+    [
+        (413, "EXTRACTION_TOO_BIG"),
+        (200, "<env:Envelope><queued><id>1</id><status>SUBMITTED</status></queued></env:Envelope>"),
+        (200, '{"warning": {"status": 413, "label": "ASYNCHRONOUS_RESPONSE. Try later."}}'),
+    ],
+)
+def test_a_request_that_is_too_large_needs_a_narrower_key(server, tmp_path, status, answer):
+    server.mode, server.answers["eurostat"] = status, answer
+    with pytest.raises(fc.InputError, match="narrower key"):
+        fc.download("eurostat:une_rt_m/M....")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("others", ["", "A,DE,2004,1\nA,DE,2005,2\n"])
+def test_half_yearly_series_are_refused_by_name(server, others):
+    server.answers["bis"] = f"F,G,TIME_PERIOD,OBS_VALUE\n{others}S,DE,2004-S1,1\nS,DE,2004-S2,2\n"
+    with pytest.raises(fc.InputError, match="half-yearly: 'S.DE'. Use annual"):
+        fc.download("bis:X/.DE")
+    server.answers["fred"] = "DATE,X\n2004-01-01,1\n2004-07-01,2\n2005-01-01,3\n"
+    with pytest.raises(fc.InputError, match="fred:X. The dates are half-years"):
+        fc.download("fred:X")
+
+
+@pytest.mark.parametrize("start", ["\ufeff\r\n<!DOCTYPE HTML>", '<?xml version="1.0"?>\n<html>'])
+def test_a_web_page_brings_advice_on_the_user_agent(server, start):
+    server.answers["boe"] = f"{start}<body>Access denied"
+    with pytest.raises(fc.InputError, match="web page.*user_agent="):
+        fc.download("boe:IUDBEDR")
+
+
+def test_series_come_in_the_order_of_the_key(server):
+    server.answers["bis"] = "F,G,TIME_PERIOD,OBS_VALUE\nA,GB,2004,1\nA,US,2004,2\nA,GB,2005,3\n"
+    data = fc.download("bis:X/A.US+GB")
+    assert (list(data), data.iloc[0].tolist()) == (["A.US", "A.GB"], [2, 1])

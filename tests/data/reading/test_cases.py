@@ -1,6 +1,7 @@
 """Small invented files in the shapes of real publishers', with their right values."""
 
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -11,7 +12,18 @@ import fancast as fc
 
 FOLDER = Path(__file__).parent / "cases"
 CASES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
-WARNINGS = {"volume_with_suffix.csv": ["'Vol.' was left out"]}
+ENCODINGS = {"dates_in_legacy_encoding.csv": "gbk"}
+WARNINGS = {
+    "volume_with_suffix.csv": ["'Vol.' was left out"],
+    "day_and_month_swapped.xlsx": ["Days and months were swapped in the file, and are put back"],
+    "quarterly_in_first_month.csv": ["Taken as quarterly, and moved to each quarter's last month"],
+}
+
+
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_an_encoding_that_is_not_evident_is_asked_for(name):
+    with pytest.raises(fc.InputError, match="set encoding="):
+        fc.read(FOLDER / name)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -19,8 +31,8 @@ def test_each_file_gives_its_values(name):
     case = CASES[name]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        data = fc.read(FOLDER / name, **case["args"])
-    assert [str(each.message).partition(":")[0] for each in caught] == WARNINGS.get(name, [])
+        data = fc.read(FOLDER / name, **{"encoding": ENCODINGS.get(name)} | case["args"])
+    assert [re.split("[:.] ", str(each.message))[0] for each in caught] == WARNINGS.get(name, [])
     assert data.index.freqstr[0] == case["freq"]
     assert list(data.index.astype(str)) == case["index"]
     assert list(data) == case["columns"]

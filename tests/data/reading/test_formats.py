@@ -77,10 +77,9 @@ def test_stata_dates_singles_and_labels(read, version, freq):
         (gzip.compress(b"RDX3\nX\n" + bytes(50)), "an R file"),
         (b"%PDF-1.7\n", "a PDF file"),
         (b'{"observations": []}', "JSON"),
-        (b"\x07\x00\x00\x00\xff" * 90, "not a text"),
         (workbook({"A1": "date", "XFD1048576": 1}), "Copy the table alone"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_other_files_are_named_with_no_advice_on_encodings(read, content, message):
     with pytest.raises(fc.InputError, match=message) as caught:

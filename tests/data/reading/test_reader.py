@@ -62,7 +62,7 @@ YEAR = "d,a\n" + "".join(f"01/{month:02}/2004,{month}\n" for month in range(1, 1
 @pytest.mark.parametrize(
     ("text", "message", "options", "values"),
     [
-        (LONG, "told apart by 'geo'.*select=", {"select": {"geo": ["FR", "DE"]}}, [1, 2, 3, 4]),
+        (LONG, "told apart by 'geo'.*select=", {"select": {"geo": ["FR", "DE"]}}, [2, 1, 4, 3]),
         (
             STACKED.replace("2004 Q", "2006 Q"),
             "several frequencies.*freq='Q'",
@@ -117,6 +117,7 @@ def test_the_error_names_the_argument_that_settles_it(read, text, message, optio
         ("<!DOCTYPE html><p>Error", "web page"),
         (b"PK\x03\x04 cut", "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text"),
+        (b"\x07\x00\x00\x00\xff" * 90, "not a text"),
     ],
 )
 def test_bad_files_are_refused_with_the_cause(read, content, message):

@@ -1,5 +1,7 @@
 """Naming series, choosing among them, and bringing them to one frequency."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -127,7 +129,7 @@ def test_quarters_that_are_dated_by_their_first_months_move_to_their_last(read):
         f"{2004 + at // 12}-{at % 12 + 1:02}-01,{at},{'' if at % 3 else at}" for at in range(13)
     ]
     text = "\n".join(["observation_date,CPI,GDP", *rows])
-    with pytest.warns(fc.FancastWarning, match="first month to its last: 'GDP'"):
+    with pytest.warns(fc.FancastWarning, match="each quarter's last month: 'GDP'"):
         data = read(text)
     assert data["CPI"].dropna().tolist() == list(range(13))
     assert data["GDP"].dropna().rename(str).to_dict() == {
@@ -146,3 +148,70 @@ def test_quarters_that_are_dated_by_their_first_months_move_to_their_last(read):
 def test_arguments_of_the_wrong_kind_are_refused(read, options):
     with pytest.raises(fc.InputError, match=next(iter(options))):
         read("t,a\n2004,1\n2005,2\n", **options)
+
+
+def long_table(header, row):
+    rows = (
+        row.format(geo=geo, code=code, year=2004 + at, value=10 * code + at)
+        for at in range(4)
+        for code, geo in enumerate(("AA", "MM", "ZZ"))
+    )
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("geo,TIME,Time,Power,Base,Value,Flag Codes", "{geo},{year},{year},0,2012,{value},{code}"),
+        (
+            "REF_DATE,geo,UOM_ID,COORDINATE,VALUE,SYMBOL,DECIMALS",
+            "{year},{geo},81,1.{code},{value},,1",
+        ),
+        ("Wert,Jahr,geo,Kennziffer", "{value},{year},{geo},{code}"),
+    ],
+)
+def test_codes_beside_the_values_are_not_series(read_both, header, row):
+    data = read_both(text := long_table(header, row), select={"geo": ["ZZ", "AA"]})
+    assert list(data.to_dict("list").items()) == [("ZZ", [20, 21, 22, 23]), ("AA", [0, 1, 2, 3])]
+    alone = "\n".join(line for line in text.splitlines() if not re.search("MM|ZZ", line))
+    assert read_both(alone).to_numpy().tolist() == [[0], [1], [2], [3]]
+
+
+def test_codes_beside_values_of_any_name_are_left_out_with_a_word(read_both):
+    text = long_table("geo,kod,rok,pkb", "{geo},{code},{year},{value}")
+    with pytest.warns(fc.FancastWarning, match="Left out as codes.*'kod'"):
+        assert read_both(text, select={"geo": "MM"}).to_dict("list") == {"MM": [10, 11, 12, 13]}
+    assert read_both(text, select={"geo": "MM"}, columns=["kod"])["MM"].tolist() == [1] * 4
+
+
+def test_a_series_beside_one_called_value_stays(read_both):
+    text = long_table("geo,year,value,volume", "{geo},{year},{value},{value}.5")
+    assert list(read_both(text, select={"geo": "MM"})) == ["MM value", "MM volume"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "geo,kind,date,value\n"
+        + "".join(
+            f"{key},{year},{at}\n"
+            for year in (2004, 2005)
+            for at, key in enumerate(("A,x", "A,y", "Z,x", "Z,y"))
+        ),
+        "geo,kind,2004,2005\nA,x,0,0\nA,y,1,1\nZ,x,2,2\nZ,y,3,3",
+    ],
+)
+def test_series_come_in_the_order_of_the_lists(read_both, text):
+    data = read_both(text, select={"geo": ["Z", "A"], "kind": ["y", "x"]})
+    assert data.iloc[0].tolist() == [3, 2, 1, 0]
+    data = read_both(text, select={"kind": ["y", "x"], "geo": ["A", "Z"]})
+    assert data.iloc[0].tolist() == [1, 3, 0, 2]
+
+
+def test_the_order_holds_across_frequencies_unless_they_are_not_mixed(read):
+    text = "id,date,value\n" + "".join(f"m,2004-0{month},{month}\n" for month in range(1, 7))
+    text += "q,2004Q1,10\nq,2004Q2,20"
+    data = read(text, select={"id": ["q", "m"]})
+    assert (list(data), data.iloc[-1].tolist()) == (["q", "m"], [20, 6])
+    with pytest.warns(fc.FancastWarning, match="'q' is only quarterly"):
+        assert list(read(text, select={"id": ["q", "m"]}, mixed=False)) == ["m"]
