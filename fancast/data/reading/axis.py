@@ -223,7 +223,7 @@ def _restates(column: Column, dates: Column) -> bool:
     for cell, date in zip(column, map(parse_label, dates), strict=True):
         if date and is_number(cell):
             label = parse_label(cell)
-            if not label or label.year != date.year:
+            if not (label and as_text(cell).isdigit()) or label.year != date.year:
                 return False
             if label.kind == "M" and date.kind != "triple" and label.first != date.first:
                 return False
@@ -269,6 +269,12 @@ def _best(cells: Cells, name: str | None, reserved: Collection[str], across: boo
     return best._replace(spare=tuple(sorted(spare - set(best.columns))))
 
 
+def _in_order(column: Column) -> bool:
+    """Whether dates mostly run one way, as the first dates of several series do not."""
+    steps = np.diff([label.year for cell in column if (label := parse_label(cell))])
+    return bool(4 * min((steps > 0).sum(), (steps < 0).sum()) <= np.count_nonzero(steps))
+
+
 def find_axis(cells: Cells, name: str | None, reserved: Collection[str]) -> Axis:
     """Where the dates are. `name` is their heading; columns headed `reserved` are not dates."""
     down = _best(cells, name, reserved, across=False)
@@ -278,6 +284,8 @@ def find_axis(cells: Cells, name: str | None, reserved: Collection[str]) -> Axis
         if name is not None or (down.date == 0 and _headed(first, DATE)):
             return down
     across = _best(cells.turned(), name, reserved, across=True)
+    if across and down and down.score > 3 and not _in_order(cells[across.date, :_LENGTH].tolist()):
+        across = None
     if across and across.score >= _ENOUGH and across.score > (down.score if down else 0):
         return across._replace(across=True)
     if name is not None and down is None:

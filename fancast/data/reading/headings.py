@@ -6,6 +6,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from fancast.data.reading.numbers import is_number
+from fancast.data.reading.spellings import parse_label
 
 
 def _any_of(pattern: str) -> re.Pattern[str]:
@@ -49,7 +50,7 @@ _NAME = _any_of(
 _UNIT_OR_NOTE = _any_of(
     r"[(\[]?(in )?[(\[]?([%$£€¥].{0,20}|(per ?cent(age)?|prozent|pct|index|thousands?|[mb]illions?"
     r"|mio|mrd|mn|bn|(usd|eur|gbp)(?=\W+\w)|persons|number|n?sa)\b.{0,30}|.{0,12}\d ?= ?100.{0,12})"
-    r"|(see|refer to|source|note)\b[: ].*|(\S+ ){3,}\S*[a-z)]{3}\."
+    r"|-+|(see|refer to|source|note)\b[: ].*|(\S+ ){3,}\S*[a-z)]{3}\."
 )
 
 
@@ -93,7 +94,9 @@ def _key_block(headings: Sequence[Heading]) -> range:
     if any(last.cells) and any(p.fullmatch(last.title) for p in (PERIOD, *UNITS.values())):
         return range(0)
     count = len(list(takewhile(lambda each: each.title, headings[rows[-1] :: -1])))
-    return range(max(rows[-1] - count, 0), rows[-1] + 1) if count > 3 else range(0)
+    # A title has one cell, so it could pass for the name of a lone series only.
+    first = max(rows[-1] - count, 0) if len(last.cells) == 1 else 0
+    return range(first, rows[-1] + 1) if count > 3 else range(0)
 
 
 def best_heading(headings: Sequence[Heading], across: bool) -> int | None:
@@ -119,7 +122,8 @@ def best_heading(headings: Sequence[Heading], across: bool) -> int | None:
         variety, cells = heading.variety, heading.cells
         unnamed = cells.count("") - across  # a total may lack a name
         whole = unnamed <= 0.1 * len(cells) and variety >= min(2, len(cells))
-        worded = whole and not heading.is_measure
+        dated = not across and all(map(parse_label, cells[:30]))
+        worded = whole and not heading.is_measure and not dated
         named = (across or at in block) and bool(_NAME.fullmatch(heading.title))
         # A header stands next to the data, but metadata begin with what they describe.
         place = 2 * len(headings) - at if at in block else at
@@ -178,13 +182,15 @@ def stacked_names(
 
     first = last = header
     while (known := distinct(first, last)) < len(series):
-        if continues(last + 1) and (distinct(first, last + 1) > known or fills_gaps(last + 1)):
-            last += 1
+        below = filter(continues, range(last + 1, last + 4))
+        if gains := [at for at in below if distinct(first, at) > known or fills_gaps(at)]:
+            last = gains[0]
         elif continues(first - 1) and distinct(first - 1, last) > known:
             first -= 1
         else:
             break
-    return names(first, last), last
+    joined, used = names(first, last), set(filled)
+    return [joined[at] if at in used else cell for at, cell in enumerate(cells)], last
 
 
 def row_names(headings: Sequence[Heading], selected: Sequence[str], count: int) -> list[str]:

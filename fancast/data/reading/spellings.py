@@ -27,7 +27,7 @@ _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\
 _FLAG = re.compile(
     r"( ?(\*|[\[(]([a-z]{1,2}|note \d+|(yr)?\d{4}([qm]\d\d?)?|(prov|prel|rev|est)[a-z]*\.?)[\])]"
     r"|\[\d\d?\]|/[abcepr]\d?|(?<=\d)[pre]/|(?<= )[abcepr\d]\d?[/)]"
-    r"|(?<!^\d{4})(?<!^\d{4} )(\(\d\d?\)|(?<= )/\d\d?)))+$|( |(?<=\d))[pre]$"
+    r"|(?<!^\d{4})(?<!^\d{4} )(\(\d\d?\)|(?<= )/[a-z1-9]\d?)))+$|( |(?<=\d))[pre]$"
 )
 _TIME = re.compile(
     r"[t ](\d\d?):(\d\d)(:\d\d(\.\d+)?)? ?([ap]m)? ?(?P<zone>z|utc|[+-]00:?00)?([+-]\d\d:?\d\d)?$"

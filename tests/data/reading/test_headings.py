@@ -14,6 +14,7 @@ PAIRS = ["N a", "N b", "S a", "S b"]
     ("header", "names"),
     [
         ("Date,N,,S,\n,a,b,a,b", PAIRS),
+        ("Date,N,,S,\n\n,a,b,a,b", PAIRS),
         ("Date,N,,S\n,a,b,a,b", PAIRS),
         (",N,,S,\nDate,a,b,a,b", PAIRS),
         ("Titel\n\nVierteljahr,N,,S,\n,a,b,a,b", PAIRS),
@@ -48,6 +49,7 @@ def test_groups_whose_spans_are_unknown_are_not_guessed(read_both, header):
         "Export,Updated\n,2019-04-02\n\nClave,GDP.X\nFrecuencia,T\nZona,EL\nTipo,E\nPeriodo",
         "Area,EL\nSeries name,GDP.X\nStart,1991Q1\nCount,291\nKind,E",
         ",GDP.X\n.DESC,Output\n.T1,19911\n.LSOURCE,ESO\n.GEO2,999",
+        "Periodos,GDP.X\n,-",
         "Source,ESO\nTitle,Output\nArea,EL\nKind,E\nQuartal,GDP.X",
     ],
 )
@@ -133,3 +135,16 @@ def test_one_series_under_years_and_quarters(read_both, years, parts, keys):
     data = read_both(f"{',' * title.count(',')},{years}\n{title},{parts}\n{key},1,2,3,4,5,6")
     assert data.to_dict("list") == {"a": [1, 2, 3, 4, 5, 6]}
     assert str(data.index[-1]) == "2013Q2"
+
+
+def test_a_long_row_of_first_dates_is_not_the_table_s_dates(read_both):
+    names = [f"S{at}" for at in range(30)]
+    starts = ",".join(f"Jan-{1960 + 11 * at % 30}" for at in range(30))
+    rows = "".join(f"2014Q{at}{f',{at}' * 30}\n" for at in range(1, 5))
+    data = read_both(f",{','.join(names)}\n.T1,{starts}\n{rows}")
+    assert data.to_dict("list") == {name: [1, 2, 3, 4] for name in names}
+
+
+def test_values_that_resemble_their_dates_are_a_series(read_both):
+    data = read_both("d,a,b\n2003Q1,1.2003,5\n2003Q2,2.2003,6\n2003Q3,3.2003,7")
+    assert data.to_dict("list") == {"a": [1.2003, 2.2003, 3.2003], "b": [5, 6, 7]}

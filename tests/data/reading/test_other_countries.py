@@ -54,7 +54,7 @@ def test_chinese_numerals(read_both, dates, first):
 
 
 @pytest.mark.parametrize(
-    "mark", [" /p1", "/r", " /a /p2", " p/", " 1/", " 2)", " (1)", "[3]", " (prov.)", "¹⁾", " /1"]
+    "mark", [" /p1", "/r", " /z /p2", " p/", " 1/", " 2)", " (1)", "[3]", " (prov.)", "¹⁾", " /1"]
 )
 @pytest.mark.parametrize(("form", "freq"), [("%Y/%m", "M"), ("%b %Y", "M"), ("%Y Q%q", "Q")])
 def test_a_date_may_carry_the_mark_of_a_note(read, mark, form, freq):
