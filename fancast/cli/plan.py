@@ -81,7 +81,7 @@ class Plan:
         missing = dict(zip(gap_labels(history), guesses, strict=True))
         return replace(
             Forecast.from_draws(paths, history, missing=missing),
-            levels=tuple(name for name in history if name in preparation.levels),
+            descriptions=preparation.descriptions(history.columns),
         )
 
     def _rehearse_formulas(self, fine: Forecast) -> Forecast:

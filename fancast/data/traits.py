@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from fancast.data.dates import periods_per_year
-from fancast.errors import InputError
 
 type Array = NDArray[np.float64]
 
@@ -26,7 +25,7 @@ def _changes(values: Array, lag: int) -> Array:
     return changes[~np.isnan(changes)]
 
 
-def _yearly(series: pd.Series, values: Array) -> Array:
+def yearly_changes(series: pd.Series, values: Array) -> Array:
     """Changes over a year, or over a third of a series that is shorter than three."""
     return _changes(values, max(1, min(periods_per_year(series.index), series.count() // 3)))
 
@@ -55,7 +54,7 @@ def rise(series: pd.Series) -> float:
 
 def _climbs(series: pd.Series) -> bool:
     """Whether it rises in nearly every year, as no rate does for long."""
-    yearly = _yearly(series, series.to_numpy())
+    yearly = yearly_changes(series, series.to_numpy())
     return bool(len(yearly) and np.mean(yearly > 0) > 0.8 and rise(series) > 0.98)
 
 
@@ -69,7 +68,7 @@ def is_level(series: pd.Series) -> bool:
     long = series.count() >= 8 * per_year
     if series.min() <= 0:
         return long and _climbs(series)
-    yearly = _yearly(series, np.log(values))
+    yearly = yearly_changes(series, np.log(values))
     if not len(yearly):
         return False
     unsteadiness, trend = _spread(yearly), rise(series)
@@ -88,7 +87,7 @@ def in_logs(series: pd.Series) -> bool:
     """Whether a level moves so little in proportion, or is so low, that it is a log already."""
     if series.min() <= 0:
         return True
-    yearly = _yearly(series, np.log(series.to_numpy()))
+    yearly = yearly_changes(series, np.log(series.to_numpy()))
     return bool(rise(series) > 0.95 and np.median(yearly) < 0.009 and _spread(yearly) < 0.006)
 
 
@@ -97,19 +96,6 @@ def grows_severalfold(series: pd.Series) -> bool:
     values = series.dropna().to_numpy()
     first, _, last = (np.abs(part).mean() for part in np.array_split(np.diff(values), 3))
     return 0 < 2.5 * values.min() < values.max() and last > 1.5 * first
-
-
-def require_own_units(what: str, values: Array, level: pd.Series) -> None:
-    """Refuse future `values` of a positive level that are plainly not levels, as growth is not."""
-    known = level.dropna()
-    yearly = _yearly(known, np.log(known.to_numpy()))
-    leeway = max(np.log(4), 2 * np.abs(yearly).max(initial=0))
-    first = values[~np.isnan(values)][:1]
-    if len(first) and not known.iloc[-1] * np.exp(-leeway) < first[0]:
-        raise InputError(
-            f"{what} starts at {first[0]:g}, and that column is a level, last {known.iloc[-1]:g}. "
-            f"Give it in those units. A rate is one of fc.var({level.name!r}).annual_growth()."
-        )
 
 
 def is_noisy(series: pd.Series) -> bool:
@@ -136,7 +122,10 @@ def is_positive(series: pd.Series) -> bool:
     """
     if series.count() < _FEWEST or not 0 < series.min() < 2 * (series.max() - series.min()):
         return False
-    yearly, (low, high) = _yearly(series, np.log(series.to_numpy())), series.quantile([0.02, 0.98])
+    yearly, (low, high) = (
+        yearly_changes(series, np.log(series.to_numpy())),
+        series.quantile([0.02, 0.98]),
+    )
     if len(yearly) > 2 and np.ptp(yearly):
         typical = np.median(np.abs(yearly))
         if high < 6 * low and typical < 0.135:

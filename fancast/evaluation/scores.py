@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from fancast.data.frames import dated_frame, require_columns
+from fancast.data.units import require_same_units
 from fancast.errors import InputError
 from fancast.evaluation.censoring import floored_data, floored_mean, log_mass
 from fancast.evaluation.prediction import Prediction, predict
@@ -187,6 +188,10 @@ def score(
     targets = labelled_expressions(expressions)
     for expression in targets.values():
         require_columns(data.columns, forecast._checked(expression).variables, "the outturns")
+    for name in {name for each in targets.values() for name in each.variables}:
+        if name not in forecast.levels:  # whose growth is the same on any base
+            what = f"The forecast's history of {name!r} and the outturns"
+            require_same_units(what, forecast.history[name], data[name])
     data, origin = data.combine_first(forecast.history), forecast.history.index[-1]
     if forecast.floors is not None:
         data = floored_data(data, forecast.floors)

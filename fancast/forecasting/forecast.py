@@ -23,8 +23,9 @@ from fancast.errors import (
     require_seed,
     warn,
 )
+from fancast.forecasting.aggregation import aggregate, checked_ways
 from fancast.forecasting.checks import Background, Check, check
-from fancast.forecasting.derived import at_frequency, centred
+from fancast.forecasting.description import Description
 from fancast.forecasting.expressions import (
     Event,
     Expression,
@@ -34,8 +35,10 @@ from fancast.forecasting.expressions import (
     labelled_events,
     var,
 )
+from fancast.forecasting.judgement.centring import centred
 from fancast.forecasting.judgement.tilting import Tilting, tilt
 from fancast.forecasting.judgement.views import View
+from fancast.forecasting.outside import checked_gaps, checked_paths, checked_weights, finite
 from fancast.forecasting.weighted import (
     BANDS,
     Origins,
@@ -53,7 +56,6 @@ type Array = NDArray[np.float64]
 
 DIMENSIONS = ("sample", "date", "variable")
 _OPTIONAL_GROUPS = ("conditional", "conditioning")
-_KINDS = ("levels", "positive")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +75,8 @@ class Forecast:
         They add to one.
     history : DataFrame
         The data up to the last date before step 1, with NaN where a value is missing.
+    descriptions : dict
+        For each variable, its kind, bounds and conditions, which every operation keeps.
     conditional : Dataset or None
         The ``mean`` and ``variance`` of each value's normal distribution given its path's
         parameters and volatilities. Their mixture is the predictive density without the noise of
@@ -88,13 +92,6 @@ class Forecast:
     missing : DataArray (sample, gap) or None
         Each path's values for what `history` lacks, labelled like "2021Q4 gdp". Expressions use
         them, and `with_nowcast` adds those at the end to the dates of the forecast.
-    floors : DataFrame or None
-        A column for each series with a floor, over the dates of history and of the paths; minus
-        infinity where it has none. Scores count a value below its floor as at the floor.
-    levels : tuple of str
-        The variables that are levels, such as a price index, whose growth is what people read.
-    positive : tuple of str
-        Those that were modelled in logs or as growth, and so stay above zero.
     background
         What the fit adds to `check`. It is not for direct use.
     """
@@ -102,15 +99,13 @@ class Forecast:
     draws: xr.DataArray
     weights: Array
     history: pd.DataFrame
+    descriptions: Mapping[str, Description]
     conditional: xr.Dataset | None = None
     notes: tuple[str, ...] = ()
     conditioning: xr.Dataset | None = None
     tilting: Tilting | None = None
     missing: xr.DataArray | None = None
-    floors: pd.DataFrame | None = None
     background: Background = field(default_factory=Background)
-    levels: tuple[str, ...] = ()
-    positive: tuple[str, ...] = ()
 
     @classmethod
     def from_draws(
@@ -126,7 +121,7 @@ class Forecast:
         ----------
         array : array (sample, step, variable)
             The variables are in the order of `history`'s columns. For one variable, (sample, step)
-            will do.
+            will do. A DataArray or a frame is read by the names and labels of its axes.
         history : DataFrame or Series
             Dated data. The first step is the date after its last.
         weights : array (sample,), optional
@@ -135,23 +130,16 @@ class Forecast:
             Each path's value for gaps in `history`, as in ``{"2021Q4 gdp": array}``.
         """
         frame = dated_frame(history)
-        paths = _finite("draws", array)
-        if paths.ndim == 2 and frame.shape[1] == 1:
-            paths = paths[..., None]
-        if paths.ndim != 3 or paths.shape[2] != frame.shape[1] or not paths.size:
-            raise InputError(
-                f"The draws have shape {paths.shape}. They must be (sample, step, variable), with "
-                f"one variable for each of the {frame.shape[1]} columns of history."
-            )
-        mass = np.ones(len(paths)) if weights is None else _finite("weights", weights)
-        if mass.shape != (len(paths),) or mass.min() < 0 or mass.max() == 0:
-            raise InputError(
-                f"weights must be {len(paths)} numbers, one a path, none negative and not all zero."
-            )
+        paths = checked_paths(array, frame)
         dates = future_dates(frame.index, paths.shape[1])
         draws = xr.DataArray(paths, {"date": dates, "variable": list(frame.columns)}, DIMENSIONS)
-        gaps = None if missing is None else _gap_draws(missing, frame, len(paths))
-        return cls(draws, mass / mass.sum(), frame, missing=gaps)
+        return cls(
+            draws,
+            checked_weights(weights, len(paths)),
+            frame,
+            dict.fromkeys(frame.columns, Description()),
+            missing=checked_gaps(missing, frame, len(paths)),
+        )
 
     @property
     def dates(self) -> pd.PeriodIndex:
@@ -162,6 +150,30 @@ class Forecast:
     def variables(self) -> list[str]:
         """The names of the variables."""
         return [str(name) for name in self.draws["variable"].values]
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The variables whose growth is what people read, such as a price index."""
+        return tuple(name for name, each in self.descriptions.items() if each.level)
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        """The variables that were modelled in logs or as growth, and so stay above zero."""
+        return tuple(name for name, each in self.descriptions.items() if each.positive)
+
+    @cached_property
+    def floors(self) -> pd.DataFrame | None:
+        """A column for each series with a floor, over the dates of history and of the paths.
+
+        It is minus infinity where there is none. Scores count a value below its floor as at it.
+        """
+        dates = self.history.index.union(self.dates).rename("date")
+        floors = {
+            name: floor.reindex(dates, fill_value=-np.inf)
+            for name, each in self.descriptions.items()
+            if (floor := each.floor) is not None
+        }
+        return pd.DataFrame(floors) if floors else None
 
     @cached_property
     def nowcast_dates(self) -> pd.PeriodIndex:
@@ -190,16 +202,25 @@ class Forecast:
             result[:, absent] = self.missing.reindex(gap=labels).values
         return result
 
+    def _drawn(self, name: str, dates: pd.PeriodIndex) -> Array:
+        """The same at any dates in order, up to the last step."""
+        ahead = dates[dates > self.history.index[-1]]
+        future = self.draws.values[:, self.dates.get_indexer(ahead), self.variables.index(name)]
+        return np.hstack([self._known(name, dates[: len(dates) - len(ahead)]), future])
+
     def _floors_at(self, dates: pd.PeriodIndex) -> Array:
         """(date, variable), with minus infinity where there is no floor."""
         floors = pd.DataFrame(index=dates) if self.floors is None else self.floors
         return floors.reindex(dates, columns=self.variables, fill_value=-np.inf).to_numpy(float)
 
     def _floored(self, floors: pd.DataFrame | None) -> Self:
-        """This forecast with its paths and missing values raised to `floors` and its own."""
+        """This forecast with all its paths and missing values raised to `floors` and its own."""
         if floors is None:
             return self
-        raised = replace(self, floors=highest_floors([self.floors, floors], self))
+        described = {
+            name: each.floored(floors.get(name)) for name, each in self.descriptions.items()
+        }
+        raised = replace(self, descriptions=described)
         missing = self.missing
         if missing is not None:
             gaps = raised._floors_at(self.history.index)[self.history.isna().to_numpy()]
@@ -387,7 +408,7 @@ class Forecast:
 
         A value on an edge belongs to the range above it.
         """
-        cuts = _finite("edges", edges)
+        cuts = finite("edges", edges)
         if cuts.ndim != 1 or not cuts.size or np.any(np.diff(cuts) <= 0):
             raise InputError(f"edges must be a list of increasing numbers, not {edges!r}.")
         values = self.evaluate(expression).values
@@ -410,19 +431,12 @@ class Forecast:
         need the fit that made the forecast. A level is judged by its growth, and a variable that
         has conditions is not judged.
         """
-        free = [name for name in self.variables if name not in self._conditioned()]
+        free = [name for name, each in self.descriptions.items() if not each.conditions]
         judged = [var(name).growth() if name in self.levels else var(name) for name in free]
         ahead = slice(self._overlap, None)
         fans = [(self.past(each), self.evaluate(each).values[:, ahead]) for each in judged]
         bounded = [*self.positive, *(() if self.floors is None else self.floors)]
         return check(fans, self.weights, self.dates[ahead], self.background, bounded)
-
-    def _conditioned(self) -> set[str]:
-        """The variables that have conditions, on themselves or on their growth or averages."""
-        if self.conditioning is None:
-            return set()
-        given = self.conditioning["value"].dropna("variable", how="all")
-        return set(given.coords.get("series", given["variable"]).values.tolist())
 
     def _warn(self, checked: bool) -> Self:
         """Give the notes as warnings, and if `checked` any problems."""
@@ -455,7 +469,8 @@ class Forecast:
         """The same spread and dependence, about given medians such as a committee's.
 
         All paths of a variable get one shift: the smoothest that meets the medians, which stays
-        level after the last. Other variables do not move; `tilt` would move them.
+        level after the last. Floors and exact conditions still hold. Other variables do not move;
+        `tilt` would move them.
 
         Parameters
         ----------
@@ -489,9 +504,32 @@ class Forecast:
         Returns
         -------
         Forecast
-            With the same weights, and no `conditional` moments, `conditioning` or `floors`.
+            With the same weights, and no `conditional` moments.
         """
-        return at_frequency(self, freq, how)
+        ways = checked_ways(how, self.variables)
+        for name in self.levels:
+            if ways[name] in ("growth", "annualised"):
+                raise InputError(
+                    f"{name!r} is a level, and how={ways[name]!r} is for a growth rate. Keep "
+                    f"'mean', and then read fc.var({name!r}).annual_growth()."
+                )
+        future = self.dates[self._overlap :]
+        paths, history, missing = aggregate(self.history, future, self._drawn, freq, ways)
+        plain = self.from_draws(paths, history, missing=missing)
+        labels = {name: at for name, at in self.draws.coords.items() if at.dims == ("sample",)}
+        periods = plain.history.index.append(plain.dates)
+        coarse = replace(
+            self,
+            draws=plain.draws.assign_coords(labels),
+            history=plain.history,
+            descriptions={
+                name: each.at_frequency(self.history[name], periods, ways[name])
+                for name, each in self.descriptions.items()
+            },
+            conditional=None,
+            missing=plain.missing,
+        )
+        return coarse.with_nowcast() if self._overlap else coarse
 
     def resample(
         self, size: int | None = None, seed: int | None = None, method: str = "systematic"
@@ -505,7 +543,11 @@ class Forecast:
         count = len(self.weights) if size is None else require_count("size", size)
         require_memory(3.0 * count * self.draws[0].size, "Resampling", "Use a smaller size.")
         rng = np.random.default_rng(require_seed(seed))
-        chosen = {"sample": resample_indices(rng, self.weights, count, method == "systematic")}
+        return self._paths(resample_indices(rng, self.weights, count, method == "systematic"))
+
+    def _paths(self, rows: NDArray[np.int_]) -> Self:
+        """Copies of some paths, with equal weights."""
+        chosen = {"sample": rows}
         chain, draw, _ = self._origins()
         draws = self.draws.assign_coords(chain=("sample", chain), draw=("sample", draw))
         groups = {
@@ -513,13 +555,14 @@ class Forecast:
             for name in (*_OPTIONAL_GROUPS, "missing")
             if (group := getattr(self, name)) is not None
         }
-        equal = np.full(count, 1 / count)
+        equal = np.full(len(rows), 1 / len(rows))
         return replace(self, draws=draws.isel(chosen), weights=equal, tilting=None, **groups)
 
     def save(self, path: FilePath) -> None:
         """Write the forecast to a NetCDF file, which `fancast.load` opens."""
         attributes = {"notes": "\n".join(self.notes), "background": self.background.to_json()}
-        attributes |= {name: json.dumps(getattr(self, name)) for name in _KINDS}
+        described = {name: each.to_plain() for name, each in self.descriptions.items()}
+        attributes["descriptions"] = json.dumps(described)
         groups = {
             "/": xr.Dataset(attrs=attributes),
             "paths": xr.Dataset({"draws": self.draws, "weights": ("sample", self.weights)}),
@@ -532,7 +575,7 @@ class Forecast:
             groups["tilting"] = self.tilting._to_dataset()
         if self.missing is not None:
             groups["missing"] = self.missing.to_dataset(name="missing")
-        if self.floors is not None:
+        if self.floors is not None:  # for other programs
             groups["floors"] = frame_to_array(self.floors).to_dataset(name="data")
         write_tree(xr.DataTree.from_dict(groups), path, "forecast")
 
@@ -540,20 +583,21 @@ class Forecast:
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         tree = tree.map_over_datasets(dates_as_periods)
         paths = tree["paths"].to_dataset()
-        optional: dict[str, Any] = {name: tuple(json.loads(tree.attrs[name])) for name in _KINDS}
-        optional |= {name: tree[name].to_dataset() for name in _OPTIONAL_GROUPS if name in tree}
+        history = array_to_frame(tree["history"].to_dataset()["data"])
+        optional = {name: tree[name].to_dataset() for name in _OPTIONAL_GROUPS if name in tree}
         return cls(
             draws=paths["draws"].rename(None),
             weights=paths["weights"].values,
-            history=array_to_frame(tree["history"].to_dataset()["data"]),
+            history=history,
+            descriptions={
+                name: Description.from_plain(plain, history.index.freq)
+                for name, plain in json.loads(tree.attrs["descriptions"]).items()
+            },
             notes=tuple(tree.attrs["notes"].splitlines()),
             tilting=Tilting._from_dataset(tree["tilting"].to_dataset())
             if "tilting" in tree
             else None,
             missing=tree["missing"].to_dataset()["missing"] if "missing" in tree else None,
-            floors=array_to_frame(tree["floors"].to_dataset()["data"])
-            if "floors" in tree
-            else None,
             background=Background.from_json(tree.attrs.get("background", Background().to_json())),
             **optional,
         )
@@ -575,45 +619,3 @@ class Forecast:
             ragged = [f"The data are incomplete from {edge[0]} to {edge[-1]}. {where}."]
         problems = self.check().problems
         return "\n".join([heading, *ragged, *self.notes, *problems, *tilted, "Medians:", table])
-
-
-def highest_floors(
-    tables: Sequence[pd.DataFrame | None], forecast: Forecast
-) -> pd.DataFrame | None:
-    """The highest of several tables of floors, in the form of `forecast.floors`."""
-    dates = forecast.history.index.union(forecast.dates).rename("date")
-    highest = pd.DataFrame(-np.inf, dates, forecast.variables)
-    for table in tables:
-        if table is not None:
-            highest = np.fmax(highest, table.reindex(dates, columns=forecast.variables))
-    floored = np.isfinite(highest).any()
-    return highest.loc[:, floored] if floored.any() else None
-
-
-def _gap_draws(
-    missing: Mapping[str, ArrayLike], history: pd.DataFrame, samples: int
-) -> xr.DataArray | None:
-    gaps = gap_labels(history)
-    if not isinstance(missing, Mapping):
-        raise InputError("missing must be a dict of draws by gap, as in {'2021Q4 gdp': array}.")
-    for label in missing.keys() - set(gaps):
-        known = f"Its last is {gaps[-1]!r}." if gaps else "It has no NaN."
-        raise InputError(f"missing names {label!r}, which is not a gap in history. {known}")
-    columns = {gap: _finite(f"missing[{gap!r}]", missing[gap]) for gap in gaps if gap in missing}
-    if any(column.shape != (samples,) for column in columns.values()):
-        raise InputError(f"Each entry of missing must be {samples} numbers, one a path.")
-    if not columns:
-        return None
-    values = np.column_stack(list(columns.values()))
-    return xr.DataArray(values, {"gap": list(columns)}, ("sample", "gap"), "missing")
-
-
-def _finite(name: str, values: ArrayLike) -> Array:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
-    if not np.isfinite(array).all():
-        first = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
-        raise InputError(f"{name} must be finite, and the value at position {first} is not.")
-    return array

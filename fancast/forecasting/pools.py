@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from fancast.data.frames import gap_label
+from fancast.data.units import require_continuation, require_same_series
 from fancast.errors import InputError
 from fancast.forecasting.checks import Background, Finding
-from fancast.forecasting.forecast import Forecast, highest_floors
+from fancast.forecasting.description import Description
+from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import join_origins
 
 type Array = NDArray[np.float64]
@@ -84,7 +87,8 @@ def pool(forecasts: Sequence[Forecast] | Mapping[str, Forecast], weights: Any = 
     Parameters
     ----------
     forecasts : list or dict of Forecast
-        They must start at the same date. The history is the first one's.
+        They must start at the same date, from the same data in the same units. Where one has an
+        outturn and another a nowcast, each one's paths keep their own.
     weights : list, dict or Series, optional
         Equal by default. `Record.pool_weights` gives the ones that a backtest favours.
 
@@ -117,11 +121,13 @@ def pool(forecasts: Sequence[Forecast] | Mapping[str, Forecast], weights: Any = 
         return np.concatenate([array.sel(shared).values for array in arrays])
 
     mass = np.concatenate([share * m.weights for share, m in zip(shares, members, strict=True)])
-    history = first.history[variables]
-    paths, missing = stacked([m.draws for m in members]), _shared_gaps(members, history)
-    mixed = Forecast.from_draws(paths, history, mass, missing)
+    _require_alike(dict(zip(named, members, strict=True)), variables)
+    history, missing = _shared_past(members, variables)
+    mixed = Forecast.from_draws(stacked([m.draws for m in members]), history, mass, missing)
+    origins = [member._origins() for member in members]
+    counts = [int(each.member.max()) + 1 for each in origins]
     coordinates = {
-        **join_origins([member._origins() for member in members])._asdict(),
+        **join_origins(origins)._asdict(),
         "unstable": np.concatenate(
             [m.draws.coords.get("unstable", np.zeros(len(m.weights), bool)) for m in members]
         ),
@@ -145,22 +151,45 @@ def pool(forecasts: Sequence[Forecast] | Mapping[str, Forecast], weights: Any = 
         mixed,
         draws=mixed.draws.assign_coords({name: ("sample", at) for name, at in coordinates.items()}),
         conditional=conditional,
-        floors=highest_floors([member.floors for member in members], mixed),
+        descriptions={
+            name: Description.pooled([m.descriptions[name] for m in members], counts)
+            for name in variables
+        },
         notes=tuple(f"{name}: {note}" for name, member in named.items() for note in member.notes),
         background=Background(findings, "Check each member, and leave out any that fails."),
-        levels=tuple(name for name in variables if any(name in m.levels for m in members)),
-        positive=tuple(name for name in variables if all(name in m.positive for m in members)),
     )
     return mixed.with_nowcast() if nowcast else mixed
 
 
-def _shared_gaps(members: Sequence[Forecast], history: pd.DataFrame) -> dict[str, Array]:
-    """The members' draws, end to end, for each gap in `history` that all of them can fill."""
-    gaps = {}
-    for name in history.columns[history.isna().any()]:
-        dates = history.index[history[name].isna()]
+def _require_alike(members: Mapping[Any, Forecast], variables: Sequence[str]) -> None:
+    for name in variables:
+        for first, second in combinations(members, 2):
+            require_same_series(
+                f"The histories of {name!r} in the forecasts {first!r} and {second!r}",
+                members[first].history[name],
+                members[second].history[name],
+            )
+        for label, member in members.items():
+            if not member.descriptions[name].conditions:
+                require_continuation(
+                    f"The paths of {name!r} in the forecast {label!r}",
+                    member.draws.sel(variable=name).values[:, 0],
+                    member.history[name],
+                )
+
+
+def _shared_past(
+    members: Sequence[Forecast], variables: Sequence[str]
+) -> tuple[pd.DataFrame, dict[str, Array]]:
+    """A history that favours no member, and their values, end to end, where any has a gap."""
+    tables = pd.concat([member.history[variables] for member in members]).groupby(level=0)
+    history, gaps = tables.median(), {}
+    for name in variables:
+        dates = history.index[tables[name].count() < len(members)]
+        dates = dates[dates >= max(member.history.index[0] for member in members)]
         values = np.concatenate([member._known(name, dates) for member in members]).T
         for date, draws in zip(dates, values, strict=True):
             if not np.isnan(draws).any():
+                history.loc[date, name] = np.nan
                 gaps[gap_label(date, name)] = draws
-    return gaps
+    return history, gaps

@@ -1,15 +1,11 @@
 """The frequency in which a report's charts, events and tables count."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-
-import numpy as np
-import pandas as pd
 
 from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.errors import InputError, require_choice
-from fancast.forecasting.aggregation import checked_ways, lowered
-from fancast.forecasting.forecast import Forecast, highest_floors
+from fancast.forecasting.aggregation import checked_ways
+from fancast.forecasting.forecast import Forecast
 from fancast.models.base.fit import Fit
 
 
@@ -29,8 +25,7 @@ def at_report_frequency(
     """The forecast at `freq`, which by default is the coarsest among the fit's series.
 
     One that is there already comes back as it is. Otherwise months or quarters are averaged,
-    unless `how` says otherwise as a report's `years` does. Unlike `Forecast.to_frequency`, this
-    keeps the floors, and the conditions on the dates for which they were given.
+    unless `how` says otherwise as a report's `years` does.
     """
     per_year = periods_per_year(forecast.dates)
     if freq is None:
@@ -45,18 +40,4 @@ def at_report_frequency(
             f"freq={freq!r} is finer than the forecast, whose first date is {forecast.dates[0]}. "
             "Leave it out."
         )
-    ways = report_ways(forecast, how)
-    coarse = forecast.to_frequency(freq, ways)
-    floors = _floors(forecast, coarse, ways)
-    return replace(coarse, floors=floors, conditioning=forecast.conditioning)
-
-
-def _floors(fine: Forecast, coarse: Forecast, ways: Mapping[str, str]) -> pd.DataFrame | None:
-    if fine.floors is None:
-        return None
-    periods = coarse.history.index.union(coarse.dates)
-    columns = {
-        name: lowered(fine.floors[name].replace(-np.inf, np.nan), periods, ways[name])
-        for name in fine.floors
-    }
-    return highest_floors([pd.DataFrame(columns, periods)], coarse)
+    return forecast.to_frequency(freq, report_ways(forecast, how))

@@ -189,9 +189,8 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
-    if given := forecast._conditioned():
-        names = _listed([name for name in forecast.variables if name in given])
-        yield f"This is a scenario: it assumes future values of {names}."
+    if given := [name for name, each in forecast.descriptions.items() if each.conditions]:
+        yield f"This is a scenario: it assumes future values of {_listed(given)}."
     floors = pd.DataFrame() if forecast.floors is None else forecast.floors
     for name in floors.columns[:_NAMES]:
         floor = floors[name][forecast.dates]

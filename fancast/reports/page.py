@@ -31,7 +31,13 @@ from fancast.reports.history import history_section, outlier_table
 from fancast.reports.opening import opening
 from fancast.reports.parts import as_text, new_axes, picture, rendered
 from fancast.reports.reliability import unreliable
-from fancast.reports.rounds import forecast_to, require_earlier, revision_section, revision_tables
+from fancast.reports.rounds import (
+    forecast_to,
+    require_earlier,
+    require_own_fit,
+    revision_section,
+    revision_tables,
+)
 from fancast.reports.series import own_dates, series_section
 from fancast.reports.shocks import shock_tables, shocks_section
 from fancast.reports.track_record import record_section, require_scores
@@ -440,6 +446,7 @@ def report(
     """
     if not isinstance(fit, Fit) or not isinstance(forecast, Forecast):
         raise InputError("report takes a fit, then a forecast, then a path.")
+    require_own_fit(forecast, fit.data)
     fans = {name: c if isinstance(c, Chart) else Chart(c) for name, c in (charts or {}).items()}
     happenings = {} if events is None else labelled_events(events)
     for name, value, kinds in (

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.data.frames import require_columns
+from fancast.data.units import require_same_series, require_same_units
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.revision import Revision
 from fancast.forecasting.expressions import Event
@@ -27,6 +29,23 @@ def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:
         raise InputError(f"The previous round's data end in {before}, after this one's in {now}.")
     if not set(previous.variables) & set(history):
         raise InputError(f"The previous round forecast only other series: {previous.variables}.")
+    for name in history.columns.intersection(previous.variables).difference(previous.levels):
+        what = f"The previous round's data on {name!r} and this one's"
+        require_same_units(what, previous.history[name], history[name])
+
+
+def require_own_fit(forecast: Forecast, data: pd.DataFrame) -> None:
+    """Refuse a forecast that does not continue the data of a fit."""
+    require_columns(data.columns, forecast.variables, "the fit")
+    start, end = forecast.history.index[-1] + 1, data.index[-1]
+    if (end + 1).asfreq(start.freq) != start:
+        raise InputError(
+            f"The forecast starts in {start}, and the fit's data end in {end}. Give the fit that "
+            "made the forecast."
+        )
+    for name in forecast.variables if start.freq == end.freq else ():
+        what = f"The forecast's history of {name!r} and the fit's data"
+        require_same_series(what, forecast.history[name], data[name])
 
 
 def forecast_to(fit: Fit, revision: Revision, seed: int, exog: Any = None) -> Forecast:

@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from fancast.forecasting.description import Bound, Condition, Description, highest
 from fancast.inference.chains import NAMED_ONLY
 from fancast.models.base.specification import decode, encode
 from fancast.models.preparation.preparation import Preparation
@@ -76,12 +78,26 @@ def _fit(tree: xr.DataTree) -> None:
 
 
 def _forecast(tree: xr.DataTree) -> None:
-    """It has no levels, and only its moments say which variables are positive."""
-    positive = []
-    if "conditional" in tree.children and "in_logs" in tree["conditional"]:
-        logs = tree["conditional"].to_dataset()["in_logs"].all("sample")
-        positive = logs["variable"].values[logs.values].tolist()
-    tree.attrs |= {"levels": "[]", "positive": json.dumps(positive)}
+    """Its moments, floors and conditions are all that describes its variables."""
+    groups = {name: dates_as_periods(node.to_dataset()) for name, node in tree.children.items()}
+    draws, described = groups["paths"]["draws"], {}
+    member = draws.coords.get("member", xr.zeros_like(draws["sample"])).values
+    floors = array_to_frame(groups["floors"]["data"]) if "floors" in groups else pd.DataFrame()
+    logs = groups.get("conditional", xr.Dataset()).get("in_logs")
+    for name in draws["variable"].values.tolist():
+        bounds, conditions = [], []
+        for rows in member == np.arange(member.max() + 1)[:, None]:
+            floor = highest([floors.get(name)])
+            lowest = draws.sel(variable=name)[rows].to_pandas().min()
+            if floor is not None and lowest.lt(floor.reindex(lowest.index)).any():
+                floor = None  # it is another member's
+            positive = logs is not None and bool(logs.sel(variable=name)[rows].all())
+            bounds.append(Bound(positive, floor))
+        if "conditioning" in groups:
+            given = groups["conditioning"]["value"].sel(variable=name).to_series().dropna()
+            conditions = [Condition((date,)) for date in given.index]
+        described[name] = Description(False, tuple(bounds), tuple(conditions)).to_plain()
+    tree.attrs["descriptions"] = json.dumps(described)
 
 
 def migrate(tree: xr.DataTree) -> None:

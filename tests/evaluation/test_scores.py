@@ -147,4 +147,4 @@ def test_a_pool_is_a_forecast(small_fit, us):
     ]
     assert densities[0] == pytest.approx(0.25 * densities[1] + 0.75 * densities[2])
     with pytest.raises(fc.InputError, match="different dates"):
-        fc.pool([wide, fc.Forecast.from_draws(wide.draws, us)])
+        fc.pool([wide, fc.Forecast.from_draws(wide.draws.values, us)])

@@ -53,7 +53,7 @@ def test_quarters_keep_floors_and_conditions_and_are_not_converted_twice(report,
     shown = report.shown
     assert at_report_frequency(shown, fit, None) is at_report_frequency(shown, fit, "Q") is shown
     assert (shown.floors.loc[shown.dates, "rate"] == 0.25).all()
-    assert shown._conditioned() == {"cpi"}
+    assert [name for name, each in shown.descriptions.items() if each.conditions] == ["cpi"]
     again = replace(report, forecast=shown)
     for name in ("quantiles", "events", "by_year"):
         pd.testing.assert_frame_equal(again.tables[name], report.tables[name])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fancast.data.dates import future_dates
 from fancast.data.frames import dated_frame, require_columns
 from fancast.data.limits import LONGEST_HORIZON
+from fancast.data.units import require_same_units
 from fancast.errors import InputError, warn
 
 type Array = NDArray[np.float64]
@@ -64,6 +65,8 @@ def _track(name: str, table: pd.DataFrame, outturns: pd.Series) -> Track:
             f"{updates[step].count()} rounds, and {FEWEST} are needed. Add earlier rounds, with "
             "none left out, or drop that step."
         )
+    targets = pd.Series(whole[:, 0], rounds + first - 1)
+    require_same_units(f"The forecasts of {name!r} and its outturns", targets, outturns)
     if not updates.abs().max().any():
         raise InputError(f"The forecasts of {name!r} have never been wrong, so give no bands.")
     misses = pd.DataFrame(np.abs([seen, later] - whole[:-1, 0]).T[:-1]).dropna().sum()

@@ -9,8 +9,9 @@ import xarray as xr
 from scipy.special import chdtrc, softmax
 
 from fancast.data.memory import require_memory
-from fancast.data.traits import require_own_units
+from fancast.data.units import require_own_units
 from fancast.errors import InputError, require_choice
+from fancast.forecasting.description import Condition, Description
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditioning import (
     Conditioned,
@@ -108,7 +109,19 @@ def simulate_given(
         f"parameter draws. Their tail probability is {float(report['tail_probability']):.2g}."
     )
     notes = (*forecast.notes, *_cautions(report, request.paths_per_draw))
-    return replace(forecast, conditioning=report, notes=notes), description
+    described = _described(forecast, conditions)
+    return replace(forecast, descriptions=described, conditioning=report, notes=notes), description
+
+
+def _described(forecast: Forecast, conditions: Conditions) -> dict[str, Description]:
+    """The forecast's descriptions, with each variable's conditions."""
+    start, assumed = forecast.dates[0], [list[Condition]() for _ in forecast.variables]
+    for each in conditions.measures:
+        assumed[each.variable].append(Condition(tuple(start + at for at in each.steps), each.lag))
+    return {
+        name: replace(forecast.descriptions[name], conditions=tuple(own))
+        for name, own in zip(forecast.variables, assumed, strict=True)
+    }
 
 
 def _with_named_shocks(

@@ -213,8 +213,7 @@ def assemble(
         draws=draws,
         conditional=xr.Dataset(moments, forecast.draws.coords),
         notes=notes,
-        levels=tuple(name for name in history if name in projection.preparation.levels),
-        positive=tuple(history.columns[logged]),
+        descriptions=projection.preparation.descriptions(history.columns),
     )._floored(projection.floors)
 
 

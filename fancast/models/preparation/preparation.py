@@ -6,7 +6,7 @@ is in percent if it is logged.
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from fancast.data.dates import periods_per_year
 from fancast.data.seasons import carried_on
 from fancast.errors import InputError
 from fancast.forecasting.checks import first_few
+from fancast.forecasting.description import Bound, Description
 from fancast.models.base.floors import Floors, describe_floor, floor_table
 from fancast.models.base.specification import decode, encode
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, dates_as_text, frame_to_array
@@ -162,6 +163,12 @@ class Preparation:
         own_terms = self.model is not None and self.model.seasonal is True
         own_terms = own_terms and name not in (*self.model.exog, *self.surveys)
         return own_terms or (self.seasons is not None and name in self.seasons)
+
+    def descriptions(self, names: Iterable[str]) -> dict[str, Description]:
+        """What a forecast knows of some series, before any floors or conditions."""
+        return {
+            name: Description(name in self.levels, (Bound(name in self.logged),)) for name in names
+        }
 
     def table(self) -> pd.DataFrame:
         """See `Fit.series`."""

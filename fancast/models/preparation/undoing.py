@@ -9,7 +9,7 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_label
-from fancast.data.traits import require_own_units
+from fancast.data.units import require_own_units
 from fancast.forecasting.dynamics import Dynamics, samples_of
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
