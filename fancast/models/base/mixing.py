@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from fancast.compiling.kernels import Array
 
 _BLOCK = 100_000  # numbers at a time
+_TAILS = (1 - 0.89, 0.89)  # ArviZ 1's by default, where the paper has 5% and 95%
 
 
 def _halves(draws: Array) -> Array:
@@ -66,7 +67,7 @@ def _block(draws: Array) -> list[Array]:
     halves = _halves(draws)
     scores = _normal_scores(halves)
     bulk = _effective_size(scores)
-    cuts = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    cuts = np.quantile(draws, _TAILS, axis=(1, 2), keepdims=True)
     tail = np.minimum(*(_effective_size((halves <= cut).astype(float)) for cut in cuts))
     if chains == 1:
         if length < 8:

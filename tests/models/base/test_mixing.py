@@ -1,8 +1,9 @@
 """R-hat and effective sample sizes are ArviZ's."""
 
+import arviz as az
 import numpy as np
 import pytest
-from arviz_stats.base import array_stats
+import xarray as xr
 from scipy.signal import lfilter
 
 from fancast.models.base import mixing as module
@@ -19,10 +20,11 @@ def test_they_agree_with_arviz(chains, length, monkeypatch):
     rare[0, 0, 1] = 1
     draws = np.concatenate([smooth, apart, np.exp(5 * noise), noise.round(), rare])
     several = draws if chains > 1 else draws[..., : length // 2 * 2].reshape(len(draws), 2, -1)
+    whole, several = (xr.DataArray(x, dims=("quantity", "chain", "draw")) for x in (draws, several))
     with np.errstate(all="ignore"):
         expected = [
-            array_stats.rhat(several) if several.shape[-1] >= 4 else np.full(len(draws), np.nan),
-            array_stats.ess(draws, method="bulk"),
-            array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            az.rhat(several) if several.shape[-1] >= 4 else np.full(len(draws), np.nan),
+            az.ess(whole, method="bulk"),
+            az.ess(whole, method="tail"),
         ]
     np.testing.assert_allclose(module.mixing(draws), expected, rtol=1e-9)
