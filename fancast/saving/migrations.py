@@ -12,6 +12,7 @@ import xarray as xr
 
 from fancast.forecasting.description import Bound, Condition, Description, highest
 from fancast.inference.chains import NAMED_ONLY
+from fancast.models.base.autoregressions import residual_scales
 from fancast.models.base.specification import decode, encode
 from fancast.models.preparation.preparation import Preparation
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
@@ -45,6 +46,17 @@ def _with_every_own_lag(model: Any, variables: Sequence[str]) -> Any:
     return model._with(prior=model.prior._with(own_lag=own_lag))
 
 
+def _with_its_psi(model: Any, data: pd.DataFrame) -> Any:
+    """A conjugate VAR's default psi came from autoregressions with as many lags as it has."""
+    if type(model).__name__ != "ConjugateVAR":
+        return model
+    series, treatment = data.drop(columns=list(model.exog)), model._treatment
+    weights = treatment.listed.weights(series) * (treatment.elapsed(data.index) < 0)
+    scales = residual_scales(series, data[list(model.exog)].to_numpy(), model.lags, weights)
+    psi = dict(zip(series, scales**2, strict=True)) | dict(model.prior.residual_variance or {})
+    return model._with(prior=model.prior._with(residual_variance=psi))
+
+
 def _fit(tree: xr.DataTree) -> None:
     """Its data were modelled as they stood, or in logs for the series in the group ``levels``."""
 
@@ -54,6 +66,7 @@ def _fit(tree: xr.DataTree) -> None:
     tree["constant_data"][NAMED_ONLY] = 1
     model = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
     published, logged, surveys = frame("constant_data"), (), model._roles().surveys
+    model = _with_its_psi(model, published)
     model = settled = _with_every_own_lag(model, model._roles().series(published.columns))
     if "levels" in tree.children:
         logged = tuple(levels := frame("levels"))

@@ -48,8 +48,8 @@ class ConjugateVARPrior(Specification):
         observation. Where none is given, it is 1 for a level, and 0 for a series with as little
         memory as a growth rate. The constant's mean is ``(1 - own_lag) m``, and every other is 0.
     residual_variance : dict, optional
-        psi, by variable. By default, the residual variance of each one's own autoregression, over
-        the dates before any pandemic.
+        psi, by variable. By default, the residual variance of each one's AR(1), over the dates
+        before any pandemic, as in Lenza and Primiceri (2022).
     initial_mean : dict, optional
         m, by variable. By default, the mean of the rows that serve only as lags.
     dummies_count : bool, optional

@@ -65,7 +65,9 @@ def make_problem(
     def chosen(given: Mapping[str, float] | None, usual: Array) -> Array:
         return np.array([(given or {}).get(*pair) for pair in zip(endogenous, usual, strict=True)])
 
-    usual = residual_scales(endogenous, outside, lags, weights * (elapsed < 0))
+    # As in Lenza and Primiceri (2022): an AR(1) on the likelihood's dates before the pandemic.
+    calm = weights * (elapsed < 0)
+    usual = residual_scales(endogenous.iloc[lags:], outside[lags:], 1, calm[lags:])
     scale = np.sqrt(chosen(prior.residual_variance, usual**2))
     initial = chosen(prior.initial_mean, gaps.start[:lags].mean(axis=0)) / scale
     sizes = np.concatenate([[1.0], np.tile(scale, lags), outside.std(axis=0)])

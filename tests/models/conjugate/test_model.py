@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -68,9 +69,9 @@ def test_evidence_and_posterior_agree_with_quadrature_over_the_tightness_and_a_g
 
 def test_default_scales_are_autoregressions_before_the_pandemic_and_the_first_rows(levels):
     problem = fc.ConjugateVAR(2, pandemic="2020-03")._as_given()._estimator(levels).problem
-    own = levels.loc[:"2019Q4", "prices"]
-    design = np.c_[np.ones(len(own)), own.shift(1), own.shift(2)][2:]
-    variance = np.linalg.lstsq(design, own[2:])[1][0] / (len(design) - 3)
+    own = levels.loc[:"2019Q4", "prices"].to_numpy()
+    # An AR(1) after the rows of lags, as in Lenza and Primiceri's code.
+    variance = sm.OLS(own[3:], sm.add_constant(own[2:-1])).fit().scale
     assert problem.scale[1] ** 2 == pytest.approx(variance)
     assert problem.unit_root[2] * problem.scale[1] == pytest.approx(own[:2].mean())
 
