@@ -60,13 +60,12 @@ def require_units(expression: Expression, values: Any, data: Data, remedy: str) 
 
 def require_levels(expression: Expression, data: Data) -> None:
     """Refuse the growth of a series that a transform has left no longer a level."""
-    if expression._growth and not keeps_units(data.steps.get(name := expression._growth[0], ())):
-        raise InputError(
-            f"{expression} needs the level of {name!r}, and the model has its "
-            f"{' and '.join(data.steps[name])}. Delete transform from [series.{name}]."
-        )
-    for operand in expression._operands:
-        require_levels(operand, data)
+    for part in expression._parts():
+        if part._growth and not keeps_units(data.steps.get(name := part._growth[0], ())):
+            raise InputError(
+                f"{part} needs the level of {name!r}, and the model has its "
+                f"{' and '.join(data.steps[name])}. Delete transform from [series.{name}]."
+            )
 
 
 @dataclass(frozen=True)

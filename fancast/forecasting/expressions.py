@@ -1,7 +1,8 @@
 """Quantities and events built from a forecast's variables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from numbers import Real
 from typing import Any, Literal, Self
 
@@ -17,6 +18,9 @@ from fancast.errors import InputError, require_count
 type Array = NDArray[np.float64]
 type Operand = Expression | float
 type Span = Literal["period", "year"]
+
+#: A longer label is cut, since one that repeats a part would double in length each time.
+LONGEST_LABEL = 600
 
 
 def growth_lag(span: Span, history: pd.DataFrame, names: Sequence[str]) -> int:
@@ -68,6 +72,11 @@ class Expression:
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to this class
 
+    def __post_init__(self) -> None:
+        if len(self.label) > LONGEST_LABEL:
+            digest = sha256(self.label.encode()).hexdigest()[:12]
+            object.__setattr__(self, "label", f"{self.label[:60]}... #{digest}")
+
     def __repr__(self) -> str:
         return self.label
 
@@ -77,30 +86,51 @@ class Expression:
             "or, not; put brackets round comparisons; and write x.between(1, 3) for 1 < x < 3."
         )
 
+    def _parts(self) -> list["Expression"]:
+        """Every expression within this one, once each and after its operands. This one is last."""
+        parts: dict[Expression, None] = {}
+        waiting: list[Expression] = [self]
+        while waiting:
+            if needed := [each for each in waiting[-1]._operands if each not in parts]:
+                waiting.extend(reversed(needed))
+            else:
+                parts[waiting.pop()] = None
+        return list(parts)
+
+    def _fold[T](self, combine: Callable[["Expression", list[T]], T]) -> T:
+        """Call `combine` once on each part and its operands' results, keeping few of those."""
+        parts, results = self._parts(), dict[Expression, T]()
+        last_user = {operand: part for part in parts for operand in part._operands}
+        for part in parts:
+            results[part] = combine(part, [results[operand] for operand in part._operands])
+            for operand in set(part._operands):
+                if last_user[operand] is part:
+                    del results[operand]
+        return results[self]
+
     def _lookback(self, history: pd.DataFrame) -> int:
         """How many dates of `history` the first forecast step needs."""
-        own = self._reach if self._span is None else growth_lag(self._span, history, self.variables)
-        return own + max((operand._lookback(history) for operand in self._operands), default=0)
+
+        def reach(part: Expression, earlier: list[int]) -> int:
+            own = growth_lag(part._span, history, part.variables) if part._span else part._reach
+            return own + max(earlier, default=0)
+
+        return self._fold(reach)
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables that it uses."""
-        return tuple(dict.fromkeys(self._names()))
+        names = (part._variable for part in self._parts())
+        return tuple(dict.fromkeys(name for name in names if name is not None))
 
-    def _names(self) -> Iterator[str]:
-        if self._variable is not None:
-            yield self._variable
-        for operand in self._operands:
-            yield from operand._names()
-
-    def _structure(self) -> list[Any]:
-        """The labels of the whole tree, which unlike `label` always tell two expressions apart."""
-        return [self.label, *(operand._structure() for operand in self._operands)]
+    def _structure(self) -> str:
+        """A digest of every part's label, which unlike `label` tells any two expressions apart."""
+        return self._fold(lambda part, rest: sha256(repr([part.label, *rest]).encode()).hexdigest())
 
     def _values(self, paths: Paths) -> Array:
         """(sample, date), with NaN where there is no value. An event is 1 or 0."""
         with np.errstate(all="ignore"):
-            return self._compute(paths, *(operand._values(paths) for operand in self._operands))
+            return self._fold(lambda part, operands: part._compute(paths, *operands))
 
     @property
     def _bracketed(self) -> str:

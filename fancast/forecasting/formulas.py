@@ -52,7 +52,15 @@ def parse_formula(text: str, named: Mapping[str, Expression]) -> Expression:
             raise InputError("Use + - * / **, < <= > >=, and, or, not, on variables and numbers.")
         return _OPERATORS[type(kind)](*(float(x) if isinstance(x, int) else x for x in operands))
 
+    built: dict[str, Any] = {}
+
     def build(node: ast.expr) -> Any:
+        """A part that is written twice is one expression, and so is evaluated once."""
+        if (key := ast.dump(node)) not in built:
+            built[key] = translate(node)
+        return built[key]
+
+    def translate(node: ast.expr) -> Any:
         match node:
             case ast.Constant(value=int() | float() | str() as value):
                 return value

@@ -61,7 +61,7 @@ def _distinct(charts: Mapping[str, Chart]) -> dict[str, Chart]:
     """One chart of each quantity, by its title: the one with judgement, if there is a choice."""
     chosen: dict[str, tuple[str, Chart]] = {}
     for name, chart in charts.items():
-        key = repr(as_expression(chart.expression)._structure())
+        key = as_expression(chart.expression)._structure()
         better = key not in chosen or chart.judgement > chosen[key][1].judgement
         if better and not isinstance(chart.expression, Event):
             chosen[key] = chart.title or name, chart

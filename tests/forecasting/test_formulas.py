@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.forecasting.expressions import LONGEST_LABEL
 from fancast.forecasting.formulas import parse_formula
 from tests.fuzz import mangled_text, survives
 
@@ -78,3 +81,38 @@ def test_damaged_formulas_raise_only_input_errors():
         repr(expression), forecast.evaluate(expression)
 
     survives(2000, lambda rng: mangled_text(rng, rng.choice(texts), pieces), use)
+
+
+def counted_x():
+    """x, and a list that grows by one each time it is evaluated."""
+    calls = []
+    return replace(x, _compute=lambda paths: calls.append(1) or paths.column("x")), calls
+
+
+def ones():
+    history = pd.Series(1.0, pd.period_range("2000Q1", periods=4, freq="Q"), name="x")
+    return fc.Forecast.from_draws(np.ones((5, 3)), history)
+
+
+@pytest.mark.parametrize(
+    "double", [lambda part: part + part, lambda part: parse_formula("a + a", {"a": part})]
+)
+def test_a_reused_part_is_evaluated_and_named_once(double):
+    total, calls = counted_x()
+    for _ in range(100):
+        total = double(total)
+    np.testing.assert_array_equal(ones().evaluate(total), 2.0**100)
+    assert len(calls) == 1
+    assert total.variables == ("x",)
+    assert len(total.label) <= LONGEST_LABEL
+    assert (total + 1).label != (total + 2).label
+    assert (total + 1).named("a")._structure() != (total + 2).named("a")._structure()
+
+
+def test_a_part_written_twice_in_a_formula_is_one_expression():
+    left, right = parse_formula("x.rolling_mean(4) * x.rolling_mean(4)", {})._operands
+    assert left is right
+
+
+def test_a_sum_of_thousands_of_terms_is_evaluated():
+    np.testing.assert_array_equal(ones().evaluate(sum([x] * 3000)), 3000)
