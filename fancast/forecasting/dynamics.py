@@ -1,7 +1,8 @@
 """The future that every model hands over: one linear Gaussian system for each path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,23 @@ _BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
 _CACHED = 250_000  # coefficients that a processor's cache can keep from one step to the next
 #: With more lags of all series than this, variances and roots cost many times what paths do.
 LARGE = 100
+
+
+class Sum(NamedTuple):
+    """A series that is added up over every `stride`-th step, as changes are to give a level."""
+
+    series: int
+    stride: int
+    unit: float  #: what multiplies the sum
+
+
+def summed(values: Array, sums: Sequence[Sum]) -> Array:
+    """`values`, (any, step, series, ...), with some series replaced by their running `sums`."""
+    result = values.copy() if sums else values
+    for at, stride, unit in sums:
+        for first in range(stride):
+            result[:, first::stride, at] = unit * values[:, first::stride, at].cumsum(axis=1)
+    return result
 
 
 @dataclass(frozen=True)
@@ -80,26 +98,37 @@ class Dynamics:
             )
         return values[:, :-size].reshape(len(errors), self.horizon, count)[:, ::-1]
 
-    def variances(self) -> Array:
-        """The variance of each series given its sample's system, (sample or 1, step, N)."""
-        count, size = self.lags.shape[-2:]
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
+        """The variance of each series, or its sum, given the system: (sample or 1, step, N)."""
+        size = self.size
         if self.lags.shape[1] == self.impact.shape[1] == 1 and self.shock_count <= size:
-            return squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon).cumsum(1)
-        samples, block = max(len(self.lags), len(self.impact)), max(1, _BLOCK // size**2)
-        variances = np.empty((samples, self.horizon, count))
-        for first in range(0, samples, block):
-            rows = slice(first, first + block)
-            covariance = np.zeros((len(variances[rows]), size, size))
-            for step in range(self.horizon):
-                lags, impact = (
-                    at_step(samples_of(array, rows), step) for array in (self.lags, self.impact)
-                )
-                cross = lags @ covariance
-                covariance[:, count:, count:] = covariance[:, :-count, :-count].copy()
-                covariance[:, :count, count:] = cross[..., :-count]
-                covariance[:, count:, :count] = cross[..., :-count].mT
-                covariance[:, :count, :count] = cross @ lags.mT + impact @ impact.mT
-                variances[rows, step] = np.diagonal(covariance, axis1=1, axis2=2)[:, :count]
+            squares = squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon, sums)
+            return squares.cumsum(axis=1)
+        block = max(1, _BLOCK // size**2)
+        parts = (self.part(slice(at, at + block)) for at in range(0, self.samples, block))
+        return np.concatenate([part._recursive_variances(sums) for part in parts])
+
+    def _recursive_variances(self, sums: Sequence[Sum]) -> Array:
+        """Carry forward the covariance of the lags, and theirs with each running total."""
+        count, size, longest = self.width, self.size, max((each.stride for each in sums), default=0)
+        variances = np.zeros((self.samples, self.horizon, count))
+        covariance = np.zeros((self.samples, size, size))
+        with_totals = np.zeros((self.samples, size, len(sums) * longest))
+        for step in range(self.horizon):
+            lags, impact = at_step(self.lags, step), at_step(self.impact, step)
+            cross = lags @ covariance
+            covariance[:, count:, count:] = covariance[:, :-count, :-count].copy()
+            covariance[:, :count, count:] = cross[..., :-count]
+            covariance[:, count:, :count] = cross[..., :-count].mT
+            covariance[:, :count, :count] = cross @ lags.mT + impact @ impact.mT
+            variances[:, step] = np.diagonal(covariance, axis1=1, axis2=2)[:, :count]
+            with_totals = np.concatenate([lags @ with_totals, with_totals[:, :-count]], axis=1)
+            for number, (at, stride, unit) in enumerate(sums):
+                with_total = with_totals[..., number * longest + step % stride]
+                before = variances[:, step - stride, at] if step >= stride else 0
+                added = variances[:, step, at] + 2 * with_total[:, at]
+                variances[:, step, at] = before + unit**2 * added
+                with_total += covariance[..., at]
         return variances
 
     def effects(self, shocks: Array) -> Array:
@@ -153,7 +182,7 @@ def applied(impact: Array, shocks: Array) -> Array:
     return _times(impact[:, : shocks.shape[1]], shocks)
 
 
-def squared_responses(lags: Array, impact: Array, horizon: int) -> Array:
+def squared_responses(lags: Array, impact: Array, horizon: int, sums: Sequence[Sum] = ()) -> Array:
     """Summed over shocks, (sample, step, N), for matrices that have no axis of steps."""
     (count, size), samples = lags.shape[-2:], max(len(lags), len(impact))
     block = max(1, _CACHED // ((horizon * count + size) * max(count, impact.shape[-1])))
@@ -166,8 +195,8 @@ def squared_responses(lags: Array, impact: Array, horizon: int) -> Array:
         for end in range((horizon - 1) * count, 0, -count):
             earlier = responses[:, end : end + size]
             np.matmul(slopes[..., : earlier.shape[1]], earlier, out=responses[:, end - count : end])
-        summed = np.einsum("...ij,...ij->...i", responses, responses)
-        squares[rows] = summed.reshape(-1, horizon, count)[:, ::-1]
+        in_order = summed(responses.reshape(len(responses), horizon, count, -1)[:, ::-1], sums)
+        squares[rows] = np.einsum("...j,...j->...", in_order, in_order)
     return squares
 
 

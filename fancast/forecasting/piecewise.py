@@ -1,13 +1,13 @@
 """The future of a large VAR, whose coefficients are read for a few paths at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fancast.forecasting.dynamics import Array, Dynamics
+from fancast.forecasting.dynamics import Array, Dynamics, Sum
 
 _BLOCK = 2_000_000  # coefficients in one block of paths
 
@@ -67,8 +67,8 @@ class Piecewise(Dynamics):
     def paths(self, shocks: Array) -> Array:
         return np.concatenate([self.part(rows).paths(shocks[rows]) for rows in self.blocks()])
 
-    def variances(self) -> Array:
-        return np.concatenate([self.part(rows).variances() for rows in self.blocks()])
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
+        return np.concatenate([self.part(rows).variances(sums) for rows in self.blocks()])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.samples} samples of {self.width} series)"

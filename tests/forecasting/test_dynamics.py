@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
-from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.dynamics import Dynamics, Sum, summed
 
 
 @pytest.mark.parametrize("lags", [1, 3])
@@ -38,3 +38,14 @@ def test_variances_of_a_changing_system_are_sums_of_squared_responses():
     )
     responses = [system.paths(np.tile(unit.reshape(4, 3), (3, 1, 1))) for unit in np.eye(12)]
     np.testing.assert_allclose(system.variances(), np.sum(np.square(responses), axis=0))
+
+
+@pytest.mark.parametrize("steps", [1, 7])
+def test_variances_of_sums_are_those_of_summed_responses(steps, monkeypatch):
+    rng, sums = np.random.default_rng(2), [Sum(0, 3, 0.5), Sum(2, 1, 0.01)]
+    lags, impact = 0.4 * rng.normal(size=(3, steps, 3, 6)), rng.normal(size=(3, steps, 3, 2))
+    system = Dynamics(7, np.zeros((1, 1, 3)), lags, impact, np.zeros((1, 6)))
+    responses = system.effects(np.eye(14).reshape(1, 7, 2, 14))
+    monkeypatch.delattr(Dynamics, "loadings")  # which cost the square of the horizon
+    expected = np.sum(summed(responses, sums) ** 2, axis=-1)
+    np.testing.assert_allclose(system.variances(sums), expected)

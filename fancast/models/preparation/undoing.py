@@ -1,6 +1,6 @@
 """From a family's paths back to published series. See `preparation` for x, s and a."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_label
 from fancast.data.units import require_own_units
-from fancast.forecasting.dynamics import Dynamics, samples_of
+from fancast.forecasting.dynamics import Dynamics, Sum, samples_of, summed
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import rolling_sums
 from fancast.models.preparation.preparation import Preparation
 
-_BLOCK = 2_000_000  # loadings of one block of paths
 _LARGEST_LOG = 300.0  # of a level, so that it and its square are finite and above zero
 
 
@@ -105,13 +104,11 @@ def drawn_gaps(
 class Undone(Dynamics):
     """The `Dynamics` of x, from those of what a family models. It holds no arrays of its own.
 
-    `sums` has, for each differenced series by position, its stride and what a unit of it adds to
-    a. `offset`, (sample, step, n), has the seasons and the levels from which the sums start.
+    `sums` turn the differenced series into a. `offset`, (sample, step, n), has the seasons and the
+    levels from which the sums start.
     """
 
-    def __init__(
-        self, modelled: Dynamics, sums: Mapping[int, tuple[int, float]], offset: Array
-    ) -> None:
+    def __init__(self, modelled: Dynamics, sums: Sequence[Sum], offset: Array) -> None:
         self._modelled, self._sums, self._offset = modelled, sums, offset
         object.__setattr__(self, "horizon", modelled.horizon)
 
@@ -123,35 +120,20 @@ class Undone(Dynamics):
     def part(self, rows: slice) -> Any:
         return Undone(self._modelled.part(rows), self._sums, samples_of(self._offset, rows))
 
-    def _summed(self, values: Array) -> Array:
-        """Of values, (any, step, series, ...), that are 0 before the first step."""
-        result = values.copy()
-        for at, (stride, unit) in self._sums.items():
-            for first in range(stride):
-                result[:, first::stride, at] = unit * values[:, first::stride, at].cumsum(axis=1)
-        return result
-
     def paths(self, shocks: Array) -> Array:
-        paths = self._summed(self._modelled.paths(shocks))
+        paths = summed(self._modelled.paths(shocks), self._sums)
         paths[..., : self._offset.shape[-1]] += self._offset
         return paths
 
     def effects(self, shocks: Array) -> Array:
-        return self._summed(self._modelled.effects(shocks))
+        return summed(self._modelled.effects(shocks), self._sums)
 
     def loadings(self, weights: Array) -> Array:
         weights = np.pad(weights, [(0, 0), (0, 0), (0, self.width - weights.shape[2])])
-        return self._modelled.loadings(self._summed(weights[:, ::-1])[:, ::-1])
+        return self._modelled.loadings(summed(weights[:, ::-1], self._sums)[:, ::-1])
 
-    def variances(self) -> Array:
-        total, steps = self._modelled.variances().copy(), self.horizon
-        block = max(1, _BLOCK // (steps**2 * max(self.shock_count, self.size)))
-        for first in range(0, self.samples, block) if self._sums else ():
-            part = self.part(rows := slice(first, first + block))
-            for at in self._sums:
-                loadings = part.loadings(np.eye(steps)[..., None] * np.eye(self.width)[at])
-                total[rows, :, at] = np.einsum("icsk,icsk->ic", loadings, loadings)
-        return total
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
+        return self._modelled.variances([*self._sums, *sums])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._modelled!r})"
@@ -176,7 +158,7 @@ def undone(
     """The dynamics of x on `dates`, which continue `history` and the draws of its gaps."""
     if not preparation.differenced and preparation.seasons is None:
         return modelled
-    offsets, sums = [], {}
+    offsets, sums = [], []
     for at, name in enumerate(history):
         offset = preparation.season(name, dates)[None]
         if name in preparation.differenced:
@@ -185,7 +167,7 @@ def undone(
             last = np.log(last) if name in preparation.logged else last
             last = last - preparation.season(name, history.index[-stride:])
             offset = offset + last[:, np.arange(len(dates)) % stride]
-            sums[at] = stride, 1 / preparation.multiple(name)
+            sums.append(Sum(at, stride, 1 / preparation.multiple(name)))
         offsets.append(offset)
     return Undone(modelled, sums, np.stack(np.broadcast_arrays(*offsets), axis=-1))
 

@@ -1,13 +1,13 @@
 """The future of a trend VAR with quarterly series, in the units in which they are published."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from fancast.compiling.kernels import Array
-from fancast.forecasting.dynamics import samples_of
+from fancast.forecasting.dynamics import Sum, samples_of, summed
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.trendvar.simulation import TrendDynamics
@@ -53,12 +53,13 @@ class PublishedDynamics(TrendDynamics):
         weights = np.pad(weights, [(0, 0), (0, 0), (0, self.width - weights.shape[2])])
         return super().loadings(self._summed(weights[:, ::-1])[:, ::-1])
 
-    def variances(self) -> Array:
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
         """A quarterly series' follow from how it responds to one error of each kind."""
-        total, steps = super().variances(), self.horizon
+        total, steps = super().variances(sums), self.horizon
         for i, weights in self.weights.items():
             last = np.zeros((1, steps, self.width))
             last[0, ::-1, i][: len(weights)] = weights[::-1][:steps]
+            last = summed(last[:, ::-1], sums)[:, ::-1]
             block = max(1, _BLOCK // (steps * self.shock_count))
             for first in range(0, self.samples, block):
                 rows = slice(first, first + block)

@@ -3,7 +3,7 @@
 As one dense system it would have four times the series, and 16 times the numbers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fancast.compiling.kernels import Array
-from fancast.forecasting.dynamics import Dynamics, applied, samples_of, squared_responses
+from fancast.forecasting.dynamics import Dynamics, Sum, applied, samples_of, squared_responses
 from fancast.models.base.forecast_request import ForecastRequest
 from fancast.models.base.gaps import Gaps
 from fancast.models.base.quarterly import pivot_lead
@@ -34,6 +34,23 @@ class Layer(NamedTuple):
         """Some of the samples."""
         sd, carry, decay = (samples_of(array, rows) for array in self[:3])
         return Layer(sd, carry, decay, self.mixing)
+
+    def variances(self, sums: Sequence[Sum]) -> Array:
+        """What it adds to the variance of each series, or of its sum: (sample, step, n)."""
+        sd, carry, decay, mixing = self
+        own = faded(sd**2, carry**2, decay**2)
+        variances = own @ mixing.T**2
+        for at, stride, unit in sums:
+            with_totals = np.zeros((stride, *own[:, 0].shape))  # covariances of what is carried
+            for step in range(own.shape[1]):
+                with_total, new = with_totals[step % stride], sd[:, step] ** 2
+                before = variances[:, step - stride, at] if step >= stride else 0
+                added = (own[:, step] + 2 * with_total) @ mixing[at] ** 2
+                variances[:, step, at] = before + unit**2 * added
+                with_total += own[:, step] - new
+                with_totals *= decay
+                with_total += carry * new
+        return variances
 
 
 def faded(inputs: Array, carry: Array, decay: Array) -> Array:
@@ -111,25 +128,22 @@ class TrendDynamics(Dynamics):
             errors / self.sd[..., None] if self.sd.shape[-1] > 1 else errors
         )
 
-    def _cycle_variances(self) -> Array:
+    def _cycle_variances(self, sums: Sequence[Sum]) -> Array:
         if self.sd.shape[-1] == self.width:
             return np.broadcast_to(
-                self._cycle().variances(), (self.samples, self.horizon, self.width)
+                self._cycle().variances(sums), (self.samples, self.horizon, self.width)
             )
         # One volatility multiplies every response alike, so n columns do the work of n p.
-        squares = squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon)
+        squares = squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon, sums)
         variances = np.zeros((self.samples, self.horizon, self.width))
         for step in range(self.horizon):
             variance = self.sd[:, min(step, self.sd.shape[1] - 1), None] ** 2
             variances[:, step:] += variance * squares[:, : self.horizon - step]
         return variances
 
-    def variances(self) -> Array:
-        parts = [self.part(rows)._cycle_variances() for rows in self._blocks(self.samples)]
-        total = np.concatenate(parts)
-        for sd, carry, decay, mixing in self.layers:
-            total = total + faded(sd**2, carry**2, decay**2) @ mixing.T**2
-        return total
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
+        parts = [self.part(rows)._cycle_variances(sums) for rows in self._blocks(self.samples)]
+        return np.concatenate(parts) + sum(layer.variances(sums) for layer in self.layers)
 
     def loadings(self, weights: Array) -> Array:
         steps, parts = weights.shape[1], [self._cycle().loadings(weights)]

@@ -1,6 +1,6 @@
 """The VECM in levels: its paths, and whether they explode."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_count, require_finite, require_seed, warn
-from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.dynamics import Dynamics, Sum
 from fancast.forecasting.expressions import Event, as_event
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.numerics.stability import each_stable
@@ -46,9 +46,9 @@ class FixedDynamics(Dynamics):
         intercept, initial = np.require(self.intercept, float, ["C", "W"]), self.initial.copy()
         return var_paths(intercept, fixed[0], fixed[1], initial, shocks)
 
-    def variances(self) -> Array:
-        if not (fixed := self._fixed()):
-            return super().variances()
+    def variances(self, sums: Sequence[Sum] = ()) -> Array:
+        if sums or not (fixed := self._fixed()):
+            return super().variances(sums)
         return var_variances(fixed[0], fixed[1], self.horizon)
 
 

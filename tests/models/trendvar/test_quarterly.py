@@ -8,6 +8,7 @@ import pytest
 
 import fancast as fc
 from fancast.errors import collecting_warnings
+from fancast.forecasting.dynamics import Sum, summed
 from fancast.models.base.simulation import project
 from tests.models.trendvar.mixed import mixed_frame, three_months
 
@@ -52,6 +53,8 @@ def test_paths_are_sums_of_past_and_future_months_with_the_right_variances(fit):
     np.testing.assert_allclose(np.vecdot(loadings, shocks.reshape(200, 1, 1, -1)), news, atol=1e-9)
     np.testing.assert_allclose(dynamics.effects(shocks[..., None])[..., 0], news, atol=1e-9)
     np.testing.assert_allclose(dynamics.variances(), np.vecdot(loadings, loadings))
+    sums = [Sum(0, 3, 0.01), Sum(1, 3, 1.0), Sum(2, 1, 0.5)]
+    np.testing.assert_allclose(dynamics.variances(sums), np.sum(summed(loadings, sums) ** 2, -1))
 
 
 @pytest.mark.parametrize("how", ["mean", "sum", "growth", "annualised"])

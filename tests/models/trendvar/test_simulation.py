@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fancast as fc
+from fancast.forecasting.dynamics import Sum, summed
 from fancast.models.base.simulation import project
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, frame, outlier_effects
 from tests.montecarlo import assert_same_distribution
@@ -76,6 +77,9 @@ def test_effects_loadings_and_variances_are_those_of_the_paths(fit, uncertainty)
     columns = np.broadcast_to(np.moveaxis(units, 0, -1), (*shape, len(units)))
     np.testing.assert_allclose(dynamics.effects(columns), dense, atol=1e-10)
     np.testing.assert_allclose(dynamics.variances() + 0 * centre, np.sum(dense**2, axis=-1))
+    sums = [Sum(0, 3, 0.01), Sum(2, 1, 0.5)]
+    levels = np.sum(summed(dense, sums) ** 2, axis=-1)
+    np.testing.assert_allclose(dynamics.variances(sums) + 0 * centre, levels)
     weights = np.random.default_rng(0).normal(size=(2, HORIZON, 3))
     expected = np.einsum("chn,shnk->sck", weights, dense)
     loadings = dynamics.loadings(weights)
