@@ -13,6 +13,8 @@ MOST_DRAWS = 1_000_000  #: in each chain, and as many sweeps of warm-up
 MOST_CHAINS = 256
 LARGEST_THIN = 10_000
 MOST_PATHS = 10_000_000
+MOST_CONDITIONS = 1000
+MOST_CONDITIONING = 200_000_000  #: conditions times steps times paths
 
 
 def require_few_columns(data: pd.DataFrame) -> None:
@@ -57,3 +59,13 @@ def require_paths(draws: int, paths_per_draw: object) -> int:
             f"forecast has at most {MOST_PATHS:,}. Use fewer of either."
         )
     return each
+
+
+def require_few_conditions(conditions: int, steps: int, paths: int) -> None:
+    """Refuse a conditional forecast that would take hours."""
+    if conditions > MOST_CONDITIONS or conditions * steps * paths > MOST_CONDITIONING:
+        raise InputError(
+            f"{conditions:,} conditions on {steps:,} steps of {paths:,} paths are too many. The "
+            f"limits are {MOST_CONDITIONS:,} conditions, and {MOST_CONDITIONING:,} for the product "
+            "of the three. Use fewer conditions, a shorter horizon or fewer paths."
+        )

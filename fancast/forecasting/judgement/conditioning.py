@@ -26,7 +26,7 @@ from fancast.forecasting.judgement.conditions import Conditions
 from fancast.forecasting.judgement.measures import Gauge
 from fancast.forecasting.judgement.orthant import Orthant, nearest_inside
 
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
+_BLOCK = 8_000_000  # numbers in the working arrays of one block of paths
 #: A condition is out of reach if the shocks move it by less than this share of its own spread.
 _LEAST_REACH = 1e-10
 _MOST_CORRECTIONS, _CLOSE_ENOUGH = 100, 1e-10
@@ -79,21 +79,28 @@ def _condition_block(
     weights = gauge.weights(dynamics.width)
     loadings = np.zeros((samples, number, *shocks.shape[1:]))
     loadings[:, :, : weights.shape[1]] = dynamics.loadings(weights)
-    every, chosen = (part.reshape(samples, number, -1) for part in (loadings, loadings * free))
-    own_sd = np.linalg.norm(every, axis=-1)
+    every = loadings.reshape(samples, number, -1)
+    chosen = every if free.all() else every * np.tile(free, dynamics.horizon)
+    own_sd = np.sqrt(np.vecdot(every, every))
     centre = dynamics.paths(np.zeros_like(shocks))
     gap = conditions.value - gauge.read(centre, rows)
 
-    # QR of (R_S, N)' keeps twice the digits that forming R_S R_S' would.
+    # QR of (R_S, N)' keeps twice the digits that forming R_S R_S' would. Its triangle is enough
+    # for a solution of least norm (Demmel and Higham 1993).
     noise = np.broadcast_to(np.diag(conditions.noise), (samples, number, number))
-    orthogonal, triangle = np.linalg.qr(np.concatenate([chosen, noise], axis=-1).mT)
+    triangle = np.linalg.qr(np.concatenate([chosen, noise], axis=-1).mT, mode="r")
     pivots = np.abs(np.linalg.diagonal(triangle))
     if (stuck := (pivots <= _LEAST_REACH * own_sd).any(axis=0)).any():
         raise OutOfReachError(int(stuck.argmax()))
     whiten = np.linalg.inv(triangle).mT
-    gain = orthogonal[:, :-number] @ whiten * np.tile(free, dynamics.horizon)[:, None]
-    removed = (1 - conditions.spread / own_sd)[..., None] * every
+    removed = 1 - conditions.spread / own_sd
     stacked, modesty = shocks.reshape(samples, 1, -1), gap / np.linalg.norm(triangle, axis=-2)
+    moved = removed * np.vecdot(every, stacked)
+
+    def delivering(miss: Array) -> Array:
+        """K miss, as shocks."""
+        return (miss[:, None] @ whiten.mT @ whiten @ chosen).reshape(shocks.shape)
+
     if (below := conditions.at_floor) is None:
         distance, binding = np.sum((whiten @ gap[..., None]) ** 2, axis=(1, 2)), np.zeros(samples)
         log_density = -0.5 * distance
@@ -104,30 +111,42 @@ def _condition_block(
         orthant = Orthant(factor, room)
         log_density = orthant.log_probability(rng) - 0.5 * np.vecdot(standard, standard)
         if not free.all() or conditions.spread.any():
-            left = gap - np.vecdot(removed - chosen, stacked)  # for the adjusting shocks to deliver
+            left = gap - moved + np.vecdot(chosen, stacked)  # for the adjusting shocks to deliver
             orthant = Orthant(factor, room := _bounded(triangle, left, below)[-1])
         gap[:, below] += orthant.draw(rng) - room
         modesty[:, below] = np.minimum(modesty[:, below], 0)
-    miss = gap - np.vecdot(removed, stacked) + conditions.noise * z
-    adjusted = shocks + (gain @ miss[..., None]).reshape(shocks.shape)
+    adjusted = shocks + delivering(gap - moved + conditions.noise * z)
     paths = dynamics.paths(adjusted)
     for _ in range(_MOST_CORRECTIONS if gauge.curved else 0):
         miss = conditions.value - gauge.read(paths, rows, floored=True)
         miss *= conditions.exact & ~conditions.plain
         if np.abs(miss).max() < _CLOSE_ENOUGH:
             break
-        adjusted += (gain @ miss[..., None]).reshape(shocks.shape)
+        adjusted += delivering(miss)
         paths = dynamics.paths(adjusted)
 
+    def covariances(rows: Array) -> Array:
+        """Of every value with some combinations of the shocks, (sample, value, combination)."""
+        return dynamics.effects(rows.mT.copy().reshape(*shocks.shape, -1)).reshape(
+            samples, -1, number
+        )
+
     # A value with loadings M on the shocks now has M - M K (I - D) R on them, and M K N on z.
-    columns = np.concatenate([gain, removed.mT], axis=-1).reshape(*shocks.shape, -1)
-    effect, shared = np.split(dynamics.effects(columns), 2, axis=-1)
-    added = effect @ (removed @ removed.mT + noise**2)[:, None] - 2 * shared
+    shared = covariances(every)
+    if free.all() and not conditions.spread.any():
+        whitened = shared @ whiten.mT
+        added = -np.vecdot(whitened, whitened)
+    else:
+        effect = covariances(whiten @ chosen) @ whiten
+        taken = removed[..., None] * every
+        added = np.vecdot(
+            effect @ (taken @ taken.mT + noise**2) - 2 * shared * removed[:, None], effect
+        )
     return Conditioned(
         shocks=adjusted,
         paths=paths,
-        mean=centre + np.vecdot(effect, gap[:, None, None]),
-        variance=np.maximum(dynamics.variances() + np.vecdot(added, effect), 0),
+        mean=dynamics.paths(delivering(gap)),
+        variance=np.maximum(dynamics.variances() + added.reshape(paths.shape), 0),
         distance=distance,
         modesty=modesty,
         log_density=log_density - np.log(np.sqrt(2 * np.pi) * pivots).sum(axis=-1),
@@ -138,7 +157,7 @@ def _condition_block(
 def numbers_per_path(dynamics: Dynamics, conditions: Conditions) -> int:
     """About how many numbers conditioning one path holds at once."""
     number, widest = len(conditions.step), max(dynamics.width, dynamics.shock_count)
-    return 12 * number * (dynamics.horizon * widest + number)
+    return 8 * number * (dynamics.horizon * widest + number)
 
 
 def condition(

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc, softmax
 
+from fancast.data.limits import require_few_conditions
 from fancast.data.memory import require_memory
 from fancast.data.units import require_own_units
 from fancast.errors import InputError, require_choice
@@ -54,6 +55,7 @@ def simulate_given(
     projection, names = _with_named_shocks(estimator, projection, through)
     request, dynamics, shocks = projection.request, projection.undone, projection.shocks
     conditions = read_conditions(given, projection.history, request.dates)
+    require_few_conditions(len(conditions.step), request.horizon, request.samples)
     _require_levels(conditions, projection)
     _require_updatable(update_parameters, conditions, through)
     if (floors := projection.floors) is not None:

@@ -130,3 +130,11 @@ def test_the_reduced_form_has_no_shocks_to_choose(us):
 def test_steering_by_a_weak_shock_warns_of_the_size_it_needs(fit):
     with pytest.warns(fc.FancastWarning, match="'rate' shocks of about"):
         fit.forecast(8, seed=1, given={"inflation": [np.nan] + [3.0] * 7}, through="rate")
+
+
+@pytest.mark.parametrize(("steps", "paths"), [(1001, 1), (1000, 201)])
+def test_too_many_conditions_are_refused(steps, paths):
+    options = {"seed": 1, "sampler": "direct", "check": False}
+    fit = fc.StructuralVAR(1).fit(fc.datasets.us_macro(), 1, 5, 1, **options)
+    with pytest.raises(fc.InputError, match="The limits are 1,000 conditions, and 200,000,000"):
+        fit.forecast(steps, given={"rate": 3.0}, paths_per_draw=paths)
