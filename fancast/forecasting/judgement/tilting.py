@@ -1,7 +1,7 @@
 """Entropic tilting: from views to new weights, and how far they bend the forecast."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple, Protocol, Self
 
@@ -13,8 +13,14 @@ from numpy.typing import NDArray
 from fancast.data.dates import locate_steps
 from fancast.errors import InputError
 from fancast.forecasting.expressions import Expression
-from fancast.forecasting.judgement.entropy import attainable, minimum_entropy, smallest_conflict
-from fancast.forecasting.judgement.views import DatedView, Mean, Moment, Quantile, View
+from fancast.forecasting.judgement.entropy import (
+    Solution,
+    attainable,
+    minimum_entropy,
+    smallest_conflict,
+)
+from fancast.forecasting.judgement.fans import Body, lagging_body, leeway_for
+from fancast.forecasting.judgement.views import DatedView, Moment, Quantile, View
 from fancast.forecasting.weighted import weighted_mean
 
 type Array = NDArray[np.float64]
@@ -22,6 +28,8 @@ type Array = NDArray[np.float64]
 #: Cogley, Morozov and Sargent call 0.12 modest, 0.50 energetic and 0.68 severe.
 SEVERE_KLIC = 0.5
 FEW_PATHS = 200
+_BODY = ("centre", "width", "lean")  # what the powers of winsorised values set
+_SHARES = (1, 0.5, 0.25)  # of its due move, tried in turn until the body of a fan can make one
 
 
 def _distance(weights: Array, before: Array) -> float:
@@ -41,7 +49,7 @@ class Tilting:
     weights, previous, original : array (sample,)
         The weights after this tilt, before it, and before any tilt.
     hollow : tuple of str
-        Views on means that a few extreme paths deliver, while the rest of the fan hardly moves.
+        Views on moments that hold, but with which no weights move the body of the fan to match.
     """
 
     multipliers: pd.Series
@@ -98,8 +106,8 @@ class Tilting:
             )
         if self.hollow:
             cautions.append(
-                f"The view '{self.hollow[0]}' is met mostly by re-weighting a few extreme paths, "
-                "so the fan hardly moves. To move it, put the view on the median: fc.Quantile."
+                f"The view '{self.hollow[0]}' is met mostly in the tails: the body of the fan "
+                "cannot move as far as it implies. Soften it, or put it on quantiles: fc.Quantile."
             )
         return cautions
 
@@ -155,10 +163,9 @@ class _Condition(NamedTuple):
     sign: int
     #: For a quantile, whose moment is an indicator: the values themselves.
     values: Array | None = None
-    is_mean: bool = False
 
 
-@dataclass
+@dataclass(eq=False)
 class _Quantity:
     """One expression at one date, with the conditions on each order of its moments."""
 
@@ -187,8 +194,17 @@ class _Quantity:
         moment = deviations**2 if order == 2 else deviations**3 / variance**1.5
         yield from (view._replace(moment=moment) for view in self.views[order])
 
+    def pulling(self, multipliers: pd.Series) -> tuple[int, str] | None:
+        """The order and label of the highest view on a moment that changes the weights."""
+        pulls = set(multipliers.index[multipliers != 0])
+        for order in (3, 2, 1):
+            for view in self.views[order]:
+                if view.values is None and view.label in pulls:
+                    return order, view.label
+        return None
 
-def _own_conditions(view: Moment, forecast: Tiltable) -> Iterator[_Condition]:
+
+def _own_quantities(view: Moment, forecast: Tiltable) -> Iterator[_Quantity]:
     values = np.asarray(view.function(forecast.draws), dtype=float)
     if values.ndim not in (1, 2) or len(values) != len(forecast.weights):
         raise InputError(
@@ -198,7 +214,9 @@ def _own_conditions(view: Moment, forecast: Tiltable) -> Iterator[_Condition]:
     columns = values.reshape(len(values), -1).T
     for position, value, sign, text in view._targets(len(columns)):
         name = f"{view.name}[{position}]" if len(columns) > 1 else view.name
-        yield _Condition(f"{name} {text}", columns[position], value, sign)
+        quantity = _Quantity(name, columns[position])
+        quantity.views[1].append(_Condition(f"{name} {text}", quantity.values, value, sign))
+        yield quantity
 
 
 def view_positions(view: DatedView, forecast: Tiltable) -> list[int]:
@@ -214,15 +232,15 @@ def view_positions(view: DatedView, forecast: Tiltable) -> list[int]:
     return positions
 
 
-def _gather(views: list[View], forecast: Tiltable) -> tuple[list[_Condition], list[_Quantity]]:
+def _gather(views: list[View], forecast: Tiltable) -> list[_Quantity]:
     """The users' own moments, and the other views sorted by what they are about."""
-    own: list[_Condition] = []
+    own: list[_Quantity] = []
     quantities: dict[tuple[int, bytes], list[_Quantity]] = {}
     whole = forecast.with_nowcast()
     evaluate = cache(lambda expression: whole.evaluate(expression).values)
     for view in views:
         if isinstance(view, Moment):
-            own.extend(_own_conditions(view, forecast))
+            own.extend(_own_quantities(view, forecast))
             continue
         if not isinstance(view, DatedView):
             raise InputError(f"tilt takes views such as fc.Mean(...), not {view!r}.")
@@ -238,56 +256,77 @@ def _gather(views: list[View], forecast: Tiltable) -> tuple[list[_Condition], li
                     quantity := _Quantity(f"{view.expression} at {whole.dates[step]}", values)
                 )
             label = f"{view._subject} at {whole.dates[step]} {text}"
-            condition = _Condition(label, values, value, sign, is_mean=isinstance(view, Mean))
+            condition = _Condition(label, values, value, sign)
             if isinstance(view, Quantile):
                 below = np.where(np.isnan(values), np.nan, values <= value)
                 condition = _Condition(label, below, view.level, -sign, values)
             quantity.views[view._order].append(condition)
-    return own, [quantity for alike in quantities.values() for quantity in alike]
+    return own + [quantity for alike in quantities.values() for quantity in alike]
+
+
+def _stacked(conditions: list[_Condition]) -> tuple[Array, Array]:
+    """The moments less their targets, and the signs, as `minimum_entropy` takes them."""
+    moments = np.empty((len(conditions), len(conditions[0].moment)))
+    for row, condition in zip(moments, conditions, strict=True):
+        np.subtract(condition.moment, condition.target, out=row)
+        if not np.isfinite(row).all():
+            raise InputError(
+                f"The view '{condition.label}' is undefined or infinite on some paths."
+            )
+    return moments, np.array([condition.sign for condition in conditions], dtype=float)
+
+
+def _pulls(conditions: list[_Condition], solution: Solution) -> pd.Series:
+    return pd.Series(solution.multipliers, [each.label for each in conditions], name="multiplier")
+
+
+def _on_bodies(bodies: dict[_Quantity, Body], weights: Array, share: float) -> Iterator[_Condition]:
+    """Conditions that take each body a `share` of the way from where `weights` leave it."""
+    for quantity, (powers, targets) in bodies.items():
+        partway = share * targets + (1 - share) * (powers @ weights)
+        for kind, power, target in zip(_BODY, powers, partway, strict=False):
+            yield _Condition(f"{kind} of the fan of {quantity.name}", power, target, 0)
+
+
+def _solve(
+    conditions: list[_Condition], quantities: list[_Quantity], prior: Array, leeway: float
+) -> Tilting:
+    """Meet the conditions. Where that leaves the body of a fan behind, add conditions on it."""
+    if (solution := minimum_entropy(*_stacked(conditions), prior)) is None:
+        raise InputError(_explain(conditions, *_stacked(conditions), prior))
+    hollow: list[str] = []
+    while not hollow:
+        pulls, weights, bodies, labels = _pulls(conditions, solution), solution.weights, {}, []
+        for quantity in quantities:
+            order, label = quantity.pulling(pulls) or (0, "")
+            if order and (body := lagging_body(quantity.values, prior, weights, order, leeway)):
+                bodies[quantity] = body
+                labels.append(label)
+        if not bodies:
+            break
+        quantities = [each for each in quantities if each not in bodies]
+        for share in _SHARES:
+            further = [*conditions, *_on_bodies(bodies, weights, share)]
+            if moved := minimum_entropy(*_stacked(further), prior):
+                conditions, solution = further, moved
+                break
+            hollow = labels
+    return Tilting(_pulls(conditions, solution), solution.weights, prior, prior, tuple(hollow))
 
 
 def tilt(forecast: Tiltable, views: View | Iterable[View]) -> Tilting:
     """Find the weights. Views on variances, then on skewness, join in later rounds."""
     listed = list(views) if isinstance(views, Iterable) and not isinstance(views, str) else [views]
-    conditions, quantities = _gather(listed, forecast)
-    prior = weights = forecast.weights
-    multipliers = np.zeros(0)
+    quantities, prior, conditions = _gather(listed, forecast), forecast.weights, []
+    tilting = Tilting(pd.Series(dtype=float, name="multiplier"), prior, prior, prior)
+    leeway = leeway_for(forecast.draws.values[:, -1], prior)
     for order in (1, 2, 3):
-        conditions += [
-            each for quantity in quantities for each in quantity.conditions(order, weights)
-        ]
-        if len(conditions) == len(multipliers):
-            continue
-        moments = np.empty((len(conditions), len(prior)))
-        for row, condition in zip(moments, conditions, strict=True):
-            np.subtract(condition.moment, condition.target, out=row)
-            if not np.isfinite(row).all():
-                raise InputError(
-                    f"The view '{condition.label}' is undefined or infinite on some paths."
-                )
-        signs = np.array([condition.sign for condition in conditions], dtype=float)
-        if (solution := minimum_entropy(moments, signs, prior)) is None:
-            raise InputError(_explain(conditions, moments, signs, prior))
-        weights, multipliers = solution
-    labelled = pd.Series(
-        multipliers, [condition.label for condition in conditions], name="multiplier"
+        if new := [each for q in quantities for each in q.conditions(order, tilting.weights)]:
+            conditions += new
+            tilting = _solve(conditions, quantities, prior, leeway)
+    return replace(
+        tilting, original=prior if forecast.tilting is None else forecast.tilting.original
     )
-    original = prior if forecast.tilting is None else forecast.tilting.original
-    pulling = [each for each, pull in zip(conditions, multipliers, strict=True) if pull]
-    return Tilting(labelled, weights, prior, original, tuple(_hollow(pulling, prior, weights)))
-
-
-def _hollow(conditions: list[_Condition], prior: Array, weights: Array) -> Iterator[str]:
-    """The views on means for which the most re-weighted 1% of paths supply most of the shift."""
-    change, few = weights - prior, max(1, len(prior) // 100)
-    extreme = np.argpartition(np.abs(change), -few)[-few:]
-    for condition in conditions:
-        if condition.is_mean:
-            shift = change @ condition.moment
-            supplied = change[extreme] @ (condition.moment[extreme] - condition.target)
-            typical = np.median(np.abs(condition.moment[:: few // 5 + 1] - condition.target))
-            if abs(shift) > 0.1 * typical and supplied / shift > 0.6:
-                yield condition.label
 
 
 def _explain(conditions: list[_Condition], moments: Array, signs: Array, prior: Array) -> str:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from entropy_pooling import ep
-from scipy import stats
+from scipy import special, stats
 
 import fancast as fc
 
@@ -202,12 +202,102 @@ def test_resampling_copies_paths_in_proportion(forecast):
     assert np.ptp(multinomial.weights) == 0
 
 
-def test_a_mean_delivered_by_a_few_extreme_paths_is_called_out(forecast, tmp_path):
-    values = np.random.default_rng(0).normal(size=(5000, 1))
+HEAVY = {
+    "Student's t": lambda rng, size: rng.standard_t(3, size),
+    "no variance": lambda rng, size: rng.standard_t(1.5, size),
+    "outliers": lambda rng, size: rng.normal(size=size) * np.where(rng.random(size) < 0.01, 10, 1),
+    "lognormal": lambda rng, size: rng.lognormal(0, 0.6, size),
+}
+
+
+@pytest.fixture(params=HEAVY)
+def heavy(request):
+    values = HEAVY[request.param](np.random.default_rng(0), (20_000, 1))
+    return fc.Forecast.from_draws(values, HISTORY["x"])
+
+
+def fan(forecast, expression="x", step=1):
+    return forecast.quantiles(expression, [0.05, 0.5, 0.95]).iloc[step - 1].to_numpy()
+
+
+def lean(forecast):
+    low, middle, high = fan(forecast)
+    return (high + low - 2 * middle) / (high - low)
+
+
+@pytest.mark.parametrize("shift", [-0.3, 0.5])
+def test_a_mean_shifts_a_heavy_tailed_fan(heavy, shift):
+    target = heavy.mean("x").iloc[0] + shift
+    tilted = heavy.tilt(fc.Mean("x", 1, target))
+    assert tilted.mean("x").iloc[0] == pytest.approx(target, abs=1e-8)
+    assert 0.5 < (fan(tilted) - fan(heavy))[1] / shift < 1.2
+    assert not tilted.tilting.cautions
+    assert len(heavy.tilt(fc.Probability(x > fan(heavy)[2] - 0.3, 1, 0.3)).tilting.multipliers) == 1
+    own = heavy.tilt(fc.Moment(lambda draws: draws[:, 0, 0], target))
+    bound = heavy.tilt(fc.Mean("x", 1, **{"at_least" if shift > 0 else "at_most": target}))
+    np.testing.assert_allclose(own.weights, tilted.weights, rtol=1e-6)
+    assert 0.5 < (fan(bound) - fan(heavy))[1] / shift < 1.2
+
+
+@pytest.mark.parametrize("stretch", [0.7, 1.4])
+def test_a_variance_stretches_a_heavy_tailed_fan(heavy, stretch):
+    sd = stretch * heavy.std("x").iloc[0]
+    tilted = heavy.tilt(fc.Variance("x", 1, sd**2))
+    assert tilted.std("x").iloc[0] == pytest.approx(sd, rel=1e-8)
+    assert tilted.mean("x").iloc[0] == pytest.approx(heavy.mean("x").iloc[0], abs=1e-8)
+    assert np.ptp(fan(tilted)) / np.ptp(fan(heavy)) == pytest.approx(stretch, rel=0.12)
+
+
+def test_a_skewness_leans_a_heavy_tailed_fan(heavy):
+    target = 1.5 if lean(heavy) > 0.3 else -1.0  # the lognormal has no room on its left
+    tilted = heavy.tilt(fc.Skewness("x", 1, target))
+    assert skewness(tilted, "x", 1) == pytest.approx(target, abs=1e-8)
+    assert tilted.std("x").iloc[0] == pytest.approx(heavy.std("x").iloc[0], rel=1e-8)
+    low, middle, high = stats.pearson3(target).ppf([0.05, 0.5, 0.95])
+    gammas = (high + low - 2 * middle) / (high - low)
+    assert abs(lean(tilted) - gammas) < 0.5 * abs(lean(heavy) - gammas)
+    assert fan(tilted)[0] < fan(heavy)[0]
+
+
+def test_bounds_that_hold_leave_a_heavy_tailed_fan_alone(heavy):
+    views = [fc.Mean("x", 1, at_most=50), fc.Variance("x", 1, at_least=0.01)]
+    views += [fc.Skewness("x", 1, at_least=-500), fc.Mean("x", 1, heavy.mean("x").iloc[0])]
+    np.testing.assert_allclose(heavy.tilt(views).weights, heavy.weights, rtol=1e-6)
+
+
+def test_moments_that_take_no_notice_of_wild_paths_describe_the_fan():
+    values = np.random.default_rng(0).normal(size=(20_000, 1))
+    values[:3, 0] = [3e5, -1e4, 500]
+    wild = fc.Forecast.from_draws(values, HISTORY["x"])
+    tilted = wild.tilt([fc.Mean("x", 1, 0.5), fc.Variance("x", 1, 1.5)])
+    expected = stats.norm(0.5, 1.5**0.5).ppf([0.05, 0.5, 0.95])
+    np.testing.assert_allclose(fan(tilted), expected, atol=0.1)
+    assert fan(wild.tilt(fc.Mean("x", 1, 0.5)))[1] == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_covariance_of_normal_paths_is_the_textbook_tilt(forecast):
+    for value in (0.3, 0.9):
+        tilting = forecast.tilt(fc.Mean(x * y, 1, value)).tilting
+        exponent = tilting.multipliers.item() * forecast.evaluate(x * y).values[:, 0]
+        np.testing.assert_allclose(tilting.weights, special.softmax(exponent))
+
+
+def test_downside_skew_raises_the_risk_of_a_fall_in_uk_growth():
+    options = {"seed": 1, "sampler": "direct", "check": False, "log_likelihood": False}
+    fit = fc.TrendVAR().fit(fc.datasets.uk_macro(), 250, 250, 1, **options)
+    forecast, annual = fit.forecast(8, 1, paths_per_draw=40), fc.var("growth").rolling_mean(4)
+    tilted = forecast.tilt(fc.Skewness(annual, at=8, value=-1))
+    assert skewness(tilted, annual, 8) == pytest.approx(-1, abs=1e-8)
+    low, _, high = fan(tilted, annual, 8) - fan(forecast, annual, 8)
+    assert low < -0.2
+    assert high < -0.2
+    assert tilted.probability(annual < 0).iloc[7] > forecast.probability(annual < 0).iloc[7]
+
+
+def test_a_mean_that_the_fan_cannot_follow_is_called_out(tmp_path):
+    values = np.random.default_rng(0).uniform(-1, 1, (5000, 1))
     values[:5, 0] = [300, -300, 500, -500, 400]
-    with pytest.warns(fc.FancastWarning, match="'mean of x at 2003Q1 = 1' is met mostly"):
-        tilted = fc.Forecast.from_draws(values, HISTORY["x"]).tilt(fc.Mean("x", 1, 1))
-    assert tilted.tilting.klic < 0.01
+    with pytest.warns(fc.FancastWarning, match="'mean of x at 2003Q1 = 9' is met mostly"):
+        tilted = fc.Forecast.from_draws(values, HISTORY["x"]).tilt(fc.Mean("x", 1, 9))
     tilted.save(tmp_path / "tilted.nc")
     assert fc.load(tmp_path / "tilted.nc").tilting.cautions == tilted.tilting.cautions
-    assert not forecast.tilt(fc.Mean("x", 1, 1.5)).tilting.hollow
