@@ -61,6 +61,8 @@ class Estimator(ABC):
     gaps: Gaps
     #: Those at which the likelihood is censored. A forecast has those of `preparation`.
     floors: Floors = FrozenMap({})
+    #: The variables that shocks to the others do not move.
+    foreign: Sequence[str] = ()
     #: The named unknowns that an edit of the graph bears on. A `Fit` sets this.
     edited: frozenset[str] = frozenset()
     #: The labels along each dimension. Variables run along ``series``: ArviZ fails on a dimension

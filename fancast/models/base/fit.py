@@ -170,7 +170,8 @@ class Fit(ArviZGroups):
         The impact matrix becomes the model's own times an orthogonal matrix Q. The prior is the
         model's times a uniform Q, cut to where the restrictions hold (Uhlig 2005). Zeros have the
         weights of Arias, Rubio-Ramirez and Waggoner (2018), and narratives those of Antolin-Diaz
-        and Rubio-Ramirez (2018).
+        and Rubio-Ramirez (2018). If the model has `foreign` variables, only foreign shocks move
+        them: those named after one, or given a sign or a contribution for one.
 
         Parameters
         ----------

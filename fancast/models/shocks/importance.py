@@ -127,7 +127,9 @@ def _log_weights(
         columns = rotations[:, :, [problem.shocks.index(zero.shock) for zero in problem.zeros]]
         units = np.ones(problem.count) if standardise else problem.scale
         shape = problem.order, bool(problem.estimator.unit_roots)
-        logs += log_gradient_volumes(block.effects, problem.zeros, columns, *shape, units)
+        logs += log_gradient_volumes(
+            block.effects, problem.zeros, columns, *shape, units, problem.blocks.variables
+        )
     if problem.episodes:
         effects = block.vectors.effects[filled.nonzero()[0]] @ rotations[filled].mT[:, None]
         logs[filled] += narrative_log_weights(rng, problem.layout, np.ascontiguousarray(effects))
@@ -146,7 +148,7 @@ def weighted_rotations(
         block = problem.block(part)
         found = search(rng, problem.layout, block.vectors, tries, _KEPT)
         tally.add(block, found, tries)
-        rotations[place] = found.rotations[:, :, named]
+        rotations[place] = found.rotations[:, :, named] @ block.basis.mT[:, None]
         result.log_weights[place] = _log_weights(rng, problem, block, found, standardise)
         if (instrument := problem.restrictions.instrument) is not None:
             shocks = block.measured @ found.rotations[:, :, 0].mT
@@ -178,6 +180,8 @@ def _record(
     restrictions, observed = problem.restrictions, problem.estimator.observed
     instrument, totals = restrictions.instrument, weights.sum(axis=-1)
     imposed = [each.text for each in restrictions.responses if not each.sign]
+    if problem.blocks.variables.any():
+        imposed[:0] = map(problem.blocks.describe, restrictions.shocks)
     statistics = {}
     if instrument is not None:
         imposed.insert(0, instrument.text)

@@ -33,6 +33,7 @@ class Block(NamedTuple):
     vectors: Vectors
     effects: Effects
     measured: Array  #: (draw, date, n): the family's own shocks at the instrument's dates
+    basis: Array  #: (draw, n, n): all else is for the family's shocks rotated by this
 
 
 def _unit_rows(rows: Sequence[Array], draws: int, count: int) -> Array:
@@ -49,7 +50,8 @@ class Problem:
 
     def __init__(self, estimator: Estimator, restrictions: Restrictions, probe: xr.Dataset) -> None:
         self.estimator, self.restrictions = estimator, restrictions
-        structure, self.count = chain_structure(estimator, probe), estimator.observed.shape[1]
+        self.count, self.blocks = estimator.observed.shape[1], restrictions.blocks
+        structure = self._aligned(probe)[0]
         self.order = structure.lags.shape[-1] // self.count
         self.size = sum(array[0].size for array in structure[:3])  #: of one draw's structure
         variances = np.sum(at_step(structure.impact, restrictions.at).astype(float) ** 2, axis=-1)
@@ -68,8 +70,8 @@ class Problem:
         self.shocks = sorted(
             zeros, key=lambda s: (instrument is None or s != instrument.shock, -len(zeros[s]))
         )
-        for column, shock in enumerate(self.shocks):
-            self._require_room(zeros[shock], column)
+        for shock in self.shocks:
+            self._require_room(shock, zeros[shock])
         self.zeros = [zero for shock in self.shocks for zero in zeros[shock]]
         signs: list[Response | Episode] = [each for each in restrictions.responses if each.sign]
         signs += [each for each in restrictions.episodes if each.variable is None]
@@ -79,6 +81,16 @@ class Problem:
         covered = {at for each in restrictions.episodes for at in range(each.first, each.last + 1)}
         self.dates = sorted(covered)
         self.layout = self._layout()
+        if instrument is not None and self.blocks.variables.any():
+            self.blocks.require_own_block(instrument, self._history(structure, probe)[2])
+
+    def _aligned(self, draws: xr.Dataset) -> tuple[Structure, Array]:
+        """The structure with its foreign shocks set apart, and the rotation that does that."""
+        structure = chain_structure(self.estimator, draws)
+        if not self.blocks.variables.any():
+            return structure, np.eye(self.count)[None]
+        basis = self.blocks.aligned(structure.impact[:, 0])
+        return structure._replace(impact=structure.impact @ basis[:, None]), basis
 
     def _independent_zeros(self, effects: Effects) -> dict[str, list[Response]]:
         """By shock, less any that its others imply, as cointegration can make them do."""
@@ -86,17 +98,22 @@ class Problem:
         for zero in (each for each in self.restrictions.responses if not each.sign):
             own = zeros[zero.shock]
             rows = _unit_rows([effects.row(each)[:8] for each in (*own, zero)], 0, 0)
-            if np.linalg.matrix_rank(rows, _DEPENDENT).max() > len(own):
+            if np.linalg.matrix_rank(rows * self.blocks.of(zero.shock), _DEPENDENT).max() > len(
+                own
+            ):
                 own.append(zero)
         return zeros
 
-    def _require_room(self, zeros: list[Response], column: int) -> None:
-        if len(zeros) > (room := self.count - 1 - column):
+    def _require_room(self, shock: str, zeros: list[Response]) -> None:
+        block, earlier = self.blocks.of(shock), self.shocks[: self.shocks.index(shock)]
+        count, taken = block.sum(), sum((self.blocks.of(each) == block).all() for each in earlier)
+        if len(zeros) > (room := count - 1 - taken):
+            side = "" if block.all() else "foreign " if shock in self.blocks.shocks else "domestic "
             raise InputError(
-                f"There is no room for the restriction that {zeros[room].text}. In {self.count} "
-                f"variables, one shock can have {self.count - 1} zeros or a proxy, the next "
-                f"{max(self.count - 2, 0)} zeros, and so on; {zeros[0].shock!r} has {len(zeros)}, "
-                f"and can have {room}."
+                f"There is no room for the restriction that {zeros[room].text}. In {count} "
+                f"{side}variables, one shock can have {count - 1} zeros or a proxy, the next "
+                f"{max(count - 2, 0)} zeros, and so on; {shock!r} has {len(zeros)}, and can have "
+                f"{room}."
             )
 
     def _layout(self) -> Layout:
@@ -116,7 +133,9 @@ class Problem:
         for each in self.signs:
             if isinstance(each, Episode):
                 known[date(each.first), column(each.shock)] = SIGNS[each.kind]
-        instrument = self.restrictions.instrument
+        instrument, foreign = self.restrictions.instrument, self.blocks.variables
+        sides = [shock in self.blocks.shocks for shock in self.shocks]
+        unnamed = np.arange(columns - len(sides)) < foreign.sum() - sum(sides)
         return Layout(
             ends(self.signs),
             ends(self.zeros),
@@ -124,6 +143,7 @@ class Problem:
             np.array([*starts, len(table)], np.int64),
             known,
             0 if instrument is None else len(instrument.dates) - self.count - 1,
+            (np.append(sides, unnamed)[:, None] == foreign).astype(float),
         )
 
     def _effects(self, structure: Structure) -> tuple[Effects, np.ndarray]:
@@ -164,7 +184,8 @@ class Problem:
 
     def block(self, draws: xr.Dataset) -> Block:
         """For some draws of one chain."""
-        structure, shape = chain_structure(self.estimator, draws), (draws.sizes["draw"], self.count)
+        structure, basis = self._aligned(draws)
+        shape = draws.sizes["draw"], self.count
         effects, usable = self._effects(structure)
         shocks, contributions, measured = self._history(structure, draws)
         signs = [
@@ -179,4 +200,4 @@ class Problem:
             posterior = regression(instrument, measured)
         arrays = _unit_rows(signs, *shape), _unit_rows(zeros, *shape), shocks, contributions
         vectors = Vectors(usable, *(np.array(a, float, order="C") for a in (*arrays, *posterior)))
-        return Block(vectors, effects, measured)
+        return Block(vectors, effects, measured, basis)

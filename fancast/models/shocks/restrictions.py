@@ -5,6 +5,7 @@ from difflib import SequenceMatcher
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fancast.data.dates import locate
@@ -12,6 +13,7 @@ from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.models.base.cautions import price_level
 from fancast.models.base.estimator import Estimator
+from fancast.models.shocks.foreign import Blocks
 from fancast.models.shocks.instrument import Instrument, read_instrument
 from fancast.models.shocks.responses import choose, cumulated, date_position, summed_variables
 from fancast.models.shocks.structures import BASELINE, OTHER
@@ -65,6 +67,7 @@ class Restrictions(NamedTuple):
     instrument: Instrument | None
     summed: list[int]  #: the variables whose responses are added up over steps
     at: int  #: the date of the VAR whose responses are restricted
+    blocks: Blocks
 
 
 def _by_shock(argument: str, value: Any) -> Mapping[str, Any]:
@@ -181,10 +184,36 @@ def _consistent[T: (Response, Episode)](restrictions: list[T]) -> list[T]:
     return list(seen.values())
 
 
-def _convention(shock: str, variables: list[str], responses: list[Response]) -> list[Response]:
+def _blocks(
+    estimator: Estimator, shocks: list[str], responses: list[Response], episodes: list[Episode]
+) -> Blocks:
+    """A shock is foreign if it is said to move a foreign variable, or has only zeros on some."""
+    variables = estimator.observed.columns
+    foreign = variables.isin(estimator.foreign)
+    abroad, blocks = set(np.flatnonzero(foreign)), Blocks(foreign, [])
+    for shock in shocks:
+        own = [each for each in responses if each.shock == shock]
+        claims: list[Response | Episode] = [each for each in own if each.sign]
+        claims += [each for each in episodes if each.shock == shock and each.kind != "smallest"]
+        moves = [each.text for each in claims if each.variable in abroad]
+        if moves and shock in variables and shock not in estimator.foreign:
+            raise InputError(
+                f"It cannot be that {moves[0]}: the shock is named after a domestic variable, and "
+                "that one is foreign. Drop the restriction, or rename the shock."
+            )
+        partly_still = bool(own) and {each.variable for each in own} < abroad
+        if moves or shock in estimator.foreign or (partly_still and shock not in variables):
+            blocks.shocks.append(shock)
+    blocks.require_room(shocks)
+    return blocks
+
+
+def _convention(
+    shock: str, variables: list[str], responses: list[Response], blocks: Blocks
+) -> list[Response]:
     """A sign for a shock whose negative would meet its restrictions too."""
     still = {each.variable for each in responses if each.shock == shock and each.step == 0}
-    moved = [name for at, name in enumerate(variables) if at not in still]
+    moved = [name for at, name in enumerate(variables) if at not in still and blocks.of(shock)[at]]
     if not moved:
         raise InputError(f"zeros leaves {shock!r} no variable to move on impact. Remove one.")
     if shock not in moved:
@@ -239,6 +268,11 @@ def read_restrictions(
     shocks = list(dict.fromkeys(measured + named))
     _require_nameable(shocks, len(variables))
     _doubt_twins(shocks, responses, episodes, measured)
+    blocks = _blocks(estimator, shocks, responses, episodes)
+    # A domestic shock moves no foreign variable in any case.
+    responses = [
+        e for e in responses if e.shock in blocks.shocks or not blocks.variables[e.variable]
+    ]
     if any(each.shock in measured and not each.sign for each in responses):
         raise InputError(
             f"The proxy alone determines {measured[0]!r}, so no zero can be imposed on it too."
@@ -247,12 +281,12 @@ def read_restrictions(
         measured, (each.shock for each in episodes if each.variable is None)
     )
     for shock in (shock for shock in shocks if shock not in signed):
-        responses += _convention(shock, variables, responses)
+        responses += _convention(shock, variables, responses, blocks)
     summed, at = summed_variables(estimator, cumulative), date_position(estimator, date)
     if not responses and (cumulated(estimator, cumulative) or date is not None):
         warn("cumulative and date have no effect without signs, zeros or long_run.")
     return Restrictions(
-        shocks, _consistent(responses), _consistent(episodes), instrument, summed, at
+        shocks, _consistent(responses), _consistent(episodes), instrument, summed, at, blocks
     )
 
 

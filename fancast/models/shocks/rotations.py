@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     spell_ends: Counts  #: (spell + 1,): like `sign_ends`, for runs of episodes that share dates
     known_signs: Array  #: (date, n): of the shocks at those dates, or 0
     dof: int  #: of the instrument's regression, or 0 if the first column has none
+    support: Array  #: (column, n): 1 for each entry that the column may have, and otherwise 0
 
 
 class Vectors(NamedTuple):
@@ -111,6 +112,7 @@ def search(
     """
     sign_ends, zero_ends, episodes = layout.sign_ends, layout.zero_ends, layout.episodes
     signs, zeros, centre, root = vectors.signs, vectors.zeros, vectors.centre, vectors.root
+    support = layout.support
     draws, sign_count, count = signs.shape
     columns, dates = len(sign_ends) - 1, vectors.shocks.shape[1]
     accepted, failures = np.zeros(draws, np.int64), np.zeros(sign_count + len(episodes), np.int64)
@@ -124,7 +126,7 @@ def search(
                 row, measured = j, j == 0 and layout.dof > 0
                 for zero in range(zero_ends[j], zero_ends[j + 1]):
                     for i in range(count):
-                        basis[row, i] = zeros[draw, zero, i]
+                        basis[row, i] = zeros[draw, zero, i] * support[j, i]
                     length = _orthonormalise(basis, row)
                     log_volume += np.log(length) if length > ROUNDING else np.nan
                     row += 1
@@ -136,6 +138,8 @@ def search(
                         basis[0, i] = scale * centre[draw, i]
                         for k in range(count):
                             basis[0, i] += root[draw, i, k] * noise[k]
+                for i in range(count):
+                    basis[row, i] *= support[j, i]
                 _orthonormalise(basis, row)
                 turn = 1.0
                 for sign in range(sign_ends[j], sign_ends[j + 1]):

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.models.shocks.restrictions import Response
@@ -41,12 +42,14 @@ def log_gradient_volumes(
     order: int,
     cointegrated: bool,
     units: Array,
+    foreign: NDArray[np.bool_],
 ) -> Array:
     """log sqrt(det(Df Df')), (draw, rotation), with each f divided by the length of its row.
 
     `columns`, (draw, rotation, zero, n), has the column of the rotation that each zero restricts.
     `units` multiplies the variables. Under cointegration A(1) is singular, and the long run has no
-    derivative in the lags, so its multiplier is held fixed.
+    derivative in the lags, so its multiplier is held fixed. So are the zeros that keep domestic
+    variables out of the `foreign` equations.
     """
     count, gram = columns.shape[-1], np.zeros((*columns.shape[:3], len(zeros)))
     lengths = np.stack([np.linalg.norm(effects.row(zero), axis=-1) for zero in zeros], axis=-1)
@@ -64,6 +67,7 @@ def log_gradient_volumes(
                 continue
             moved = np.einsum("dsij,drj->drsi", right, columns[:, :, at]) * units
             gradients[:, :, at] = left.mT[:, None] @ moved
+        gradients[..., foreign[:, None] & ~foreign] = 0
         flat = gradients.reshape(*columns.shape[:3], -1) / lengths[:, None, :, None]
         gram += flat @ flat.mT
     return 0.5 * np.linalg.slogdet(gram)[1]

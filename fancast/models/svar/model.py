@@ -47,6 +47,7 @@ from fancast.models.svar.prior import PERSISTENT, StructuralVARPrior
 from fancast.models.svar.problem import make_problem
 
 _TRENDING = 0.95  #: the rank correlation with time of a series that has no mean to return to
+_EXOGENOUS = 0.1  #: a prior with a larger `exogeneity` lets domestic shocks reach foreign variables
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class StructuralVAR(Model[StructuralVARFit]):
         the order of the columns with `foreign` ones first. "reduced" identifies no shocks, and its
         forecasts do not depend on the order of the columns.
     foreign : list of str
-        Variables that lags of the others barely affect: see `StructuralVARPrior`.
+        Variables that lags of the others barely affect: see `StructuralVARPrior`. `Fit.identify`
+        lets no domestic shock move them.
     exog : list of str
         The columns x, such as a regime dummy. Every column that is not here or in `shifts` is a
         variable of the VAR.
@@ -227,7 +229,9 @@ class StructuralVAR(Model[StructuralVARFit]):
             weights,
             self.stable is True,
         )
-        return StructuralVAREstimator(data, problem, units, pattern, self.exog, list(self.shifts))
+        bound = StructuralVAREstimator(data, problem, units, pattern, self.exog, list(self.shifts))
+        bound.foreign = self.foreign if self.prior.exogeneity <= _EXOGENOUS else ()
+        return bound
 
     def _expectations(self) -> Expectations:
         outlier = (

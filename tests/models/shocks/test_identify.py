@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
 MODELS = {
     "reduced form": fc.StructuralVAR(2, "reduced", outliers={"1974Q4": 3, "1971Q1": None}),
-    "recursive": fc.StructuralVAR(2, foreign=["inflation"], steady_state={}),
+    "recursive": fc.StructuralVAR(2, foreign=["gap"], steady_state={}),
     "long-run": fc.VECM(2, rank=1, outliers={"1974Q4": 3}),
     "drifting": fc.TVPVAR(1, errors="student"),
     "trend": fc.TrendVAR(2),
