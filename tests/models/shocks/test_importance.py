@@ -242,3 +242,22 @@ def test_narratives_over_spans_agree_with_brute_force_and_need_their_weights(two
     monkeypatch.setattr(importance, "narrative_log_weights", lambda *_: 0.0)
     with pytest.raises(AssertionError):
         assert_small(gaps())
+
+
+def test_zero_weights_count_only_what_a_foreign_block_leaves_free(two_vars, monkeypatch):
+    """The gradient of the zero in those entries of A, over its gradient in the rotation's angle."""
+    estimator, posterior = two_vars._estimator, two_vars.posterior.isel(draw=slice(2))
+    monkeypatch.setattr(estimator, "foreign", ["a"])
+    restrictions = read_restrictions(estimator, zeros={"b": {"c": [2]}})
+    problem, rng = Problem(estimator, restrictions, posterior), np.random.default_rng(1)
+    pool, _ = importance.weighted_rotations(rng, problem, posterior, 1, standardise=False)
+    foreign, named = np.eye(3)[[0, 0]], pool.rotations[0, :, 0, 0]
+    rotations = np.stack([foreign, named, np.cross(foreign, named)], axis=-1)
+    impact = np.linalg.cholesky(COVARIANCES) @ rotations
+    gradients = known.jacobian(
+        lambda points: known.responses(*reduced(points), 3)[:, 2, 2, [1]], structural(LAGS, impact)
+    ).reshape(2, 3, -1, 3)
+    gradients[:, 0, :, 1:] = 0
+    turning = known.responses(LAGS, impact, 3)[:, 2, 2, 2]
+    expected = np.log(np.linalg.norm(gradients.reshape(2, -1), axis=1) / np.abs(turning))
+    np.testing.assert_allclose(np.diff(pool.log_weights[0, :, 0]), np.diff(expected), atol=1e-6)
