@@ -120,7 +120,9 @@ class Dynamics:
             covariance[:, count:, count:] = covariance[:, :-count, :-count].copy()
             covariance[:, :count, count:] = cross[..., :-count]
             covariance[:, count:, :count] = cross[..., :-count].mT
-            covariance[:, :count, :count] = cross @ lags.mT + impact @ impact.mT
+            newest = cross @ lags.mT + impact @ impact.mT
+            # Any asymmetry from rounding would grow without limit, even in a stable system.
+            covariance[:, :count, :count] = (newest + newest.mT) / 2
             variances[:, step] = np.diagonal(covariance, axis1=1, axis2=2)[:, :count]
             with_totals = np.concatenate([lags @ with_totals, with_totals[:, :-count]], axis=1)
             for number, (at, stride, unit) in enumerate(sums):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
@@ -49,3 +51,14 @@ def test_variances_of_sums_are_those_of_summed_responses(steps, monkeypatch):
     monkeypatch.delattr(Dynamics, "loadings")  # which cost the square of the horizon
     expected = np.sum(summed(responses, sums) ** 2, axis=-1)
     np.testing.assert_allclose(system.variances(sums), expected)
+
+
+def test_variances_stay_accurate_far_ahead_with_large_offsetting_lags():
+    mixing = np.array([[1.0, 0.9, 0.0], [0.9, 1.0, 0.5], [-0.3, 0.2, 1.0]])
+    roots = [np.diag([0.9, -0.8, 0.5]), np.diag([0.7, -0.9, 0.1])]
+    blocks = [mixing @ x @ np.linalg.inv(mixing) for x in (sum(roots), -roots[0] @ roots[1])]
+    impact = np.tile(np.eye(3), (1, 300, 1, 1))
+    system = Dynamics(300, np.zeros((1, 1, 3)), np.hstack(blocks)[None, None], impact, np.zeros(6))
+    constant = replace(system, impact=impact[:, :1])
+    for sums in ([], [Sum(0, 1, 1.0)]):
+        np.testing.assert_allclose(system.variances(sums), constant.variances(sums), rtol=1e-9)
