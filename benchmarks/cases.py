@@ -15,8 +15,8 @@ import pandas as pd
 import fancast as fc
 from benchmarks.measure import cpu_seconds, efficiency, lowest_ess, nutpie_seconds
 from benchmarks.structural_var import countries, impulso
-from fancast.models.base.model import Model
-from fancast.models.tvpvar.estimator import TVPVAREstimator
+from fancast.models.contract.model import Model
+from fancast.models.tvpvar.bound import BoundTVPVAR
 from fancast.models.tvpvar.sampler import covariances
 from replications.chan_2013 import read_inflation
 from replications.uk_data import uk_data
@@ -60,7 +60,7 @@ def rate(model: Model, data: pd.DataFrame, seed: int, **options: object) -> Rate
 def textbook_gibbs(model: Model, data: pd.DataFrame, seed: int) -> Rate:
     """The paper's cycle of conditionals, though with our better volatility update."""
     with (
-        patch.object(TVPVAREstimator, "blocks", lambda self: self.conditionals() * 25),
+        patch.object(BoundTVPVAR, "blocks", lambda self: self.conditionals() * 25),
         patch.object(covariances, "VOLATILITY_REPEATS", 1),
     ):
         run = partial(rate, model, data, seed, tune=200, thin=1, sampler="direct")

@@ -22,7 +22,7 @@ import pandas as pd
 from distributed import Client, LocalCluster
 
 import fancast as fc
-from fancast.evaluation.backtesting.ledger import Ledger
+from fancast.evaluation.backtesting.score_tables import ScoreTables
 from fancast.evaluation.backtesting.workers import QUEUED_PER_WORKER, Workers
 
 MODELS = ["UC-MA", "AR(2)-MA", "AR(1)-MA-NoSV"]
@@ -87,8 +87,8 @@ def measure(
     with ExitStack() as stack:
         stack.enter_context(patch.object(Workers, "_finish", finished))
         stack.enter_context(run.timing(Workers, "_start", "pickling and submitting"))
-        stack.enter_context(run.timing(Ledger, "add", "scoring"))
-        stack.enter_context(run.timing(Ledger, "_pool", "pools"))
+        stack.enter_context(run.timing(ScoreTables, "add", "scoring"))
+        stack.enter_context(run.timing(ScoreTables, "_pool", "pools"))
         wall, process, thread = time.perf_counter(), time.process_time(), time.thread_time()
         run.record = backtest(options.origins, options.draws, client)
         run.wall, thread = time.perf_counter() - wall, time.thread_time() - thread

@@ -50,10 +50,10 @@ def growth(name: str) -> dict[str, float]:
 
     def cost(dates: int, count: int) -> float:
         data = dated_frame(simulated(dates, count, isinstance(model, fc.VECM)))
-        estimator, rng = model._as_given()._estimator(data), np.random.default_rng(1)
-        chain = estimator.start(rng, 2 * SWEEPS)
+        bound, rng = model._as_given().bind(data), np.random.default_rng(1)
+        chain = bound.start(rng, 2 * SWEEPS)
         times = [
-            cpu_seconds(lambda: [estimator.sweep(rng, chain) for _ in range(SWEEPS)])[1]
+            cpu_seconds(lambda: [bound.sweep(rng, chain) for _ in range(SWEEPS)])[1]
             for _ in range(3)
         ]
         return times[-1] / SWEEPS

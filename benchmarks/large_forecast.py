@@ -66,7 +66,7 @@ def save_fits(data: pd.DataFrame, draws: int, seed: int, folder: Path) -> None:
     tree = fit.idata.copy()
     borrowed = fit.posterior[["coefficients", "covariance"]].isel(draw=slice(_DISTINCT))
     tree["posterior"] = borrowed.compute()
-    borrower = fc.StructuralVAR(4, pattern="reduced")._as_given()._bind(fit.data)
+    borrower = fc.StructuralVAR(4, pattern="reduced")._as_given()._bind_published(fit.data)
     tree["published"] = borrower.preparation.to_groups()["published"]
     tree.to_netcdf(folder / "StructuralVAR.nc", engine="h5netcdf")
     fc.TrendVAR(4)._as_given().fit(data.diff().iloc[1:], 8, 2, **options).save(

@@ -22,12 +22,12 @@ PLAIN = fc.MASV(mean=None, ma=0, prior=fc.MASVPrior(scale="paper"))._as_given()
 
 def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
     """The time and peak memory of one update of every unknown, after warm-up."""
-    estimator, rng = model._as_given()._estimator(data), np.random.default_rng(1)
-    chain, sweeps = estimator.start(rng, 60), 200_000 // len(data)
+    bound, rng = model._as_given().bind(data), np.random.default_rng(1)
+    chain, sweeps = bound.start(rng, 60), 200_000 // len(data)
 
     def run(count: int) -> None:
         for _ in range(count):
-            estimator.sweep(rng, chain)
+            bound.sweep(rng, chain)
 
     run(60)
     seconds = np.median([cpu_seconds(partial(run, sweeps))[1] for _ in range(5)])
@@ -35,7 +35,7 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
     run(1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {"microseconds": 1e6 * seconds / (sweeps * estimator.cycles), "peak kB": peak / 1e3}
+    return {"microseconds": 1e6 * seconds / (sweeps * bound.cycles), "peak kB": peak / 1e3}
 
 
 def plain_volatility(returns: pd.DataFrame) -> None:

@@ -19,10 +19,10 @@ def cpu_seconds(work) -> float:
 def share(model, data: pd.DataFrame) -> dict[str, float]:
     """Binding to prepared data is part of any fit, so it is not counted."""
     frame = dated_frame(data)
-    estimator = model._bind(frame)
+    bound = model._bind_published(frame)
     model.fit(data, 5, 5, 1, progress=False, check=False)  # which compiles
-    whole = cpu_seconds(lambda: model._bind(frame))
-    binding = cpu_seconds(lambda: estimator.preparation.model._estimator(estimator.data))
+    whole = cpu_seconds(lambda: model._bind_published(frame))
+    binding = cpu_seconds(lambda: bound.preparation.model.bind(bound.data))
     fit = cpu_seconds(lambda: model.fit(data, seed=1, progress=False, cores=1))
     return {"preparation": whole - binding, "fit": fit, "percent": 100 * (whole - binding) / fit}
 

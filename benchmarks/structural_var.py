@@ -26,7 +26,7 @@ import pandas as pd
 
 import fancast as fc
 from benchmarks.measure import cpu_seconds, efficiency, nutpie_seconds
-from fancast.models.base.diagnosis import diagnose
+from fancast.models.results.diagnosis import diagnose
 from fancast.models.svar.presets import OSTERHOLM_PATTERN
 
 LAGS, DATES, CHAINS = 4, 100, 2

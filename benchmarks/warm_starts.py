@@ -16,10 +16,10 @@ import xarray as xr
 
 import fancast as fc
 from fancast.evaluation.backtesting.extension import diagnose_scored
-from fancast.evaluation.prediction import predict
+from fancast.evaluation.scoring.prediction import predict
 from fancast.inference.chains import Schedule, run_directly, single_threaded
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.labelling import to_datatree
+from fancast.models.contract.bound import BoundModel
+from fancast.models.results.labelling import to_datatree
 
 TUNE = 300
 WAYS = {"usual": (False, TUNE), "short": (False, TUNE // 10), "neighbour": (True, TUNE // 10)}
@@ -28,27 +28,27 @@ WAYS = {"usual": (False, TUNE), "short": (False, TUNE // 10), "neighbour": (True
 class Starting:
     """A sampler whose chains start from the last draws of an earlier posterior, if there is one."""
 
-    def __init__(self, estimator: Estimator, earlier: xr.Dataset | None) -> None:
-        self.estimator, self.earlier, self.chain = estimator, earlier, 0
-        self.sweep, self.draw, self.point = estimator.sweep, estimator.draw, estimator.point
+    def __init__(self, bound: BoundModel, earlier: xr.Dataset | None) -> None:
+        self.bound, self.earlier, self.chain = bound, earlier, 0
+        self.sweep, self.draw, self.point = bound.sweep, bound.draw, bound.point
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
-        estimator, state = self.estimator, self.estimator.start(rng, tune)
+        bound, state = self.bound, self.bound.start(rng, tune)
         if self.earlier is not None:
             last, self.chain = self.earlier.isel(chain=self.chain, draw=-1), self.chain + 1
             if "date" in last.dims:  # paths stay where they were for the new date
-                last = last.reindex(date=estimator.coords["date"], method="ffill")
-            draw = {name: np.array(last[name], float) for name in estimator.dims}
-            estimator.restore(state, draw | estimator.draw_unnamed(rng, draw))
+                last = last.reindex(date=bound.coords["date"], method="ffill")
+            draw = {name: np.array(last[name], float) for name in bound.dims}
+            bound.restore(state, draw | bound.draw_unnamed(rng, draw))
         return state
 
 
 def refit(model: Any, data: pd.DataFrame, schedule: Schedule, earlier: Any) -> tuple[Any, dict]:
     """The posterior, and how long it took to reach what precision."""
-    began, estimator = time.process_time(), model._as_given()._bind(data)
-    sampler = Starting(estimator, earlier)
-    samples = run_directly(sampler, schedule._replace(thin=estimator.thin), len(data))
-    fit = model._wrap(to_datatree(estimator, samples, {}))
+    began, bound = time.process_time(), model._as_given()._bind_published(data)
+    sampler = Starting(bound, earlier)
+    samples = run_directly(sampler, schedule._replace(thin=bound.thin), len(data))
+    fit = model._wrap(to_datatree(bound, samples, {}))
     forecast = fit.forecast(4, 1, check=False)
     targets = {name: fc.var(name) for name in forecast.variables}
     table = diagnose_scored(predict(forecast, targets, {}, [1, 4]), fit).table

@@ -9,7 +9,7 @@ import pytest
 from statsmodels.tsa.api import VECM
 
 import fancast as fc
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 
 PAGE = (Path(__file__).parents[1] / "docs/coming-from.md").read_text("utf-8")
 OURS = re.findall(r"`([^`]+)`", " ".join(re.findall(r"(?m)^\|.*\|(.*)\|$", PAGE)))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fancast
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 
 ROOT = Path(__file__).parents[1]
 

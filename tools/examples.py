@@ -35,7 +35,7 @@ from PIL import Image
 
 import fancast as fc
 from fancast.cli.commands import UNRELIABLE, app
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from tools.pictures import save_small
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -9,7 +9,7 @@ from fancast.data.dates import PER_YEAR, locate, periods_per_year
 from fancast.data.frequency import is_quarterly, join
 from fancast.errors import InputError, collecting_warnings, require_choice
 from fancast.forecasting.checks import quoted
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
 from fancast.models.trendvar.model import TrendVAR
 

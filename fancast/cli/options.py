@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fancast.errors import InputError
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from fancast.models.presets import preset
 
 _OWN = "TrendVAR finds outliers itself."

@@ -18,9 +18,9 @@ from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import read_conditions
 from fancast.forecasting.judgement.tilting import view_positions
 from fancast.forecasting.judgement.views import DatedView
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.model import Model
-from fancast.models.base.simulation import future_values
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.model import Model
+from fancast.models.prediction.simulation import future_values
 from fancast.models.shocks.responses import choose, date_position, summed_variables
 from fancast.models.shocks.restrictions import read_restrictions
 from fancast.reports.chart import Chart
@@ -71,10 +71,10 @@ class Plan:
     freq: str | None = None  #: of the report, in which formulas count; None for that of the data
     remarks: Sequence[str] = ()  #: on how the data were put together
 
-    def _blank(self, estimator: Estimator) -> Forecast:
+    def _blank(self, bound: BoundModel) -> Forecast:
         """A forecast of no change, with the dates and the variables that the real one will have."""
-        preparation = estimator.preparation
-        history = preparation.history(estimator.data[estimator.observed.columns])
+        preparation = bound.preparation
+        history = preparation.history(bound.data[bound.observed.columns])
         filled = history.ffill().bfill()
         paths = np.tile(filled.iloc[-1].to_numpy(), (1, self.horizon, 1))
         guesses = filled.to_numpy()[history.isna().to_numpy()][:, None]
@@ -102,17 +102,17 @@ class Plan:
             blank.centred_on(self.centres)
         return blank
 
-    def _rehearse_shocks(self, estimator: Estimator) -> None:
+    def _rehearse_shocks(self, bound: BoundModel) -> None:
         responses = self.responses or {}
-        summed_variables(estimator, responses.get("cumulative"))
-        date_position(estimator, responses.get("date"))
-        choose("unit", responses.get("unit"), list(estimator.observed), "variable")
+        summed_variables(bound, responses.get("cumulative"))
+        date_position(bound, responses.get("date"))
+        choose("unit", responses.get("unit"), list(bound.observed), "variable")
         if self.identifying is None:
             return
         sampling = ("draws", "tries", "standardise")
         wanted = {k: v for k, v in self.identifying.items() if k not in sampling}
         with collecting_warnings():  # identify will give these
-            names = read_restrictions(estimator, **wanted).shocks
+            names = read_restrictions(bound, **wanted).shocks
         choose("through", self.forecasting.get("through"), names, "shock")
         choose("shocks", responses.get("shocks"), names, "shock")
 
@@ -127,15 +127,15 @@ class Plan:
         schedule = require_schedule(**sampling)
         paths_per_draw = self.forecasting.get("paths_per_draw", 1)
         require_paths(schedule["draws"] * schedule["chains"], paths_per_draw)
-        estimator = self.model._bind(self.data)
-        blank = self._blank(estimator)
+        bound = self.model._bind_published(self.data)
+        blank = self._blank(bound)
         checked_ways(self.years, blank.variables)
         exog = self.forecasting.get("exog")
-        future = future_values(exog, estimator.exogenous, blank.dates, blank.variables)
+        future = future_values(exog, bound.exogenous, blank.dates, blank.variables)
         if (given := self.forecasting.get("given")) is not None:
             read_conditions(given, blank.history, blank.dates)
         shown = self._rehearse_formulas(blank)
-        self._rehearse_shocks(estimator)
+        self._rehearse_shocks(bound)
         if self.previous is None:
             return None
-        return self.previous.open(estimator, future, shown.history)
+        return self.previous.open(bound, future, shown.history)

@@ -21,7 +21,7 @@ from fancast.data.download import download
 from fancast.data.frequency import join
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, collecting_warnings
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
 
 READING = {

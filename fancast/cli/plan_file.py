@@ -22,7 +22,7 @@ from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.data.frequency import is_quarterly
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count, require_finite
-from fancast.evaluation.backtesting.rivals import RandomWalk
+from fancast.evaluation.backtesting.benchmarks import RandomWalk
 from fancast.forecasting.expressions import Event, Expression, as_event, as_expression
 from fancast.forecasting.formulas import parse_formula
 from fancast.forecasting.judgement import views

@@ -6,8 +6,8 @@ from typing import Any
 from fancast.cli.options import ELSEWHERE
 from fancast.cli.settings import Table, check, one_of
 from fancast.errors import InputError, require_choice
-from fancast.models.base.model import Model
-from fancast.models.base.specification import Specification
+from fancast.models.contract.model import Model
+from fancast.models.contract.specification import Specification
 from fancast.models.presets import preset
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 from fancast.errors import InputError, collecting_warnings, warn
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.run import backtest
-from fancast.evaluation.revision import Revision, explain_revision
-from fancast.evaluation.revision_stages import assumed_exog, require_follows
+from fancast.evaluation.revision.explanation import Revision, explain_revision
+from fancast.evaluation.revision.stages import assumed_exog, require_follows
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.fit import Fit
+from fancast.models.contract.bound import BoundModel
+from fancast.models.results.fit import Fit
 from fancast.reports.rounds import forecast_to, require_earlier
 from fancast.reports.track_record import require_scores
 from fancast.saving.load import load
@@ -27,7 +27,7 @@ class Previous:
     path: Path
     exog: Mapping[str, Any] | None = None  #: what it assumed
 
-    def open(self, new: Estimator, future: pd.DataFrame, shown: pd.DataFrame) -> "Opened":
+    def open(self, new: BoundModel, future: pd.DataFrame, shown: pd.DataFrame) -> "Opened":
         """Load it, and check it against a round that has yet to be fitted.
 
         That round has this `future` exog, and its report will have the history `shown`.

@@ -19,8 +19,8 @@ from fancast.evaluation.uncertainty import uncertainty_sources
 from fancast.forecasting.expressions import as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.interrupts import safely_interrupted
-from fancast.models.base.fit import Fit
 from fancast.models.preparation.choices import prepare
+from fancast.models.results.fit import Fit
 from fancast.plots import style
 from fancast.plots.fan import plot_fans
 from fancast.plots.track_record import plot_pits, plot_score_differences
@@ -109,13 +109,13 @@ def run_plan(
         raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
     previous = plan.rehearse()
     with output_folder(out, RUN_FILES, overwrite) as folder, safely_interrupted():
-        estimator = plan.model._bind(plan.data)
+        bound = plan.model._bind_published(plan.data)
         fit = None if saved is None else _reuse(saved, plan)
         if fit is not None or not progress:  # otherwise, fitting says these
-            say(estimator.preparation.summary())
+            say(bound.preparation.summary())
         if fit is None and not progress:
             say("A model's first run also compiles its sampler, which takes longer.")
-        plan.model._caution(estimator)
+        plan.model._check_data(bound)
         record = None if plan.trial is None else plan.trial.record(progress)
         fit = fit or plan.model.fit(
             plan.data, seed=plan.seed, progress=progress, check=False, **plan.sampling

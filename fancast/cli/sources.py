@@ -19,7 +19,7 @@ from fancast.data.frequency import join
 from fancast.data.reading.reader import read
 from fancast.data.vintages import read_vintages
 from fancast.errors import InputError, collecting_warnings, warn
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from fancast.models.trendvar.model import TrendVAR
 
 MOST_UNASKED = 30  #: series in a trend VAR, without --columns. Its time grows faster than they do.

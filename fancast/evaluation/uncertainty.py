@@ -9,8 +9,8 @@ import pandas as pd
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_finite
 from fancast.forecasting.expressions import Expression, as_expression
-from fancast.models.base.fit import Fit
-from fancast.models.base.simulation import project, simulate
+from fancast.models.prediction.simulation import project, simulate
+from fancast.models.results.fit import Fit
 
 SIMULATIONS = ("shocks", "parameters", "coefficients", "volatility", "all")
 SOURCES = ("shocks", "parameters", "coefficient drift", "volatility drift")
@@ -61,10 +61,10 @@ def uncertainty_sources(
     widths, paths = {}, {}
     for name in SIMULATIONS:
         wanted = horizon, seed, name, exog, paths_per_draw
-        projection = project(fit._estimator, fit.posterior, *wanted)
+        projection = project(fit.bound, fit.posterior, *wanted)
         forecast = simulate(projection, lazily=True)
         if name == "all":
-            fit._scrutinised(forecast, projection)._warn(True)
+            fit._with_background(forecast, projection)._warn(True)
         if freq is not None:
             forecast = forecast.to_frequency(freq, how)
         band, values = forecast.interval(expression, coverage), forecast.evaluate(expression).values

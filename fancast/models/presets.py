@@ -4,8 +4,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from fancast.errors import InputError
-from fancast.models.base.model import Model
 from fancast.models.conjugate.presets import PRESETS as CONJUGATE_PRESETS
+from fancast.models.contract.model import Model
 from fancast.models.masv.presets import PRESETS as MASV_PRESETS
 from fancast.models.svar.presets import PRESETS as SVAR_PRESETS
 from fancast.models.trendvar.presets import PRESETS as TRENDVAR_PRESETS

@@ -17,7 +17,7 @@ from fancast.forecasting.expressions import Expression, var
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.weighted import as_probabilities
-from fancast.models.base.cautions import outlying
+from fancast.models.preparation.data_checks import outlying
 from fancast.plots import style
 
 ANNUAL_RATE = "% on a year earlier"

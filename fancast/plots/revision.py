@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from fancast.errors import InputError
-from fancast.evaluation.revision import Revision
-from fancast.evaluation.revision_stages import ESTIMATES
+from fancast.evaluation.revision.explanation import Revision
+from fancast.evaluation.revision.stages import ESTIMATES
 from fancast.forecasting.expressions import Expression
 from fancast.plots import style
 

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from fancast.errors import InputError
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import with_units
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import with_units
 from fancast.models.shocks.responses import IMPULSE, Names, choose
 from fancast.models.shocks.structures import BASELINE, OTHER
 from fancast.models.shocks.units import LEVEL

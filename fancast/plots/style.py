@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
-from fancast.models.base.bands import bands
-from fancast.models.base.own_units import units_of
+from fancast.models.results.bands import bands
+from fancast.models.results.own_units import units_of
 
 RED, BLUE, INK, GREY = "#a8202f", "#1f4e79", "#222222", "#6b6b6b"
 GREEN = "#2e7d5b"

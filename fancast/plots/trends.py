@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
 from fancast.errors import InputError
-from fancast.models.base.fit import Fit
-from fancast.models.base.floors import floor_table
-from fancast.models.base.own_units import trend_data
-from fancast.models.base.quarterly import WEIGHTS
+from fancast.models.components.floors import floor_table
+from fancast.models.components.quarterly import WEIGHTS
 from fancast.models.masv.analysis import MASVFit
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import trend_data
 from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.plots import style
 from fancast.plots.named_fits import Fits, named_fits
@@ -30,7 +30,7 @@ _YEARS_BEFORE_FLOOR = 8  #: of data, in the plot of a shadow value
 def _variable(fits: dict[str, Trended], variable: str | None) -> str:
     """The series to plot, which may be left out if the first fit has only one."""
     first = next(iter(fits.values()))
-    names = list(first._estimator.observed.columns)
+    names = list(first.bound.observed.columns)
     if variable is None and len(names) > 1:
         raise InputError(f"Say which variable to plot: one of {names}.")
     name = names[0] if variable is None else variable
@@ -87,7 +87,7 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
         return each.trend(name) if isinstance(each, TrendVARFit) else each.trend()
 
     ax, entries = _paths(fits, trend, f"Trend of {name}", ax)
-    data, reach = trend_data(first._estimator, name), ax.dataLim.intervaly.copy()
+    data, reach = trend_data(first.bound, name), ax.dataLim.intervaly.copy()
     if way := first._settled_model.quarterly.get(name):  # in the units of its months
         data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
     x = style.times(data.index)
@@ -127,8 +127,8 @@ def plot_volatility(fit: Fits[Trended], of: str = "errors", *, ax: Axes | None =
 
 def floor_of(fit: Fit, variable: str) -> pd.Series:
     """A series' floor at each date of the sample, and NaN where it has none."""
-    observed = fit._estimator.observed
-    table = floor_table(fit._estimator.floors, observed.index, list(observed.columns))
+    observed = fit.bound.observed
+    table = floor_table(fit.bound.floors, observed.index, list(observed.columns))
     return table[variable].replace(-np.inf, np.nan)
 
 
@@ -137,7 +137,7 @@ def plot_shadow(fit: Fit, variable: str, *, ax: Axes | None = None) -> Axes:
     if not isinstance(fit, Fit):
         raise InputError(f"This plot needs a fit with floors, not a {type(fit).__name__}.")
     shadow, floor = fit.shadow(variable), floor_of(fit, variable)
-    data = fit._estimator.observed[variable]
+    data = fit.bound.observed[variable]
     start = max(0, (data <= floor).argmax() - _YEARS_BEFORE_FLOOR * periods_per_year(data.index))
     data, floor, ax = data.iloc[start:], floor.iloc[start:], style.panel(ax)
     entries = style.bands_by_date(ax, shadow[..., start:], f"Shadow value of {variable}")

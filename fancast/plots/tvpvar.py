@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
-from fancast.models.base.bands import bands
+from fancast.models.results.bands import bands
 from fancast.models.tvpvar.analysis import TVPVARFit
 from fancast.plots import style
 
@@ -28,7 +28,7 @@ def plot_core_inflation(
     core, ax = fit.core_inflation(variable), style.panel(ax)
     dates = core.indexes["date"]
     entries = style.bands_by_date(ax, core, f"Core {variable}")
-    averages = fit._estimator.data[variable].rolling(periods_per_year(dates)).mean()
+    averages = fit.bound.data[variable].rolling(periods_per_year(dates)).mean()
     data = fit._preparation.from_trend(variable, averages.loc[dates])
     (line,) = ax.plot(style.times(dates), data.to_numpy(), color=style.GREY, linewidth=0.8)
     # Draws near a unit root give enormous values, which must not flatten the picture.

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 
 from fancast.errors import InputError, require_seed
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.reports.panels.chains import chain_panels
 from fancast.reports.panels.panel import STYLE
 from fancast.reports.panels.predictions import predictive_panels
@@ -57,7 +57,7 @@ def dashboard(fit: Fit, path: FilePath | None = None, *, seed: int | None = 0) -
             f"A dashboard needs {_FEWEST_DRAWS} draws in each chain, not {sizes['draw']}."
         )
     twin = type(fit)(fit.model, fit.idata.copy())  # to which the panels add groups
-    twin._graph, twin._estimator = fit._graph, fit._estimator
+    twin._graph, twin.bound = fit._graph, fit.bound
     with warnings.catch_warnings(), mpl.rc_context(STYLE), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the panels say in words what ArviZ would warn of
         panels = [*chain_panels(fit), *prior_panels(twin, seed), *predictive_panels(twin, seed)]

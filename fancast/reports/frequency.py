@@ -6,7 +6,7 @@ from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.aggregation import checked_ways
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 
 
 def report_ways(forecast: Forecast, how: Mapping[str, str] | None) -> dict[str, str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.plots.trends import floor_of, plot_shadow, plot_trend, plot_volatility
 from fancast.reports.parts import as_text, new_axes, picture
@@ -19,7 +19,7 @@ def outlier_table(fit: Fit) -> pd.DataFrame | None:
 
 def history_section(fit: Fit) -> dict[str, Any]:
     """The pictures and tables that this kind of fit offers, for the template."""
-    observed, section = fit._estimator.observed, dict[str, Any]()
+    observed, section = fit.bound.observed, dict[str, Any]()
     if isinstance(fit, TrendVARFit):
         section["trends"] = [
             {
@@ -34,7 +34,7 @@ def history_section(fit: Fit) -> dict[str, Any]:
         section["outliers"] = as_text(outliers.assign(probability=chances), "{:+,.3g}")
     section["shadows"] = {
         name: picture(plot_shadow(fit, name, ax=new_axes(_HEIGHT)))
-        for name in fit._estimator.floors
+        for name in fit.bound.floors
         if (observed[name] <= floor_of(fit, name)).any()
     }
     return section

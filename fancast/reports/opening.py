@@ -14,7 +14,7 @@ import pandas as pd
 from fancast.data.dates import periods_per_year
 from fancast.forecasting.expressions import Event, Expression, as_expression
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.reports.chart import Chart, default_charts
 
 _CHARTS, _EVENTS, _NAMES = 3, 4, 5  #: the most that are described or listed
@@ -37,7 +37,7 @@ def opening(
     events: Mapping[str, Event],
 ) -> list[Paragraph]:
     """The first few charts and events, and what they rest on. `own` is from before judgement."""
-    quarterly = fit._estimator.quarterly if forecast.dates.freqstr == "M" else ()
+    quarterly = fit.bound.quarterly if forecast.dates.freqstr == "M" else ()
     every = default_charts(forecast, {})
     asked = _distinct(charts) or every
     paragraphs = []
@@ -202,5 +202,5 @@ def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
                 f"{_quoted(name)} has a floor of {bound}, and the chance that it is there peaks "
                 f"at {chance} in {date}."
             )
-    if outside := fit._estimator.exogenous:
+    if outside := fit.bound.exogenous:
         yield f"The future of {_listed(outside)} was supplied, and is taken as certain."

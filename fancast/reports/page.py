@@ -16,11 +16,11 @@ from fancast.data.dates import periods_per_year
 from fancast.data.frames import gap_label
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.backtesting.record import Record
-from fancast.evaluation.revision import Revision, explain_revision
+from fancast.evaluation.revision.explanation import Revision, explain_revision
 from fancast.forecasting.expressions import Event, Expression, as_expression, labelled_events
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import weighted_quantiles
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.plots import style
 from fancast.plots.fan import plot_fan
 from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot_weights
@@ -232,7 +232,7 @@ class Report:
         cells = {gap_label(*cell): cell[::-1] for cell in absent.index[absent]}
         rows = [cells[gap] for gap in missing["gap"].values.tolist()]
         index = pd.MultiIndex.from_tuples(rows, names=["variable", "date"])
-        quarterly = self.fit._estimator.quarterly if self.shown.dates.freqstr == "M" else ()
+        quarterly = self.fit.bound.quarterly if self.shown.dates.freqstr == "M" else ()
         lacking = [name not in quarterly or date.month % 3 == 0 for name, date in rows]
         return pd.DataFrame(values, index, QUANTILES)[lacking] if any(lacking) else None
 
@@ -461,7 +461,7 @@ def report(
     if record is not None:
         require_scores(record)
     if isinstance(previous, Fit):
-        if previous._estimator.exogenous:
+        if previous.bound.exogenous:
             raise InputError(
                 "The model has exogenous columns, so pass the previous round's forecast as "
                 "previous=, and fc.explain_revision(..., exog=, old_exog=) as revision=."

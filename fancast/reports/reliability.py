@@ -13,9 +13,9 @@ import xarray as xr
 
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import single_threaded
-from fancast.models.base.diagnosis import diagnose
-from fancast.models.base.fit import Fit
-from fancast.models.base.simulation import project
+from fancast.models.prediction.simulation import project
+from fancast.models.results.diagnosis import diagnose
+from fancast.models.results.fit import Fit
 
 FORECAST_R_HAT = 1.05
 FORECAST_ESS = 100
@@ -34,10 +34,10 @@ def unreliable(fit: Fit, forecast: Forecast) -> tuple[str, ...]:
 
 def _moments(fit: Fit, horizon: int) -> xr.Dataset:
     """Each draw's predictive mean and log variance, with exogenous columns at their last values."""
-    estimator, posterior = fit._estimator, fit.posterior
-    exog = {name: fit.data[name].dropna().iloc[-1] for name in estimator.exogenous}
-    projection = project(estimator, posterior, horizon, 0, "all", exog or None, 1)
-    dynamics, count = projection.undone, estimator.observed.shape[1]
+    bound, posterior = fit.bound, fit.posterior
+    exog = {name: fit.data[name].dropna().iloc[-1] for name in bound.exogenous}
+    projection = project(bound, posterior, horizon, 0, "all", exog or None, 1)
+    dynamics, count = projection.undone, bound.observed.shape[1]
     with single_threaded(), np.errstate(all="ignore"):
         mean = dynamics.paths(np.zeros(projection.shocks.shape))
         spread = np.log(np.broadcast_to(dynamics.variances(), mean.shape))
@@ -46,13 +46,13 @@ def _moments(fit: Fit, horizon: int) -> xr.Dataset:
     moments = {"mean": mean, "spread": spread}
     return xr.Dataset(
         {name: (dims, values[..., :count].reshape(shape)) for name, values in moments.items()},
-        {"series": list(estimator.observed)},
+        {"series": list(bound.observed)},
     )
 
 
 def _parameter_r_hats(fit: Fit) -> pd.Series:
     """Of the unknowns that belong to no date. The latest states show in the forecast's moments."""
-    monitored = fit._estimator.monitored(fit.posterior)
+    monitored = fit.bound.monitored(fit.posterior)
     dated = [
         name
         for name, draws in monitored.items()

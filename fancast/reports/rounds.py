@@ -9,10 +9,10 @@ import pandas as pd
 from fancast.data.frames import require_columns
 from fancast.data.units import require_same_series, require_same_units
 from fancast.errors import InputError, collecting_warnings
-from fancast.evaluation.revision import Revision
+from fancast.evaluation.revision.explanation import Revision
 from fancast.forecasting.expressions import Event
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.plots.revision import plot_revision, readable_table
 from fancast.reports.chart import Chart
 from fancast.reports.parts import as_text, new_axes, picture

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fancast.data.frequency import in_quarters, is_quarterly
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.reports.parts import as_text
 
 

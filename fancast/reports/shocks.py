@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from fancast.errors import collecting_warnings
-from fancast.models.base.bands import bands
-from fancast.models.base.fit import Fit
+from fancast.models.results.bands import bands
+from fancast.models.results.fit import Fit
 from fancast.models.shocks.responses import IMPULSE
 from fancast.plots.shocks import plot_impulse_responses
 from fancast.reports.parts import as_text, new_axes, picture

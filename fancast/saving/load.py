@@ -6,7 +6,7 @@ from typing import Any
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.record import Record
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.specification import decode
+from fancast.models.contract.specification import decode
 from fancast.models.presets import presets  # noqa: F401 (defines every family that a file can name)
 from fancast.saving.files import FilePath
 from fancast.saving.migrations import migrate

@@ -12,8 +12,8 @@ import xarray as xr
 
 from fancast.forecasting.description import Bound, Condition, Description, highest
 from fancast.inference.chains import NAMED_ONLY
-from fancast.models.base.autoregressions import residual_scales
-from fancast.models.base.specification import decode, encode
+from fancast.models.components.autoregressions import residual_scales
+from fancast.models.contract.specification import decode, encode
 from fancast.models.preparation.preparation import Preparation
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
 

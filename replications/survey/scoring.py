@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fancast.evaluation.histograms import ranked_probability_score, shares_below
+from fancast.evaluation.scoring.histograms import ranked_probability_score, shares_below
 from replications.survey.sources import outturn
 
 VARIABLES = {"PRGDP": "growth", "PRPGDP": "inflation", "PRUNEMP": "unemp"}

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fancast as fc
-from fancast.models.svar.estimator import StructuralVAREstimator
+from fancast.models.svar.bound import BoundStructuralVAR
 
 SHORT = "us.csv", "--model", "BVAR", "--draws", "20", "--tune", "20", "--chains", "1"
 FORECAST = "forecast", *SHORT, "--out", "out", "--overwrite"
@@ -30,7 +30,7 @@ def earlier(run):
 
 
 @pytest.mark.parametrize("command", [FORECAST, BACKTEST])
-@pytest.mark.parametrize("stage", [(StructuralVAREstimator, "draw"), (Path, "write_bytes")])
+@pytest.mark.parametrize("stage", [(BoundStructuralVAR, "draw"), (Path, "write_bytes")])
 def test_ctrl_c_while_sampling_or_writing(run, earlier, monkeypatch, command, stage):
     monkeypatch.setattr(*stage, lambda *_: signal.raise_signal(signal.SIGINT))
     assert run(*command)[0] == 130

@@ -13,7 +13,7 @@ MODEL = fc.StructuralVAR(1)
 
 @pytest.fixture(autouse=True)
 def _nothing_is_sampled(monkeypatch):
-    monkeypatch.setattr("fancast.models.base.sampling.run_directly", None)
+    monkeypatch.setattr("fancast.models.contract.sampling.run_directly", None)
     monkeypatch.setattr("fancast.data.memory.available_memory", lambda: 10**15)
 
 
@@ -31,7 +31,7 @@ def test_a_run_beyond_the_limits_is_refused(us, name, most):
 
 def test_too_many_columns_are_refused_before_the_model_sees_them(us, monkeypatch):
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(len(us), 301)), us.index)
-    monkeypatch.setattr(fc.StructuralVAR, "_estimator", None)
+    monkeypatch.setattr(fc.StructuralVAR, "bind", None)
     for use in (MODEL.fit, MODEL.build, lambda data: fc.backtest({"VAR": MODEL}, data, "2009Q1")):
         with pytest.raises(fc.InputError, match="301 columns, and a model takes at most 300"):
             use(wide)

@@ -113,7 +113,7 @@ def test_an_interrupt_that_became_an_error_is_an_interrupt_and_is_then_forgotten
 @pytest.mark.parametrize("sweep", [4, 15, 35], ids=["warm-up", "draws", "second chain"])
 @pytest.mark.parametrize("sampler", ["compiled", "direct"])
 def test_a_fit_stops_and_returns_nothing(us, usual, monkeypatch, sampler, sweep, press):
-    sweeps = press_at(monkeypatch, type(MODEL._bind(us)), "sweep", sweep, press)
+    sweeps = press_at(monkeypatch, type(MODEL._bind_published(us)), "sweep", sweep, press)
     with pytest.raises(KeyboardInterrupt):
         MODEL.fit(us, sampler=sampler, cores=1, **SHORT)
     assert len(sweeps) <= sweep + 2  # each later chain gets no further than its first
@@ -151,8 +151,8 @@ def test_forecasts_identification_and_evidence_have_the_same_protection(us, usua
             ctrl_c()
 
     fit = MODEL.fit(us, sampler="direct", **SHORT | {"draws": 200})
-    monkeypatch.setattr("fancast.models.base.fit.project", caught)
-    monkeypatch.setattr("fancast.models.base.fit.identified", caught)
+    monkeypatch.setattr("fancast.models.results.fit.project", caught)
+    monkeypatch.setattr("fancast.models.results.fit.identified", caught)
     press_at(monkeypatch, annealing, "_plain", 1, caught)
     with pytest.raises(KeyboardInterrupt):
         fit.forecast(2)

@@ -93,7 +93,7 @@ def test_a_fit_has_the_same_likelihood(path):
     # Format 1 integrated out no date's own variance, except an MASV's Student-t scale.
     student = isinstance(fit, fc.MASVFit) and "outlier_scale" in fit.posterior
     if path.parent == FIRST and not student:
-        fit._estimator.edited = frozenset(["log_variance"])
+        fit.bound.edited = frozenset(["log_variance"])
     np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood"]["y"], saved, 1e-7)
 
 

@@ -24,7 +24,7 @@ def forecast(horizon=8, freq="Q", scale=1.0, centre=2.0):
 
 
 def said(result, own=None, charts=(), events=(), quarterly=(), exogenous=()):
-    fit = SimpleNamespace(_estimator=SimpleNamespace(quarterly=quarterly, exogenous=exogenous))
+    fit = SimpleNamespace(bound=SimpleNamespace(quarterly=quarterly, exogenous=exogenous))
     paragraphs = opening(fit, result, own, dict(charts), dict(events))
     return {each.subject: each.text.replace("\N{MINUS SIGN}", "-") for each in paragraphs}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fancast as fc
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from fancast.plots.style import figure_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")

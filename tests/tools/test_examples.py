@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import fancast as fc
-from fancast.models.base.model import Model
+from fancast.models.contract.model import Model
 from tools import examples
 
 

@@ -7,33 +7,33 @@ import numpy as np
 import xarray as xr
 
 from fancast.errors import InputError, warn
-from fancast.evaluation.prediction import Prediction
+from fancast.evaluation.scoring.prediction import Prediction
 from fancast.inference.chains import Samples, Schedule, run_directly
-from fancast.models.base.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.fit import Fit
-from fancast.models.base.model import Model
-from fancast.models.base.sampling import require_room
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.model import Model
+from fancast.models.contract.sampling import require_room
+from fancast.models.results.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
+from fancast.models.results.fit import Fit
 from fancast.saving.netcdf import frame_to_array
 
 
 class _Resumable:
     """A `Sampler` whose chains, once all have started, start again from where they stopped."""
 
-    def __init__(self, estimator: Estimator, chains: int) -> None:
-        self.estimator, self.chains, self.started = estimator, chains, 0
-        self.sweep, self.draw, self.point = estimator.sweep, estimator.draw, estimator.point
-        self.batch = getattr(estimator, "batch", None)
+    def __init__(self, bound: BoundModel, chains: int) -> None:
+        self.bound, self.chains, self.started = bound, chains, 0
+        self.sweep, self.draw, self.point = bound.sweep, bound.draw, bound.point
+        self.batch = getattr(bound, "batch", None)
         self.states: list[Any] = []
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
         chain, self.started = self.started % self.chains, self.started + 1
         if chain == len(self.states):
-            self.states.append(self.estimator.start(rng, tune))
+            self.states.append(self.bound.start(rng, tune))
         return self.states[chain]
 
 
-def _bare_fit(model: Model[Any], estimator: Estimator, samples: Samples) -> Fit:
+def _bare_fit(model: Model[Any], bound: BoundModel, samples: Samples) -> Fit:
     """A fit that can forecast but not be saved.
 
     Writing its dates as text, reading them back and checking its data again would take as long as
@@ -41,47 +41,47 @@ def _bare_fit(model: Model[Any], estimator: Estimator, samples: Samples) -> Fit:
     """
     draws = {
         name: (("chain", "draw", *dims), samples.posterior[name])
-        for name, dims in estimator.dims.items()
+        for name, dims in bound.dims.items()
     }
-    labels = {dim: estimator.coords[dim] for dims in estimator.dims.values() for dim in dims}
+    labels = {dim: bound.coords[dim] for dims in bound.dims.values() for dim in dims}
     chains, length = next(iter(samples.posterior.values())).shape[:2]
     groups = {
         "posterior": xr.Dataset(draws, {"chain": range(chains), "draw": range(length), **labels}),
         "sample_stats": xr.Dataset(
             {name: (("chain", "draw"), values) for name, values in samples.statistics.items()}
         ),
-        "constant_data": frame_to_array(estimator.data).to_dataset(name="data"),
+        "constant_data": frame_to_array(bound.data).to_dataset(name="data"),
     }
     fit = model._wrap(xr.DataTree.from_dict(groups))
-    fit._estimator, fit._preparation = estimator, estimator.preparation
+    fit.bound, fit._preparation = bound, bound.preparation
     return fit
 
 
 def lengthening_fits(
-    model: Model[Any], estimator: Estimator, sampling: Mapping[str, Any], extend: int, seed: int
+    model: Model[Any], bound: BoundModel, sampling: Mapping[str, Any], extend: int, seed: int
 ) -> Iterator[Fit]:
     """The fit that `sampling` asks for, and then the same chains doubled, up to `extend` times it.
 
     There is no second fit where even the longest would be too short to count as converged.
     """
-    schedule = Schedule(**{**sampling, "thin": sampling["thin"] or estimator.thin})
-    require_room(estimator, "direct", schedule._asdict())
-    sampler, held, most = _Resumable(estimator, schedule.chains), schedule.draws, schedule.draws
+    schedule = Schedule(**{**sampling, "thin": sampling["thin"] or bound.thin})
+    require_room(bound, "direct", schedule._asdict())
+    sampler, held, most = _Resumable(bound, schedule.chains), schedule.draws, schedule.draws
     if extend * held * schedule.chains > SMALLEST_ESS:
         most *= extend
-    samples = run_directly(sampler, schedule, seed, single=estimator.bulky)
+    samples = run_directly(sampler, schedule, seed, single=bound.bulky)
     while True:
-        yield _bare_fit(model, estimator, samples)
+        yield _bare_fit(model, bound, samples)
         if not (added := min(held, most - held)):
             return
         try:
-            require_room(estimator, "direct", schedule._asdict() | {"draws": 2 * (held + added)})
+            require_room(bound, "direct", schedule._asdict() | {"draws": 2 * (held + added)})
         except InputError:
             warn("There is too little memory to extend the chains. Raise thin= instead.")
             return
         fresh = int(np.random.SeedSequence([seed, held]).generate_state(1)[0])
         more = run_directly(
-            sampler, schedule._replace(draws=added, tune=0), fresh, single=estimator.bulky
+            sampler, schedule._replace(draws=added, tune=0), fresh, single=bound.bulky
         )
         joined = [
             {name: np.concatenate([old[name], new[name]], axis=1) for name in old}

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fancast.evaluation.accuracy import overlap
+from fancast.evaluation.backtesting.benchmarks import Pool
 from fancast.evaluation.backtesting.outturns import Floors, Outturns
-from fancast.evaluation.backtesting.rivals import Pool
-from fancast.evaluation.prediction import Prediction
-from fancast.evaluation.scores import SCORES, crps, marginal_scores
+from fancast.evaluation.scoring.accuracy import overlap
+from fancast.evaluation.scoring.prediction import Prediction
+from fancast.evaluation.scoring.scores import SCORES, crps, marginal_scores
 from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression
 from fancast.forecasting.pools import optimal_weights, pool_shares, shrunk_weights

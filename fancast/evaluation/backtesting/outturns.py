@@ -11,8 +11,8 @@ from fancast.data.frames import dated_frame
 from fancast.errors import InputError, require_choice
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.backtesting.timeline import Timeline
-from fancast.evaluation.censoring import floored_data
-from fancast.evaluation.scores import realised
+from fancast.evaluation.scoring.censoring import floored_data
+from fancast.evaluation.scoring.scores import realised
 from fancast.forecasting.expressions import Expression
 
 type Floors = frozenset[tuple[str, float]]

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from fancast.errors import InputError, collecting_warnings, require_choice, warn
-from fancast.evaluation import accuracy
 from fancast.evaluation.backtesting.learning import LESSON_KEYS, weights_from_crps
 from fancast.evaluation.backtesting.sharing import left_out, shared_rows
+from fancast.evaluation.scoring import accuracy
 from fancast.forecasting.pools import optimal_weights
 from fancast.forecasting.weighted import as_probabilities
 from fancast.saving.files import FilePath

@@ -16,19 +16,19 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError, collecting_warnings
+from fancast.evaluation.backtesting.benchmarks import Classical, RandomWalk
 from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits, needs_more
-from fancast.evaluation.backtesting.rivals import Classical, RandomWalk
 from fancast.evaluation.backtesting.scale import Scale
-from fancast.evaluation.prediction import Prediction, predict
+from fancast.evaluation.scoring.prediction import Prediction, predict
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.expressions import Event, Expression, var
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import single_threaded
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.floors import floors_known
-from fancast.models.base.model import Model
-from fancast.models.base.simulation import project, simulate
-from fancast.models.base.specification import encode
+from fancast.models.components.floors import floors_known
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.model import Model
+from fancast.models.contract.specification import encode
+from fancast.models.prediction.simulation import project, simulate
 from fancast.models.preparation.options import is_auto
 
 
@@ -76,22 +76,22 @@ class Refit:
     floors: Mapping[str, float]  #: at which the paths are censored, besides the model's own
 
     @cached_property
-    def estimator(self) -> Estimator | None:
+    def bound(self) -> BoundModel | None:
         """The model bound to the data, which checks them. The random walk has none."""
         model = self.model.model._as_given() if isinstance(self.model, Classical) else self.model
         if not isinstance(model, Model):
             return None
-        estimator = model._bind(self.data)
-        if estimator.data.index.freq != self.data.index.freq:
-            estimator = self._by_quarter(model, estimator.preparation.published)
-        if estimator.data.index[-1].end_time > self.data.index[-1].end_time:
+        bound = model._bind_published(self.data)
+        if bound.data.index.freq != self.data.index.freq:
+            bound = self._by_quarter(model, bound.preparation.published)
+        if bound.data.index[-1].end_time > self.data.index[-1].end_time:
             raise InputError(
                 "A quarter's value is dated before its end, where a forecast would see it too "
                 'soon. Date it in its last month, or give fc.to_frequency(data, "Q").'
             )
-        return estimator
+        return bound
 
-    def _by_quarter(self, model: Model[Any], quarters: pd.DataFrame) -> Estimator:
+    def _by_quarter(self, model: Model[Any], quarters: pd.DataFrame) -> BoundModel:
         """A model that averages months, bound to every quarter that is over at the origin."""
         ways = {
             self.scale.ways.get(name, "mean")
@@ -105,7 +105,7 @@ class Refit:
             )
         last = max(quarters.index[-1], (self.data.index[-1] + 1).asfreq("Q") - 1)
         quarters = quarters.reindex(pd.period_range(quarters.index[0], last, name="date"))
-        return model._with(quarterly=False)._bind(quarters)
+        return model._with(quarterly=False)._bind_published(quarters)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -154,12 +154,12 @@ class Refit:
             wanted = (self.targets, self.events, self.steps, forecast_seed)
             raised = partial(_floored, floors=self.scale.floors(self.floors))
             return Outcome(self.model._predict(data, *wanted, raised), {})
-        estimator = self.estimator
-        assert estimator is not None
-        horizon = self.scale.horizon(estimator.data.index[-1], max(self.steps))
+        bound = self.bound
+        assert bound is not None
+        horizon = self.scale.horizon(bound.data.index[-1], max(self.steps))
         exog = {
             name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
-            for name in estimator.exogenous
+            for name in bound.exogenous
         } or None
         if isinstance(self.model, Classical):
             forecast = self.model.model.estimate(self.data, self.model.short_run_start).forecast(
@@ -174,10 +174,8 @@ class Refit:
             )
             forecast = _floored(forecast, self.floors)
             return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
-        for fit in lengthening_fits(self.model, estimator, self.sampling, self.extend, fit_seed):
-            projection = project(
-                estimator, fit.posterior, horizon, forecast_seed, "all", exog, paths
-            )
+        for fit in lengthening_fits(self.model, bound, self.sampling, self.extend, fit_seed):
+            projection = project(bound, fit.posterior, horizon, forecast_seed, "all", exog, paths)
             forecast = simulate(projection)
             floored = _floored(forecast, self.floors)
             prediction = judged = self._reduced(floored, self.targets, projection.undone)
@@ -186,14 +184,14 @@ class Refit:
                 judged = self._reduced(floored, plain, projection.undone)
             if not needs_more(diagnosis := diagnose_scored(judged, fit)):
                 break
-        self.model._caution(estimator, at_origin=True)
+        self.model._check_data(bound, at_origin=True)
         report = {
             "converged": diagnosis.ok,
             "r_hat": float(diagnosis.table["r_hat"].max()),
             "ess": float(diagnosis.table["ess_bulk"].min()),
             "divergences": diagnosis.divergences,
             "draws": fit.posterior.sizes["draw"],
-            **_findings(_floored(fit._scrutinised(forecast, projection), self.floors)),
+            **_findings(_floored(fit._with_background(forecast, projection), self.floors)),
         }
         return Outcome(prediction, report)
 

@@ -15,22 +15,22 @@ from rich.progress import track
 from fancast.data.frames import require_columns
 from fancast.data.limits import LONGEST_HORIZON, require_paths, require_schedule
 from fancast.errors import InputError, require_choice, require_count, warn
-from fancast.evaluation.backtesting import vetting
-from fancast.evaluation.backtesting.ledger import Ledger
+from fancast.evaluation.backtesting import validation
+from fancast.evaluation.backtesting.benchmarks import Classical, Pool, Published, RandomWalk
 from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.evaluation.backtesting.published import ByRound
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.refit import Outcome, Refit, as_known, failure
-from fancast.evaluation.backtesting.rivals import Classical, Pool, Published, RandomWalk
 from fancast.evaluation.backtesting.scale import Scale
+from fancast.evaluation.backtesting.score_tables import ScoreTables
 from fancast.evaluation.backtesting.store import Store
 from fancast.evaluation.backtesting.timeline import Timeline, Transform
 from fancast.evaluation.backtesting.workers import Workers
-from fancast.evaluation.censoring import highest
+from fancast.evaluation.scoring.censoring import highest
 from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
 from fancast.inference.chains import available_cores
-from fancast.models.base.floors import Floors, floor_in_force, frozen_floors
-from fancast.models.base.model import Model
+from fancast.models.components.floors import Floors, floor_in_force, frozen_floors
+from fancast.models.contract.model import Model
 from fancast.models.preparation.choices import chosen_floors
 from fancast.saving.files import FilePath
 
@@ -131,7 +131,7 @@ def backtest(
     -------
     Record
     """
-    vetting.check_entries(models)
+    validation.check_entries(models)
     require_choice("exog", exog, ("last", "actual"))
     listed = np.atleast_1d(np.array(horizons, dtype=object)).tolist() or [None]
     reach = -LONGEST_HORIZON, LONGEST_HORIZON
@@ -151,10 +151,10 @@ def backtest(
     names = list(timeline.known(dates[-1]).columns)
     common = frozen_floors("floors", {} if floors is None else floors)
     require_columns(names, common, "the data, though floors names it")
-    rebased = vetting.rebased_levels(timeline, final, dates)
+    rebased = validation.rebased_levels(timeline, final, dates)
     usual = [var(name).annual_growth() if name in rebased else name for name in names]
     targets = labelled_expressions(usual if expressions is None else expressions)
-    vetting.require_one_base(targets, rebased)
+    validation.require_one_base(targets, rebased)
     happenings = {} if events is None else labelled_events(events)
     for expression in (*targets.values(), *happenings.values()):
         require_columns(names, expression.variables, "the data")
@@ -168,7 +168,7 @@ def backtest(
     }
     for name in seen:
         require_choice("Each key of columns", name, fitted)
-    vetting.check_published(models, targets, dates, truth)
+    validation.check_published(models, targets, dates, truth)
     for name, entry in models.items():
         if isinstance(entry, Pool) and entry.horizon is not None:
             require_choice(f"The horizon of {name!r}", entry.horizon, [s for s in steps if s > 0])
@@ -202,8 +202,8 @@ def backtest(
             scale,
             shared,
         )
-        if exog == "actual" and job.estimator:
-            actual = final[list(job.estimator.exogenous)].ffill().loc[origin:]
+        if exog == "actual" and job.bound:
+            actual = final[list(job.bound.exogenous)].ffill().loc[origin:]
             ahead = timeline.ahead(origin, scale.horizon(origin, steps[-1]))
             return replace(job, future=actual.reindex(ahead, method="ffill"))
         return job
@@ -216,16 +216,16 @@ def backtest(
                 except InputError as error:
                     yield failure(error)
 
-    jobs = [vetting.check_fits_somewhere(name, refit, dates) for name in fitted]
-    if exog == "actual" and not any(job.estimator and job.estimator.exogenous for job in jobs):
+    jobs = [validation.check_fits_somewhere(name, refit, dates) for name in fitted]
+    if exog == "actual" and not any(job.bound and job.bound.exogenous for job in jobs):
         warn('exog="actual" has no effect, because no entry has an exogenous column.')
     if jobs and not any(isinstance(entry, Published | ByRound) for entry in models.values()):
         for label, each in (*(() if expressions is None else targets.items()), *happenings.items()):
-            if not any(vetting.forecasts(job, each) for job in jobs):
+            if not any(validation.forecasts(job, each) for job in jobs):
                 warn(f"{label!r} will not be scored, because no entry forecasts all that it uses.")
     count = available_cores() if workers is None else require_count("workers", workers)
     team = Workers(executor, count, None if store is None else Store(store))
-    ledger = Ledger(truth, targets, happenings, models)
+    tables = ScoreTables(truth, targets, happenings, models)
     # Libraries that filter warnings on workers' threads can leave this process's filters changed.
     with warnings.catch_warnings(), contextlib.closing(team.outcomes(refits())) as outcomes:
         for origin in track(dates, "Origins", console=Console(stderr=True), disable=not progress):
@@ -236,12 +236,12 @@ def backtest(
                     prediction = entry._predict(scale.step_zero(origin), steps)
                 elif name in fitted:
                     prediction, report = next(outcomes)
-                    ledger.report(name, origin, prediction is None, report)
+                    tables.report(name, origin, prediction is None, report)
                 if prediction is not None:
                     predictions[name] = prediction
-            ledger.add(origin, predictions, shared_floors(origin))
-    record = ledger.record()
-    vetting.warn_of_refits(record.fits)
+            tables.add(origin, predictions, shared_floors(origin))
+    record = tables.record()
+    validation.warn_of_refits(record.fits)
     if steps[0] < 1 and fitted and not record.scores["horizon"].lt(1).any():
         warn(
             "Nothing was scored at horizon 0 or below, where only unpublished values count. Give "

@@ -9,7 +9,7 @@ import numpy as np
 
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.refit import Outcome
-from fancast.evaluation.prediction import Prediction
+from fancast.evaluation.scoring.prediction import Prediction
 from fancast.saving.files import FilePath, replacing
 
 

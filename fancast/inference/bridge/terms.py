@@ -58,7 +58,7 @@ class GraphTerms:
         return jittered(rng, self.initial)
 
     def values(self, point: Values) -> tuple[dict[str, Array], float]:
-        """What `Estimator.restore` takes, and the log prior of all but edits and linear states."""
+        """What `BoundModel.restore` takes, and the log prior of all but edits and linear states."""
         prior, *values = self._values(point)
         return dict(zip(self.names, values, strict=True)), float(prior)
 

@@ -12,7 +12,7 @@ _LARGEST_SCALE = 12  #: elements, in a variable that moves with the linear state
 
 
 class Editable(Sampler, Protocol):
-    """What editing needs of an `Estimator`, which describes each of these."""
+    """What editing needs of a `BoundModel`, which describes each of these."""
 
     dims: dict[str, tuple[str, ...]]
 

@@ -13,12 +13,12 @@ from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.inference.numerics.stability import each_stable
-from fancast.models.base.fit import Fit
-from fancast.models.base.simulation import Projection
-from fancast.models.conjugate.estimator import SEED, ConjugateVAREstimator
+from fancast.models.conjugate.bound import SEED, BoundConjugateVAR
 from fancast.models.conjugate.evidence import ConjugateVARIntegrand
 from fancast.models.conjugate.hyperprior import SCALE
 from fancast.models.conjugate.regenerated import deferred_log_likelihood, with_parameters
+from fancast.models.prediction.simulation import Projection
+from fancast.models.results.fit import Fit
 
 _TESTED_PATHS = 20  #: whose roots are found, in a system too large for that on every path
 
@@ -28,7 +28,7 @@ class ConjugateVARFit(Fit):
 
     _integrand = ConjugateVARIntegrand
 
-    _estimator: ConjugateVAREstimator
+    bound: BoundConjugateVAR
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -38,13 +38,13 @@ class ConjugateVARFit(Fit):
         ``covariance``. They are here all the same, and what is read of them is computed then.
         """
         stored = super().posterior
-        return with_parameters(self._estimator, stored) if SEED in stored else stored
+        return with_parameters(self.bound, stored) if SEED in stored else stored
 
     def add_log_likelihood(self) -> Self:
         """See `Fit.add_log_likelihood`. A fit that keeps seeds computes it when first read."""
         if SEED not in (stored := super().posterior):
             return super().add_log_likelihood()
-        self.idata["log_likelihood"] = deferred_log_likelihood(self._estimator, stored)
+        self.idata["log_likelihood"] = deferred_log_likelihood(self.bound, stored)
         return self
 
     def pandemic_scale(self, horizon: int = 0) -> xr.DataArray:
@@ -52,16 +52,16 @@ class ConjugateVARFit(Fit):
 
         The dates run from the start of the pandemic to `horizon` steps beyond the sample.
         """
-        estimator, posterior = self._estimator, self.posterior
+        bound, posterior = self.bound, self.posterior
         if SCALE not in posterior:
             raise InputError("This fit has no pandemic. Name a date of its sample in pandemic=.")
-        last = estimator.observed.index[-1] + require_count("horizon", horizon, 0, LONGEST_HORIZON)
+        last = bound.observed.index[-1] + require_count("horizon", horizon, 0, LONGEST_HORIZON)
         dates = pd.period_range(posterior.indexes["pandemic_date"][0], last)
-        values = estimator.multiples(lambda name: posterior[name].values, dates)
+        values = bound.multiples(lambda name: posterior[name].values, dates)
         labels = {**posterior[["chain", "draw"]].coords, "date": dates}
         return xr.DataArray(values, labels, ("chain", "draw", "date"), SCALE)
 
-    def _scrutinised(self, forecast: Forecast, projection: Projection) -> Forecast:
+    def _with_background(self, forecast: Forecast, projection: Projection) -> Forecast:
         dynamics = projection.dynamics  # of a `Piecewise`, the shared check samples some itself
         if not isinstance(dynamics, Piecewise) and dynamics.unstable is None:
             rows = slice(None, None, -(-len(projection.shocks) // _TESTED_PATHS))
@@ -69,10 +69,10 @@ class ConjugateVARFit(Fit):
             with single_threaded():
                 dynamics = replace(dynamics, unstable=~each_stable(dynamics.lags.copy(), 0))
             projection = replace(projection, dynamics=dynamics, shocks=projection.shocks[rows])
-        return super()._scrutinised(forecast, projection)
+        return super()._with_background(forecast, projection)
 
     def _facts(self) -> dict[str, str]:
-        facts, problem = super()._facts(), self._estimator.problem
+        facts, problem = super()._facts(), self.bound.problem
         if problem.hyperprior.scales:
             scales = self.pandemic_scale(1).median(("chain", "draw")).to_series()
             facts["Pandemic"] = (

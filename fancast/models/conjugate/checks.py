@@ -9,8 +9,8 @@ from fancast.compiling.kernels import Array
 from fancast.data.traits import rise
 from fancast.errors import InputError
 from fancast.forecasting.checks import quoted
-from fancast.models.base.autoregressions import SPARE_DATES
-from fancast.models.conjugate.estimator import ConjugateVAREstimator
+from fancast.models.components.autoregressions import SPARE_DATES
+from fancast.models.conjugate.bound import BoundConjugateVAR
 from fancast.models.conjugate.pandemic import FREE_DATES
 from fancast.models.conjugate.problem import SUMS
 
@@ -39,9 +39,9 @@ def _rises(series: pd.Series) -> bool:
     return rise(series) > 0.9
 
 
-def form_cautions(estimator: ConjugateVAREstimator) -> Iterator[str]:
+def form_cautions(bound: BoundConjugateVAR) -> Iterator[str]:
     """Warn of trends that start from 0."""
-    problem, known = estimator.problem, estimator.gaps.known
+    problem, known = bound.problem, bound.gaps.known
     usual = known.iloc[: problem.lags + int(np.sum(problem.elapsed < 0))]
     columns = [series.dropna() for _, series in usual.items()]
     rebased = []

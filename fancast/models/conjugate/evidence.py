@@ -7,25 +7,23 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import Noise
-from fancast.models.base.evidence import ModelIntegrand
-from fancast.models.conjugate.estimator import ConjugateVAREstimator
+from fancast.models.conjugate.bound import BoundConjugateVAR
+from fancast.models.contract.evidence import ModelIntegrand
 
 
 class ConjugateVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`."""
 
-    def __init__(
-        self, estimator: ConjugateVAREstimator, posterior: xr.Dataset, rng: np.random.Generator
-    ):
-        problem, self.priors = estimator.problem, estimator.problem.hyperprior.priors()
+    def __init__(self, bound: BoundConjugateVAR, posterior: xr.Dataset, rng: np.random.Generator):
+        problem, self.priors = bound.problem, bound.problem.hyperprior.priors()
         self.problem, self.constant = problem, -problem.dates * np.log(problem.scale).sum()
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def points(
-        self, estimator: ConjugateVAREstimator, posterior: xr.Dataset, rng: np.random.Generator
+        self, bound: BoundConjugateVAR, posterior: xr.Dataset, rng: np.random.Generator
     ) -> Iterator[dict[str, Array]]:
-        for self.chain in estimator.placed(posterior):
-            gaps = self.gaps.point(estimator.completed(self.chain))
+        for self.chain in bound.placed(posterior):
+            gaps = self.gaps.point(bound.completed(self.chain))
             yield self.problem.hyperprior.point(self.chain.position) | gaps
 
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:

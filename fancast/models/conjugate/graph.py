@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 
 from fancast.compiling.kernels import Array
 from fancast.inference.bridge.guard import guard
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.graph import gaps_in_graph, inverse_wishart_factor, observe_weighted
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.graph import gaps_in_graph, inverse_wishart_factor, observe_weighted
 from fancast.models.conjugate.hyperprior import DECAY, SCALE, Hyperprior, Values
 from fancast.models.conjugate.pandemic import multiples
 from fancast.models.conjugate.problem import PriorRoot, Problem

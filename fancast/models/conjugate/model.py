@@ -7,19 +7,16 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
-from fancast.models.base.autoregressions import (
+from fancast.models.components.autoregressions import (
     chosen_own_lags,
     require_estimable,
     usable_rows,
     variables_of,
 )
-from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies
-from fancast.models.base.fields import at_least, frozen_names, instance_of, optional
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import WeightedDates, frozen_outliers
+from fancast.models.components.outliers import WeightedDates, frozen_outliers
 from fancast.models.conjugate.analysis import ConjugateVARFit
+from fancast.models.conjugate.bound import BoundConjugateVAR
 from fancast.models.conjugate.checks import form_cautions, require_sound_pandemic
-from fancast.models.conjugate.estimator import ConjugateVAREstimator
 from fancast.models.conjugate.pandemic import (
     ONSET,
     PandemicDates,
@@ -29,6 +26,9 @@ from fancast.models.conjugate.pandemic import (
 )
 from fancast.models.conjugate.prior import PERSISTENT, ConjugateVARPrior
 from fancast.models.conjugate.problem import make_problem
+from fancast.models.contract.fields import at_least, frozen_names, instance_of, optional
+from fancast.models.contract.model import Model
+from fancast.models.preparation.data_checks import TREND_VAR, Expectations, Remedies
 from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
@@ -121,7 +121,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
         kept = {d: x for d, x in outliers.items() if not (pandemic and in_pandemic(d, pandemic))}
         return settled._with(pandemic=pandemic, outliers=kept), [*remarks, *said]
 
-    def _estimator(self, data: pd.DataFrame) -> ConjugateVAREstimator:
+    def bind(self, data: pd.DataFrame) -> BoundConjugateVAR:
         lags, exog, treatment = self.lags, self.exog, self._treatment
         by_name = {name: getattr(self.prior, name) for name in self.prior._settings()}
         named = {name: value for name, value in by_name.items() if isinstance(value, Mapping)}
@@ -131,7 +131,7 @@ class ConjugateVAR(Model[ConjugateVARFit]):
         require_sound_pandemic(data.index, elapsed, weights, lags, len(exog))
         require_estimable(data, variables, weights, lags, exog, scaling=elapsed < 0)
         problem = make_problem(data, exog, lags, self.prior, weights, elapsed)
-        return ConjugateVAREstimator(data, problem, exog)
+        return BoundConjugateVAR(data, problem, exog)
 
     def _expectations(self) -> Expectations:
         remedies = Remedies(

@@ -8,10 +8,10 @@ import pandas as pd
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, warn
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.fields import as_period
-from fancast.models.base.outliers import WeightedDates
+from fancast.models.components.outliers import WeightedDates
 from fancast.models.conjugate.hyperprior import DECAY, SCALE, Values
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.fields import as_period
 
 ONSET = "2020-03"
 FREE_DATES = 3  #: the first of a pandemic, each with a multiple of its own
@@ -79,11 +79,11 @@ class PandemicDates(NamedTuple):
                 f"since the sample ends in {dates[-1]}."
             )
 
-    def remedy(self, estimator: Estimator, dates: pd.PeriodIndex) -> str | None:
+    def remedy(self, bound: BoundModel, dates: pd.PeriodIndex) -> str | None:
         start = as_period("pandemic", self.pandemic or ONSET, dates).asfreq(dates.freq, "start")
         during = np.array([in_pandemic(date, str(start)) for date in dates], bool)
-        remedies = [self.listed.remedy(estimator, dates[~during])]
-        if self.pandemic is None and self.listed.remedy(estimator, dates[during]):
+        remedies = [self.listed.remedy(bound, dates[~during])]
+        if self.pandemic is None and self.listed.remedy(bound, dates[during]):
             advice = f"Fit with pandemic={str(start)!r}, or that episode will distort every fan."
             remedies.append(advice)
         return " ".join(filter(None, remedies)) or None

@@ -8,8 +8,15 @@ from typing import Any
 import pandas as pd
 
 from fancast.errors import InputError, require_finite, require_positive
-from fancast.models.base.fields import Check, FrozenMap, between, flag, number_or_by_name, optional
-from fancast.models.base.specification import Specification
+from fancast.models.contract.fields import (
+    Check,
+    FrozenMap,
+    between,
+    flag,
+    number_or_by_name,
+    optional,
+)
+from fancast.models.contract.specification import Specification
 
 #: The hyperparameters that have a gamma prior. Each has a field for its mode, and one for its sd.
 SHRINKAGES = ("tightness", "sum_of_coefficients", "single_unit_root")

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.data.lags import lag_matrix
-from fancast.models.base.autoregressions import own_lag_mean, residual_scales
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.autoregressions import own_lag_mean, residual_scales
+from fancast.models.components.gaps import Gaps
 from fancast.models.conjugate.hyperprior import Hyperprior, Values
 from fancast.models.conjugate.pandemic import FREE_DATES, multiples
 from fancast.models.conjugate.prior import MOST_COUNTED, PERSISTENT, SHRINKAGES, ConjugateVARPrior

@@ -16,7 +16,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.memory import require_memory
 from fancast.forecasting.deferred import in_parts
 from fancast.inference.chains import single_threaded
-from fancast.models.conjugate.estimator import SEED, ConjugateVAREstimator
+from fancast.models.conjugate.bound import SEED, BoundConjugateVAR
 from fancast.models.conjugate.sampler.conditional import draw_impact
 from fancast.models.conjugate.sampler.sweep import PARAMETERS
 from fancast.saving.netcdf import dates_as_text
@@ -51,34 +51,34 @@ def _by_draw(
     return xr.DataArray(in_parts(read, sizes, kept=kept), labels)
 
 
-def _parameter(estimator: ConjugateVAREstimator, name: str, stored: xr.Dataset) -> Iterator[Array]:
-    for seed, chain in zip(stored[SEED].values.ravel(), estimator.placed(stored), strict=True):
+def _parameter(bound: BoundConjugateVAR, name: str, stored: xr.Dataset) -> Iterator[Array]:
+    for seed, chain in zip(stored[SEED].values.ravel(), bound.placed(stored), strict=True):
         rng, given = np.random.default_rng(int(seed)), chain.conditional
         if name == "covariance":
-            yield estimator.covariance(draw_impact(rng, given.scatter_factor, given.dof))
+            yield bound.covariance(draw_impact(rng, given.scatter_factor, given.dof))
         else:
-            yield estimator.coefficients(given.draw(rng)[1])
+            yield bound.coefficients(given.draw(rng)[1])
 
 
-def with_parameters(estimator: ConjugateVAREstimator, stored: xr.Dataset) -> xr.Dataset:
+def with_parameters(bound: BoundConjugateVAR, stored: xr.Dataset) -> xr.Dataset:
     """A posterior that has seeds, with the variables that they stand for."""
     variables = {}
     for name in PARAMETERS:
-        labels = {dim: estimator.coords[dim] for dim in estimator.dims[name]}
-        variables[name] = _by_draw(partial(_parameter, estimator, name), stored, labels)
+        labels = {dim: bound.coords[dim] for dim in bound.dims[name]}
+        variables[name] = _by_draw(partial(_parameter, bound, name), stored, labels)
     return stored.assign(variables)
 
 
 def _log_likelihood(
-    estimator: ConjugateVAREstimator, covered: NDArray[np.bool_], stored: xr.Dataset
+    bound: BoundConjugateVAR, covered: NDArray[np.bool_], stored: xr.Dataset
 ) -> Array:
-    return estimator.log_likelihood(stored).reshape(-1, len(covered))[:, covered]
+    return bound.log_likelihood(stored).reshape(-1, len(covered))[:, covered]
 
 
-def deferred_log_likelihood(estimator: ConjugateVAREstimator, stored: xr.Dataset) -> xr.Dataset:
+def deferred_log_likelihood(bound: BoundConjugateVAR, stored: xr.Dataset) -> xr.Dataset:
     """The group of `Fit.add_log_likelihood`, which is kept once it has been read whole."""
-    observed = estimator.observed
-    covered = observed.notna().any(axis=1).to_numpy() & observed.index.isin(estimator.counted)
-    by_draw = partial(_log_likelihood, estimator, covered)
+    observed = bound.observed
+    covered = observed.notna().any(axis=1).to_numpy() & observed.index.isin(bound.counted)
+    by_draw = partial(_log_likelihood, bound, covered)
     values = _by_draw(by_draw, stored, {"date": observed.index[covered]}, kept=True)
     return dates_as_text(xr.Dataset({"y": values}, stored[["chain", "draw"]].coords))

@@ -15,38 +15,38 @@ from scipy.linalg import blas
 from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.piecewise import Piecewise
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.simulation import explosive, require_forecast_memory
 from fancast.models.conjugate.sampler.conditional import Conditional, draw_impact, solved
+from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.prediction.simulation import explosive, require_forecast_memory
 
 _BLOCK = 600_000  # coefficients in one block of paths, which then stays in the cache
 
 
-def future_dynamics(estimator: Any, request: ForecastRequest, seeds: str) -> Dynamics:
+def future_dynamics(bound: Any, request: ForecastRequest, seeds: str) -> Dynamics:
     """The system behind each path. `seeds` names them, in a posterior that has any."""
-    large = estimator.problem.lagged.sum() > LARGE
+    large = bound.problem.lagged.sum() > LARGE
     if not (large and request.sources.parameters):
-        dynamics = _systems(estimator, request)
+        dynamics = _systems(bound, request)
         return dynamics if large else replace(dynamics, unstable=explosive(dynamics, request))
     if seeds in request.posterior:
-        return _Seeded(estimator, request, seeds)
-    return Piecewise(request.samples, lambda rows: _systems(estimator, request.part(rows)))
+        return _Seeded(bound, request, seeds)
+    return Piecewise(request.samples, lambda rows: _systems(bound, request.part(rows)))
 
 
-def _systems(estimator: Any, request: ForecastRequest) -> Dynamics:
-    (count, size), scaled = estimator.problem.mean.shape, bool(estimator.problem.hyperprior.scales)
+def _systems(bound: Any, request: ForecastRequest) -> Dynamics:
+    (count, size), scaled = bound.problem.mean.shape, bool(bound.problem.hyperprior.scales)
     copies = 2 * count * (size + count) // request.horizon
     held = request if request.sources.parameters else request.part(slice(1))
     require_forecast_memory(held, 8 * count + copies + scaled * count**2)
-    intercept, slopes = estimator.terms(request.by_path("coefficients"), request.exog)
+    intercept, slopes = bound.terms(request.by_path("coefficients"), request.exog)
     impact = np.linalg.cholesky(request.by_path("covariance"))[:, None]
-    impact = impact * estimator.multiples(request.by_path, request.dates)[..., None, None]
-    initial = _initial(estimator, request)
+    impact = impact * bound.multiples(request.by_path, request.dates)[..., None, None]
+    initial = _initial(bound, request)
     return Dynamics(request.horizon, intercept, slopes[:, None], impact, initial)
 
 
-def _initial(estimator: Any, request: ForecastRequest) -> Array:
-    rows = estimator.gaps.last_rows(request, estimator.problem.lags)
+def _initial(bound: Any, request: ForecastRequest) -> Array:
+    rows = bound.gaps.last_rows(request, bound.problem.lags)
     return rows[:, ::-1].reshape(len(rows), -1)
 
 
@@ -61,15 +61,15 @@ class _Draw(NamedTuple):
 class _Seeded(Piecewise):
     """Runs the paths of a fit that keeps seeds without forming their coefficients."""
 
-    def __init__(self, estimator: Any, request: ForecastRequest, seeds: str) -> None:
-        super().__init__(request.samples, lambda rows: _systems(estimator, request.part(rows)))
-        self.estimator, self.request, self.seeds = estimator, request, seeds
+    def __init__(self, bound: Any, request: ForecastRequest, seeds: str) -> None:
+        super().__init__(request.samples, lambda rows: _systems(bound, request.part(rows)))
+        self.bound, self.request, self.seeds = bound, request, seeds
 
     def _draws(self) -> Iterator[_Draw]:
         """One for each path."""
-        posterior, shape = self.request.posterior, self.estimator.problem.mean.T.shape
+        posterior, shape = self.request.posterior, self.bound.problem.mean.T.shape
         seeds = posterior[self.seeds].values.ravel()
-        for seed, chain in zip(seeds, self.estimator.placed(posterior), strict=True):
+        for seed, chain in zip(seeds, self.bound.placed(posterior), strict=True):
             rng, given = np.random.default_rng(int(seed)), chain.conditional
             impact = draw_impact(rng, given.scatter_factor, given.dof)
             yield from [
@@ -77,10 +77,10 @@ class _Seeded(Piecewise):
             ] * self.request.paths_per_draw
 
     def paths(self, shocks: Array) -> Array:
-        estimator, request, problem = self.estimator, self.request, self.estimator.problem
-        shocks = shocks * estimator.multiples(request.by_path, request.dates)[..., None]
-        initial = np.broadcast_to(_initial(estimator, request), (self.samples, self.size))
-        outside = request.exog[list(estimator.exog)].to_numpy()
+        bound, request, problem = self.bound, self.request, self.bound.problem
+        shocks = shocks * bound.multiples(request.by_path, request.dates)[..., None]
+        initial = np.broadcast_to(_initial(bound, request), (self.samples, self.size))
+        outside = request.exog[list(bound.exog)].to_numpy()
         paths, draws, block = np.empty_like(shocks), self._draws(), -(-_BLOCK // problem.mean.size)
         for first in range(0, self.samples, block):
             rows, step_ahead = slice(first, first + block), _Step(list(islice(draws, block)))

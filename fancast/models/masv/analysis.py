@@ -6,12 +6,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fancast.errors import InputError, require_count
-from fancast.models.base.fields import frozen_numbers
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import as_trend, as_volatility
-from fancast.models.masv.estimator import MASVEstimator
+from fancast.models.contract.fields import frozen_numbers
+from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.ma_density import log_conditionals, term_range
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import as_trend, as_volatility
 
 _FEWEST_DRAWS = 20
 
@@ -21,16 +21,16 @@ class MASVFit(Fit):
 
     _integrand = MASVIntegrand
 
-    _estimator: MASVEstimator
+    bound: BoundMASV
 
     def trend(self) -> xr.DataArray:
         """Draws of the trend tau[t], (chain, draw, date).
 
         For a level it is growth in percent a year, as the coordinate ``units`` then says.
         """
-        if "trend" not in self._estimator.dims:
+        if "trend" not in self.bound.dims:
             raise InputError("This model has no trend. Fit one with mean=fc.Trend().")
-        return as_trend(self._estimator, self.posterior["trend"])
+        return as_trend(self.bound, self.posterior["trend"])
 
     def volatility(self, of: str = "errors") -> xr.DataArray:
         """Draws of a standard deviation, (chain, draw, date), in the units of `trend`.
@@ -50,8 +50,8 @@ class MASVFit(Fit):
             sd = xr.ufuncs.exp(posterior[prefix + "log_variance"] / 2)
         else:
             sd = posterior[prefix + "variance"] ** 0.5
-            sd = sd.expand_dims(date=self._estimator.observed.index, axis=-1)
-        return as_volatility(self._estimator, sd.rename("volatility"))
+            sd = sd.expand_dims(date=self.bound.observed.index, axis=-1)
+        return as_volatility(self.bound, sd.rename("volatility"))
 
     def _ma_lag(self, lag: int | None) -> int:
         """Check that the density of this MA term, by default the last, can be estimated."""
@@ -98,7 +98,7 @@ class MASVFit(Fit):
             points = (edges[1:] + edges[:-1]) / 2
         else:
             points = np.ravel(frozen_numbers("values", values))
-        density = np.exp(log_conditionals(self._estimator, posterior, lag, points))
+        density = np.exp(log_conditionals(self.bound, posterior, lag, points))
         return pd.Series(
             density.mean(axis=(0, 1)), pd.Index(points, name=f"ma{lag}"), name="density"
         )

@@ -11,8 +11,8 @@ from fancast.inference.evidence.annealing import LogEstimate, Noise
 from fancast.inference.evidence.paths import FittedPath, FittedScales
 from fancast.inference.numerics.stability import roots_inside
 from fancast.inference.volatility.student import LEAST_DOF
-from fancast.models.base.evidence import ModelIntegrand, dof_prior
-from fancast.models.masv.estimator import MASVEstimator
+from fancast.models.contract.evidence import ModelIntegrand, dof_prior
+from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.ma_density import log_invertible_mass
 from fancast.models.masv.problem import CONSTANT
 from fancast.models.masv.sampler.adaptation import Chain
@@ -23,8 +23,8 @@ from fancast.models.masv.sampler.state import is_stationary, process_law
 class MASVIntegrand(ModelIntegrand):
     """See `ModelIntegrand`."""
 
-    def __init__(self, estimator: MASVEstimator, posterior: xr.Dataset, rng: np.random.Generator):
-        problem, self.layout, dims = estimator.problem, estimator.layout, estimator.dims
+    def __init__(self, bound: BoundMASV, posterior: xr.Dataset, rng: np.random.Generator):
+        problem, self.layout, dims = bound.problem, bound.layout, bound.dims
         self.problem, sd = problem, problem.coefficient_precision**-0.5
         self.changing = np.flatnonzero(problem.kinds != CONSTANT).tolist()
         table = {"ma": priors.normal(0, problem.ma_variance**0.5)}
@@ -46,7 +46,7 @@ class MASVIntegrand(ModelIntegrand):
         self.named = {key: key.removesuffix("_log__").removesuffix("_interval__") for key in table}
         self.named = {key: name for key, name in self.named.items() if name in dims}
         self.priors = {key: table[key] for key in self.named} | dof_prior(problem.dof_mean)
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def coordinates(self, point: dict[str, Array], chain: Chain) -> dict[str, Array]:
         return {name: point[name] for name in self.priors}

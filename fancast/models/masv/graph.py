@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from fancast.inference.bridge.barrier import barrier
 from fancast.inference.bridge.guard import guard
 from fancast.inference.bridge.recursion import Recursion
-from fancast.models.base.graph import gaps_in_graph, tails_in_graph
+from fancast.models.components.graph import gaps_in_graph, tails_in_graph
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.variables import Layout
 

@@ -11,7 +11,7 @@ from scipy import special, stats
 from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import LogEstimate
 from fancast.inference.numerics.stability import roots_inside
-from fancast.models.masv.estimator import MASVEstimator
+from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.sampler.ma_conditional import log_area, ma_log_conditional
 from fancast.models.masv.sampler.state import State, completed
 
@@ -70,19 +70,17 @@ def term_range(posterior: xr.Dataset, lag: int) -> tuple[float, float]:
     return max(-bound, draws.min() - margin), min(bound, draws.max() + margin)
 
 
-def log_conditionals(
-    estimator: MASVEstimator, posterior: xr.Dataset, lag: int, values: Array
-) -> Array:
+def log_conditionals(bound: BoundMASV, posterior: xr.Dataset, lag: int, values: Array) -> Array:
     """Each draw's conditional log density of an MA term at `values`, (chain, draw, value).
 
     Their average is the Rao-Blackwellised posterior density (Chan 2013, section 4.3), though here
     the mean is integrated out first.
     """
-    bound = math.comb(posterior.sizes["ma_lag"], lag)
-    survey = np.append(np.linspace(*term_range(posterior, lag), _SURVEY), [-bound, bound])
+    limit = math.comb(posterior.sizes["ma_lag"], lag)
+    survey = np.append(np.linspace(*term_range(posterior, lag), _SURVEY), [-limit, limit])
     values, logs = np.array(values, dtype=float), []
-    for state in estimator.states(posterior):
-        problem = completed(estimator.problem, state.missing)
+    for state in bound.states(posterior):
+        problem = completed(bound.problem, state.missing)
         log_density = partial(ma_log_conditional, problem, state, lag - 1)
         area = log_area(log_density, np.unique(np.append(survey, state.ma[lag - 1])))
         logs.append(log_density(values) - area)
@@ -103,7 +101,7 @@ def _error(effects: Array) -> float:
 
 
 def _log_rise(
-    estimator: MASVEstimator, start: State, rungs: Array, draws: int, rng: np.random.Generator
+    bound: BoundMASV, start: State, rungs: Array, draws: int, rng: np.random.Generator
 ) -> LogEstimate:
     """log p(psi[q] = rungs[-1] | y) - log p(psi[q] = rungs[0] | y).
 
@@ -111,8 +109,8 @@ def _log_rise(
     bridge (Meng and Wong 1996): with f[i] the conditional density at rung i, the ratio of ordinates
     is E[i] sqrt(f[i+1] / f[i]) over E[i+1] sqrt(f[i] / f[i+1]).
     """
-    held, last = copy.copy(estimator), len(start.ma) - 1
-    held.problem = estimator.problem._replace(free_terms=last)
+    held, last = copy.copy(bound), len(start.ma) - 1
+    held.problem = bound.problem._replace(free_terms=last)
     state = start._replace(guide=held.blank_state().guide)
     value, errors = 0.0, []
     for at, rung in enumerate(rungs):
@@ -134,7 +132,7 @@ def _log_rise(
 
 
 def log_posterior_ordinate(
-    estimator: MASVEstimator, posterior: xr.Dataset, rng: np.random.Generator, bridge: bool
+    bound: BoundMASV, posterior: xr.Dataset, rng: np.random.Generator, bridge: bool
 ) -> tuple[LogEstimate, int]:
     """The posterior density of the last MA term at zero, and how many extra chains it took.
 
@@ -146,12 +144,12 @@ def log_posterior_ordinate(
     mean, sd = draws.mean(), draws.std()
     distance = abs(mean) / sd - 1
     anchor = mean - math.copysign(sd, mean) if bridge and distance > 0.5 else 0.0
-    value, effects = _log_mean(log_conditionals(estimator, posterior, order, np.array([anchor])))
+    value, effects = _log_mean(log_conditionals(bound, posterior, order, np.array([anchor])))
     direct = LogEstimate(value, _error(effects[..., 0]))
     if not anchor:
         return direct, 0
     rungs = np.linspace(anchor, 0.0, min(math.ceil(distance), _LONGEST_LADDER) + 1)
     chain, draw = np.unravel_index(np.abs(draws - anchor).argmin(), draws.shape)
-    start = next(estimator.states(posterior.isel(chain=[chain], draw=[draw])))
-    rise = _log_rise(estimator, start, rungs, max(draws.size // 2, 200), rng)
+    start = next(bound.states(posterior.isel(chain=[chain], draw=[draw])))
+    rise = _log_rise(bound, start, rungs, max(draws.size // 2, 200), rng)
     return LogEstimate(value + rise.value, math.hypot(direct.error, rise.error)), len(rungs)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from fancast.errors import InputError, require_choice
-from fancast.models.base.fields import at_least, flag
-from fancast.models.base.specification import Specification
+from fancast.models.contract.fields import at_least, flag
+from fancast.models.contract.specification import Specification
 
 VOLATILITIES = ("constant", "stochastic", "random_walk")
 

@@ -19,7 +19,20 @@ from fancast.data.lags import require_full_rank
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.inference.numerics.lanes import WIDTH
-from fancast.models.base.cautions import (
+from fancast.models.components.outliers import ERRORS, HeavyTails
+from fancast.models.contract.fields import (
+    at_least,
+    instance_of,
+    one_of,
+)
+from fancast.models.contract.model import Model
+from fancast.models.masv.analysis import MASVFit
+from fancast.models.masv.bound import BoundMASV
+from fancast.models.masv.checks import require_computable, require_runs, scale_conflicts
+from fancast.models.masv.means import AR, VOLATILITIES, Regression, Trend
+from fancast.models.masv.prior import WITH_UNITS, MASVPrior
+from fancast.models.masv.problem import Problem, make_problem
+from fancast.models.preparation.data_checks import (
     TREND_VAR,
     Expectations,
     Remedies,
@@ -27,19 +40,6 @@ from fancast.models.base.cautions import (
     pegged,
     price_level,
 )
-from fancast.models.base.fields import (
-    at_least,
-    instance_of,
-    one_of,
-)
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import ERRORS, HeavyTails
-from fancast.models.masv.analysis import MASVFit
-from fancast.models.masv.checks import require_computable, require_runs, scale_conflicts
-from fancast.models.masv.estimator import MASVEstimator
-from fancast.models.masv.means import AR, VOLATILITIES, Regression, Trend
-from fancast.models.masv.prior import WITH_UNITS, MASVPrior
-from fancast.models.masv.problem import Problem, make_problem
 from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
 from fancast.models.preparation.preparation import Preparation
@@ -182,7 +182,7 @@ class MASV(Model[MASVFit]):
     def _problem(self, data: pd.DataFrame) -> Problem:
         return make_problem(data, self.mean, self.ma, self.volatility, self.prior, self.errors)
 
-    def _estimator(self, data: pd.DataFrame) -> MASVEstimator:
+    def bind(self, data: pd.DataFrame) -> BoundMASV:
         data = self._usable(data)
         problem = self._problem(data)
         if problem.drifting:
@@ -192,7 +192,7 @@ class MASV(Model[MASVFit]):
                 "Use fewer regressors or MA terms.",
             )
             require_computable(problem, data.columns[0])
-        return MASVEstimator(data, problem, self.mean, self.ma)
+        return BoundMASV(data, problem, self.mean, self.ma)
 
     def _roles(self) -> Roles:
         return Roles(self.mean.columns if isinstance(self.mean, Regression) else ())
@@ -215,12 +215,12 @@ class MASV(Model[MASVFit]):
     def _conflicts(self, problem: Problem) -> list[str]:
         return scale_conflicts(problem, isinstance(self.mean, Trend))
 
-    def _scale(self, estimator: MASVEstimator) -> Iterator[str]:
+    def _scale(self, bound: BoundMASV) -> Iterator[str]:
         given = [name for name in WITH_UNITS if getattr(self.prior, name) is not None]
-        conflicts = self._conflicts(estimator.problem) if given else []
+        conflicts = self._conflicts(bound.problem) if given else []
         if conflicts := [each for each in conflicts if any(name in each for name in given)]:
             yield (
-                f"The prior may dominate on the scale of {estimator.data.columns[0]!r}: "
+                f"The prior may dominate on the scale of {bound.data.columns[0]!r}: "
                 f"{'; '.join(conflicts)}. Give such numbers in the data's units, or leave them out."
             )
 

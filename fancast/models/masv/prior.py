@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from fancast.errors import InputError, require_finite, require_positive
-from fancast.models.base.fields import (
+from fancast.models.components.outliers import require_dof_mean
+from fancast.models.contract.fields import (
     Check,
     one_of,
     optional,
 )
-from fancast.models.base.outliers import require_dof_mean
-from fancast.models.base.specification import Specification
+from fancast.models.contract.specification import Specification
 
 #: The fields that are in the data's units.
 WITH_UNITS = (

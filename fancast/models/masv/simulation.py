@@ -6,12 +6,12 @@ import xarray as xr
 from fancast.compiling.kernels import Array, kernel
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.states.moving_average import unfilter
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.outliers import future_scales
-from fancast.models.base.simulation import require_forecast_memory
+from fancast.models.components.outliers import future_scales
+from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import completed, fill_gaps, mean_errors
 from fancast.models.masv.variables import Layout
+from fancast.models.prediction.simulation import require_forecast_memory
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fancast.compiling.kernels import Array
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.outliers import tails_point
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.outliers import tails_point
 from fancast.models.masv.means import AR, Mean, Regression, Trend
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import State

@@ -14,8 +14,8 @@ from fancast.data.frames import require_columns
 from fancast.data.frequency import at_quarter_ends, in_quarters, once_a_quarter, to_frequency
 from fancast.data.seasons import FEWEST_YEARS, carried_on, seasonal_factors, seasonal_share
 from fancast.errors import InputError
-from fancast.models.base.floors import Floors, frozen_floors
-from fancast.models.base.quarterly import require_quarterly
+from fancast.models.components.floors import Floors, frozen_floors
+from fancast.models.components.quarterly import require_quarterly
 from fancast.models.preparation.options import Roles, given, is_auto
 from fancast.models.preparation.preparation import Preparation
 

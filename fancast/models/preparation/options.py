@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from fancast.data.traits import LARGEST_RATE
-from fancast.models.base.fields import Check, FrozenMap, Intervals, frozen_names
-from fancast.models.base.floors import frozen_floors
-from fancast.models.base.quarterly import frozen_quarterly
+from fancast.models.components.floors import frozen_floors
+from fancast.models.components.quarterly import frozen_quarterly
+from fancast.models.contract.fields import Check, FrozenMap, Intervals, frozen_names
 
 AUTO: Literal["auto"] = "auto"
 

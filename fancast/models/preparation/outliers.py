@@ -7,7 +7,7 @@ import pandas as pd
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import ragged_rows
 from fancast.forecasting.checks import first_few
-from fancast.models.base.cautions import LARGE_OUTLIER, OUTLIER, outlying
+from fancast.models.preparation.data_checks import LARGE_OUTLIER, OUTLIER, outlying
 from fancast.models.preparation.preparation import Preparation
 
 _MOST_DUMMIED = 8  #: dates at which a column is not 0, for it to count as a dummy for outliers

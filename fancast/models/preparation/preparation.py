@@ -20,8 +20,8 @@ from fancast.data.seasons import carried_on
 from fancast.errors import InputError
 from fancast.forecasting.checks import first_few
 from fancast.forecasting.description import Bound, Description
-from fancast.models.base.floors import Floors, describe_floor, floor_table
-from fancast.models.base.specification import decode, encode
+from fancast.models.components.floors import Floors, describe_floor, floor_table
+from fancast.models.contract.specification import decode, encode
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, dates_as_text, frame_to_array
 
 _FRAMES = ("published", "seasons")

@@ -11,9 +11,9 @@ from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_label
 from fancast.data.units import require_own_units
 from fancast.forecasting.dynamics import Dynamics, Sum, samples_of, summed
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.quarterly import rolling_sums
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.quarterly import rolling_sums
+from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.preparation.preparation import Preparation
 
 _LARGEST_LOG = 300.0  # of a level, so that it and its square are finite and above zero

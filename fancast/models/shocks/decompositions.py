@@ -10,17 +10,17 @@ from fancast.compiling.kernels import Array
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count
 from fancast.forecasting.dynamics import propagate
-from fancast.models.base.estimator import Estimator, Structure
-from fancast.models.base.own_units import with_units
+from fancast.models.contract.bound import BoundModel, Structure
+from fancast.models.results.own_units import with_units
 from fancast.models.shocks.responses import Names, by_blocks, choose, date_position, tracer
 from fancast.models.shocks.structures import BASELINE, OTHER, errors_at, shock_names
 from fancast.models.shocks.units import contribution_units, contributions
 
 
-def _parts(estimator: Estimator, posterior: xr.Dataset) -> list[str]:
+def _parts(bound: BoundModel, posterior: xr.Dataset) -> list[str]:
     """The named shocks, and then any others as one."""
-    names = shock_names(estimator, posterior)
-    return names + [OTHER] * (len(names) < estimator.observed.shape[1])
+    names = shock_names(bound, posterior)
+    return names + [OTHER] * (len(names) < bound.observed.shape[1])
 
 
 def _gathered(by_shock: Array, parts: int) -> Array:
@@ -29,7 +29,7 @@ def _gathered(by_shock: Array, parts: int) -> Array:
 
 
 def variance_decomposition(
-    estimator: Estimator,
+    bound: BoundModel,
     posterior: xr.Dataset,
     horizon: int,
     cumulative: bool | Names,
@@ -37,22 +37,22 @@ def variance_decomposition(
 ) -> xr.DataArray:
     """See `Fit.variance_decomposition`."""
     steps = require_count("horizon", horizon, 1, LONGEST_HORIZON)
-    names, series = _parts(estimator, posterior), list(estimator.observed.columns)
-    trace = tracer(estimator, steps, date_position(estimator, date), cumulative)
+    names, series = _parts(bound, posterior), list(bound.observed.columns)
+    trace = tracer(bound, steps, date_position(bound, date), cumulative)
 
     def shares(structure: Structure, _: xr.Dataset) -> Array:
         variances = np.cumsum(trace(structure, list(range(len(series)))) ** 2, axis=1)
         return _gathered(variances, len(names)) / variances.sum(axis=-1, keepdims=True)
 
     coords = {"step": np.arange(1, steps + 1), "series": series, "shock": names}
-    return by_blocks(estimator, posterior, coords, "variance_decomposition", shares)
+    return by_blocks(bound, posterior, coords, "variance_decomposition", shares)
 
 
 def historical_decomposition(
-    estimator: Estimator, posterior: xr.Dataset, variables: Names
+    bound: BoundModel, posterior: xr.Dataset, variables: Names
 ) -> xr.DataArray:
     """See `Fit.historical_decomposition`."""
-    observed, names = estimator.observed, _parts(estimator, posterior)
+    observed, names = bound.observed, _parts(bound, posterior)
     if BASELINE in names:
         raise InputError(f"A shock is called {BASELINE!r}, which is taken here. Rename it.")
     chosen = choose("variables", variables, list(observed.columns), "variable")
@@ -60,7 +60,7 @@ def historical_decomposition(
 
     def compute(structure: Structure, draws: xr.Dataset) -> Array:
         intercept, lags, impact, _ = structure
-        values = estimator.gaps.completed(draws)[0]
+        values = bound.gaps.completed(draws)[0]
         shocks = np.linalg.inv(impact) @ errors_at(structure, values, np.arange(dates))[..., None]
         inputs = np.empty((len(shocks), dates, count, len(names) + 1))
         inputs[..., :-1], inputs[..., -1] = _gathered(impact * shocks.mT, len(names)), intercept
@@ -68,12 +68,12 @@ def historical_decomposition(
         initial[:, -1] = values[0, :-dates][::-1].ravel()
         parts, before = propagate(lags, inputs, initial), values[:, -dates - 1]
         each = [
-            contributions(estimator, observed.columns[at], parts[:, :, at], before[:, at])
+            contributions(bound, observed.columns[at], parts[:, :, at], before[:, at])
             for at in chosen
         ]
         return np.stack(each, axis=2)
 
     series = list(observed.columns[chosen])
     coords = {"date": observed.index, "series": series, "shock": [*names, BASELINE]}
-    result = by_blocks(estimator, posterior, coords, "historical_decomposition", compute, True)
-    return with_units(result, contribution_units(estimator.preparation, series))
+    result = by_blocks(bound, posterior, coords, "historical_decomposition", compute, True)
+    return with_units(result, contribution_units(bound.preparation, series))

@@ -14,8 +14,8 @@ from fancast.data.dates import future_dates
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice, require_count
 from fancast.forecasting.dynamics import at_step, propagate
-from fancast.models.base.estimator import Estimator, Structure
-from fancast.models.base.forecast_request import UNCERTAINTY, ForecastRequest
+from fancast.models.contract.bound import BoundModel, Structure
+from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.preparation.undoing import future_regressors
 from fancast.models.shocks.responses import (
     IMPULSE,
@@ -29,9 +29,9 @@ from fancast.models.shocks.responses import (
 from fancast.models.shocks.units import in_own_units
 
 
-def _modelled_rise(estimator: Estimator, name: str, rise: pd.Series) -> pd.Series:
+def _modelled_rise(bound: BoundModel, name: str, rise: pd.Series) -> pd.Series:
     """What a rise from a column's latest value adds to the regressor that the family sees."""
-    preparation = estimator.preparation
+    preparation = bound.preparation
     if name not in (*preparation.logged, *preparation.differenced):
         return rise
     latest = preparation.published[name].iloc[-1]
@@ -46,7 +46,7 @@ def _modelled_rise(estimator: Estimator, name: str, rise: pd.Series) -> pd.Serie
 
 
 def exog_responses(
-    estimator: Estimator,
+    bound: BoundModel,
     posterior: xr.Dataset,
     horizon: int,
     columns: Names,
@@ -58,22 +58,20 @@ def exog_responses(
     """See `Fit.exog_responses`."""
     steps, size = require_count("horizon", horizon, 0, LONGEST_HORIZON) + 1, require_size(size)
     require_choice("permanent", permanent, (True, False))
-    if not (every := list(estimator.exogenous)):
+    if not (every := list(bound.exogenous)):
         raise InputError("This model has no exogenous columns. Name some in its exog=.")
     names = [every[at] for at in choose("columns", columns, every, "exogenous column")]
-    at, summed = date_position(estimator, date), summed_variables(estimator, cumulative)
-    usual = pd.DataFrame(0.0, future_dates(estimator.data.index, steps), every)
+    at, summed = date_position(bound, date), summed_variables(bound, cumulative)
+    usual = pd.DataFrame(0.0, future_dates(bound.data.index, steps), every)
     profile = pd.Series(np.arange(steps) < (steps if permanent else 1), usual.index)
-    rises = {name: _modelled_rise(estimator, name, size * profile) for name in names}
+    rises = {name: _modelled_rise(bound, name, size * profile) for name in names}
     # A move of the column's own size keeps the difference clear of rounding.
-    gains = {
-        name: (estimator.data[name].abs().max() or 1) / rises[name].abs().max() for name in names
-    }
+    gains = {name: (bound.data[name].abs().max() or 1) / rises[name].abs().max() for name in names}
 
     def intercepts(draws: xr.Dataset, exog: pd.DataFrame) -> Array:
         rngs = np.random.default_rng(0).spawn(3)
         request = ForecastRequest(draws, exog.index, UNCERTAINTY["parameters"], 1, exog, *rngs)
-        return estimator.dynamics(request).intercept
+        return bound.dynamics(request).intercept
 
     def compute(structure: Structure, draws: xr.Dataset) -> Array:
         if date is not None and "date" in draws.dims:  # a forecast holds the last date's values
@@ -87,7 +85,7 @@ def exog_responses(
         responses[:, :, summed] = responses[:, :, summed].cumsum(axis=1)
         return responses
 
-    coords = {"step": np.arange(steps), "series": list(estimator.observed.columns), "shock": names}
+    coords = {"step": np.arange(steps), "series": list(bound.observed.columns), "shock": names}
     words = [f"{name} {size:+g} {'for good' if permanent else 'once'}" for name in names]
-    result = by_blocks(estimator, posterior, coords, "impulse_response", compute)
-    return in_own_units(estimator, result, at).assign_coords({IMPULSE: ("shock", words)})
+    result = by_blocks(bound, posterior, coords, "impulse_response", compute)
+    return in_own_units(bound, result, at).assign_coords({IMPULSE: ("shock", words)})

@@ -8,7 +8,7 @@ from typing import Self
 import pandas as pd
 import xarray as xr
 
-from fancast.models.base.diagnosis import SMALLEST_ESS
+from fancast.models.results.diagnosis import SMALLEST_ESS
 
 #: An instrument is weak if it has no higher F statistic (Staiger and Stock 1997).
 WEAK_F = 10.0

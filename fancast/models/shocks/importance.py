@@ -17,7 +17,7 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_count
 from fancast.forecasting.weighted import resample_indices
 from fancast.inference.chains import single_threaded
-from fancast.models.base.estimator import Estimator
+from fancast.models.contract.bound import BoundModel
 from fancast.models.shocks.identification import Identification
 from fancast.models.shocks.instrument import first_stage, squared_correlation
 from fancast.models.shocks.problem import Block, Problem
@@ -126,7 +126,7 @@ def _log_weights(
     if problem.zeros:
         columns = rotations[:, :, [problem.shocks.index(zero.shock) for zero in problem.zeros]]
         units = np.ones(problem.count) if standardise else problem.scale
-        shape = problem.order, bool(problem.estimator.unit_roots)
+        shape = problem.order, bool(problem.bound.unit_roots)
         logs += log_gradient_volumes(
             block.effects, problem.zeros, columns, *shape, units, problem.blocks.variables
         )
@@ -177,7 +177,7 @@ def _record(
     weights: Array,
     pool: Weighted,
 ) -> Identification:
-    restrictions, observed = problem.restrictions, problem.estimator.observed
+    restrictions, observed = problem.restrictions, problem.bound.observed
     instrument, totals = restrictions.instrument, weights.sum(axis=-1)
     imposed = [each.text for each in restrictions.responses if not each.sign]
     if problem.blocks.variables.any():
@@ -185,7 +185,7 @@ def _record(
     statistics = {}
     if instrument is not None:
         imposed.insert(0, instrument.text)
-        errors = problem.estimator.one_step_errors(few)[instrument.dates]
+        errors = problem.bound.one_step_errors(few)[instrument.dates]
         for name, values in first_stage(instrument, errors).items():
             statistics[name] = dict(zip(observed.columns, values, strict=True))
     remedy = "Fit with more draws."
@@ -207,7 +207,7 @@ def _record(
 
 
 def identified(
-    estimator: Estimator,
+    bound: BoundModel,
     idata: xr.DataTree,
     posterior: xr.Dataset,
     restrictions: Restrictions,
@@ -230,7 +230,7 @@ def identified(
     )
     few = posterior.isel(draw=slice(None, None, math.ceil(total / _TRIAL_DRAWS)))
     with single_threaded(), np.errstate(all="ignore"):
-        problem = Problem(estimator, restrictions, few.isel(chain=[0]))
+        problem = Problem(bound, restrictions, few.isel(chain=[0]))
         tries = tries or _enough_tries(rng, problem, few, total)
         pool, tally = weighted_rotations(rng, problem, posterior, tries, standardise)
     if not np.isfinite(top := pool.log_weights.max()):

@@ -20,7 +20,7 @@ import pandas as pd
 from fancast.compiling.kernels import Array
 from fancast.data.frames import dated_frame
 from fancast.errors import InputError
-from fancast.models.base.estimator import Estimator
+from fancast.models.contract.bound import BoundModel
 
 _SPARE_DATES = 10  # beyond one for each variable
 
@@ -34,7 +34,7 @@ class Instrument(NamedTuple):
     text: str
 
 
-def read_instrument(estimator: Estimator, proxy: Mapping[str, Any]) -> Instrument | None:
+def read_instrument(bound: BoundModel, proxy: Mapping[str, Any]) -> Instrument | None:
     """Check the argument ``proxy`` of `Fit.identify`."""
     if not proxy:
         return None
@@ -43,7 +43,7 @@ def read_instrument(estimator: Estimator, proxy: Mapping[str, Any]) -> Instrumen
             "proxy takes one shock and its instrument. Give the others signs or zeros."
         )
     ((shock, series),) = proxy.items()
-    place, (sample, count) = f"proxy[{shock!r}]", (estimator.counted, estimator.observed.shape[1])
+    place, (sample, count) = f"proxy[{shock!r}]", (bound.counted, bound.observed.shape[1])
     if not isinstance(series, pd.Series):
         raise InputError(f"{place} must be a pandas Series with dates, not {series!r:.60}.")
     series = dated_frame(series, consecutive=False).iloc[:, 0]
@@ -62,7 +62,7 @@ def read_instrument(estimator: Estimator, proxy: Mapping[str, Any]) -> Instrumen
         raise InputError(f"{place} never changes within the sample, so it measures nothing.")
     values = series.to_numpy() - series.mean()
     text = f"{shock!r} rises with its proxy, from {series.index[0]} to {series.index[-1]}"
-    dates = estimator.observed.index.get_indexer(series.index)
+    dates = bound.observed.index.get_indexer(series.index)
     return Instrument(shock, dates, values / np.linalg.norm(values), text)
 
 

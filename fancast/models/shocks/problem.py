@@ -9,7 +9,7 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics, at_step
-from fancast.models.base.estimator import Estimator, Structure
+from fancast.models.contract.bound import BoundModel, Structure
 from fancast.models.shocks.instrument import regression
 from fancast.models.shocks.long_run import long_run_multiplier
 from fancast.models.shocks.responses import traced
@@ -48,9 +48,9 @@ class Problem:
     Responses are in units of `scale`, each variable's error sd in those draws.
     """
 
-    def __init__(self, estimator: Estimator, restrictions: Restrictions, probe: xr.Dataset) -> None:
-        self.estimator, self.restrictions = estimator, restrictions
-        self.count, self.blocks = estimator.observed.shape[1], restrictions.blocks
+    def __init__(self, bound: BoundModel, restrictions: Restrictions, probe: xr.Dataset) -> None:
+        self.bound, self.restrictions = bound, restrictions
+        self.count, self.blocks = bound.observed.shape[1], restrictions.blocks
         structure = self._aligned(probe)[0]
         self.order = structure.lags.shape[-1] // self.count
         self.size = sum(array[0].size for array in structure[:3])  #: of one draw's structure
@@ -86,7 +86,7 @@ class Problem:
 
     def _aligned(self, draws: xr.Dataset) -> tuple[Structure, Array]:
         """The structure with its foreign shocks set apart, and the rotation that does that."""
-        structure = chain_structure(self.estimator, draws)
+        structure = chain_structure(self.bound, draws)
         if not self.blocks.variables.any():
             return structure, np.eye(self.count)[None]
         basis = self.blocks.aligned(structure.impact[:, 0])
@@ -156,7 +156,7 @@ class Problem:
         restricted[:, :, summed] = plain[:, :, summed].cumsum(axis=1)
         if not self.long_run:
             return Effects(plain, restricted, impact), np.ones(len(lags), bool)
-        multiplier, settles = long_run_multiplier(lags, self.estimator.unit_roots)
+        multiplier, settles = long_run_multiplier(lags, self.bound.unit_roots)
         return Effects(plain, restricted, multiplier @ impact), settles
 
     def _history(self, structure: Structure, draws: xr.Dataset) -> tuple[Array, Array, Array]:
@@ -166,17 +166,17 @@ class Problem:
         effects = np.zeros((size, len(self.episodes), len(self.dates), self.count))
         shocks = np.empty((size, 0, self.count))
         if len(dates):
-            scales = self.estimator.shock_scales(draws)[0, ..., None, :]
+            scales = self.bound.shock_scales(draws)[0, ..., None, :]
             structure = structure._replace(impact=structure.impact * scales)
-            errors = errors_at(structure, self.estimator.gaps.completed(draws)[0], dates)
+            errors = errors_at(structure, self.bound.gaps.completed(draws)[0], dates)
             shocks = (np.linalg.inv(at_dates(structure.impact, dates)) @ errors[..., None])[..., 0]
         for at, episode in enumerate(self.episodes):
             span = np.arange(episode.first, episode.last + 1)
             intercept, lags, impact = (at_dates(array, span) for array in structure[:3])
             last = np.zeros((1, len(span), self.count))
-            name = self.estimator.observed.columns[episode.variable]
+            name = self.bound.observed.columns[episode.variable]
             # The surprise in a level is the sum of those in its growth.
-            first = 0 if name in self.estimator.preparation.differenced else -1
+            first = 0 if name in self.bound.preparation.differenced else -1
             last[0, first:, episode.variable] = 1
             system = Dynamics(len(span), intercept, lags, impact, np.zeros((1, lags.shape[-1])))
             effects[:, at, slice(*self.layout.episodes[at, 2:])] = system.loadings(last)[:, 0]

@@ -17,7 +17,7 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_count, require_finite, warn
 from fancast.forecasting.dynamics import at_step, propagate
 from fancast.inference.chains import single_threaded
-from fancast.models.base.estimator import Estimator, Structure
+from fancast.models.contract.bound import BoundModel, Structure
 from fancast.models.shocks.structures import chain_structure, draw_blocks, shock_names
 from fancast.models.shocks.units import in_own_units
 
@@ -49,7 +49,7 @@ def choose(argument: str, wanted: Names, names: Sequence[str], kind: str) -> lis
 
 
 def by_blocks(
-    estimator: Estimator,
+    bound: BoundModel,
     posterior: xr.Dataset,
     coords: dict[str, Any],
     name: str,
@@ -64,12 +64,12 @@ def by_blocks(
         f"The {name.replace('_', ' ')} of {chains * draws:,} draws",
         "Ask for fewer variables, shocks or steps, or fit with fewer draws.",
     )
-    dates, count = estimator.observed.shape
+    dates, count = bound.observed.shape
     block = max(1, _BLOCK // (max(dates, shape[0]) * count * (count + 1)))
     result = np.empty((chains, draws, *shape))
     with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
         for place, part in draw_blocks(posterior, block):
-            result[place] = compute(chain_structure(estimator, part, realised), part)
+            result[place] = compute(chain_structure(bound, part, realised), part)
     if not np.isfinite(result).all():
         raise InputError(
             f"Some draws are so explosive that the {name.replace('_', ' ')} overflows. Use a "
@@ -79,14 +79,14 @@ def by_blocks(
     return xr.DataArray(result, labels, tuple(labels), name)
 
 
-def date_position(estimator: Estimator, date: object) -> int:
-    dates = estimator.observed.index
+def date_position(bound: BoundModel, date: object) -> int:
+    dates = bound.observed.index
     return len(dates) - 1 if date is None else locate(dates, date, "the estimation sample")
 
 
-def cumulated(estimator: Estimator, cumulative: bool | Names) -> list[int]:
+def cumulated(bound: BoundModel, cumulative: bool | Names) -> list[int]:
     """The positions of the variables that `cumulative` changes, which no level is among."""
-    variables, preparation = list(estimator.observed.columns), estimator.preparation
+    variables, preparation = list(bound.observed.columns), bound.preparation
     if not cumulative:
         return []
     wanted = None if isinstance(cumulative, bool | np.bool_) else cumulative
@@ -95,10 +95,10 @@ def cumulated(estimator: Estimator, cumulative: bool | Names) -> list[int]:
     return [at for at in asked if variables[at] not in levels]
 
 
-def summed_variables(estimator: Estimator, cumulative: bool | Names) -> list[int]:
+def summed_variables(bound: BoundModel, cumulative: bool | Names) -> list[int]:
     """Those whose responses are added up over steps: `cumulated`, or levels modelled as growth."""
-    differenced = estimator.observed.columns.isin(estimator.preparation.differenced)
-    return [*cumulated(estimator, cumulative), *np.flatnonzero(differenced).tolist()]
+    differenced = bound.observed.columns.isin(bound.preparation.differenced)
+    return [*cumulated(bound, cumulative), *np.flatnonzero(differenced).tolist()]
 
 
 def require_size(size: object) -> float:
@@ -116,10 +116,10 @@ def traced(lags: Array, impact: Array, steps: int) -> Array:
 
 
 def tracer(
-    estimator: Estimator, steps: int, at: int, cumulative: bool | Names
+    bound: BoundModel, steps: int, at: int, cumulative: bool | Names
 ) -> Callable[[Structure, list[int]], Array]:
     """A function for the responses to some shocks, (draw, step, variable, shock)."""
-    summed = summed_variables(estimator, cumulative)
+    summed = summed_variables(bound, cumulative)
 
     def trace(structure: Structure, shocks: list[int]) -> Array:
         impact = at_step(structure.impact, at)[..., shocks]
@@ -131,7 +131,7 @@ def tracer(
 
 
 def impulse_responses(
-    estimator: Estimator,
+    bound: BoundModel,
     posterior: xr.Dataset,
     horizon: int,
     shocks: Names,
@@ -142,12 +142,12 @@ def impulse_responses(
 ) -> xr.DataArray:
     """See `Fit.impulse_responses`."""
     steps, size = require_count("horizon", horizon, 0, LONGEST_HORIZON) + 1, require_size(size)
-    names, series = shock_names(estimator, posterior), list(estimator.observed.columns)
+    names, series = shock_names(bound, posterior), list(bound.observed.columns)
     chosen = choose("shocks", shocks, names, "shock")
     if unit is not None:
         choose("unit", [unit], series, "variable")
-    at = date_position(estimator, date)
-    trace = tracer(estimator, steps, at, cumulative)
+    at = date_position(bound, date)
+    trace = tracer(bound, steps, at, cumulative)
     coords = {"step": np.arange(steps), "series": series, "shock": [names[s] for s in chosen]}
     variances = []
 
@@ -155,9 +155,9 @@ def impulse_responses(
         variances.append(np.sum(at_step(structure.impact, at) ** 2, axis=-1))
         return trace(structure, chosen)
 
-    result = by_blocks(estimator, posterior, coords, "impulse_response", compute)
+    result = by_blocks(bound, posterior, coords, "impulse_response", compute)
     sd = np.concatenate(variances).mean(axis=0) ** 0.5
-    result = in_own_units(estimator, result.assign_coords(error_sd=("series", sd)), at)
+    result = in_own_units(bound, result.assign_coords(error_sd=("series", sd)), at)
     return result if unit is None and size == 1 else _scaled(result, unit, size)
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 from fancast.data.dates import locate
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice, require_count, warn
-from fancast.models.base.cautions import price_level
-from fancast.models.base.estimator import Estimator
+from fancast.models.contract.bound import BoundModel
+from fancast.models.preparation.data_checks import price_level
 from fancast.models.shocks.foreign import Blocks
 from fancast.models.shocks.instrument import Instrument, read_instrument
 from fancast.models.shocks.responses import choose, cumulated, date_position, summed_variables
@@ -141,9 +141,9 @@ def _responses(
 
 
 def _episodes(
-    estimator: Estimator, shock: str, date: Any, entry: Any, place: str
+    bound: BoundModel, shock: str, date: Any, entry: Any, place: str
 ) -> Iterator[Episode]:
-    dates, variables = estimator.observed.index, list(estimator.observed.columns)
+    dates, variables = bound.observed.index, list(bound.observed.columns)
     settings = entry if isinstance(entry, Mapping) else {"sign": entry}
     for key in settings:
         require_choice(f"Each key of {place}", key, ("sign", "variable", "contribution", "until"))
@@ -152,7 +152,7 @@ def _episodes(
     )
     if last < first:
         raise InputError(f"{place} lasts until {dates[last]}, which is before it starts.")
-    for left_out in dates[first : last + 1].difference(estimator.counted):
+    for left_out in dates[first : last + 1].difference(bound.counted):
         raise InputError(f"{place} covers {left_out}, which the model excludes as an outlier.")
     if ("variable" in settings) != ("contribution" in settings) or not settings.keys() - {"until"}:
         raise InputError(
@@ -185,24 +185,24 @@ def _consistent[T: (Response, Episode)](restrictions: list[T]) -> list[T]:
 
 
 def _blocks(
-    estimator: Estimator, shocks: list[str], responses: list[Response], episodes: list[Episode]
+    bound: BoundModel, shocks: list[str], responses: list[Response], episodes: list[Episode]
 ) -> Blocks:
     """A shock is foreign if it is said to move a foreign variable, or has only zeros on some."""
-    variables = estimator.observed.columns
-    foreign = variables.isin(estimator.foreign)
+    variables = bound.observed.columns
+    foreign = variables.isin(bound.foreign)
     abroad, blocks = set(np.flatnonzero(foreign)), Blocks(foreign, [])
     for shock in shocks:
         own = [each for each in responses if each.shock == shock]
         claims: list[Response | Episode] = [each for each in own if each.sign]
         claims += [each for each in episodes if each.shock == shock and each.kind != "smallest"]
         moves = [each.text for each in claims if each.variable in abroad]
-        if moves and shock in variables and shock not in estimator.foreign:
+        if moves and shock in variables and shock not in bound.foreign:
             raise InputError(
                 f"It cannot be that {moves[0]}: the shock is named after a domestic variable, and "
                 "that one is foreign. Drop the restriction, or rename the shock."
             )
         partly_still = bool(own) and {each.variable for each in own} < abroad
-        if moves or shock in estimator.foreign or (partly_still and shock not in variables):
+        if moves or shock in bound.foreign or (partly_still and shock not in variables):
             blocks.shocks.append(shock)
     blocks.require_room(shocks)
     return blocks
@@ -225,7 +225,7 @@ def _convention(
 
 
 def read_restrictions(
-    estimator: Estimator,
+    bound: BoundModel,
     signs: Any = None,
     steps: Any = None,
     zeros: Any = None,
@@ -236,9 +236,9 @@ def read_restrictions(
     date: object = None,
 ) -> Restrictions:
     """See `Fit.identify`."""
-    if type(estimator).structure is Estimator.structure:
+    if type(bound).structure is BoundModel.structure:
         raise InputError("This model is not a VAR, so it has no shocks to identify.")
-    variables, responses = list(estimator.observed.columns), list[Response]()
+    variables, responses = list(bound.observed.columns), list[Response]()
     if steps is not None and not signs:
         raise InputError("steps says when signs hold, so it needs signs=.")
     usual = [0] if steps is None else _steps("steps", steps)
@@ -251,24 +251,22 @@ def read_restrictions(
     for shock, name, entry, place in _entries("long_run", long_run):
         require_choice(place, entry, (0, *SIGNS))
         responses += _responses(variables, shock, name, place, SIGNS.get(entry, 0), [None])
-        if not estimator.unit_roots and _modelled_as_level(estimator, name):
+        if not bound.unit_roots and _modelled_as_level(bound, name):
             warn(
                 f"{name!r} looks like a level. In this model long_run restricts the sum of its "
                 "responses, not where they end. Use a VECM or a family that models its growth, or "
                 "restrict a distant step with signs= or zeros=."
             )
     episodes = [
-        episode
-        for each in _entries("narrative", narrative)
-        for episode in _episodes(estimator, *each)
+        episode for each in _entries("narrative", narrative) for episode in _episodes(bound, *each)
     ]
-    instrument = read_instrument(estimator, _by_shock("proxy", proxy))
+    instrument = read_instrument(bound, _by_shock("proxy", proxy))
     measured = [] if instrument is None else [instrument.shock]
     named = [each.shock for each in responses] + [each.shock for each in episodes]
     shocks = list(dict.fromkeys(measured + named))
     _require_nameable(shocks, len(variables))
     _doubt_twins(shocks, responses, episodes, measured)
-    blocks = _blocks(estimator, shocks, responses, episodes)
+    blocks = _blocks(bound, shocks, responses, episodes)
     # A domestic shock moves no foreign variable in any case.
     responses = [
         e for e in responses if e.shock in blocks.shocks or not blocks.variables[e.variable]
@@ -282,19 +280,19 @@ def read_restrictions(
     )
     for shock in (shock for shock in shocks if shock not in signed):
         responses += _convention(shock, variables, responses, blocks)
-    summed, at = summed_variables(estimator, cumulative), date_position(estimator, date)
-    if not responses and (cumulated(estimator, cumulative) or date is not None):
+    summed, at = summed_variables(bound, cumulative), date_position(bound, date)
+    if not responses and (cumulated(bound, cumulative) or date is not None):
         warn("cumulative and date have no effect without signs, zeros or long_run.")
     return Restrictions(
         shocks, _consistent(responses), _consistent(episodes), instrument, summed, at, blocks
     )
 
 
-def _modelled_as_level(estimator: Estimator, name: str) -> bool:
-    preparation = estimator.preparation
+def _modelled_as_level(bound: BoundModel, name: str) -> bool:
+    preparation = bound.preparation
     if name in preparation.differenced:
         return False
-    return name in preparation.levels or bool(price_level(estimator.observed[name]))
+    return name in preparation.levels or bool(price_level(bound.observed[name]))
 
 
 def _require_nameable(shocks: list[str], count: int) -> None:

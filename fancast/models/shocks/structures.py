@@ -14,8 +14,8 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.piecewise import Piecewise
-from fancast.models.base.estimator import Estimator, Structure
-from fancast.models.base.simulation import Projection
+from fancast.models.contract.bound import BoundModel, Structure
+from fancast.models.prediction.simulation import Projection
 
 ROTATION, NAMED = "rotation", "identified_shock"
 #: In decompositions: all shocks that have no name, and what the data would be with no shocks.
@@ -23,11 +23,11 @@ OTHER, BASELINE = "other", "baseline"
 _BLOCK = 500_000  # impact coefficients, at all dates, in one block of draws
 
 
-def shock_names(estimator: Estimator, posterior: xr.Dataset) -> list[str]:
+def shock_names(bound: BoundModel, posterior: xr.Dataset) -> list[str]:
     """The names of the fit's shocks. Raises `InputError` if it identifies none."""
     if ROTATION in posterior:
         return posterior[NAMED].values.tolist()
-    if not (names := estimator.structure(posterior.isel(chain=[0], draw=[0])).shocks):
+    if not (names := bound.structure(posterior.isel(chain=[0], draw=[0])).shocks):
         raise InputError(
             "The reduced form identifies no shocks. Name some with fit.identify, or fit the model "
             "with a pattern, or leave pattern out for the recursive one."
@@ -42,17 +42,17 @@ def _completed(named: Array) -> Array:
     return whole
 
 
-def chain_structure(estimator: Estimator, draws: xr.Dataset, realised: bool = False) -> Structure:
+def chain_structure(bound: BoundModel, draws: xr.Dataset, realised: bool = False) -> Structure:
     """The `Structure` of some draws of one chain, without that axis, and with any rotation.
 
-    Its shocks have their usual size or, if `realised`, that of `Estimator.shock_scales`.
+    Its shocks have their usual size or, if `realised`, that of `BoundModel.shock_scales`.
     """
-    intercept, lags, impact, names = estimator.structure(draws)
+    intercept, lags, impact, names = bound.structure(draws)
     if realised:
-        impact = impact * estimator.shock_scales(draws)[..., None, :]
+        impact = impact * bound.shock_scales(draws)[..., None, :]
     if ROTATION in draws:
         impact = impact @ _completed(draws[ROTATION].values)[:, :, None]
-        names = shock_names(estimator, draws)
+        names = shock_names(bound, draws)
     return Structure(intercept[0], lags[0], impact[0], names)
 
 
@@ -78,16 +78,16 @@ def errors_at(structure: Structure, values: Array, dates: np.ndarray) -> Array:
     return values[:, dates + order] - at_dates(structure.intercept, dates) - expected
 
 
-def _last_impacts(estimator: Estimator, posterior: xr.Dataset) -> xr.DataArray:
+def _last_impacts(bound: BoundModel, posterior: xr.Dataset) -> xr.DataArray:
     """What each named shock does on impact at the last date, (chain, draw, n, named)."""
     impacts = np.empty(posterior[ROTATION].shape)
-    size = max(1, _BLOCK // (estimator.observed.size * impacts.shape[2]))
+    size = max(1, _BLOCK // (bound.observed.size * impacts.shape[2]))
     for at, draws in draw_blocks(posterior, size):
-        impacts[at] = chain_structure(estimator, draws).impact[:, -1, :, : impacts.shape[-1]]
+        impacts[at] = chain_structure(bound, draws).impact[:, -1, :, : impacts.shape[-1]]
     return xr.DataArray(impacts)
 
 
-def rotated(estimator: Estimator, projection: Projection, exact: Sequence[int]) -> Projection:
+def rotated(bound: BoundModel, projection: Projection, exact: Sequence[int]) -> Projection:
     """The same future paths, with an identified fit's named shocks first among their shocks.
 
     Future volatilities and outliers would bend a shock that kept its rotation, until it broke its
@@ -99,7 +99,7 @@ def rotated(estimator: Estimator, projection: Projection, exact: Sequence[int]) 
     if isinstance(dynamics, Piecewise):
         dynamics = replace(dynamics.whole, unstable=dynamics.unstable)
     named = dynamics.shocks_behind(
-        request.by_path(_last_impacts(estimator, request.posterior))[:, None]
+        request.by_path(_last_impacts(bound, request.posterior))[:, None]
     )
     count, number = named.shape[-2:]
     order = [*dict.fromkeys([*exact, *range(number)])]

@@ -9,17 +9,17 @@ from scipy.special import exprel
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.own_units import ADJUSTED, is_adjusted
+from fancast.models.contract.bound import BoundModel
 from fancast.models.preparation.preparation import GROWTH, Preparation
+from fancast.models.results.own_units import ADJUSTED, is_adjusted
 
 #: The coordinate of responses that has the value at which each level's is measured.
 LEVEL = "level"
 
 
-def in_own_units(estimator: Estimator, responses: xr.DataArray, at: int) -> xr.DataArray:
+def in_own_units(bound: BoundModel, responses: xr.DataArray, at: int) -> xr.DataArray:
     """Responses, already added up for levels, at each series' value by the date in place `at`."""
-    preparation, observed = estimator.preparation, estimator.observed
+    preparation, observed = bound.preparation, bound.observed
     slopes, levels = [], []
     for name in observed:
         known = preparation.published[name].dropna()
@@ -75,13 +75,13 @@ def _exponentiated(parts: Array) -> Array:
     return np.concatenate([shocks * weights, baseline], axis=-1)
 
 
-def contributions(estimator: Estimator, name: str, parts: Array, before: Array) -> Array:
+def contributions(bound: BoundModel, name: str, parts: Array, before: Array) -> Array:
     """Parts that add up to a series, or to a level's growth, (draw, date, part).
 
     `parts` add up to what was modelled, with the baseline last. `before` is its value at the date
     before the first.
     """
-    preparation, dates = estimator.preparation, estimator.data.index[-parts.shape[1] - 1 :]
+    preparation, dates = bound.preparation, bound.data.index[-parts.shape[1] - 1 :]
     logged = name in preparation.logged
     whole = np.pad(parts, [(0, 0), (1, 0), (0, 0)])
     whole[:, 0, -1] = before

@@ -10,11 +10,11 @@ from scipy.special import ndtri
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import UNITS, trend_units
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import UNITS, trend_units
 from fancast.models.shocks.responses import UNCLEAR
 from fancast.models.shocks.structures import ROTATION, shock_names
-from fancast.models.svar.estimator import StructuralVAREstimator
+from fancast.models.svar.bound import BoundStructuralVAR
 from fancast.models.svar.evidence import StructuralVARIntegrand
 from fancast.models.svar.identification import listed
 
@@ -27,7 +27,7 @@ class StructuralVARFit(Fit):
 
     _integrand = StructuralVARIntegrand
 
-    _estimator: StructuralVAREstimator
+    bound: BoundStructuralVAR
 
     def steady_states(self) -> pd.DataFrame:
         """The prior and posterior mean and 95% interval of each steady state and shift.
@@ -35,16 +35,16 @@ class StructuralVARFit(Fit):
         Rows are (term, variable), where the term is "steady state" or the name of a regime column.
         A level's are growth in percent a year, as a column ``units`` then says.
         """
-        estimator, posterior = self._estimator, self.posterior
-        if not estimator.adjusted:
+        bound, posterior = self.bound, self.posterior
+        if not bound.adjusted:
             raise InputError(
                 "This model has no steady-state parameters. Fit it with steady_state= and some "
                 "intervals, or with steady_state={} for wide priors."
             )
         draws = posterior["steady_state"].values[:, :, None]
-        if estimator.shifts:
+        if bound.shifts:
             draws = np.concatenate([draws, posterior["steady_state_shift"].values], axis=2)
-        problem, units = estimator.problem, estimator.units
+        problem, units = bound.problem, bound.units
         centre = units.level_offset + units.scale * problem.level_mean
         half = ndtri(0.975) * units.scale * problem.level_sd
         ends = [self._in_own_units(centre + side * half, centre) for side in (-1, 1)]
@@ -58,7 +58,7 @@ class StructuralVARFit(Fit):
             "97.5%": high,
         }
         index = pd.MultiIndex.from_product(
-            [["steady state", *estimator.shifts], estimator.observed.columns],
+            [["steady state", *bound.shifts], bound.observed.columns],
             names=["term", "variable"],
         )
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
@@ -68,7 +68,7 @@ class StructuralVARFit(Fit):
     def _in_own_units(self, terms: Array, around: Array) -> Array:
         """A steady state and its shifts, (..., term, variable). They shift that in `around`."""
         preparation, result = self._preparation, terms.copy()
-        for at, name in enumerate(self._estimator.observed):
+        for at, name in enumerate(self.bound.observed):
             if name in preparation.logged:
                 start, read = around[..., :1, at], partial(preparation.from_trend, name)
                 result[..., 0, at] = read(terms[..., 0, at])
@@ -83,7 +83,7 @@ class StructuralVARFit(Fit):
         others, although the pattern passes the rank condition.
         """
         posterior = self.posterior
-        names = shock_names(self._estimator, posterior)
+        names = shock_names(self.bound, posterior)
         covariance = posterior["covariance"].values.mean(axis=(0, 1))
         if "contemporaneous" in posterior:
             rows = posterior["contemporaneous"].values
@@ -102,10 +102,10 @@ class StructuralVARFit(Fit):
 
     def _unsigned(self, shocks: Sequence[str]) -> list[str]:
         """A positive coefficient in a simultaneous equation does not make the impact positive."""
-        estimator, impact, found = self._estimator, self.posterior["impact"], []
-        assert estimator.pattern is not None
-        for name, own in zip(estimator.pattern.shocks, estimator.pattern.own, strict=True):
-            variable = estimator.observed.columns[own]
+        bound, impact, found = self.bound, self.posterior["impact"], []
+        assert bound.pattern is not None
+        for name, own in zip(bound.pattern.shocks, bound.pattern.own, strict=True):
+            variable = bound.observed.columns[own]
             falls = float((impact.sel(shock=name, series=variable) < 0).mean())
             if name in shocks and falls > UNCLEAR:
                 found.append(f"{name!r} lowers {variable!r} in {falls:.0%}")
@@ -118,7 +118,7 @@ class StructuralVARFit(Fit):
         ]
 
     def _weak(self, shocks: Sequence[str]) -> list[str]:
-        agreement = self.shock_agreement()[self._estimator.problem.simultaneous]
+        agreement = self.shock_agreement()[self.bound.problem.simultaneous]
         if not (weak := [name for name in shocks if agreement.get(name, 1.0) < WEAK_AGREEMENT]):
             return []
         return [
@@ -129,7 +129,7 @@ class StructuralVARFit(Fit):
 
     def add_prior_predictive(self, draws: int = 500, seed: int | None = None) -> Self:
         """See `Fit.add_prior_predictive`."""
-        if not self._estimator.problem.covariance_dof:
+        if not self.bound.problem.covariance_dof:
             raise InputError(
                 "Jeffreys' prior is improper, so nothing can be drawn from it. Use "
                 "covariance='inverse_wishart' in the prior."
@@ -137,13 +137,13 @@ class StructuralVARFit(Fit):
         return super().add_prior_predictive(draws, seed)
 
     def _facts(self) -> dict[str, str]:
-        facts, pattern = super()._facts(), self._estimator.pattern
+        facts, pattern = super()._facts(), self.bound.pattern
         if pattern is not None and self.identification is None:
             text = f"over-identified by {pattern.surplus}" if pattern.surplus else "just identified"
             if local := pattern.possibly_ambiguous():
                 text += f"; shown only locally for {listed(local)}"
             facts["Shocks"] = f"{', '.join(pattern.shocks)} ({text})"
-        if (weights := self._estimator.problem.weights) is not None:
+        if (weights := self.bound.problem.weights) is not None:
             excluded, changed = np.sum(weights == 0), np.sum(weights != 1)
             facts["Outliers"] = f"dates excluded: {excluded}; reweighted: {changed - excluded}"
         return facts

@@ -9,8 +9,8 @@ from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.wishart import bartlett_matrix
-from fancast.models.base.evidence import ModelIntegrand
-from fancast.models.svar.estimator import StructuralVAREstimator
+from fancast.models.contract.evidence import ModelIntegrand
+from fancast.models.svar.bound import BoundStructuralVAR
 from fancast.models.svar.sampler.conditionals import admissible
 from fancast.models.svar.sampler.contemporaneous import normalise
 from fancast.models.svar.sampler.linear import Coefficients
@@ -21,10 +21,8 @@ MOST_COEFFICIENTS = 2500
 class StructuralVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. It covers one of the 2^n equal choices of the shocks' signs."""
 
-    def __init__(
-        self, estimator: StructuralVAREstimator, posterior: xr.Dataset, rng: np.random.Generator
-    ):
-        problem, self.units = estimator.problem, estimator.units
+    def __init__(self, bound: BoundStructuralVAR, posterior: xr.Dataset, rng: np.random.Generator):
+        problem, self.units = bound.problem, bound.units
         self.problem, self.states, count = problem, Coefficients(problem), len(problem.free)
         if not (problem.structural or problem.covariance_dof):
             raise InputError(
@@ -47,7 +45,7 @@ class StructuralVARIntegrand(ModelIntegrand):
         weights = np.ones(1) if problem.weights is None else problem.weights[problem.weights > 0]
         self.constant = count * (np.log(weights).sum() + np.log(2) * problem.structural)
         self.constant -= problem.dates * np.log(self.units.scale).sum()
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def fit_paths(self, *records: Array) -> dict[str, int]:
         return {"coefficients": self.states.size * self.problem.stable}

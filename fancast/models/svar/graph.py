@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.inference.bridge.barrier import barrier
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.graph import (
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.graph import (
     below_diagonal,
     gaps_in_graph,
     inverse_wishart_factor,

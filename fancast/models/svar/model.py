@@ -10,14 +10,17 @@ import xarray as xr
 from fancast.data.traits import rise
 from fancast.errors import InputError, warn
 from fancast.forecasting.checks import quoted
-from fancast.models.base.autoregressions import (
+from fancast.models.components.autoregressions import (
     chosen_own_lags,
     require_estimable,
     usable_rows,
     variables_of,
 )
-from fancast.models.base.cautions import TREND_VAR, Expectations, Remedies
-from fancast.models.base.fields import (
+from fancast.models.components.outliers import (
+    WeightedDates,
+    frozen_outliers,
+)
+from fancast.models.contract.fields import (
     FrozenMap,
     Intervals,
     at_least,
@@ -27,16 +30,13 @@ from fancast.models.base.fields import (
     instance_of,
     optional,
 )
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import (
-    WeightedDates,
-    frozen_outliers,
-)
+from fancast.models.contract.model import Model
+from fancast.models.preparation.data_checks import TREND_VAR, Expectations, Remedies
 from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto, not_growth
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.svar.analysis import StructuralVARFit
-from fancast.models.svar.estimator import StructuralVAREstimator
+from fancast.models.svar.bound import BoundStructuralVAR
 from fancast.models.svar.identification import (
     Pattern,
     listed,
@@ -199,7 +199,7 @@ class StructuralVAR(Model[StructuralVARFit]):
             settled, remarks = settled._with(outliers=outliers), [*remarks, *said]
         return settled, remarks
 
-    def _estimator(self, data: pd.DataFrame) -> StructuralVAREstimator:
+    def bind(self, data: pd.DataFrame) -> BoundStructuralVAR:
         lags, variables = self.lags, self._variables(data)
         data = usable_rows(data, variables, lags, self.exog)
         weights = self._treatment.weights(data[variables])
@@ -229,7 +229,7 @@ class StructuralVAR(Model[StructuralVARFit]):
             weights,
             self.stable is True,
         )
-        bound = StructuralVAREstimator(data, problem, units, pattern, self.exog, list(self.shifts))
+        bound = BoundStructuralVAR(data, problem, units, pattern, self.exog, list(self.shifts))
         bound.foreign = self.foreign if self.prior.exogeneity <= _EXOGENOUS else ()
         return bound
 

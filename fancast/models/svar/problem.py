@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from fancast.compiling.kernels import Array
-from fancast.models.base.autoregressions import own_lag_mean, residual_scales, sample_moments
-from fancast.models.base.fields import Intervals
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.autoregressions import own_lag_mean, residual_scales, sample_moments
+from fancast.models.components.gaps import Gaps
+from fancast.models.contract.fields import Intervals
 from fancast.models.svar.identification import Pattern
 from fancast.models.svar.prior import PERSISTENT, StructuralVARPrior
 from fancast.models.svar.sampler.jumps import Peaks, no_peaks

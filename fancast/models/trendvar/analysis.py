@@ -6,8 +6,8 @@ import xarray as xr
 
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_finite
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import (
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import (
     ADJUSTED,
     UNITS,
     as_trend,
@@ -17,7 +17,7 @@ from fancast.models.base.own_units import (
     trend_units,
     with_units,
 )
-from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.evidence import TrendVARIntegrand
 
 
@@ -26,12 +26,12 @@ class TrendVARFit(Fit):
 
     _integrand = TrendVARIntegrand
 
-    _estimator: TrendVAREstimator
+    bound: BoundTrendVAR
 
     def _chosen(self, variable: str | None) -> dict[str, str]:
         if variable is None:
             return {}
-        require_columns(self._estimator.observed.columns, [variable], "the fit")
+        require_columns(self.bound.observed.columns, [variable], "the fit")
         return {"series": variable}
 
     def trend(self, variable: str | None = None) -> xr.DataArray:
@@ -41,7 +41,7 @@ class TrendVARFit(Fit):
         index, it is the growth that it would settle at, in percent a year. The coordinate ``units``
         says so, and marks a series that is seasonally adjusted.
         """
-        return as_trend(self._estimator, self.posterior["trend"].sel(self._chosen(variable)))
+        return as_trend(self.bound, self.posterior["trend"].sel(self._chosen(variable)))
 
     def volatility(self, variable: str | None = None) -> xr.DataArray:
         """Draws of the sd of a series' one-step error, leaving out outliers.
@@ -54,7 +54,7 @@ class TrendVARFit(Fit):
         path = posterior["log_variance"]
         path = path.sel(chosen) if "series" in path.dims else path
         sd = (xr.ufuncs.exp(path) * usual) ** 0.5
-        return as_volatility(self._estimator, sd.rename("volatility"))
+        return as_volatility(self.bound, sd.rename("volatility"))
 
     def monthly(self, variable: str) -> xr.DataArray:
         """Draws of the months of a quarterly series, (chain, draw, date).
@@ -63,15 +63,13 @@ class TrendVARFit(Fit):
         published value. Those of "growth" are growth on the month before, at an annual rate. The
         rows that serve only as lags are included.
         """
-        estimator, posterior = self._estimator, self.posterior
-        if variable not in estimator.quarterly:
-            have = ", ".join(map(repr, estimator.quarterly)) or "no series"
+        bound, posterior = self.bound, self.posterior
+        if variable not in bound.quarterly:
+            have = ", ".join(map(repr, bound.quarterly)) or "no series"
             raise InputError(f"{variable!r} is not quarterly. This model's quarterly has {have}.")
-        values = estimator.gaps.completed(posterior)[
-            ..., estimator.observed.columns.get_loc(variable)
-        ]
-        labels = {**posterior[["chain", "draw"]].coords, "date": estimator.data.index}
-        values = monthly_levels(self._preparation, variable, values, estimator.data.index)
+        values = bound.gaps.completed(posterior)[..., bound.observed.columns.get_loc(variable)]
+        labels = {**posterior[["chain", "draw"]].coords, "date": bound.data.index}
+        values = monthly_levels(self._preparation, variable, values, bound.data.index)
         months = xr.DataArray(values, labels, ("chain", "draw", "date"), f"monthly {variable}")
         return with_units(months, [ADJUSTED if is_adjusted(self._preparation, variable) else ""])
 
@@ -89,16 +87,16 @@ class TrendVARFit(Fit):
         jumps = posterior["outlier"]
         chance = (jumps != 0).mean(("chain", "draw")).to_series()
         table = chance[chance >= probability].to_frame("probability")
-        modelled, sizes = self._estimator.gaps.completed(posterior), []
+        modelled, sizes = self.bound.gaps.completed(posterior), []
         for date, name in table.index:
             row, column = (
-                self._estimator.data.index.get_loc(date),
+                self.bound.data.index.get_loc(date),
                 jumps.indexes["series"].get_loc(name),
             )
             value, jump = modelled[:, :, row, column], jumps.sel(date=date, series=name).values
             moved = preparation.from_trend(name, value) - preparation.from_trend(name, value - jump)
             sizes.append(moved[jump != 0].mean())
-        units = {name: trend_units(preparation, name) for name in self._estimator.observed}
+        units = {name: trend_units(preparation, name) for name in self.bound.observed}
         table["size"] = np.array(sizes)
         if any(units.values()):
             table[UNITS] = [units[name] for _, name in table.index]

@@ -9,7 +9,7 @@ import pandas as pd
 from fancast.data.frames import require_complete, require_distinct
 from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError
-from fancast.models.base.quarterly import require_quarterly
+from fancast.models.components.quarterly import require_quarterly
 from fancast.models.trendvar.scales import Scales
 
 SHORTEST_SAMPLE = 12

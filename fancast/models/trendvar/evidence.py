@@ -21,8 +21,8 @@ from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.banded import band_product, solve_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.inference.volatility.paths import VolatilityLaw
-from fancast.models.base.evidence import ModelIntegrand
-from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.contract.evidence import ModelIntegrand
+from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.problem import CROSS, MANY, OWN, OutlierPrior
 from fancast.models.trendvar.sampler.linear import AllTrends, Quadratic, integrate
 from fancast.models.trendvar.sampler.outliers import response
@@ -92,16 +92,14 @@ class _Readings(Integrand):
 class TrendVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. A path is approximated with its series' mean log variance added."""
 
-    def __init__(
-        self, estimator: TrendVAREstimator, posterior: xr.Dataset, rng: np.random.Generator
-    ):
-        problem, count = estimator.problem, len(estimator.problem.values)
-        if estimator.bulky:
+    def __init__(self, bound: BoundTrendVAR, posterior: xr.Dataset, rng: np.random.Generator):
+        problem, count = bound.problem, len(bound.problem.values)
+        if bound.bulky:
             raise InputError(
                 f"Evidence is limited to {MANY} series, and this model has {count}. Use "
                 'fc.compare(by="future").'
             )
-        for name in estimator.quarterly:
+        for name in bound.quarterly:
             raise InputError(
                 f"Evidence is not available with a quarterly series, such as {name!r}. Use "
                 "fc.backtest."
@@ -126,7 +124,7 @@ class TrendVARIntegrand(ModelIntegrand):
                 *problem.trends.noise[problem.surveys].T
             )
         self.constant = -problem.outside.shape[1] * np.log(problem.scales.noise).sum()
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def _laws(self, chain: Chain) -> list[VolatilityLaw]:
         levels = -np.log(chain.precision.diagonal())

@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 from fancast.inference.bridge.barrier import barrier
 from fancast.inference.bridge.guard import guard
 from fancast.inference.bridge.recursion import Recursion
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.graph import gaps_in_graph, inverse_wishart_factor
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.graph import gaps_in_graph, inverse_wishart_factor
 from fancast.models.trendvar.problem import CROSS, OUTSIDE, OWN, Problem
 
 type Dims = Mapping[str, tuple[str, ...]]

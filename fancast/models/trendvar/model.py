@@ -12,14 +12,11 @@ from fancast.data.frames import from_first_complete, require_columns, require_ro
 from fancast.data.lags import regressor_names
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
-from fancast.models.base.cautions import (
-    Expectations,
-    Remedies,
-    pegged_without_floor,
-    price_level,
-    wild_past,
-)
-from fancast.models.base.fields import (
+from fancast.models.components.floors import floor_table
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.outliers import OwnOutliers
+from fancast.models.components.quarterly import QuarterlyGaps
+from fancast.models.contract.fields import (
     FrozenMap,
     at_least,
     frozen_intervals,
@@ -28,16 +25,19 @@ from fancast.models.base.fields import (
     one_of,
     optional,
 )
-from fancast.models.base.floors import floor_table
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import OwnOutliers
-from fancast.models.base.quarterly import QuarterlyGaps
+from fancast.models.contract.model import Model
+from fancast.models.preparation.data_checks import (
+    Expectations,
+    Remedies,
+    pegged_without_floor,
+    price_level,
+    wild_past,
+)
 from fancast.models.preparation.options import AUTO, Columns, Roles, given, not_growth
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.trendvar import checks
 from fancast.models.trendvar.analysis import TrendVARFit
-from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.prior import TrendVARPrior
 from fancast.models.trendvar.problem import MANY, make_problem
 
@@ -145,7 +145,7 @@ class TrendVAR(Model[TrendVARFit]):
             require_columns(variables, names, f"the VAR, though {argument} names it")
         return variables
 
-    def _estimator(self, data: pd.DataFrame) -> TrendVAREstimator:
+    def bind(self, data: pd.DataFrame) -> BoundTrendVAR:
         variables, per_year = self._variables(data), periods_per_year(data.index)
         if per_year not in USUAL_LAGS:
             raise InputError(
@@ -182,7 +182,7 @@ class TrendVAR(Model[TrendVARFit]):
         names = pd.Index([*regressor_names(variables, lags)[1:], *problem.regressors.names])
         for name in names[names.duplicated()]:
             raise InputError(f"The VAR has its own regressor {name!r}. Rename that column.")
-        return TrendVAREstimator(data, problem, gaps, self.floors)
+        return BoundTrendVAR(data, problem, gaps, self.floors)
 
     def _expectations(self) -> Expectations:
         signs = price_level, pegged_without_floor, wild_past
@@ -197,12 +197,12 @@ class TrendVAR(Model[TrendVARFit]):
             OwnOutliers(), remedies, bool(self.seasonal), signs, self._doubtful_anchors
         )
 
-    def _doubtful_anchors(self, estimator: TrendVAREstimator) -> Iterator[str]:
-        scales, variables = estimator.problem.scales, list(estimator.observed.columns)
+    def _doubtful_anchors(self, bound: BoundTrendVAR) -> Iterator[str]:
+        scales, variables = bound.problem.scales, list(bound.observed.columns)
         for name, anchor in self.anchors.items():
             at = variables.index(name)
             leeway = self.prior.bias * scales.swing[at], scales.noise[at]
-            if doubt := checks.doubt_anchor(estimator.data, name, anchor, *leeway):
+            if doubt := checks.doubt_anchor(bound.data, name, anchor, *leeway):
                 yield doubt
 
     def _roles(self) -> Roles:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fancast.errors import require_positive
-from fancast.models.base.fields import between, number_or_by_name, optional
-from fancast.models.base.specification import Specification
+from fancast.models.contract.fields import between, number_or_by_name, optional
+from fancast.models.contract.specification import Specification
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.inference.numerics.stability import is_stable
 from fancast.inference.states.constrained import Basis, make_basis
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.quarterly import QuarterlyGaps
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.quarterly import QuarterlyGaps
 from fancast.models.trendvar.prior import TrendVARPrior
 from fancast.models.trendvar.scales import Scales, measure
 

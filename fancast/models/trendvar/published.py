@@ -8,8 +8,8 @@ import numpy as np
 
 from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Sum, samples_of, summed
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.gaps import Gaps
+from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.trendvar.simulation import TrendDynamics
 
 _BLOCK = 500_000  # loadings of one block of paths

@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 
 from fancast.compiling.kernels import Array
 from fancast.data.frequency import in_quarters
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.quarterly import rolling_sums
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.quarterly import rolling_sums
 
 _TRIMMED = 0.95  #: distances beyond this quantile are pulled in to it
 #: How fast the variance of a change grows with its span: 0 for white noise, 1 for a random walk.

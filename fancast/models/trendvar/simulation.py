@@ -12,10 +12,10 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics, Sum, applied, samples_of, squared_responses
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.quarterly import pivot_lead
-from fancast.models.base.simulation import require_forecast_memory
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.quarterly import pivot_lead
+from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.prediction.simulation import require_forecast_memory
 from fancast.models.trendvar.problem import Problem
 
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of paths

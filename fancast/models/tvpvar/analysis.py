@@ -12,9 +12,9 @@ from fancast.data.dates import locate
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_count, require_finite, warn
 from fancast.inference.numerics.stability import all_stable
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import as_trend, error_scales, trend_units, with_units
-from fancast.models.tvpvar.estimator import TVPVAREstimator, heavy_tail_advice, relative_drifts
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import as_trend, error_scales, trend_units, with_units
+from fancast.models.tvpvar.bound import BoundTVPVAR, heavy_tail_advice, relative_drifts
 from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.problem import Problem, intercepts
 from fancast.models.tvpvar.simulation import impact_matrices
@@ -82,7 +82,7 @@ class TVPVARFit(Fit):
 
     @property
     def _problem(self) -> Problem:
-        return cast(TVPVAREstimator, self._estimator).problem
+        return cast(BoundTVPVAR, self.bound).problem
 
     def _advice(self, statistics: xr.Dataset) -> list[str]:
         drift = relative_drifts(self._problem, self.posterior)
@@ -125,7 +125,7 @@ class TVPVARFit(Fit):
         summed = values[..., skip:].reshape(*values.shape[:-1], -1, count).sum(axis=-2)
         core = np.linalg.solve(np.eye(count) - summed, intercept[..., None])[..., at, 0]
         means = _like(coefficients, np.where(stable, core, np.nan), f"core {variable}")
-        return as_trend(self._estimator, means.assign_coords(series=variable)).drop_vars("series")
+        return as_trend(self.bound, means.assign_coords(series=variable)).drop_vars("series")
 
     def spectrum(
         self,
@@ -196,14 +196,14 @@ class TVPVARFit(Fit):
         return covariance
 
     def _error_scales(self) -> Array:
-        names, dates = list(self._estimator.observed), self.posterior.indexes["date"]
-        return error_scales(self._estimator, names, dates)
+        names, dates = list(self.bound.observed), self.posterior.indexes["date"]
+        return error_scales(self.bound, names, dates)
 
     def innovation_sd(self) -> xr.DataArray:
         """The standard deviation of each equation's error: (chain, draw, date, series)."""
         covariance = self.innovation_covariance()
         sd = np.sqrt(np.diagonal(covariance.values, axis1=-2, axis2=-1))
-        names = list(self._estimator.observed)
+        names = list(self.bound.observed)
         units = [trend_units(self._preparation, name) for name in names]
         return with_units(_like(covariance, sd, "innovation sd", series=names), units)
 
@@ -220,7 +220,7 @@ class TVPVARFit(Fit):
 
     def _settled(self, exog: Mapping[str, float]) -> Array:
         """The exogenous columns' means, apart from those to which `exog` gives a value."""
-        names, values = self._estimator.exogenous, self._problem.outside.mean(axis=0)
+        names, values = self.bound.exogenous, self._problem.outside.mean(axis=0)
         if not isinstance(exog, Mapping):
             raise InputError(f"exog must be a dict, such as {{'oil': 0}}, not {exog!r:.60}.")
         for name, value in exog.items():

@@ -15,8 +15,8 @@ from fancast.inference.numerics.wishart import covariance_factor
 from fancast.inference.states.random_walks import WalkPrior
 from fancast.inference.volatility.paths import VolatilityLaw
 from fancast.inference.volatility.student import LEAST_DOF
-from fancast.models.base.evidence import ModelIntegrand, dof_prior
-from fancast.models.tvpvar.estimator import TVPVAREstimator, relative_drifts
+from fancast.models.contract.evidence import ModelIntegrand, dof_prior
+from fancast.models.tvpvar.bound import BoundTVPVAR, relative_drifts
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, rescaled
 from fancast.models.tvpvar.sampler.coefficients import admissible
 from fancast.models.tvpvar.sampler.covariances import walk_point
@@ -108,9 +108,9 @@ class _Drifting:
 class TVPVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. Under the barrier, a path of coefficients is drawn and must pass."""
 
-    def __init__(self, estimator: TVPVAREstimator, posterior: xr.Dataset, rng: np.random.Generator):
-        self.problem, self.student = estimator.problem, bool(estimator.dof_mean)
-        self.states, prior = estimator.linear_states(), estimator.covariance_prior
+    def __init__(self, bound: BoundTVPVAR, posterior: xr.Dataset, rng: np.random.Generator):
+        self.problem, self.student = bound.problem, bool(bound.dof_mean)
+        self.states, prior = bound.linear_states(), bound.covariance_prior
         self.errors = _Constant(prior) if isinstance(prior, ConstantPrior) else _Drifting(prior)
         drifts, self.centre = (
             relative_drifts(self.problem, posterior),
@@ -118,10 +118,10 @@ class TVPVARIntegrand(ModelIntegrand):
         )
         self.walk = walk = _rotated(self.problem.coefficients, drifts)
         self.priors = priors.bartlett("coefficient", len(walk.mean), walk.dof)
-        self.priors |= self.errors.priors | dof_prior(estimator.dof_mean)
-        if estimator.scaled:
+        self.priors |= self.errors.priors | dof_prior(bound.dof_mean)
+        if bound.scaled:
             self.priors["drift_scale_log__"] = priors.normal(self.centre, self.problem.drift_spread)
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def coordinates(self, point: dict[str, Array], chain: Chain) -> dict[str, Array]:
         walk = rescaled(self.walk, chain.log_scale)

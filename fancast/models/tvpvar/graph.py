@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from fancast.inference.bridge.barrier import barrier
 from fancast.inference.bridge.guard import guard
 from fancast.inference.states.random_walks import WalkPrior
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.graph import below_diagonal, gaps_in_graph, tails_in_graph
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.graph import below_diagonal, gaps_in_graph, tails_in_graph
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, Problem, entries
 
 

@@ -10,7 +10,7 @@ from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Block, Statistics
 from fancast.inference.states.leave_one_out import leave_out_dates
 from fancast.inference.volatility.own_scale import integrated_densities, neighbours
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.gaps import Gaps
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, Problem
 from fancast.models.tvpvar.sampler.coefficients import orthogonal_regression
 from fancast.models.tvpvar.sampler.state import Chain

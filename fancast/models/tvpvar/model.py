@@ -10,29 +10,29 @@ import xarray as xr
 from fancast.data.frames import (
     from_first_complete,
 )
-from fancast.models.base.cautions import (
-    TREND_VAR,
-    Expectations,
-    Remedies,
-    pegged_without_floor,
-    price_level,
-)
-from fancast.models.base.fields import (
+from fancast.models.components.floors import floor_table
+from fancast.models.components.outliers import ERRORS, HeavyTails
+from fancast.models.contract.fields import (
     at_least,
     flag,
     frozen_names,
     instance_of,
     one_of,
 )
-from fancast.models.base.floors import floor_table
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import ERRORS, HeavyTails
+from fancast.models.contract.model import Model
+from fancast.models.preparation.data_checks import (
+    TREND_VAR,
+    Expectations,
+    Remedies,
+    pegged_without_floor,
+    price_level,
+)
 from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.tvpvar.analysis import TVPVARFit
+from fancast.models.tvpvar.bound import BoundTVPVAR
 from fancast.models.tvpvar.checks import require_estimable, require_uncensored, split_columns
-from fancast.models.tvpvar.estimator import TVPVAREstimator
 from fancast.models.tvpvar.prior import TVPVARPrior
 from fancast.models.tvpvar.problem import make_problem
 
@@ -114,7 +114,7 @@ class TVPVAR(Model[TVPVARFit]):
         )
         return self._with(errors=errors), remarks
 
-    def _estimator(self, data: pd.DataFrame) -> TVPVAREstimator:
+    def bind(self, data: pd.DataFrame) -> BoundTVPVAR:
         data = from_first_complete(data, self.lags)
         start = max(self.training, self.lags)
         series, outside = split_columns(data, self.exog, self.lags)
@@ -126,7 +126,7 @@ class TVPVAR(Model[TVPVARFit]):
         training = series.mask(censored).iloc[: self.training]
         priors = make_problem(training, outside, self.lags, self.stable, drifting, self.prior)
         dof_mean = self.prior.degrees_of_freedom if self.errors == "student" else None
-        return TVPVAREstimator(data, start, self.lags, *priors, dof_mean, self.floors, self.exog)
+        return BoundTVPVAR(data, start, self.lags, *priors, dof_mean, self.floors, self.exog)
 
     def _expectations(self) -> Expectations:
         remedies = Remedies(lambda _: f"Use {TREND_VAR}.")

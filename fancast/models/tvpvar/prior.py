@@ -16,14 +16,14 @@ from fancast.data.lags import (
     require_full_rank,
 )
 from fancast.errors import InputError, require_positive
-from fancast.models.base.fields import (
+from fancast.models.components.outliers import require_dof_mean
+from fancast.models.contract.fields import (
     Check,
     flag,
     frozen_numbers,
     optional,
 )
-from fancast.models.base.outliers import require_dof_mean
-from fancast.models.base.specification import Specification
+from fancast.models.contract.specification import Specification
 
 _ESTIMATES = ("coefficient_mean", "coefficient_covariance", "residual_variance")
 _DRIFTING_ESTIMATES = ("contemporaneous_mean", "contemporaneous_covariance")

@@ -8,9 +8,9 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.numerics.linalg import cholesky
 from fancast.inference.numerics.stability import all_stable, each_stable
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.outliers import future_scales
-from fancast.models.base.simulation import require_forecast_memory
+from fancast.models.components.outliers import future_scales
+from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.prediction.simulation import require_forecast_memory
 from fancast.models.tvpvar.problem import intercepts
 
 ATTEMPTS = 2000

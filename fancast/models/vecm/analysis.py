@@ -9,10 +9,10 @@ import xarray as xr
 
 from fancast.errors import require_count
 from fancast.forecasting.expressions import Event
-from fancast.models.base.bands import bands
-from fancast.models.base.fit import Fit
-from fancast.models.base.own_units import with_units
-from fancast.models.vecm.estimator import VECMEstimator
+from fancast.models.results.bands import bands
+from fancast.models.results.fit import Fit
+from fancast.models.results.own_units import with_units
+from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.evidence import VECMIntegrand
 from fancast.models.vecm.simulation import explosive, probability_bands, stacked
 
@@ -22,12 +22,12 @@ class VECMFit(Fit):
 
     _integrand = VECMIntegrand
 
-    _estimator: VECMEstimator
+    bound: BoundVECM
 
     @cached_property
     def explosive_share(self) -> float:
         """The share of draws with an explosive root. The prior does not rule them out."""
-        return float(explosive(self._estimator.problem, stacked(self.posterior)).mean())
+        return float(explosive(self.bound.problem, stacked(self.posterior)).mean())
 
     def free_coefficients(self) -> pd.DataFrame:
         """Posterior quantiles of each estimated coefficient, by relation and term.
@@ -35,7 +35,7 @@ class VECMFit(Fit):
         Under ``rank`` they are ratios that have no mean, so use these and not a mean and sd. A
         series that `series` shows in logs has the coefficient of its log.
         """
-        free = self._estimator.restrictions.free.T.ravel() > 0
+        free = self.bound.restrictions.free.T.ravel() > 0
         table = bands(self.posterior["cointegration"]).stack(row=("relation", "term"))
         return table.T.to_pandas()[free]
 
@@ -45,7 +45,7 @@ class VECMFit(Fit):
         Each draw uses its own values in any gaps. Where series enter the relations in logs, the
         coordinate ``units`` names them.
         """
-        problem, vectors = self._estimator.problem, self.posterior["cointegration"]
+        problem, vectors = self.bound.problem, self.posterior["cointegration"]
         restricted = problem.known(problem.data.index, problem.data, 1)[1]
         values, count = problem.gaps.completed(self.posterior), len(problem.variables)
         beta = vectors.values.mT
@@ -61,7 +61,7 @@ class VECMFit(Fit):
         return with_units(distances, [self._in_logs()])
 
     def _in_logs(self) -> str:
-        logged = [name for name in self._estimator.data if name in self._preparation.logged]
+        logged = [name for name in self.bound.data if name in self._preparation.logged]
         return f"with {', '.join(logged)} in logs" if logged else ""
 
     def probability_bands(
@@ -83,7 +83,7 @@ class VECMFit(Fit):
         every = max(1, total // require_count("draws", draws))
         thinned = self.posterior.isel(draw=slice(None, None, every))
         return probability_bands(
-            self._estimator, thinned, event, horizon, seed, coverage, paths_per_draw, exog
+            self.bound, thinned, event, horizon, seed, coverage, paths_per_draw, exog
         )
 
     def _facts(self) -> dict[str, str]:

@@ -7,8 +7,8 @@ from scipy.special import gammaln, multigammaln
 from fancast.compiling.kernels import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Noise
-from fancast.models.base.evidence import ModelIntegrand
-from fancast.models.vecm.estimator import VECMEstimator
+from fancast.models.contract.evidence import ModelIntegrand
+from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.regression import change_column, relation_factor
 from fancast.models.vecm.sampler.coordinates import FreeSpace
 from fancast.models.vecm.sampler.missing_values import completed_moments
@@ -23,20 +23,20 @@ class VECMIntegrand(ModelIntegrand):
     the space is uniform, C has a matrix Cauchy density (Villani 2005).
     """
 
-    def __init__(self, estimator: VECMEstimator, posterior: xr.Dataset, rng: np.random.Generator):
-        problem, self.estimator, self.priors = estimator.problem, estimator, {}
-        self.rank, self.axes, layout = estimator.restrictions.rank, None, problem.layout
-        if isinstance(estimator.coordinates, FreeSpace):
+    def __init__(self, bound: BoundVECM, posterior: xr.Dataset, rng: np.random.Generator):
+        problem, self.bound, self.priors = bound.problem, bound, {}
+        self.rank, self.axes, layout = bound.restrictions.rank, None, problem.layout
+        if isinstance(bound.coordinates, FreeSpace):
             bases = np.linalg.qr(problem.working_vectors(stacked(posterior).cointegration.mT))[0]
             self.axes = np.linalg.eigh((bases @ bases.mT).mean(axis=0))[1][:, ::-1]
             self.priors = {"tilt": self._log_uniform}
-        elif estimator.prior.loadings.size:
+        elif bound.prior.loadings.size:
             self.priors = {"long_run": priors.normal()}
         self.own = [change_column(layout, i, self.rank) for i in range(layout.variables)]
         weights = problem.weights[problem.weights > 0]
         self.constant = layout.variables * np.log(weights / np.sqrt(np.pi)).sum()
         self.constant -= len(weights) * np.linalg.slogdet(problem.scale)[1]
-        super().__init__(estimator, posterior, rng)
+        super().__init__(bound, posterior, rng)
 
     def _log_uniform(self, tilt: Array) -> Array:
         rank, terms = self.rank, self.rank + len(tilt)
@@ -52,12 +52,12 @@ class VECMIntegrand(ModelIntegrand):
 
     def _log_normaliser(self, moments: Array, vectors: Array, dof: Array) -> float:
         """Of the chain of normal-inverse-gamma regressions with these moments."""
-        logs = np.log(relation_factor(moments, self.estimator.problem.layout, vectors).diagonal())
+        logs = np.log(relation_factor(moments, self.bound.problem.layout, vectors).diagonal())
         return np.sum(gammaln(dof / 2) - np.cumsum(logs)[self.own] - (dof - 1) * logs[self.own])
 
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:
-        estimator, total = self.estimator, self.constant
-        problem, prior, moments = estimator.problem, estimator.prior, estimator.sample.settled
+        bound, total = self.bound, self.constant
+        problem, prior, moments = bound.problem, bound.prior, bound.sample.settled
         if self.axes is None:
             vectors = prior.centre + prior.loadings @ point.get("long_run", np.empty(0))
         else:
@@ -65,9 +65,9 @@ class VECMIntegrand(ModelIntegrand):
         if self.gaps:
             values, jacobian = self.gaps.at_point(point)
             moments = completed_moments(
-                estimator.sample, problem.layout, problem.working_values(values)
+                bound.sample, problem.layout, problem.working_values(values)
             )
             total += jacobian
         vectors = np.ascontiguousarray(vectors)
         before = self._log_normaliser(np.diag(prior.precision), vectors, prior.dof)
-        return total + self._log_normaliser(moments, vectors, estimator.dof) - before
+        return total + self._log_normaliser(moments, vectors, bound.dof) - before

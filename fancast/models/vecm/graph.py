@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from fancast.models.base.graph import gaps_in_graph, normal_from, observe_weighted
+from fancast.models.components.graph import gaps_in_graph, normal_from, observe_weighted
 from fancast.models.vecm.prior import WorkingPrior
 from fancast.models.vecm.problem import Parameters, Problem, System
 from fancast.models.vecm.relations import Restrictions

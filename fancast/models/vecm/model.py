@@ -9,25 +9,25 @@ import xarray as xr
 
 from fancast.data.frames import dated_frame, require_complete
 from fancast.errors import InputError
-from fancast.models.base.cautions import Expectations, Remedies
-from fancast.models.base.fields import (
+from fancast.models.components.outliers import (
+    WeightedDates,
+    frozen_outliers,
+)
+from fancast.models.contract.fields import (
     at_least,
     frozen_names,
     instance_of,
     one_of,
     optional,
 )
-from fancast.models.base.model import Model
-from fancast.models.base.outliers import (
-    WeightedDates,
-    frozen_outliers,
-)
+from fancast.models.contract.model import Model
+from fancast.models.preparation.data_checks import Expectations, Remedies
 from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.vecm.analysis import VECMFit
+from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.classical.estimate import VECMEstimate
-from fancast.models.vecm.estimator import VECMEstimator
 from fancast.models.vecm.prior import VECMPrior, working_prior
 from fancast.models.vecm.problem import Problem
 from fancast.models.vecm.relations import (
@@ -177,7 +177,7 @@ class VECM(Model[VECMFit]):
         )
         return self._with(outliers=outliers), remarks
 
-    def _estimator(self, data: pd.DataFrame) -> VECMEstimator:
+    def bind(self, data: pd.DataFrame) -> BoundVECM:
         problem = self._problem(data)
         if self.relations is None:
             restrictions = normalise(problem.endogenous[: self.rank], problem.terms)
@@ -188,9 +188,7 @@ class VECM(Model[VECMFit]):
                 f"{rank} relations are not identified when only {most} variables can adjust to "
                 "them. Use fewer relations, or fewer forcing variables."
             )
-        return VECMEstimator(
-            problem, restrictions, working_prior(self.prior, problem, restrictions)
-        )
+        return BoundVECM(problem, restrictions, working_prior(self.prior, problem, restrictions))
 
     def _wrap(self, idata: xr.DataTree) -> VECMFit:
         return VECMFit(self, idata)
@@ -219,6 +217,6 @@ class VECM(Model[VECMFit]):
         VECMEstimate
         """
         model = self._as_given()
-        estimator = cast(VECMEstimator, model._bind(model._classical_data(data)))
-        self._caution(estimator)
-        return VECMEstimate(self, estimator, short_run_start, unbiased)
+        bound = cast(BoundVECM, model._bind_published(model._classical_data(data)))
+        self._check_data(bound)
+        return VECMEstimate(self, bound, short_run_start, unbiased)

@@ -20,8 +20,8 @@ from fancast.data.frames import (
 from fancast.data.lags import dependent_columns
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
-from fancast.models.base.gaps import Gaps
-from fancast.models.base.outliers import date_weights
+from fancast.models.components.gaps import Gaps
+from fancast.models.components.outliers import date_weights
 from fancast.models.vecm.checks import SHORTEST_SAMPLE, require_suitable
 from fancast.models.vecm.regression import Layout
 from fancast.models.vecm.relations import RESTRICTED_TERM, Restrictions

@@ -12,7 +12,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.frames import require_columns
 from fancast.data.lags import dependent_columns
 from fancast.errors import InputError, warn
-from fancast.models.base.fields import FrozenMap
+from fancast.models.contract.fields import FrozenMap
 
 type Relation = Mapping[str, float | str]
 type Relations = Sequence[Relation] | Mapping[str, Relation]

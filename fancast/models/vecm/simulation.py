@@ -16,9 +16,14 @@ from fancast.forecasting.expressions import Event, as_event
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.numerics.stability import each_stable
 from fancast.inference.numerics.var_paths import var_paths, var_variances
-from fancast.models.base.estimator import Estimator
-from fancast.models.base.forecast_request import ForecastRequest
-from fancast.models.base.simulation import Projection, assemble, project, require_forecast_memory
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.prediction.simulation import (
+    Projection,
+    assemble,
+    project,
+    require_forecast_memory,
+)
 from fancast.models.vecm.problem import DIMS, Parameters, Problem
 
 #: Gives the shocks for a number of paths and steps, in place of normal ones.
@@ -138,7 +143,7 @@ def require_coverage(coverage: float) -> None:
 
 
 def probability_bands(
-    estimator: Estimator,
+    bound: BoundModel,
     posterior: xr.Dataset,
     event: Event,
     horizon: int,
@@ -156,7 +161,7 @@ def probability_bands(
     chances, explosive = [], 0
     for first in range(0, posterior.sizes["draw"], width):
         part, own = posterior.isel(draw=slice(first, first + width)), int(rng.integers(2**62))
-        future = project(estimator, part, horizon, own, "parameters", exog, paths)
+        future = project(bound, part, horizon, own, "parameters", exog, paths)
         forecast = paths_alone(future, resample)
         happens = forecast.evaluate(event)
         chances.append(happens.values.reshape(-1, paths, horizon).mean(axis=1))

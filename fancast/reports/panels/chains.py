@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from fancast.models.base.diagnosis import LARGEST_R_HAT, SMALLEST_ESS
-from fancast.models.base.fit import Fit
+from fancast.models.results.diagnosis import LARGEST_R_HAT, SMALLEST_ESS
+from fancast.models.results.fit import Fit
 from fancast.reports.panels.panel import (
     Panel,
     element,
@@ -24,7 +24,7 @@ def chain_panels(fit: Fit) -> list[Panel]:
     """Traces, ranks and effective sample sizes."""
     import arviz as az
 
-    diagnosis, monitored = fit.diagnose(), fit._estimator.monitored(fit.posterior)
+    diagnosis, monitored = fit.diagnose(), fit.bound.monitored(fit.posterior)
     table, draws = diagnosis.table.sort_values("ess_bulk"), {}
     for name in table.index[:_SHOWN]:
         at = diagnosis._slowest[name]

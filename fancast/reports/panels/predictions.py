@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from fancast.evaluation.left_out import arviz_loo
-from fancast.models.base.fit import Fit
+from fancast.evaluation.comparison.left_out import arviz_loo
+from fancast.models.results.fit import Fit
 from fancast.reports.panels.panel import Panel, figure_of, layout, listed, snapshot
 from fancast.reports.parts import as_text
 
@@ -17,7 +17,7 @@ _RARE = 0.01
 def _calibration(fit: Fit, seed: int | None) -> Panel:
     import arviz as az
 
-    columns, rows = list(fit._estimator.observed), {}
+    columns, rows = list(fit.bound.observed), {}
     groups: dict[str, dict[str, xr.DataArray]] = {}
     for at, (name, view) in enumerate(fit._views(columns[:_SHOWN], seed).items()):
         view["posterior"] = view["log_likelihood"].to_dataset().isel(date=slice(3), drop=True)

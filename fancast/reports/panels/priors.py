@@ -7,7 +7,7 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.models.base.fit import Fit
+from fancast.models.results.fit import Fit
 from fancast.reports.panels.panel import (
     Panel,
     element,

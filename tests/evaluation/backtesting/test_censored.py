@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate
 
 import fancast as fc
-from fancast.evaluation.censoring import floored_mean, log_mass
+from fancast.evaluation.scoring.censoring import floored_mean, log_mass
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
 

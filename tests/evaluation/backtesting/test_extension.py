@@ -8,9 +8,9 @@ import xarray as xr
 
 import fancast as fc
 from fancast.evaluation.backtesting.extension import _bare_fit, diagnose_scored, lengthening_fits
-from fancast.evaluation.prediction import predict
+from fancast.evaluation.scoring.prediction import predict
 from fancast.inference.chains import Samples
-from fancast.models.base.labelling import to_datatree
+from fancast.models.results.labelling import to_datatree
 from tests.models.families import MODELS, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
@@ -24,11 +24,11 @@ def data():
 
 
 def test_chains_start_as_a_fits_do_and_go_on_from_where_they_stopped(data, monkeypatch):
-    estimator, starts = MODEL._estimator(data), []
-    start = estimator.start
-    monkeypatch.setattr(estimator, "start", lambda *given: starts.append(1) or start(*given))
+    bound, starts = MODEL.bind(data), []
+    start = bound.start
+    monkeypatch.setattr(bound, "start", lambda *given: starts.append(1) or start(*given))
     sampling = {"draws": 45, "tune": 5, "chains": 2, "thin": 1}
-    fits = list(lengthening_fits(MODEL, estimator, sampling, 5, 1))
+    fits = list(lengthening_fits(MODEL, bound, sampling, 5, 1))
     draws = [fit.posterior["coefficients"].values for fit in fits]
     assert [each.shape[1] for each in draws] == [45, 90, 180, 225]
     assert len(starts) == 2
@@ -69,15 +69,15 @@ def test_a_drift_in_one_chains_means_or_spreads_is_noticed(data, field, name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_refits_bare_fit_has_the_posterior_and_data_of_a_whole_one(name):
     model, rng = MODELS[name], np.random.default_rng(1)
-    estimator = model._as_given()._estimator(sample(name))
+    bound = model._as_given().bind(sample(name))
     draws = {
-        variable: rng.normal(size=(2, 3, *(len(estimator.coords[dim]) for dim in dims)))
-        for variable, dims in estimator.dims.items()
+        variable: rng.normal(size=(2, 3, *(len(bound.coords[dim]) for dim in dims)))
+        for variable, dims in bound.dims.items()
     }
     samples = Samples(draws, {"acceptance": np.ones((2, 3))})
     bare, whole = (
-        _bare_fit(model, estimator, samples),
-        model._wrap(to_datatree(estimator, samples, {})),
+        _bare_fit(model, bound, samples),
+        model._wrap(to_datatree(bound, samples, {})),
     )
     xr.testing.assert_equal(bare.posterior, whole.posterior)
     assert bare.data.equals(whole.data)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import fancast as fc
-from fancast.evaluation.histograms import ranked_probability_score, shares_below
+from fancast.evaluation.scoring.histograms import ranked_probability_score, shares_below
 from replications.bank_of_england import run
 from tests.outside import outside
 

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import fancast as fc
-from fancast.evaluation.backtesting.rivals import DRAWS, _walk
-from fancast.evaluation.prediction import predict
-from fancast.evaluation.scores import SCORES, marginal_scores
-from fancast.models.base.simulation import project, simulate
+from fancast.evaluation.backtesting.benchmarks import DRAWS, _walk
+from fancast.evaluation.scoring.prediction import predict
+from fancast.evaluation.scoring.scores import SCORES, marginal_scores
+from fancast.models.prediction.simulation import project, simulate
 from tests.montecarlo import assert_small
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.ConvergenceWarning")
@@ -35,7 +35,7 @@ def fit(data):
 
 
 def test_each_path_starts_from_its_own_nowcast_and_the_log_score_allows_for_it(fit, data):
-    projection = project(fit._estimator, fit.posterior, 2, 1, "all", None, 3)
+    projection = project(fit.bound, fit.posterior, 2, 1, "all", None, 3)
     forecast, posterior = simulate(projection), fit.posterior.stack(sample=("chain", "draw"))
     nowcast, row = posterior["missing"].values[0], posterior.sel(equation="inflation")
     const, on_rate, on_own = (
@@ -51,7 +51,7 @@ def test_each_path_starts_from_its_own_nowcast_and_the_log_score_allows_for_it(f
 
 
 def test_a_product_with_a_gap_has_no_log_score(fit):
-    projection = project(fit._estimator, fit.posterior, 1, 1, "all", None, 1)
+    projection = project(fit.bound, fit.posterior, 1, 1, "all", None, 1)
     product = fc.var("rate") * fc.var("inflation").shift()
     prediction = predict(simulate(projection), {"product": product}, {}, [1], projection.dynamics)
     assert np.isnan(prediction.sd).all()

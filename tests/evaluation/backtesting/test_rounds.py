@@ -6,8 +6,8 @@ import pytest
 from scipy import signal, stats
 
 import fancast as fc
-from fancast.evaluation.accuracy import overlap
 from fancast.evaluation.backtesting.scale import Scale
+from fancast.evaluation.scoring.accuracy import overlap
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 

@@ -34,14 +34,14 @@ def test_step_refuses_an_extended_graph(us):
     with MODEL.build(us) as graph:
         pm.Normal("extra")
     with pytest.raises(ValueError, match="extra"):
-        CompiledStep(graph.value_vars, sampler=MODEL._estimator(us), schedule=None, model=graph)
+        CompiledStep(graph.value_vars, sampler=MODEL.bind(us), schedule=None, model=graph)
 
 
 def test_batches_keep_the_draws_that_the_graph_gives_step_by_step(us):
-    estimator = MODEL._estimator(us.iloc[:50])
+    bound = MODEL.bind(us.iloc[:50])
     schedule, options = Schedule(53, 3, 2, 1), (3, 1, False, None)
-    batched = run_compiled(estimator.graph(), estimator, schedule, *options)
-    single = run_edited(estimator.graph(), estimator, list(estimator.dims), schedule, *options)
+    batched = run_compiled(bound.graph(), bound, schedule, *options)
+    single = run_edited(bound.graph(), bound, list(bound.dims), schedule, *options)
     for ours, theirs in zip(batched, single, strict=True):
         assert set(ours) == set(theirs)
         for name in ours:

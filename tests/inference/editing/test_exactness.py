@@ -30,11 +30,11 @@ class EditedJoint:
     The edits observe ``readings``. A VAR's lags keep their first values, as its graph has them.
     """
 
-    def __init__(self, estimator, graph, response, summary):
-        edits, free, y = find_edits(estimator, graph), graph.free_RVs, graph["y"]
+    def __init__(self, bound, graph, response, summary):
+        edits, free, y = find_edits(bound, graph), graph.free_RVs, graph["y"]
         self.y = graph.rvs_to_values[y] = pytensor.shared(graph.rvs_to_values[y].data)
         self.graph, self.response, self.summary = graph, response, summary
-        self.sampler = edited_sampler(estimator, graph, edits)
+        self.sampler = edited_sampler(bound, graph, edits)
         values = [graph.rvs_to_values[rv] for rv in free]
         self.names, transforms = [value.name for value in values], graph.rvs_to_transforms
         forward = [transforms[v].forward(v, *v.owner.inputs) if transforms[v] else v for v in free]
@@ -90,7 +90,7 @@ def trend_with_a_survey():
         pm.StudentT("survey", 4, mu=read(graph["trend"]), sigma=noise, observed=readings)
 
     def response(y):
-        joint.estimator.problem.response[:] = y - joint.level
+        joint.bound.problem.response[:] = y - joint.level
 
     def summary(values, y, survey):
         misses = (survey - read(values["trend"])) / np.exp(values["noise_log__"])
@@ -98,7 +98,7 @@ def trend_with_a_survey():
         return [abs(misses).sum(), misses[-1], errors @ errors, np.sum(values["trend_steps"] ** 2)]
 
     with linking_once():
-        return EditedJoint(joint.estimator, graph, response, summary)
+        return EditedJoint(joint.bound, graph, response, summary)
 
 
 def test_new_priors_and_a_survey_keep_the_joint_distribution(trend_with_a_survey):
@@ -116,26 +116,24 @@ def test_trusting_the_normal_approximation_of_the_survey_is_caught(
 @pytest.mark.slow
 def test_a_view_under_the_barrier_keeps_the_joint_distribution():
     joint = TVPVARJoint(2, 1, stable=True)
-    estimator = joint.estimator
+    bound = joint.bound
 
     def core(coefficients):
         return coefficients[-1, 0, :1] / (1.5 - coefficients[-1, 0, 1].clip(-1, 1))
 
-    with joint.model.build(estimator.data) as graph:
+    with joint.model.build(bound.data) as graph:
         readings = pm.Data("readings", np.zeros(1))
         pm.Normal("survey", core(graph["coefficients"]), 0.15, observed=readings)
 
     def response(y):
-        estimator.problem.response[1:] = y
+        bound.problem.response[1:] = y
 
     def summary(values, y, survey):
-        errors = y - np.einsum(
-            "tij,tj->ti", values["coefficients"], estimator.problem.regressors[1:]
-        )
+        errors = y - np.einsum("tij,tj->ti", values["coefficients"], bound.problem.regressors[1:])
         miss, steps = survey - core(values["coefficients"]), values["coefficient_steps"]
         return [*miss, np.sum(errors**2 * np.exp(-values["log_variance"])), np.sum(steps**2)]
 
-    assert_small(EditedJoint(estimator, graph, response, summary).scores(300))
+    assert_small(EditedJoint(bound, graph, response, summary).scores(300))
 
 
 #: A parameter with a mildly different prior, its old one, and an element to hold a view on.

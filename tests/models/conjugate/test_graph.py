@@ -20,18 +20,18 @@ OPTIONS = {"chains": 2, "seed": 1, "progress": False, "cores": 1, "check": False
     [n if n in ("messy", "fixed") else pytest.param(n, marks=pytest.mark.slow) for n in CASES],
 )
 def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(name):
-    estimator, dense = CASES[name][0]._as_given()._estimator(CASES[name][1]), Dense(*CASES[name])
-    chain, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
-    draw, free = estimator.draw(chain), list(estimator.problem.hyperprior.places)
-    outputs = graph.replace_rvs_by_values([graph[each] for each in estimator.dims])
+    bound, dense = CASES[name][0]._as_given().bind(CASES[name][1]), Dense(*CASES[name])
+    chain, graph = bound.start(np.random.default_rng(0), 0), bound.graph()
+    draw, free = bound.draw(chain), list(bound.problem.hyperprior.places)
+    outputs = graph.replace_rvs_by_values([graph[each] for each in bound.dims])
     outputs += [graph.datalogp, graph.logp([graph[each] for each in free], jacobian=False)]
     options = {"inputs": graph.value_vars, "mode": "FAST_COMPILE", "on_unused_input": "ignore"}
-    *values, likelihood, prior = graph.compile_fn(outputs, **options)(estimator.point(chain))
-    for variable, value in zip(estimator.dims, values, strict=True):
+    *values, likelihood, prior = graph.compile_fn(outputs, **options)(bound.point(chain))
+    for variable, value in zip(bound.dims, values, strict=True):
         np.testing.assert_allclose(value, draw[variable], rtol=1e-7, atol=1e-10)
 
     (response, design), multiples = (
-        dense.regression(estimator.completed(chain)),
+        dense.regression(bound.completed(chain)),
         dense.multiples(draw),
     )
     errors = response - design @ draw["coefficients"].T
@@ -41,8 +41,8 @@ def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(n
         if np.isfinite(multiple)
     ]
     assert likelihood == pytest.approx(sum(densities))
-    if not estimator.gaps:
-        np.testing.assert_allclose(estimator._given_the_draw(chain), densities)
+    if not bound.gaps:
+        np.testing.assert_allclose(bound._given_the_draw(chain), densities)
 
     laws = {"pandemic_scale": stats.pareto(1), "pandemic_decay": stats.beta(*beta_from(0.8, 0.2))}
     for each in set(free) - set(laws):

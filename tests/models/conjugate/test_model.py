@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 import fancast as fc
 from fancast.cli.plan_model import read_model
 from fancast.errors import collecting_warnings
-from fancast.evaluation.future import _stretch
+from fancast.evaluation.comparison.future import _stretch
 from fancast.models.conjugate.hyperprior import gamma_from
 from tests.models.conjugate.dense import CASES, Dense, explicit, simulated
 from tests.montecarlo import assert_small, mean_and_error
@@ -34,7 +34,7 @@ def levels():
 
 def cautions(model, data):
     with collecting_warnings() as found:
-        model._caution(model._bind(data))
+        model._check_data(model._bind_published(data))
     return " ".join(found)
 
 
@@ -68,7 +68,7 @@ def test_evidence_and_posterior_agree_with_quadrature_over_the_tightness_and_a_g
 
 
 def test_default_scales_are_autoregressions_before_the_pandemic_and_the_first_rows(levels):
-    problem = fc.ConjugateVAR(2, pandemic="2020-03")._as_given()._estimator(levels).problem
+    problem = fc.ConjugateVAR(2, pandemic="2020-03")._as_given().bind(levels).problem
     own = levels.loc[:"2019Q4", "prices"].to_numpy()
     # An AR(1) after the rows of lags, as in Lenza and Primiceri's code.
     variance = sm.OLS(own[3:], sm.add_constant(own[2:-1])).fit().scale
@@ -79,10 +79,7 @@ def test_default_scales_are_autoregressions_before_the_pandemic_and_the_first_ro
 def test_made_up_observations_count_for_the_covariance_only_in_a_small_system():
     def dof(count, **settings):
         return (
-            fc.ConjugateVAR(1, Prior(**settings))
-            ._as_given()
-            ._estimator(simulated(count, 60))
-            .problem.dof
+            fc.ConjugateVAR(1, Prior(**settings))._as_given().bind(simulated(count, 60)).problem.dof
         )
 
     assert [dof(20), dof(21), dof(21, dummies_count=True)] == [22 + 21, 23, 23 + 22]
@@ -91,10 +88,7 @@ def test_made_up_observations_count_for_the_covariance_only_in_a_small_system():
 def test_the_posterior_depends_on_neither_units_nor_order(levels):
     model = fc.ConjugateVAR(2, Prior(**FIXED))
     one, other = (
-        model._as_given()
-        ._estimator(data)
-        .start(np.random.default_rng(0), 0)
-        .conditional.log_evidence()
+        model._as_given().bind(data).start(np.random.default_rng(0), 0).conditional.log_evidence()
         for data in (levels, (levels * [1e-6, 1e5]).iloc[:, ::-1])
     )
     assert one == pytest.approx(other, abs=1e-6)
@@ -107,13 +101,13 @@ def test_forecasts_follow_each_draws_equation_and_the_pandemics_decay():
         sample=3
     )
     draw = {name: values.values[0, 3] for name, values in fit.posterior.items()}
-    y, coefficients = fit._estimator.gaps.filled(draw), draw["coefficients"]
+    y, coefficients = fit.bound.gaps.filled(draw), draw["coefficients"]
     first = coefficients @ np.r_[1, y[-1], y[-2], 4]
     np.testing.assert_allclose(moments["mean"], [first, coefficients @ np.r_[1, first, y[-1], 1]])
     past = dense.multiples(draw)[dense.onset :]
     multiples = np.r_[past, 1 + (past[-1] - 1) * draw["pandemic_decay"] ** np.arange(1, 3)]
     np.testing.assert_allclose(fit.pandemic_scale(2)[0, 3], multiples)
-    scales = fit._estimator.shock_scales(fit.posterior)[0, 3, :, 0]
+    scales = fit.bound.shock_scales(fit.posterior)[0, 3, :, 0]
     np.testing.assert_allclose(scales, np.nan_to_num(dense.multiples(draw), posinf=1))
     lag, covariance = coefficients[:, 1:4], draw["covariance"]
     second = multiples[-1] ** 2 * covariance + multiples[-2] ** 2 * lag @ covariance @ lag.T
@@ -166,7 +160,7 @@ def test_cautions_suit_levels(levels):
     assert "fit with outliers=['2010Q2'" in cautions(model, earlier)
     assert not cautions(replace(model, pandemic="2010Q2"), earlier)
 
-    assert model._bind(np.exp(calm / 50)).preparation.logged == ("output", "prices")
+    assert model._bind_published(np.exp(calm / 50)).preparation.logged == ("output", "prices")
     assert "starts from about 0" in cautions(model, calm - calm.iloc[0])
 
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import fancast as fc
-from fancast.models.conjugate import estimator
+from fancast.models.conjugate import bound
 from tests.models.conjugate.dense import CASES, simulated
 from tests.montecarlo import assert_same_distribution, flatten
 
@@ -40,7 +40,7 @@ def test_any_part_is_that_of_the_whole(large, name, key):
 
 def test_it_forecasts_and_traces_shocks_as_if_it_held_them(large):
     idata = large.idata.copy()
-    idata["posterior"] = large.posterior.drop_vars(estimator.SEED).compute()
+    idata["posterior"] = large.posterior.drop_vars(bound.SEED).compute()
     held = fc.ConjugateVARFit(large.model, idata)
     for use in (
         lambda fit: fit.forecast(2, seed=1, given={"y0": [0.0]}).draws,
@@ -50,11 +50,11 @@ def test_it_forecasts_and_traces_shocks_as_if_it_held_them(large):
 
 
 def test_its_log_likelihood_is_computed_once_and_only_when_read(monkeypatch, tmp_path):
-    monkeypatch.setattr(estimator, "MOST_STORED", 0)
+    monkeypatch.setattr(bound, "MOST_STORED", 0)
     (model, data), calls = CASES["messy"], []
-    compute = estimator.ConjugateVAREstimator.log_likelihood
+    compute = bound.BoundConjugateVAR.log_likelihood
     monkeypatch.setattr(
-        estimator.ConjugateVAREstimator, "log_likelihood", lambda *a: calls.append(1) or compute(*a)
+        bound.BoundConjugateVAR, "log_likelihood", lambda *a: calls.append(1) or compute(*a)
     )
     fit = model.fit(data, 50, **OPTIONS | {"log_likelihood": True})
     assert not calls
@@ -75,11 +75,11 @@ def test_identified_shocks_keep_their_signs_once_saved(large, tmp_path):
 
 
 def test_positive_series_come_back_in_levels_with_nothing_to_sample_but_seeds(monkeypatch):
-    monkeypatch.setattr(estimator, "MOST_STORED", 0)
+    monkeypatch.setattr(bound, "MOST_STORED", 0)
     prior = fc.ConjugateVARPrior(0.2, 0, 1, 0, 1, 0)
     data = np.exp(10 + simulated(2) / 1000)
     fit = fc.Positive(fc.ConjugateVAR(2, prior), "y0").fit(data, 10, **OPTIONS)
-    assert list(fit.idata["posterior"].data_vars) == [estimator.SEED]
+    assert list(fit.idata["posterior"].data_vars) == [bound.SEED]
     np.testing.assert_allclose(fit.forecast(1, seed=1).evaluate("y0"), data["y0"].iloc[-1], 0.05)
 
 
@@ -93,7 +93,7 @@ def test_an_explosive_system_too_large_to_test_on_every_path_is_reported():
 def test_its_draws_have_the_usual_distribution(name, monkeypatch):
     (model, data), options = CASES[name], OPTIONS | {"sampler": "direct", "check": False}
     usual = model.fit(data, 400, **options).posterior
-    monkeypatch.setattr(estimator, "MOST_STORED", 0)
+    monkeypatch.setattr(bound, "MOST_STORED", 0)
     condensed = model.fit(data, 400, **options | {"seed": 2}).posterior
-    assert estimator.SEED in condensed
+    assert bound.SEED in condensed
     assert_same_distribution(flatten(usual), flatten(condensed[list(usual)]))

@@ -63,8 +63,8 @@ class Joint:
         self.model = fc.MASV(mean, order, volatility, prior, errors=errors)
         values = self.frame["y"].to_numpy()[self.lags :].copy()
         values[self.gaps] = np.nan
-        self.estimator = self.bind(values)
-        self.template = self.estimator.blank_state()
+        self.bound = self.bind(values)
+        self.template = self.bound.blank_state()
         self.is_trend = isinstance(mean, fc.Trend)
         self.level = 1.0 if self.is_trend else 0.0
         self.processes = [(volatility, 4.0, 2.0)]
@@ -75,11 +75,11 @@ class Joint:
             self.processes += [("constant", 3.0, 0.6 / np.mean(x**2)) for x in design.T]
 
     def bind(self, values):
-        return self.model._estimator(self.frame.assign(y=np.append(self.initial, values)))
+        return self.model.bind(self.frame.assign(y=np.append(self.initial, values)))
 
     def design(self, values):
         if not self.lags:
-            return self.estimator.problem.design
+            return self.bound.problem.design
         return lag_matrix(np.append(self.initial, values)[:, None], self.lags)[1]
 
     def draw_prior(self, rng):
@@ -142,7 +142,7 @@ class Joint:
                 centre, persistence = law[:2] if kind == "stochastic" else (0.0, 1.0)
                 steps = path[1:] - centre - persistence * (path[:-1] - centre)
                 parts.append([steps @ steps / law[2], path[0] - centre])
-        for name, value in self.estimator.layout.draw(state).items():
-            dated = "date" in self.estimator.dims[name]
+        for name, value in self.bound.layout.draw(state).items():
+            dated = "date" in self.bound.dims[name]
             parts.append(np.ravel(value[[0, self.dates // 2 - 1, -1]] if dated else value))
         return np.concatenate(parts)

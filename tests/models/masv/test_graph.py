@@ -40,38 +40,38 @@ def evaluate(graph, outputs, point):
 
 
 def started(model, us):
-    estimator = model._as_given()._estimator(columns(model, us))
-    return estimator, estimator.start(np.random.default_rng(0), 0)
+    bound = model._as_given().bind(columns(model, us))
+    return bound, bound.start(np.random.default_rng(0), 0)
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_graph_maps_the_samplers_point_to_the_samplers_draw(us, name):
-    estimator, chain = started(MODELS[name], us)
-    graph, draw = estimator.graph(), estimator.draw(chain)
-    assert {value.name for value in graph.value_vars} == set(estimator.point(chain))
+    bound, chain = started(MODELS[name], us)
+    graph, draw = bound.graph(), bound.draw(chain)
+    assert {value.name for value in graph.value_vars} == set(bound.point(chain))
     outputs = graph.replace_rvs_by_values([graph[name] for name in draw])
-    restored = estimator.blank_state()
-    estimator.layout.restore(restored, draw)
-    for name, value in zip(draw, evaluate(graph, outputs, estimator.point(chain)), strict=True):
+    restored = bound.blank_state()
+    bound.layout.restore(restored, draw)
+    for name, value in zip(draw, evaluate(graph, outputs, bound.point(chain)), strict=True):
         np.testing.assert_allclose(value, draw[name], rtol=1e-9, atol=1e-10)
-        np.testing.assert_allclose(estimator.layout.draw(restored)[name], draw[name])
+        np.testing.assert_allclose(bound.layout.draw(restored)[name], draw[name])
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_likelihood_is_the_dense_multivariate_normal(us, order):
-    estimator, chain = started(fc.MASV(ma=order, prior=SHIFTED), us)
-    graph, draw = estimator.graph(), estimator.draw(chain)
+    bound, chain = started(fc.MASV(ma=order, prior=SHIFTED), us)
+    graph, draw = bound.graph(), bound.draw(chain)
     mixing = polynomial_matrix(draw["ma"], 40)
     law = stats.multivariate_normal(draw["trend"], mixing * np.exp(draw["log_variance"]) @ mixing.T)
-    ours = evaluate(graph, graph.datalogp, estimator.point(chain))
+    ours = evaluate(graph, graph.datalogp, bound.point(chain))
     assert ours == pytest.approx(law.logpdf(us["inflation"].iloc[:40]), abs=1e-9)
 
 
 @pytest.mark.parametrize(("mean", "order"), [(fc.Trend(), 0), (fc.Trend(), 1), (fc.AR(2), 2)])
 def test_with_gaps_and_outliers_it_is_that_of_the_completed_data(us, mean, order):
-    estimator, chain = started(fc.MASV(mean, order, prior=SHIFTED, errors="student"), us)
-    graph, draw, point = estimator.graph(), estimator.draw(chain), estimator.point(chain)
-    values = estimator.data["inflation"].to_numpy().copy()
+    bound, chain = started(fc.MASV(mean, order, prior=SHIFTED, errors="student"), us)
+    graph, draw, point = bound.graph(), bound.draw(chain), bound.point(chain)
+    values = bound.data["inflation"].to_numpy().copy()
     values[np.isnan(values)] = draw["missing"]
     if "trend" in draw:
         errors = values - draw["trend"]
@@ -89,8 +89,8 @@ def test_with_gaps_and_outliers_it_is_that_of_the_completed_data(us, mean, order
 
 @pytest.mark.parametrize("name", ["ma", "ar"])
 def test_restrictions_are_in_the_density(us, name):
-    estimator, chain = started(fc.MASV(fc.AR(2), 2, "constant"), us)
-    graph, point, sign = estimator.graph(), estimator.point(chain), 1 if name == "ma" else -1
+    bound, chain = started(fc.MASV(fc.AR(2), 2, "constant"), us)
+    graph, point, sign = bound.graph(), bound.point(chain), 1 if name == "ma" else -1
     for terms, allowed in [([1.2, 0.5], True), ([0.6, -0.5], False)]:
         density = evaluate(graph, graph.logp(), point | {name: sign * np.array(terms)})
         assert np.isfinite(density) == allowed

@@ -109,16 +109,16 @@ def test_an_outlier_is_warned_of_and_student_errors_absorb_it():
 
 
 def test_leading_gaps_are_trimmed_until_the_lags_are_complete(us):
-    estimator = fc.MASV(fc.AR(2))._as_given()._estimator(with_gaps(us[["inflation"]], [0, 2, 5]))
-    assert estimator.data.index[0] == us.index[3]
-    assert estimator.coords["gap"] == [f"{us.index[5]} inflation"]
+    bound = fc.MASV(fc.AR(2))._as_given().bind(with_gaps(us[["inflation"]], [0, 2, 5]))
+    assert bound.data.index[0] == us.index[3]
+    assert bound.coords["gap"] == [f"{us.index[5]} inflation"]
 
 
 def test_an_autoregression_needs_some_dates_with_their_lags(us):
     data = us[["inflation"]][:60]
     with pytest.raises(fc.InputError, match=r"needs 3 dates .* 'inflation' has 2\. .*fc\.Trend"):
         fc.MASV(fc.AR(1)).fit(with_gaps(data, slice(3, None, 2)), **QUICK)
-    assert len(fc.MASV(fc.AR(1))._estimator(with_gaps(data, slice(4, None, 2))).layout.gaps) == 28
+    assert len(fc.MASV(fc.AR(1)).bind(with_gaps(data, slice(4, None, 2))).layout.gaps) == 28
 
 
 def test_daily_data_skip_closed_days_and_keep_true_gaps():
@@ -126,14 +126,14 @@ def test_daily_data_skip_closed_days_and_keep_true_gaps():
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(140, 2)), days, ["y", "x"])
     data.loc[(days.day_of_week > 4) | (days == days[9])] = np.nan
     data.loc[days[15], "y"] = np.nan
-    estimator = fc.MASV(fc.Regression("x"))._as_given()._estimator(data)
-    assert (len(estimator.observed), estimator.coords["gap"]) == (99, ["2021-01-19 y"])
+    bound = fc.MASV(fc.Regression("x"))._as_given().bind(data)
+    assert (len(bound.observed), bound.coords["gap"]) == (99, ["2021-01-19 y"])
     data.loc[days[70:91]] = np.nan  # three weeks are no holiday
     fit = fc.MASV(None, 1).fit(data["y"], **QUICK)
     assert (fit.posterior.sizes["date"], fit.posterior.sizes["gap"]) == (98, 15)
     assert (fit.forecast(7, seed=1).dates.day_of_week < 5).all()
     data.loc[days[-21:]] = np.nan
-    assert fc.MASV(None, 1)._estimator(data[["y"]]).observed.index[-1] == days[-24]
+    assert fc.MASV(None, 1).bind(data[["y"]]).observed.index[-1] == days[-24]
 
 
 @pytest.mark.parametrize(
@@ -142,10 +142,8 @@ def test_daily_data_skip_closed_days_and_keep_true_gaps():
 def test_draws_made_in_batches_are_those_of_single_sweeps(mean, monkeypatch):
     data = fc.datasets.us_macro().iloc[:40][["inflation", "rate"]]
     data.iloc[[9, -1], 0] = np.nan
-    estimator = fc.MASV(mean, errors="student", variable="inflation")._estimator(data)
-    monkeypatch.setattr("fancast.models.masv.estimator._BATCH", 1000)
-    batched = run_directly(estimator, Schedule(21, 5, 2, 2), 1)
-    estimator.batch = None
-    np.testing.assert_equal(
-        tuple(batched), tuple(run_directly(estimator, Schedule(21, 5, 2, 2), 1))
-    )
+    bound = fc.MASV(mean, errors="student", variable="inflation").bind(data)
+    monkeypatch.setattr("fancast.models.masv.bound._BATCH", 1000)
+    batched = run_directly(bound, Schedule(21, 5, 2, 2), 1)
+    bound.batch = None
+    np.testing.assert_equal(tuple(batched), tuple(run_directly(bound, Schedule(21, 5, 2, 2), 1)))

@@ -65,7 +65,7 @@ def fit(request, us):
 def test_log_likelihood_is_each_dates_density_given_all_the_others(fit, us):
     centre, covariance = dense_law(fit, us[:30], fit.posterior.isel(chain=1, draw=3))
     expected = leave_one_out(us["inflation"][:30].to_numpy()[-len(centre) :] - centre, covariance)
-    held = fit.model._estimator(fit.data)  # test_smoother checks a date's own variance
+    held = fit.model.bind(fit.data)  # test_smoother checks a date's own variance
     np.testing.assert_array_equal(fit.idata["log_likelihood/y"], held.log_likelihood(fit.posterior))
     held.edited = frozenset(["log_variance"])
     np.testing.assert_allclose(held.log_likelihood(fit.posterior)[1, 3], expected, atol=1e-7)
@@ -81,7 +81,7 @@ def test_forecast_moments_are_those_of_the_joint_normal(fit, us):
         centre, covariance = dense_law(fit, us[:35], draw)
         seen = us["inflation"][:30].to_numpy()[5 - len(centre) :]
         mean, variance = moments["mean"].values[sample], moments["variance"].values[sample]
-        if not fit._estimator.problem.drifting:
+        if not fit.bound.problem.drifting:
             gain = np.linalg.solve(covariance[:-5, :-5], covariance[:-5, -5:]).T
             np.testing.assert_allclose(mean, centre[-5:] + gain @ (seen - centre[:-5]), atol=1e-7)
             expected = np.diag(covariance[-5:, -5:] - gain @ covariance[:-5, -5:])

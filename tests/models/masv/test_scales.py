@@ -36,7 +36,7 @@ def paths(model, data, options=QUICK):
 
 
 def problem(model, data):
-    return model._bind(data).problem._asdict()
+    return model._bind_published(data).problem._asdict()
 
 
 @pytest.mark.parametrize("mean", MEANS, ids=str)
@@ -84,9 +84,9 @@ def test_the_paper_s_prior_stands_on_daily_returns():
 
 
 def test_a_preset_says_when_the_paper_s_prior_cannot_serve(us):
-    estimator = replace(fc.preset("UC-MA"), levels=False)._bind(us[["inflation"]] + 100)
-    assert estimator.problem.level == pytest.approx(100 + us["inflation"][:5].median())
-    assert "scaled to the data" in " ".join(estimator.preparation.remarks)
+    bound = replace(fc.preset("UC-MA"), levels=False)._bind_published(us[["inflation"]] + 100)
+    assert bound.problem.level == pytest.approx(100 + us["inflation"][:5].median())
+    assert "scaled to the data" in " ".join(bound.preparation.remarks)
 
 
 @pytest.mark.parametrize("scale", ["data", "paper"])
@@ -94,8 +94,8 @@ def test_a_number_that_is_given_stands_in_the_data_s_units(us, scale):
     prior = fc.MASVPrior(log_variance_mean=0, trend_scale=0.18, scale=scale)
     with pytest.warns(fc.FancastWarning, match="may dominate.*log_variance_mean.*trend_scale"):
         fit = fc.MASV(prior=prior).fit(us["inflation"] / 100, **QUICK | {"check": True})
-    assert fit._estimator.problem.log_variance_mean == 0
-    assert fit._estimator.problem.gammas[1, 1] == 0.18
+    assert fit.bound.problem.log_variance_mean == 0
+    assert fit.bound.problem.gammas[1, 1] == 0.18
 
 
 def test_outliers_hardly_move_the_prior(us):

@@ -81,7 +81,7 @@ def test_a_quarterly_column_is_found_in_any_month_and_other_families_take_quarte
     early = prepare(fc.TrendVAR(), data.assign(gdp=data["gdp"].shift(-2)))
     pd.testing.assert_frame_equal(early.published.iloc[1:], data.iloc[1:])
     pd.testing.assert_frame_equal(
-        fc.preset("BVAR")._bind(data).preparation.published, fc.to_frequency(data, "Q")
+        fc.preset("BVAR")._bind_published(data).preparation.published, fc.to_frequency(data, "Q")
     )
 
 
@@ -103,9 +103,9 @@ def test_a_time_trend_and_the_users_own_seasonal_dummies_are_left_alone():
 def test_the_families_that_need_telling_are_told_of_a_pandemic(name):
     data = us()[["cpi", "unemployment"]]
     data.index += 48
-    calm = MODELS[name]._bind(data.loc[:"2019Q4"]).preparation
+    calm = MODELS[name]._bind_published(data.loc[:"2019Q4"]).preparation
     data.loc["2020Q2", "cpi"] *= 0.85
-    hit = MODELS[name]._bind(data).preparation
+    hit = MODELS[name]._bind_published(data).preparation
     assert not [remark for remark in calm.remarks if "no persistence" not in remark]
     assert "2020" in hit.summary()
     if name in ("drifting", "moving-average"):
@@ -119,15 +119,15 @@ def test_the_families_that_need_telling_are_told_of_a_pandemic(name):
 def test_an_outlier_that_has_the_users_own_dummy_is_left_to_it():
     data = us()[["cpi"]].assign(strike=lambda d: d.index == "1995Q2")
     data.loc["1995Q2":, "cpi"] *= 0.85
-    assert "1995Q2" in fc.StructuralVAR()._bind(data[["cpi"]]).preparation.model.outliers
-    settled = fc.StructuralVAR(exog=["strike"])._bind(dated_frame(data)).preparation.model
+    assert "1995Q2" in fc.StructuralVAR()._bind_published(data[["cpi"]]).preparation.model.outliers
+    settled = fc.StructuralVAR(exog=["strike"])._bind_published(dated_frame(data)).preparation.model
     assert "1995Q2" not in settled.outliers
 
 
 def test_a_slip_in_a_floored_rate_is_an_outlier():
     data = us()[["rate"]]
     data.loc["1995Q2"] += 30
-    preparation = fc.StructuralVAR()._bind(data).preparation
+    preparation = fc.StructuralVAR()._bind_published(data).preparation
     assert "rate" in preparation.floors
     assert "1995Q2" in preparation.model.outliers
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import fancast as fc
-from fancast.evaluation.future import future_scores
-from fancast.models.base.simulation import project
+from fancast.evaluation.comparison.future import future_scores
+from fancast.models.prediction.simulation import project
 from tests.models.preparation.published import MODELS, PATTERN, SHORT, messy, mixed, us
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
@@ -67,7 +67,7 @@ def test_history_and_paths_are_as_published_with_their_seasons(name, tmp_path):
 @pytest.mark.parametrize("name", ["trend", "drifting", "moving-average", "structural"])
 def test_the_change_across_a_gap_is_kept_in_what_a_forecast_starts_from(name):
     fit = fitted(name)
-    projection = project(fit._estimator, fit.posterior, 1, 1, "all", None, 1)
+    projection = project(fit.bound, fit.posterior, 1, 1, "all", None, 1)
     growth = projection.request.posterior["missing"].sel(gap=["2009Q2 cpi", "2009Q3 cpi"])
     adjusted = fit._preparation.adjusted(messy()["cpi"])
     np.testing.assert_allclose(growth.sum("gap"), 400 * (adjusted["2009Q3"] - adjusted["2009Q1"]))
@@ -274,7 +274,7 @@ def test_the_evidence_of_a_level_is_in_its_own_units():
         fc.StructuralVAR(1).fit(unit * us()["cpi"], **SHORT | {"draws": 400}) for unit in (1, 10)
     ]
     one, ten = (fc.evidence(fit, seed=1) for fit in fits)
-    difference = len(fits[0]._estimator.counted) * np.log(10)
+    difference = len(fits[0].bound.counted) * np.log(10)
     assert one.log - ten.log == pytest.approx(difference, abs=5 * np.hypot(one.se, ten.se))
 
 

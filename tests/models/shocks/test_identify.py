@@ -65,7 +65,7 @@ def test_decompositions_gather_the_unnamed_shocks(pair):
     np.testing.assert_allclose(parts.sum("shock")[..., 0] - rate, 0, atol=1e-8)
     own = named.model._wrap(named.idata.copy())
     own.idata["posterior"] = own.idata["posterior"].to_dataset().drop_vars("rotation")
-    impact = own._estimator.structure(own.posterior).impact[:, :, -1]
+    impact = own.bound.structure(own.posterior).impact[:, :, -1]
     squares = named.impulse_responses(0).values[:, :, 0, :, 0] ** 2
     np.testing.assert_allclose(shares[:, :, 0, :, 0], squares / np.sum(impact**2, -1), atol=1e-12)
 
@@ -167,7 +167,7 @@ def test_a_draw_of_the_var_can_serve_several_rotations(fit):
 
 
 def test_a_large_fit_that_keeps_only_seeds_is_identified_alike(us, monkeypatch, tmp_path):
-    monkeypatch.setattr("fancast.models.conjugate.estimator.MOST_STORED", 1)
+    monkeypatch.setattr("fancast.models.conjugate.bound.MOST_STORED", 1)
     fit = fc.ConjugateVAR(2).fit(us, 20, 20, 2, **DIRECT).add_log_likelihood()
     fit.identify(SIGNS, seed=1).save(tmp_path / "named.nc")
     named = fc.load(tmp_path / "named.nc")
@@ -261,7 +261,7 @@ def test_shocks_that_may_be_the_same_are_warned_of(fit, arguments, warning):
 def test_shocks_with_like_names_and_their_own_signs_are_not(fit):
     signs = {"demand": {"gap": "+", "inflation": "+"}, "demands": {"gap": "+", "inflation": "-"}}
     with collecting_warnings() as caught:
-        read_restrictions(fit._estimator, signs)
+        read_restrictions(fit.bound, signs)
     assert not caught
 
 
@@ -269,7 +269,7 @@ def test_the_long_run_of_a_level_is_warned_of(us):
     data = us.assign(inflation=340 + us["inflation"].cumsum() / 4)
     with pytest.warns(fc.FancastWarning, match="'inflation' looks like a level. In this model"):
         read_restrictions(
-            fc.ConjugateVAR(2)._as_given()._estimator(data), SIGNS, long_run={"policy": "inflation"}
+            fc.ConjugateVAR(2)._as_given().bind(data), SIGNS, long_run={"policy": "inflation"}
         )
 
 

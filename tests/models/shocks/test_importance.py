@@ -86,9 +86,9 @@ def test_zero_weights_are_the_volume_element_of_arias_rubio_ramirez_and_waggoner
     zeros, lasting = {"one": {"c": 1}, "two": {"b": 3}}, {"two": ["a"]}
     if free:
         zeros, lasting = {"two": {"b": 3}}, {"one": ["a"]}
-    estimator, posterior = two_vars._estimator, two_vars.posterior.isel(draw=slice(4))
-    restrictions = read_restrictions(estimator, zeros=zeros, long_run=lasting, cumulative="b")
-    problem, rng = Problem(estimator, restrictions, posterior), np.random.default_rng(1)
+    bound, posterior = two_vars.bound, two_vars.posterior.isel(draw=slice(4))
+    restrictions = read_restrictions(bound, zeros=zeros, long_run=lasting, cumulative="b")
+    problem, rng = Problem(bound, restrictions, posterior), np.random.default_rng(1)
     pool, _ = importance.weighted_rotations(rng, problem, posterior, 4, standardise=False)
     two, one = (
         pool.rotations.reshape(16, 2, 3)[:, restrictions.shocks.index(s)] for s in ("two", "one")
@@ -246,10 +246,10 @@ def test_narratives_over_spans_agree_with_brute_force_and_need_their_weights(two
 
 def test_zero_weights_count_only_what_a_foreign_block_leaves_free(two_vars, monkeypatch):
     """The gradient of the zero in those entries of A, over its gradient in the rotation's angle."""
-    estimator, posterior = two_vars._estimator, two_vars.posterior.isel(draw=slice(2))
-    monkeypatch.setattr(estimator, "foreign", ["a"])
-    restrictions = read_restrictions(estimator, zeros={"b": {"c": [2]}})
-    problem, rng = Problem(estimator, restrictions, posterior), np.random.default_rng(1)
+    bound, posterior = two_vars.bound, two_vars.posterior.isel(draw=slice(2))
+    monkeypatch.setattr(bound, "foreign", ["a"])
+    restrictions = read_restrictions(bound, zeros={"b": {"c": [2]}})
+    problem, rng = Problem(bound, restrictions, posterior), np.random.default_rng(1)
     pool, _ = importance.weighted_rotations(rng, problem, posterior, 1, standardise=False)
     foreign, named = np.eye(3)[[0, 0]], pool.rotations[0, :, 0, 0]
     rotations = np.stack([foreign, named, np.cross(foreign, named)], axis=-1)

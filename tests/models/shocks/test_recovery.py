@@ -108,7 +108,7 @@ def test_a_proxy_finds_its_shock_and_reports_its_strength(model):
     truth = known.responses(LAGS, IMPACT, 3)[..., 1:2] / IMPACT[1, 1]
     assert_recovered(named.impulse_responses(2, "demand", unit="b"), truth)
     assert_small((named.identification.reliability - 0.5) / np.sqrt(0.5 / 800))
-    errors = fit._estimator.one_step_errors(fit.posterior)[199:, 1]
+    errors = fit.bound.one_step_errors(fit.posterior)[199:, 1]
     for column, kind in (("F", "nonrobust"), ("robust F", "HC1")):
         theirs = sm.OLS(errors, sm.add_constant(proxy.to_numpy())).fit(cov_type=kind)
         assert named.identification.first_stage[column]["b"] == pytest.approx(theirs.fvalue)

@@ -49,7 +49,7 @@ def test_historical_contributions_add_up_to_the_data(any_fit):
 
 
 def test_squared_responses_add_up_to_the_forecasts_variance(any_fit):
-    future = dict.fromkeys(any_fit._estimator.exogenous, 0) or None
+    future = dict.fromkeys(any_fit.bound.exogenous, 0) or None
     variance = any_fit.forecast(6, 1, uncertainty="parameters", exog=future).conditional["variance"]
     squares = (any_fit.impulse_responses(5) ** 2).cumsum("step").values
     total = variance.values.reshape(squares.shape[:-1])

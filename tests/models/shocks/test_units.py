@@ -95,9 +95,9 @@ def test_restrictions_on_a_level_are_on_the_level(fit):
 def test_a_narrative_is_of_the_surprise_in_the_level(fit):
     span = {"variable": "cpi", "contribution": "+", "until": "2000Q4"}
     named = fit.identify({"a": {"rate": "+"}}, narrative={"a": {"2000Q1": span}}, seed=1)
-    structure, estimator = chain_structure(named._estimator, named.posterior), named._estimator
-    dates = estimator.observed.index.get_loc("2000Q1") + np.arange(4)
-    errors = errors_at(structure, estimator.data.to_numpy()[None], dates)
+    structure, bound = chain_structure(named.bound, named.posterior), named.bound
+    dates = bound.observed.index.get_loc("2000Q1") + np.arange(4)
+    errors = errors_at(structure, bound.data.to_numpy()[None], dates)
     shocks = np.linalg.solve(structure.impact, errors[..., None])[:, :, 0, 0]
     responses = named.impulse_responses(3).sel(series="cpi", shock="a").values[0]
     assert (np.vecdot(shocks, responses[:, ::-1]) > 0).all()

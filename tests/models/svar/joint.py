@@ -39,10 +39,8 @@ class Joint:
             **settings, contemporaneous=1.5, estimate_tightness=hierarchical, tightness_spread=0.5
         )
         with collecting_warnings():  # of the prior's fields that this form does not use
-            self.estimator = (
-                fc.StructuralVAR(lags, prior=prior, **arguments)._as_given()._estimator(frame)
-            )
-        self.problem, self.hierarchical = self.estimator.problem, hierarchical
+            self.bound = fc.StructuralVAR(lags, prior=prior, **arguments)._as_given().bind(frame)
+        self.problem, self.hierarchical = self.bound.problem, hierarchical
         outliers = arguments.get("outliers", {})
         #: The multiple of the errors' standard deviation in each row that is simulated.
         self.multiples = {

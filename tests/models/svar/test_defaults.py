@@ -12,7 +12,7 @@ US = fc.datasets.us_macro(["growth", "unemployment", "rate"])
 
 
 def settled(model, data):
-    return model._bind(data).preparation.model
+    return model._bind_published(data).preparation.model
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,9 @@ def settled(model, data):
 def test_own_lags_come_from_the_data_unless_they_are_given(family, prior, persistent):
     expected = {"growth": 0, "unemployment": persistent, "rate": persistent}
     assert settled(family(), US).prior.own_lag == expected
-    assert "no persistence in 'growth'" in " ".join(family()._bind(US).preparation.remarks)
+    assert "no persistence in 'growth'" in " ".join(
+        family()._bind_published(US).preparation.remarks
+    )
     partly = family(prior=prior(own_lag={"rate": 0.5}))
     assert settled(partly, US).prior.own_lag == expected | {"rate": 0.5}
     assert settled(family(prior=prior(own_lag=0.7)), US).prior.own_lag == 0.7

@@ -80,7 +80,7 @@ def test_a_ragged_last_row_is_a_conditional_forecast_from_the_row_before(us):
 
 
 def test_the_prior_is_scaled_by_observed_values_alone(ragged):
-    units = FORMS["recursive"]._as_given()._estimator(ragged).units
+    units = FORMS["recursive"]._as_given().bind(ragged).units
     for at, name in enumerate(ragged.columns[:3]):
         own = ragged[name]
         rows = pd.concat([own, own.shift(1), own.shift(2), ragged["early"]], axis=1).dropna()

@@ -84,15 +84,15 @@ def log_densities(model, data, draw, observed_only):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(data, name):
-    estimator = MODELS[name]._as_given()._estimator(data)
-    state, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
-    draw, point = estimator.draw(state), estimator.point(state)
+    bound = MODELS[name]._as_given().bind(data)
+    state, graph = bound.start(np.random.default_rng(0), 0), bound.graph()
+    draw, point = bound.draw(state), bound.point(state)
     if "contemporaneous_free" in point:  # the graph must undo a change of sign
-        point["contemporaneous_free"][: estimator.problem.free[0].sum()] *= -1
+        point["contemporaneous_free"][: bound.problem.free[0].sum()] *= -1
         np.testing.assert_allclose(draw["contemporaneous"] @ draw["impact"], np.eye(4), atol=1e-12)
-    outputs = graph.replace_rvs_by_values([graph[name] for name in estimator.dims])
+    outputs = graph.replace_rvs_by_values([graph[name] for name in bound.dims])
     *values, likelihood = evaluate(graph, [*outputs, graph.datalogp], point)
-    for variable, value in zip(estimator.dims, values, strict=True):
+    for variable, value in zip(bound.dims, values, strict=True):
         np.testing.assert_allclose(value, draw[variable], rtol=1e-8, atol=1e-12)
     assert likelihood == pytest.approx(log_densities(MODELS[name], data, draw, False).sum())
 
@@ -139,7 +139,7 @@ def test_prior_draws_have_the_documented_moments_in_the_users_units(data):
 def test_replicated_data_follow_each_draw(data, name):
     fit = MODELS[name].fit(data, 40, 20, 1, seed=1, sampler="direct", check=False)
     replicated = fit.add_posterior_predictive(seed=1).idata["posterior_predictive"]["y"].values
-    intercept, lags, impact, _ = fit._estimator.structure(fit.posterior)
+    intercept, lags, impact, _ = fit.bound.structure(fit.posterior)
     y = np.array([completed(data, fit.posterior.isel(chain=0, draw=at)) for at in range(40)])
     mean = intercept + np.dstack([y[:, 1:-1], y[:, :-2]]) @ lags[:, :, 0].mT
     multiples = np.array([fit.model.outliers.get(str(date), 1) for date in data.index[2:]], float)

@@ -36,7 +36,7 @@ def test_the_papers_pattern_is_recovered_from_simulated_data(seed):
     assert fit.diagnose().table["r_hat"].max() < 1.02
     draws = fit.posterior["contemporaneous"].values.reshape(-1, 9, 9)
     assert not draws[:, matrix == 0].any()
-    peaks = fit._estimator.problem.peaks.centres / fit._estimator.units.scale
+    peaks = fit.bound.problem.peaks.centres / fit.bound.units.scale
     distances = np.linalg.norm(np.abs([matrix, *draws])[:, None] - np.abs(peaks), axis=(2, 3))
     true_peak, *nearest = distances.argmin(axis=1)
     draws = draws[nearest == true_peak]

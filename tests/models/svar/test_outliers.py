@@ -50,7 +50,7 @@ def test_flat_prior_centres_on_weighted_least_squares(struck):
     mean, error = mean_and_error(np.diagonal(fit.posterior["covariance"].values, 0, 2, 3))
     assert_small((mean - [each.ssr / (each.df_resid - 4) for each in results]) / error)
     own = WLS(y[:, 0], x[:, :2], weights[kept]).fit()
-    assert fit._estimator.units.scale[0] == pytest.approx(own.scale**0.5)
+    assert fit.bound.units.scale[0] == pytest.approx(own.scale**0.5)
 
 
 def test_decompositions_and_responses_keep_their_meaning(struck):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import fancast as fc
 from fancast.errors import collecting_warnings
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.gaps import Gaps
 from fancast.models.trendvar.sampler.outliers import Outliers
 from fancast.models.trendvar.sampler.state import Chain, Grouping
 from fancast.models.trendvar.sampler.trends import Trends
@@ -59,7 +59,7 @@ def bound(count, lags, dates=14, gaps=False, prior=LIVELY, **arguments):
     survey = "survey" in arguments.get("anchors", {}).values()
     data = frame(count, lags + dates, gaps, survey, "exog" in arguments)
     with collecting_warnings():  # of the prior's fields that this form does not use
-        return fc.TrendVAR(lags, prior=prior, **arguments)._as_given()._estimator(data)
+        return fc.TrendVAR(lags, prior=prior, **arguments)._as_given().bind(data)
 
 
 def outlier_effects(jumps, carry):
@@ -80,8 +80,8 @@ class Joint:
     bind = staticmethod(bound)
 
     def __init__(self, count, lags, groups=1, **arguments):
-        self.estimator, self.groups = self.bind(count, lags, **arguments), groups
-        self.problem = problem = self.estimator.problem
+        self.bound, self.groups = self.bind(count, lags, **arguments), groups
+        self.problem = problem = self.bound.problem
         self.absent, (centre, noise) = problem.upper == np.inf, problem.units
         self.floor = np.full(problem.values.shape, -np.inf)
         for name, floor in arguments.get("floors", {}).items():

@@ -5,7 +5,7 @@ import pandas as pd
 
 import fancast as fc
 from fancast.errors import collecting_warnings
-from fancast.models.base.quarterly import QuarterlyGaps
+from fancast.models.components.quarterly import QuarterlyGaps
 from fancast.models.trendvar.sampler.groups import make_group
 from fancast.models.trendvar.sampler.leaps import Site
 from tests.models.trendvar.joint import LIVELY, Joint, frame
@@ -42,7 +42,7 @@ def mixed_bound(count, lags, dates=44, gaps=False, prior=LIVELY, **arguments):
     shape = count, lags + dates, arguments["quarterly"]
     with collecting_warnings():
         model = fc.TrendVAR(lags, prior=prior, **arguments)
-        return model._as_given()._estimator(mixed_frame(*shape, gaps, survey, "exog" in arguments))
+        return model._as_given().bind(mixed_frame(*shape, gaps, survey, "exog" in arguments))
 
 
 class MixedJoint(Joint):
@@ -57,7 +57,7 @@ class MixedJoint(Joint):
             self.problem = self.problem._replace(outliers=outliers)
         self.quarterly = arguments["quarterly"]
         self.ways = {"abcd".index(name): way for name, way in self.quarterly.items()}
-        self.published = self.estimator.data.notna().to_numpy().T
+        self.published = self.bound.data.notna().to_numpy().T
         self.sites, size = [], self.problem.outliers.size
         for i in np.flatnonzero(size.any(axis=1)):
             dates = np.flatnonzero(size[i])[[6, 5, 7]]

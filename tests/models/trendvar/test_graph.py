@@ -30,17 +30,17 @@ def evaluate(graph, outputs, point):
 def start(form):
     *sizes, arguments = FORMS[form]
     bind = mixed_bound if "quarterly" in arguments else partial(bound, dates=24)
-    estimator = bind(*sizes, **arguments)
-    return estimator, estimator.start(np.random.default_rng(0), 0)
+    model = bind(*sizes, **arguments)
+    return model, model.start(np.random.default_rng(0), 0)
 
 
-def errors_and_covariances(estimator, draw):
+def errors_and_covariances(bound, draw):
     """In the user's units, from the named variables alone."""
-    data, lags = estimator.data, len(draw["initial_trend"])
-    series = data[estimator.observed.columns]
+    data, lags = bound.data, len(draw["initial_trend"])
+    series = data[bound.observed.columns]
     values = series.to_numpy().copy()
-    for at in estimator.gaps.weights:
-        values[:lags, at], values[lags:, at] = estimator.gaps.start[:lags, at], np.nan
+    for at in bound.gaps.weights:
+        values[:lags, at], values[lags:, at] = bound.gaps.start[:lags, at], np.nan
     values[np.isnan(values)] = draw.get("missing", [])
     if "shadow" in draw:
         values[lags:, 2][series["c"].iloc[lags:] <= -0.5] = draw["shadow"]
@@ -58,50 +58,50 @@ def errors_and_covariances(estimator, draw):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_graph_maps_the_samplers_point_to_the_samplers_draw(form):
-    estimator, chain = start(form)
-    graph = estimator.graph()
-    outputs = graph.replace_rvs_by_values([graph[name] for name in estimator.dims])
-    values = evaluate(graph, outputs, estimator.point(chain))
-    for name, value in zip(estimator.dims, values, strict=True):
-        np.testing.assert_allclose(value, estimator.draw(chain)[name], rtol=1e-7, atol=1e-10)
+    bound, chain = start(form)
+    graph = bound.graph()
+    outputs = graph.replace_rvs_by_values([graph[name] for name in bound.dims])
+    values = evaluate(graph, outputs, bound.point(chain))
+    for name, value in zip(bound.dims, values, strict=True):
+        np.testing.assert_allclose(value, bound.draw(chain)[name], rtol=1e-7, atol=1e-10)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_likelihood_is_the_normal_of_the_cycle_and_anchors_and_the_barrier_is_in_it(form):
-    estimator, chain = start(form)
-    graph, draw = estimator.graph(), estimator.draw(chain)
-    pairs = zip(*errors_and_covariances(estimator, draw), strict=True)
+    bound, chain = start(form)
+    graph, draw = bound.graph(), bound.draw(chain)
+    pairs = zip(*errors_and_covariances(bound, draw), strict=True)
     expected = sum(stats.multivariate_normal.logpdf(error, cov=cov) for error, cov in pairs)
     if form == "everything":
         trend = np.vstack([draw["initial_trend"], draw["trend"]])
         survey = stats.norm(trend[:, 0] + draw["anchor_bias"], draw["anchor_noise"])
-        expected += np.nansum(survey.logpdf(estimator.data["survey"]))
+        expected += np.nansum(survey.logpdf(bound.data["survey"]))
         expected += stats.norm.logpdf(trend[-1, 1], 0, 1 / stats.norm.ppf(0.975))
-    assert evaluate(graph, graph.datalogp, estimator.point(chain)) == pytest.approx(expected)
+    assert evaluate(graph, graph.datalogp, bound.point(chain)) == pytest.approx(expected)
     chain.coefficients[0, 0] = 5.0
-    assert evaluate(graph, graph.logp(), estimator.point(chain)) == -np.inf
+    assert evaluate(graph, graph.logp(), bound.point(chain)) == -np.inf
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_log_likelihood_and_structure_are_those_of_the_errors(form):
-    estimator, chain = start(form)
-    draw, lags = estimator.draw(chain), estimator.problem.lags
+    bound, chain = start(form)
+    draw, lags = bound.draw(chain), bound.problem.lags
     posterior = xr.Dataset(
-        {name: (("chain", "draw", *estimator.dims[name]), draw[name][None, None]) for name in draw}
+        {name: (("chain", "draw", *bound.dims[name]), draw[name][None, None]) for name in draw}
     )
-    errors, covariances = errors_and_covariances(estimator, draw)
+    errors, covariances = errors_and_covariances(bound, draw)
     expected = [
         stats.multivariate_normal.logpdf(error[seen], cov=cov[np.ix_(seen, seen)])
         if seen.any()
         else np.nan
         for error, cov, seen in zip(
-            errors, covariances, estimator.gaps.known.notna().to_numpy()[lags:], strict=True
+            errors, covariances, bound.gaps.known.notna().to_numpy()[lags:], strict=True
         )
     ]
-    np.testing.assert_allclose(estimator.log_likelihood(posterior)[0, 0], expected)
+    np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], expected)
 
-    intercept, slopes, impact = (part[0, 0] for part in estimator.structure(posterior)[:3])
-    values = estimator.completed(chain)
+    intercept, slopes, impact = (part[0, 0] for part in bound.structure(posterior)[:3])
+    values = bound.completed(chain)
     past = np.hstack([values[lags - lag : -lag] for lag in range(1, lags + 1)])
     np.testing.assert_allclose(values[lags:] - intercept - past @ slopes[0].T, errors, atol=1e-9)
     np.testing.assert_allclose(impact @ impact.mT, covariances)
@@ -116,7 +116,7 @@ def assert_agrees_with_nuts(model, data, draws, tune):
     ours = model.fit(data, draws, 300, thin=3, **settings)
     theirs = model.fit(data, draws, tune, sampler="nuts", **settings)
     assert_same_distribution(
-        *(flatten(fit._estimator.monitored(fit.posterior)) for fit in (ours, theirs))
+        *(flatten(fit.bound.monitored(fit.posterior)) for fit in (ours, theirs))
     )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
-from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.trendvar.bound import BoundTrendVAR
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -45,7 +45,7 @@ def test_a_jump_that_lasts_can_be_an_outlier_however_recent(after):
     values = np.random.default_rng(0).normal(size=(200, 32))
     values[199 - after :, 3] += 22 * 0.7 ** np.arange(after + 1)
     data = pd.DataFrame(values, pd.period_range("2000Q1", periods=200, freq="Q")).add_prefix("s")
-    assert fc.TrendVAR(1)._as_given()._estimator(data).problem.outliers.size[3, -1 - after] > 0
+    assert fc.TrendVAR(1)._as_given().bind(data).problem.outliers.size[3, -1 - after] > 0
 
 
 def test_an_error_in_one_thread_reaches_the_user_and_ends_the_others(panel, monkeypatch):
@@ -56,7 +56,7 @@ def test_an_error_in_one_thread_reaches_the_user_and_ends_the_others(panel, monk
             raise ArithmeticError
         return {}
 
-    monkeypatch.setattr(TrendVAREstimator, "sweep", sweep)
+    monkeypatch.setattr(BoundTrendVAR, "sweep", sweep)
     with pytest.raises(ArithmeticError):
         fc.TrendVAR(1).fit(panel, 10, 100_000, 4, cores=2)
     assert next(calls) < 100_000

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
-from fancast.models.trendvar.estimator import TrendVAREstimator
+from fancast.models.trendvar.bound import BoundTrendVAR
 from tests.models.trendvar.joint import frame
 from tests.montecarlo import assert_same_distribution
 
@@ -74,7 +74,7 @@ def test_the_order_of_the_columns_does_not_change_the_forecast(volatility):
 
 def test_the_prior_tells_a_growth_rate_from_a_persistent_series():
     data, _ = economy()
-    problem = fc.TrendVAR()._as_given()._estimator(data[["growth", "rate"]]).problem
+    problem = fc.TrendVAR()._as_given().bind(data[["growth", "rate"]]).problem
     assert problem.coefficients.mean[0, 0] == 0
     assert problem.coefficients.mean[1, 1] > 0.6
     assert problem.outliers.carry_limit[0] < 0 < problem.outliers.carry_limit[1]
@@ -181,7 +181,7 @@ def test_unsuitable_data_are_refused_by_cause():
 def warned(model, data):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model._caution(model._as_given()._bind(data))
+        model._check_data(model._as_given()._bind_published(data))
     return " ".join(str(each.message) for each in caught)
 
 
@@ -191,7 +191,7 @@ def test_doubtful_anchors_draw_a_warning_and_a_sound_one_does_not():
     lean = np.mean(data["inflation"] - trend)
     assert "by -2.5 on average" in warned(model, data.assign(survey=trend - 2.5 + lean))
     with pytest.raises(fc.InputError, match="is a copy of 'inflation'"):
-        model._as_given()._estimator(data.assign(survey=data["inflation"] - 2.5))
+        model._as_given().bind(data.assign(survey=data["inflation"] - 2.5))
     assert "same units" in warned(model, data.assign(survey=trend / 400))
     assert "same units" in warned(fc.TrendVAR(anchors={"inflation": (0.015, 0.025)}), data)
     assert "is not anchored" in warned(model, data.assign(survey=np.nan))
@@ -201,21 +201,17 @@ def test_a_target_is_refused_as_a_survey_and_a_rounded_survey_is_not():
     (data, trend), model = economy(), fc.TrendVAR(anchors={"inflation": "survey"})
     target = np.select([np.arange(len(data)) > 90, np.arange(len(data)) > 60], [2, 2.5], np.nan)
     with pytest.raises(fc.InputError, match=r"stands still.*'inflation': \(1.5, 2.5\)"):
-        model._as_given()._estimator(data.assign(survey=target))
-    assert (
-        model._as_given()
-        ._estimator(data.assign(survey=np.round(2 * trend) / 2))
-        .problem.surveys.all()
-    )
+        model._as_given().bind(data.assign(survey=target))
+    assert model._as_given().bind(data.assign(survey=np.round(2 * trend) / 2)).problem.surveys.all()
 
 
 def test_a_sample_shorter_than_its_lags_is_refused():
     with pytest.raises(fc.InputError, match="13 complete ones to start, and 13 more"):
-        fc.TrendVAR(13)._as_given()._estimator(economy()[0].iloc[:25])
+        fc.TrendVAR(13)._as_given().bind(economy()[0].iloc[:25])
 
 
 def test_a_chain_that_breaks_down_is_an_error(monkeypatch):
-    monkeypatch.setattr(TrendVAREstimator, "sweep", lambda _, rng, chain: spoil(chain))
+    monkeypatch.setattr(BoundTrendVAR, "sweep", lambda _, rng, chain: spoil(chain))
 
     def spoil(chain):
         chain.trends.walks[:] = np.nan
@@ -274,4 +270,4 @@ def test_a_dummy_may_mark_a_date_that_has_a_gap():
     data, _ = economy()
     data["strike"] = 1.0 * (np.arange(120) == 50)
     data.iloc[50, 0] = np.nan
-    assert fc.TrendVAR(exog=["strike"])._as_given()._estimator(data).exogenous == ["strike"]
+    assert fc.TrendVAR(exog=["strike"])._as_given().bind(data).exogenous == ["strike"]

@@ -9,7 +9,7 @@ import pytest
 import fancast as fc
 from fancast.errors import collecting_warnings
 from fancast.forecasting.dynamics import Sum, summed
-from fancast.models.base.simulation import project
+from fancast.models.prediction.simulation import project
 from tests.models.trendvar.mixed import mixed_frame, three_months
 
 WAYS = {"a": "growth", "b": "sum"}
@@ -42,7 +42,7 @@ def test_every_draw_meets_every_published_value_and_the_forecast_carries_the_res
 
 
 def test_paths_are_sums_of_past_and_future_months_with_the_right_variances(fit):
-    projection = project(fit._estimator, fit.posterior, 7, 1, "all", None, 1)
+    projection = project(fit.bound, fit.posterior, 7, 1, "all", None, 1)
     dynamics, shocks = projection.dynamics, projection.shocks
     paths, months = dynamics.paths(shocks), replace(dynamics, weights={}).paths(shocks)
     for i, (name, way) in enumerate(WAYS.items()):
@@ -99,7 +99,7 @@ def test_the_prior_finds_the_noise_of_months_from_quarters(way):
     months = pd.Series(rng.normal(0, 2, 1500), dates).ewm(alpha=0.3, adjust=False).mean() / 0.3 + 5
     data = pd.DataFrame({"a": three_months(months.to_numpy(), way), "b": rng.normal(size=1500)})
     data = data.set_axis(dates).assign(a=lambda frame: frame["a"].where(dates.month % 3 == 0))
-    scales = fc.TrendVAR(1, quarterly={"a": way})._as_given()._estimator(data).problem.scales
+    scales = fc.TrendVAR(1, quarterly={"a": way})._as_given().bind(data).problem.scales
     # About 3 standard errors, and the 5% that pulling in the largest changes takes off.
     assert scales.noise[0] == pytest.approx(2, rel=0.2)
     assert scales.centre[0] == pytest.approx(5, abs=0.6)
@@ -134,7 +134,7 @@ def test_a_collapse_and_rebound_is_set_aside():
 )
 def test_a_model_that_does_not_suit_the_data_is_refused(arguments, message):
     with pytest.raises(fc.InputError, match=message):
-        replace(MODEL, **arguments)._bind(DATA)
+        replace(MODEL, **arguments)._bind_published(DATA)
 
 
 def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
@@ -146,13 +146,15 @@ def test_data_that_do_not_suit_the_model_are_refused_and_the_remedies_work():
         (fc.Positive(MODEL, "b"), DATA, "it is not a 'sum' of its months"),
     ]:
         with pytest.raises(fc.InputError, match=message):
-            model._bind(data)
+            model._bind_published(data)
     moved = fc.join(early.drop(columns="a"), fc.to_frequency(early["a"], "Q"), freq="M")
-    assert MODEL._bind(moved).data["a"].dropna().equals(DATA["a"].loc[moved.index].dropna())
+    assert (
+        MODEL._bind_published(moved).data["a"].dropna().equals(DATA["a"].loc[moved.index].dropna())
+    )
 
 
 def test_series_that_are_all_quarterly_are_taken_by_quarter():
-    data = fc.TrendVAR(quarterly=WAYS)._bind(DATA[["a", "b"]]).data
+    data = fc.TrendVAR(quarterly=WAYS)._bind_published(DATA[["a", "b"]]).data
     assert data.index.freqstr == "Q-DEC"
     for name in WAYS:
         np.testing.assert_array_equal(data[name].dropna(), DATA[name].dropna())
@@ -162,7 +164,7 @@ def test_a_quarterly_column_that_is_not_declared_is_warned_of():
     for quarterly, count in (({"a": "growth"}, 1), (WAYS, 0)):
         model = replace(MODEL, lags=1, quarterly=quarterly)
         with collecting_warnings() as notes:
-            model._caution(model._as_given()._bind(DATA))
+            model._check_data(model._as_given()._bind_published(DATA))
         assert sum("'b' has one value a quarter" in note for note in notes) == count
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import fancast as fc
 from fancast.forecasting.dynamics import Sum, summed
-from fancast.models.base.simulation import project
+from fancast.models.prediction.simulation import project
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, frame, outlier_effects
 from tests.montecarlo import assert_same_distribution
 
@@ -26,11 +26,11 @@ def fit(request):
 
 def simulated(rng, fit, draw, count):
     """Paths for one draw, written out from the equations."""
-    estimator, data = fit._estimator, fit.data
-    values = estimator.gaps.completed(fit.posterior)[0, draw]
+    bound, data = fit.bound, fit.data
+    values = bound.gaps.completed(fit.posterior)[0, draw]
     p = {name: array.values[0, draw] for name, array in fit.idata["posterior"].data_vars.items()}
     quarters = [(data.index[-1] + step + 1).quarter for step in range(HORIZON)]
-    given = estimator.problem, values, p, quarters, data["x"].mean()
+    given = bound.problem, values, p, quarters, data["x"].mean()
     return [one_path(rng, *given) for _ in range(count)]
 
 
@@ -69,7 +69,7 @@ def test_paths_follow_the_equations(fit):
 
 @pytest.mark.parametrize("uncertainty", ["all", "parameters", "shocks", "volatility"])
 def test_effects_loadings_and_variances_are_those_of_the_paths(fit, uncertainty):
-    dynamics = project(fit._estimator, fit.posterior, HORIZON, 1, uncertainty, FUTURE, 1).dynamics
+    dynamics = project(fit.bound, fit.posterior, HORIZON, 1, uncertainty, FUTURE, 1).dynamics
     shape = (4, HORIZON, dynamics.shock_count)
     units = np.eye(HORIZON * shape[-1]).reshape(-1, *shape[1:])
     centre = dynamics.paths(np.zeros(shape))

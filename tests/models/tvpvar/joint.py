@@ -93,17 +93,17 @@ class Joint:
         if messy:
             self.hidden[[lags, lags + 4, lags + 5], 0] = self.hidden[-1] = True
             self.hidden[-2, -1] = True
-        self.estimator = self.bind(rng.normal(size=(rows, count)))
-        self.template = self.estimator.start(rng, 0)
+        self.bound = self.bind(rng.normal(size=(rows, count)))
+        self.template = self.bound.start(rng, 0)
         self.template.walker.tuning.step = 0.35
 
     def bind(self, values):
         frame = pd.DataFrame(values, self.index).rename(columns=str)
-        return self.model._as_given()._estimator(self.outside.join(frame.mask(self.hidden)))
+        return self.model._as_given().bind(self.outside.join(frame.mask(self.hidden)))
 
     def gaps(self, values):
         """What a sweep reads of the `Gaps` of these data, without the cost of their labels."""
-        gaps, censored = copy.copy(self.estimator.gaps), np.zeros_like(self.hidden)
+        gaps, censored = copy.copy(self.bound.gaps), np.zeros_like(self.hidden)
         censored[self.lags :, 0] = values[self.lags :, 0] <= self.floors["0"]
         gaps.cells = np.ascontiguousarray(np.argwhere(censored | self.hidden))
         gaps.censored = ~self.hidden[*gaps.cells.T]

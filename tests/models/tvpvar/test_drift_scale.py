@@ -10,7 +10,7 @@ from scipy import stats
 import fancast as fc
 from fancast.inference.numerics.wishart import bartlett_position
 from fancast.models.tvpvar.sampler.scale import ScaledTarget, scaled_density
-from tests.evaluation.test_evidence import assert_agrees, brute_force, fitted, noise
+from tests.evaluation.comparison.test_evidence import assert_agrees, brute_force, fitted, noise
 from tests.gradients import assert_gradient
 from tests.models.tvpvar.joint import Joint
 from tests.models.tvpvar.test_graph import evaluate, stacked_normal
@@ -21,33 +21,33 @@ MODEL = fc.TVPVAR(lags=1, prior=fc.TVPVARPrior(estimate_drift=True))
 
 @pytest.fixture
 def started(us):
-    estimator = MODEL._as_given()._estimator(us.iloc[:35])
-    return estimator, estimator.start(np.random.default_rng(0), 0)
+    bound = MODEL._as_given().bind(us.iloc[:35])
+    return bound, bound.start(np.random.default_rng(0), 0)
 
 
 def test_graph_has_the_samplers_draw_and_a_log_normal_prior(started):
-    (estimator, chain), names = started, ["drift_scale", "drift_covariance", "coefficients"]
-    graph, point, draw = estimator.graph(), estimator.point(chain), estimator.draw(chain)
+    (bound, chain), names = started, ["drift_scale", "drift_covariance", "coefficients"]
+    graph, point, draw = bound.graph(), bound.point(chain), bound.draw(chain)
     values = evaluate(graph, graph.replace_rvs_by_values([graph[name] for name in names]), point)
     for name, value in zip(names, values, strict=True):
         np.testing.assert_allclose(value, draw[name], rtol=1e-7, atol=1e-10)
     expected = stats.norm(np.log(3.5e-4), np.log(10)).logpdf(np.log(draw["drift_scale"]))
     assert evaluate(graph, graph.logp([graph["drift_scale"]]), point) == pytest.approx(expected)
-    other = estimator.start(np.random.default_rng(1), 0)
-    estimator.restore(other, draw | estimator.unnamed(chain))
+    other = bound.start(np.random.default_rng(1), 0)
+    bound.restore(other, draw | bound.unnamed(chain))
     assert other.log_scale == pytest.approx(chain.log_scale)
 
 
 def test_collapsed_density_matches_dense_algebra_and_its_gradient_differences(started):
-    estimator, chain = started
-    prior = estimator.problem.coefficients
+    bound, chain = started
+    prior = bound.problem.coefficients
     target = ScaledTarget(chain.regression(), prior.root, prior.dof, 2.0)
     position = np.append(bartlett_position(chain.drift, prior.root), 0.7)
     assert_gradient(scaled_density, target, position)
 
     def excess(log_scale):
         data = stats.multivariate_normal(
-            *stacked_normal(estimator, chain, np.exp(log_scale) * chain.drift)
+            *stacked_normal(bound, chain, np.exp(log_scale) * chain.drift)
         )
         exact = data.logpdf(chain.values[1:].ravel()) + stats.norm(0, 2).logpdf(log_scale)
         return scaled_density(target, np.append(position[:-1], log_scale), 0 * position) - exact

@@ -41,7 +41,7 @@ def last(fit, regressor):
 
 def test_prior_comes_from_least_squares_with_the_column(data):
     ols = VAR(data[["a", "b"]].to_numpy()[:20], data[["oil"]].to_numpy()[:20]).fit(1)
-    prior = MODEL._as_given()._estimator(data).problem.coefficients
+    prior = MODEL._as_given().bind(data).problem.coefficients
     spread = np.kron(ols.sigma_u_mle, np.linalg.inv(ols.endog_lagged.T @ ols.endog_lagged))
     np.testing.assert_allclose(prior.mean, ols.params.T.ravel())
     np.testing.assert_allclose(prior.covariance, spread, rtol=1e-6)
@@ -51,9 +51,9 @@ def test_prior_comes_from_least_squares_with_the_column(data):
 def test_graph_has_the_normal_density_and_bars_only_the_lags(data, covariance):
     holed = data.iloc[:35].copy()
     holed.iloc[25, 0] = np.nan
-    estimator = replace(MODEL, covariance=covariance)._as_given()._estimator(holed)
-    chain, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
-    draw, point = estimator.draw(chain), estimator.point(chain)
+    bound = replace(MODEL, covariance=covariance)._as_given().bind(holed)
+    chain, graph = bound.start(np.random.default_rng(0), 0), bound.graph()
+    draw, point = bound.draw(chain), bound.point(chain)
     values = holed[["a", "b"]].fillna(draw["missing"].item()).to_numpy()
     expected = sum(
         stats.multivariate_normal(
@@ -63,7 +63,7 @@ def test_graph_has_the_normal_density_and_bars_only_the_lags(data, covariance):
     )
     assert evaluate(graph, graph.datalogp, point) == pytest.approx(expected)
     chain.coefficients[-1, 2] = 5.0
-    assert evaluate(graph, graph.logp(), estimator.point(chain)) == -np.inf
+    assert evaluate(graph, graph.logp(), bound.point(chain)) == -np.inf
 
 
 def test_effects_are_recovered_and_the_lags_are_stable(fit):

@@ -17,7 +17,7 @@ def data(us):
 def test_values_below_the_floor_change_nothing_and_no_path_goes_there(data, tmp_path):
     model = fc.TVPVAR(1, floors={"rate": 2})
     fit, clipped = model.fit(data, 40, 20, 1, **QUICK), data.assign(rate=data["rate"].clip(2))
-    likelihood = model._as_given()._estimator(clipped).log_likelihood(fit.posterior)
+    likelihood = model._as_given().bind(clipped).log_likelihood(fit.posterior)
     np.testing.assert_array_equal(likelihood, fit.idata["log_likelihood"]["y"])
     fit.save(tmp_path / "fit.nc")
     fit = fc.load(tmp_path / "fit.nc")
@@ -33,8 +33,8 @@ def test_the_training_regression_treats_a_censored_value_as_missing(data):
     holed.loc[(data["rate"] <= 5.5) & (data.index < "1987Q1"), "rate"] = np.nan
     assert holed["rate"].isna().any()
     ours, theirs = (
-        fc.TVPVAR(1, floors=floors)._as_given()._estimator(data),
-        fc.TVPVAR(1)._bind(holed),
+        fc.TVPVAR(1, floors=floors)._as_given().bind(data),
+        fc.TVPVAR(1)._bind_published(holed),
     )
     np.testing.assert_array_equal(ours.problem.coefficients.mean, theirs.problem.coefficients.mean)
 

@@ -37,13 +37,13 @@ def holed(data):
 
 def start(us, form="plain"):
     data = holed(us.iloc[:40]) if "messy" in form else us.iloc[:40]
-    estimator = fc.TVPVAR(**FORMS[form])._as_given()._estimator(data)
-    return estimator, estimator.start(np.random.default_rng(0), 0)
+    bound = fc.TVPVAR(**FORMS[form])._as_given().bind(data)
+    return bound, bound.start(np.random.default_rng(0), 0)
 
 
-def censored(estimator):
-    data = estimator.data
-    cells = (data <= 2).to_numpy() & (data.columns == "inflation") & bool(estimator.floors)
+def censored(bound):
+    data = bound.data
+    cells = (data <= 2).to_numpy() & (data.columns == "inflation") & bool(bound.floors)
     return cells & (data.index >= "1964Q3")[:, None]
 
 
@@ -53,11 +53,11 @@ def covariances(draw):
     return (mixing * variance[:, None, :]) @ mixing.mT
 
 
-def stacked_normal(estimator, chain, drift):
+def stacked_normal(bound, chain, drift):
     """The mean and covariance of all the data, given their lags and with theta integrated out."""
     problem, prior = chain.problem, chain.problem.coefficients
     rows = np.arange(problem.first, len(problem.response))
-    design, errors = [np.kron(np.eye(3), x) for x in problem.regressors], estimator.draw(chain)
+    design, errors = [np.kron(np.eye(3), x) for x in problem.regressors], bound.draw(chain)
     errors = dict(zip(rows, covariances(errors), strict=True))
     covariance = np.block(
         [
@@ -75,22 +75,22 @@ def stacked_normal(estimator, chain, drift):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("columns", [["rate", "gap", "inflation"], ["inflation"]])
 def test_graph_maps_the_samplers_point_to_the_samplers_draw(us, columns, form):
-    estimator, chain = start(us[columns], form)
-    graph = estimator.graph()
-    outputs = graph.replace_rvs_by_values([graph[name] for name in estimator.dims])
-    values = evaluate(graph, outputs, estimator.point(chain))
-    for name, value in zip(estimator.dims, values, strict=True):
-        np.testing.assert_allclose(value, estimator.draw(chain)[name], rtol=1e-7, atol=1e-10)
+    bound, chain = start(us[columns], form)
+    graph = bound.graph()
+    outputs = graph.replace_rvs_by_values([graph[name] for name in bound.dims])
+    values = evaluate(graph, outputs, bound.point(chain))
+    for name, value in zip(bound.dims, values, strict=True):
+        np.testing.assert_allclose(value, bound.draw(chain)[name], rtol=1e-7, atol=1e-10)
 
 
 @pytest.mark.parametrize("form", ["plain", "drifting and messy", "floored and messy"])
 def test_likelihood_is_the_multivariate_normal_and_the_barrier_is_in_the_density(us, form):
-    estimator, chain = start(us, form)
-    graph, draw, point = estimator.graph(), estimator.draw(chain), estimator.point(chain)
-    data = estimator.data.to_numpy().copy()
+    bound, chain = start(us, form)
+    graph, draw, point = bound.graph(), bound.draw(chain), bound.point(chain)
+    data = bound.data.to_numpy().copy()
     data[np.isnan(data)] = draw.get("missing", [])
     if "floored" in form:
-        data[censored(estimator)] = draw["shadow"]
+        data[censored(bound)] = draw["shadow"]
     expected = sum(
         stats.multivariate_normal(
             draw["coefficients"][t] @ np.r_[1, data[19 + t], data[18 + t]], covariance
@@ -99,12 +99,12 @@ def test_likelihood_is_the_multivariate_normal_and_the_barrier_is_in_the_density
     )
     assert evaluate(graph, graph.datalogp, point) == pytest.approx(expected)
     chain.coefficients[-1, 1] = 5.0
-    assert evaluate(graph, graph.logp(), estimator.point(chain)) == -np.inf
+    assert evaluate(graph, graph.logp(), bound.point(chain)) == -np.inf
 
 
 def test_gradient_of_the_collapsed_density_matches_differences(us):
-    estimator, chain = start(us)
-    prior = estimator.problem.coefficients
+    bound, chain = start(us)
+    prior = bound.problem.coefficients
     target = DriftTarget(chain.regression(), prior.root, prior.dof)
     position = bartlett_position(chain.drift, prior.root)
     assert_gradient(drift_density, target, position)
@@ -112,26 +112,26 @@ def test_gradient_of_the_collapsed_density_matches_differences(us):
 
 @pytest.mark.parametrize("form", ["plain", "drifting and messy"])
 def test_orthogonal_regression_has_the_likelihood_of_the_var(us, form):
-    estimator, chain = start(us, form)
-    factor = covariance_factor(np.zeros(231), estimator.problem.coefficients.root)
+    bound, chain = start(us, form)
+    factor = covariance_factor(np.zeros(231), bound.problem.coefficients.root)
     drift, regression = factor @ factor.T, chain.regression()
     gains = kalman_gains(regression, drift)
     errors = prediction_errors(
         regression.design, gains, regression.response, regression.initial_mean
     )
-    exact = stats.multivariate_normal(*stacked_normal(estimator, chain, drift))
+    exact = stats.multivariate_normal(*stacked_normal(bound, chain, drift))
     assert log_likelihood(gains, errors) == pytest.approx(exact.logpdf(chain.values[2:].ravel()))
 
 
 @pytest.mark.parametrize("form", ["messy", "drifting and messy", "floored and messy"])
 def test_log_likelihood_is_that_of_the_observed_values_given_other_dates(us, form):
-    estimator, chain = start(us, form)
-    draw, seen = estimator.draw(chain), estimator.observed.notna().to_numpy()
-    seen = seen & ~censored(estimator)[20:]
+    bound, chain = start(us, form)
+    draw, seen = bound.draw(chain), bound.observed.notna().to_numpy()
+    seen = seen & ~censored(bound)[20:]
     posterior = xr.Dataset(
-        {name: (("chain", "draw", *estimator.dims[name]), draw[name][None, None]) for name in draw}
+        {name: (("chain", "draw", *bound.dims[name]), draw[name][None, None]) for name in draw}
     )
-    mean, covariance = stacked_normal(estimator, chain, chain.drift)
+    mean, covariance = stacked_normal(bound, chain, chain.drift)
 
     def density(kept):
         kept = kept.ravel()
@@ -139,8 +139,8 @@ def test_log_likelihood_is_that_of_the_observed_values_given_other_dates(us, for
         return normal.logpdf(chain.values[2:].ravel()[kept])
 
     expected = [density(seen) - density(seen & (np.arange(20) != t)[:, None]) for t in range(20)]
-    expected[10], estimator.edited = np.nan, frozenset(["outlier_scale"])  # so that it stays
-    np.testing.assert_allclose(estimator.log_likelihood(posterior)[0, 0], expected, rtol=1e-6)
+    expected[10], bound.edited = np.nan, frozenset(["outlier_scale"])  # so that it stays
+    np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], expected, rtol=1e-6)
 
 
 def test_contemporaneous_row_matches_dense_algebra(us):

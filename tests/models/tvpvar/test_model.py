@@ -7,7 +7,7 @@ import xarray as xr
 from statsmodels.tsa.api import VAR
 
 import fancast as fc
-from fancast.models.base.diagnosis import diagnose
+from fancast.models.results.diagnosis import diagnose
 from fancast.models.tvpvar.simulation import future_coefficients
 from tests.models.tvpvar.joint import radii
 from tests.montecarlo import assert_same_distribution
@@ -16,15 +16,15 @@ QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
 
 def test_prior_comes_from_least_squares_on_the_first_twenty_rows(us):
-    estimator = fc.TVPVAR()._as_given()._estimator(us)
-    prior, ols = estimator.problem.coefficients, VAR(us.to_numpy()[:20]).fit(2)
+    bound = fc.TVPVAR()._as_given().bind(us)
+    prior, ols = bound.problem.coefficients, VAR(us.to_numpy()[:20]).fit(2)
     covariance = np.kron(ols.sigma_u_mle, np.linalg.inv(ols.endog_lagged.T @ ols.endog_lagged))
     np.testing.assert_allclose(prior.mean, ols.params.T.ravel())
     np.testing.assert_allclose(prior.scale, 3.5e-4 * covariance, rtol=1e-6)
-    log_variance = estimator.covariance_prior.log_variance_mean
+    log_variance = bound.covariance_prior.log_variance_mean
     np.testing.assert_allclose(log_variance, np.log(np.diag(ols.sigma_u_mle)))
     assert prior.dof == 22
-    assert estimator.observed.index[0] == us.index[20]
+    assert bound.observed.index[0] == us.index[20]
 
 
 def test_every_kept_draw_is_stable_at_every_date(small_fit):
@@ -160,10 +160,12 @@ def test_drift_far_in_the_priors_tail_gets_a_lighter_prior_as_advice(small_fit):
     def verdict(model, multiple):
         idata, scale = (
             small_fit.idata.copy(deep=True),
-            small_fit._estimator.problem.coefficients.scale,
+            small_fit.bound.problem.coefficients.scale,
         )
         idata["posterior"]["drift_covariance"].values[:] = multiple * scale
-        idata["published"] = model._bind(small_fit.data).preparation.to_groups()["published"]
+        idata["published"] = model._bind_published(small_fit.data).preparation.to_groups()[
+            "published"
+        ]
         return fc.TVPVARFit(model, idata).diagnose().verdict
 
     assert "fc.TVPVARPrior(drift=0.007, drift_dof=42)" in verdict(small_fit.model, 50)

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from statsmodels.tsa.api import VAR
 
 import fancast as fc
-from fancast.models.base.simulation import project
+from fancast.models.prediction.simulation import project
 from fancast.models.tvpvar.sampler.covariances import DriftingCovariance
 from tests.montecarlo import assert_same_distribution, assert_small, mean_and_error
 from tests.outside import outside
@@ -19,19 +19,17 @@ QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
 def test_preset_has_the_priors_of_bvarsv():
     theirs = json.loads(outside("reference/bvarsv_prior.json").read_text())
-    estimator = (
-        fc.preset("Primiceri")._as_given()._estimator(fc.read(outside("data/us_primiceri.csv")))
-    )
-    assert str(estimator.observed.index[0]) == "1963Q3"
-    assert estimator.problem.first == 0
+    bound = fc.preset("Primiceri")._as_given().bind(fc.read(outside("data/us_primiceri.csv")))
+    assert str(bound.observed.index[0]) == "1963Q3"
+    assert bound.problem.first == 0
     labels = [name.replace(".", ":").replace("_l", ".L") for name in theirs["beta_order"]]
-    order = [labels.index(name) for name in estimator.coords["coefficient"]]
-    prior, covariance = estimator.problem.coefficients, np.array(theirs["VB_OLS"])[order][:, order]
+    order = [labels.index(name) for name in bound.coords["coefficient"]]
+    prior, covariance = bound.problem.coefficients, np.array(theirs["VB_OLS"])[order][:, order]
     np.testing.assert_allclose(prior.mean, np.array(theirs["B_OLS"])[order])
     np.testing.assert_allclose(prior.covariance, 4 * covariance, rtol=1e-6)
     np.testing.assert_allclose(prior.scale, 0.01**2 * 40 * covariance, rtol=1e-6)
 
-    rows, volatility = estimator.covariance_prior
+    rows, volatility = bound.covariance_prior
     np.testing.assert_allclose(np.concatenate([row.mean for row in rows]), theirs["A_OLS"])
     np.testing.assert_allclose(volatility.mean, theirs["log_sigma2_OLS"])
     np.testing.assert_allclose(volatility.covariance, np.eye(3))
@@ -42,9 +40,7 @@ def test_preset_has_the_priors_of_bvarsv():
 
 
 def test_prior_variance_of_b_is_that_of_inverse_wishart_draws(us):
-    rows, _ = (
-        fc.TVPVAR(training=42, covariance="drifting")._as_given()._estimator(us).covariance_prior
-    )
+    rows, _ = fc.TVPVAR(training=42, covariance="drifting")._as_given().bind(us).covariance_prior
     errors = VAR(us.to_numpy()[:42]).fit(2).resid
     draws = stats.invwishart.rvs(40, errors.T @ errors, 20_000, np.random.default_rng(0))
     factor = np.linalg.cholesky(draws)
@@ -73,7 +69,7 @@ def test_residual_sds_are_those_of_bvarsv_given_its_offset(monkeypatch):
 def test_future_covariances_follow_their_walks(us):
     fit = fc.TVPVAR(1, covariance="drifting").fit(us.iloc[:70], 1, 30, 1, **QUICK)
     draw, rng = fit.posterior.isel(chain=0, draw=0, date=-1), np.random.default_rng(0)
-    dynamics = project(fit._estimator, fit.posterior, 3, 1, "volatility", None, 5000).dynamics
+    dynamics = project(fit.bound, fit.posterior, 3, 1, "volatility", None, 5000).dynamics
     impact, below = dynamics.impact[:, -1], np.tril_indices(3, -1)
     sd = np.linalg.diagonal(impact)
     ours = np.hstack([np.log(sd**2), np.linalg.inv(impact / sd[:, None])[:, *below]])

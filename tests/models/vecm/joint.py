@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 import fancast as fc
-from fancast.models.base.gaps import Gaps
-from fancast.models.vecm.estimator import VECMEstimator
+from fancast.models.components.gaps import Gaps
+from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.sampler.state import Chain
 from tests.models.vecm.systems import OUTLIERS
@@ -22,8 +22,8 @@ class Joint:
 
     def __init__(self, model, data):
         self.model = model = model._as_given()
-        self.estimator = model._estimator(data)
-        self.problem = problem = self.estimator.problem
+        self.bound = model.bind(data)
+        self.problem = problem = self.bound.problem
         known, size, forcing, terms, count = problem.layout
         self.known = problem.rows[:, :known]
         self.restricted = problem.rows[:, size + forcing + count : size + forcing + terms]
@@ -35,7 +35,7 @@ class Joint:
 
     def draw_prior(self, rng):
         """A state with no data yet."""
-        prior, working, rank = self.model.prior, self.estimator.prior, self.model.rank
+        prior, working, rank = self.model.prior, self.bound.prior, self.model.rank
         known, size, forcing, terms, count = self.problem.layout
         if rank:
             long_run = rng.normal(size=terms * rank)
@@ -92,7 +92,7 @@ class Joint:
             problem.split(observed),
         )
         problem.rows = problem.standardise(problem.columns)
-        return VECMEstimator(problem, self.estimator.restrictions, self.estimator.prior)
+        return BoundVECM(problem, self.bound.restrictions, self.bound.prior)
 
     def statistics(self, state, _):
         """Parameters, missing values, and functions of both with the data."""

@@ -35,20 +35,20 @@ def compiled(graph, outputs):
 
 def started(name):
     data, rng = small_sample(dates=60), np.random.default_rng(0)
-    estimator = MODELS[name]._as_given()._estimator(with_gaps(data) if "gaps" in name else data)
-    chain = estimator.start(rng, 0)
-    estimator.sweep(rng, chain)
-    return estimator, chain
+    bound = MODELS[name]._as_given().bind(with_gaps(data) if "gaps" in name else data)
+    chain = bound.start(rng, 0)
+    bound.sweep(rng, chain)
+    return bound, chain
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_graph_maps_the_samplers_point_to_the_samplers_draw(name):
-    estimator, chain = started(name)
-    graph = estimator.graph()
-    outputs = graph.replace_rvs_by_values([graph[name] for name in estimator.dims])
-    values = compiled(graph, outputs)(estimator.point(chain))
-    for name, value in zip(estimator.dims, values, strict=True):
-        np.testing.assert_allclose(value, estimator.draw(chain)[name], rtol=1e-7, atol=1e-10)
+    bound, chain = started(name)
+    graph = bound.graph()
+    outputs = graph.replace_rvs_by_values([graph[name] for name in bound.dims])
+    values = compiled(graph, outputs)(bound.point(chain))
+    for name, value in zip(bound.dims, values, strict=True):
+        np.testing.assert_allclose(value, bound.draw(chain)[name], rtol=1e-7, atol=1e-10)
 
 
 def test_graph_has_a_density_at_pymcs_own_starting_point():
@@ -63,25 +63,25 @@ def test_graph_has_a_density_at_pymcs_own_starting_point():
 @pytest.mark.parametrize("name", ["relations", "relations, gaps"])
 def test_graphs_density_is_the_collapsed_target_times_the_conditionals(name):
     """So the two agree exactly, and not only within Monte Carlo error."""
-    estimator, chain = started(name)
-    graph, layout, rng = estimator.graph(), estimator.problem.layout, np.random.default_rng(1)
-    moments = completed_moments(estimator.sample, layout, chain.values)
-    likelihood = marginal_likelihood(moments, layout, estimator.dof[-1])
-    coordinates = estimator.coordinates.given(*likelihood, moments)
+    bound, chain = started(name)
+    graph, layout, rng = bound.graph(), bound.problem.layout, np.random.default_rng(1)
+    moments = completed_moments(bound.sample, layout, chain.values)
+    likelihood = marginal_likelihood(moments, layout, bound.dof[-1])
+    coordinates = bound.coordinates.given(*likelihood, moments)
     density, gaps = compiled(graph, graph.logp()), []
     for position in rng.normal(size=(4, 3)):
         long_run = coordinates.leave(rng, position)
-        system = estimator._expected(coordinates.vectors(long_run), moments)
+        system = bound._expected(coordinates.vectors(long_run), moments)
         factor = relation_factor(moments, layout, system.vectors)
         variances, squares = np.diag(system.impact) ** 2, residual_squares(factor, layout)
-        conditional = stats.invgamma(estimator.dof / 2, scale=squares / 2).logpdf(variances).sum()
+        conditional = stats.invgamma(bound.dof / 2, scale=squares / 2).logpdf(variances).sum()
         conditional += np.log(variances).sum()  # the graph has their logs
         volume = np.linalg.slogdet(system.vectors.T @ system.vectors)[1] / 2
         for i in range(5):  # each regression's standardised coefficients, at their mean
             own = layout.regressors + i + (2 if i else 0)
             conditional += np.log(np.diag(factor)[:own]).sum() - (volume if i else 0)
         marginal = long_run_density(coordinates.target, position, np.empty(3))
-        point = estimator.point(replace(chain, long_run=long_run, system=system))
+        point = bound.point(replace(chain, long_run=long_run, system=system))
         gaps.append(density(point) - conditional - marginal)
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7, rtol=0)
 
@@ -89,51 +89,51 @@ def test_graphs_density_is_the_collapsed_target_times_the_conditionals(name):
 @pytest.mark.parametrize("name", ["relations, gaps", "rank, gaps", "fixed, gaps"])
 def test_missing_values_are_drawn_from_the_graphs_conditional(name):
     """The graph's density must be standard normal in the noise that the block maps."""
-    estimator, chain = started(name)
-    graph, layout, logs = estimator.graph(), estimator.problem.layout, []
+    bound, chain = started(name)
+    graph, layout, logs = bound.graph(), bound.problem.layout, []
     density = compiled(graph, graph.logp())
-    for noise in np.random.default_rng(1).normal(size=(5, len(estimator.gaps))):
-        fill_gaps(estimator.sample, layout, *chain.system, chain.values, noise)
-        logs.append(density(estimator.point(chain)) + noise @ noise / 2)
+    for noise in np.random.default_rng(1).normal(size=(5, len(bound.gaps))):
+        fill_gaps(bound.sample, layout, *chain.system, chain.values, noise)
+        logs.append(density(bound.point(chain)) + noise @ noise / 2)
     np.testing.assert_allclose(logs, logs[0], atol=1e-7, rtol=0)
 
 
 def test_graph_and_log_likelihood_with_gaps_and_weights_match_scipy():
-    estimator, chain = started("relations, gaps")
-    draw, graph = estimator.draw(chain), estimator.graph()
-    arrays = {n: (("chain", "draw", *estimator.dims[n]), v[None, None]) for n, v in draw.items()}
+    bound, chain = started("relations, gaps")
+    draw, graph = bound.draw(chain), bound.graph()
+    arrays = {n: (("chain", "draw", *bound.dims[n]), v[None, None]) for n, v in draw.items()}
     posterior = xr.Dataset(arrays)
-    intercept, lags, impact, _ = estimator.structure(posterior)
-    values = estimator.data.drop(columns="x").to_numpy(copy=True)
+    intercept, lags, impact, _ = bound.structure(posterior)
+    values = bound.data.drop(columns="x").to_numpy(copy=True)
     seen = ~np.isnan(values)
     values[~seen] = draw["missing"]
     past = np.hstack([values[3 - lag : -lag] for lag in (1, 2, 3)])
     errors = values[3:] - intercept[0, 0] - past @ lags[0, 0, 0].T
     whole, partial = 0.0, []
-    for date, error, kept in zip(estimator.observed.index, errors, seen[3:], strict=True):
+    for date, error, kept in zip(bound.observed.index, errors, seen[3:], strict=True):
         if (multiple := OUTLIERS.get(str(date), 1)) is None:
             partial.append(np.nan)
             continue
         covariance = multiple**2 * impact[0, 0, 0] @ impact[0, 0, 0].T
         whole += stats.multivariate_normal(cov=covariance).logpdf(error)
         partial.append(stats.multivariate_normal(cov=covariance[kept][:, kept]).logpdf(error[kept]))
-    assert compiled(graph, graph.datalogp)(estimator.point(chain)) == pytest.approx(whole)
-    np.testing.assert_allclose(estimator.log_likelihood(posterior)[0, 0], partial)
+    assert compiled(graph, graph.datalogp)(bound.point(chain)) == pytest.approx(whole)
+    np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], partial)
 
 
 @pytest.mark.parametrize("name", ["relations", "rank"])
 def test_gradient_of_the_collapsed_density_matches_differences(name):
-    estimator, chain = started(name)
-    target = estimator.coordinates.target
-    position = estimator.coordinates.enter(np.random.default_rng(0), chain.long_run)
+    bound, chain = started(name)
+    target = bound.coordinates.target
+    position = bound.coordinates.enter(np.random.default_rng(0), chain.long_run)
     assert_gradient(long_run_density, target, position, 1e-5, 1e-5)
 
 
 def test_short_run_block_matches_dense_algebra():
-    estimator, chain = started("relations")
-    layout, rows, vectors = estimator.problem.layout, estimator.problem.rows, chain.system.vectors
+    bound, chain = started("relations")
+    layout, rows, vectors = bound.problem.layout, bound.problem.rows, chain.system.vectors
     size, variances = layout.regressors, np.linspace(0.5, 1.5, 5)
-    factor = relation_factor(estimator.moments, layout, vectors)
+    factor = relation_factor(bound.moments, layout, vectors)
 
     def last_regression(noise):
         filled = np.zeros((5, len(factor)))
@@ -159,8 +159,8 @@ def test_short_run_block_matches_dense_algebra():
 def test_likelihoods_and_structure_agree_with_the_graph():
     data, model = small_sample(dates=60), MODELS["relations"]
     fit = model.fit(data, 3, 5, 2, 1, sampler="direct", check=False)
-    estimator = fit._estimator
-    intercept, lags, impact, shocks = estimator.structure(fit.posterior)
+    bound = fit.bound
+    intercept, lags, impact, shocks = bound.structure(fit.posterior)
     values = data.drop(columns="x").to_numpy()
     past = np.hstack([values[3 - lag : -lag] for lag in (1, 2, 3)])
     errors = values[3:] - intercept[1, 2] - past @ lags[1, 2, 0].T
@@ -169,11 +169,11 @@ def test_likelihoods_and_structure_agree_with_the_graph():
     assert shocks == ["oil", "a", "b", "c", "d"]
     assert not np.triu(impact[1, 2, 0][[2, 0, 1, 3, 4]], 1).any()
 
-    chain, graph = estimator.start(np.random.default_rng(0), 0), estimator.graph()
+    chain, graph = bound.start(np.random.default_rng(0), 0), bound.graph()
     posterior = fit.posterior.isel(chain=[0], draw=[0])
-    posterior = posterior.copy(data={n: v[None, None] for n, v in estimator.draw(chain).items()})
-    assert compiled(graph, graph.datalogp)(estimator.point(chain)) == pytest.approx(
-        estimator.log_likelihood(posterior).sum()
+    posterior = posterior.copy(data={n: v[None, None] for n, v in bound.draw(chain).items()})
+    assert compiled(graph, graph.datalogp)(bound.point(chain)) == pytest.approx(
+        bound.log_likelihood(posterior).sum()
     )
 
 
@@ -198,5 +198,5 @@ def test_compiled_sampler_agrees_with_plain_nuts(columns, form):
     ours = model.fit(data, 1000, 200, **options)
     theirs = model.fit(data, 1000, 500, sampler="nuts", **options)
     assert_same_distribution(
-        *(flatten(fit._estimator.monitored(fit.posterior)) for fit in (ours, theirs))
+        *(flatten(fit.bound.monitored(fit.posterior)) for fit in (ours, theirs))
     )

@@ -108,7 +108,7 @@ def test_leading_incomplete_rows_are_left_out_with_a_warning():
     data = small_sample()
     late = data.assign(a=data.a[8:])
     with pytest.warns(fc.FancastWarning, match="rows from 1960Q1 to 1961Q4.*'a' lacks"):
-        RANK._caution(RANK._as_given()._bind(late))
+        RANK._check_data(RANK._as_given()._bind_published(late))
     fits = [quick(RANK, frame, 5).posterior for frame in (late, data[8:])]
     assert fits[0].equals(fits[1])
 
@@ -134,13 +134,13 @@ def test_an_excluded_value_has_no_effect_on_the_prior_or_the_posterior(model):
 
 
 def test_a_huge_multiple_is_an_exclusion_but_for_a_degree_of_freedom():
-    estimators = [
-        replace(RANK, outliers=dates)._as_given()._estimator(spiked())
+    bound_models = [
+        replace(RANK, outliers=dates)._as_given().bind(spiked())
         for dates in (SPOILT, dict.fromkeys(SPOILT, 1e6))
     ]
-    np.testing.assert_array_equal(estimators[1].dof - estimators[0].dof, 3)
+    np.testing.assert_array_equal(bound_models[1].dof - bound_models[0].dof, 3)
     np.testing.assert_allclose(
-        estimators[1].problem.scale, estimators[0].problem.scale * (115 / 118) ** 0.5
+        bound_models[1].problem.scale, bound_models[0].problem.scale * (115 / 118) ** 0.5
     )
 
 
@@ -153,7 +153,7 @@ def test_outliers_are_pointed_out_until_they_are_allowed_for():
         replace(RANK, exog=["x", *SPOILT]).estimate(data.join(dummies))
         for outliers in (SPOILT, {"1980": 20}):
             model = replace(RANK, outliers=outliers)
-            model._caution(model._as_given()._bind(data))
+            model._check_data(model._as_given()._bind_published(data))
 
 
 def test_the_classical_route_refuses_gaps_and_weights():

@@ -167,7 +167,7 @@ def test_the_rank_forms_posterior_does_not_depend_on_the_order_of_columns():
     data, fits = small_sample().drop(columns="x"), []
     for seed, frame in enumerate([data, data.iloc[:, ::-1]]):
         fit = quick(fc.VECM(rank=2), frame, 600, seed)
-        product = fit._estimator.monitored(fit.posterior)[["long_run_matrix"]]
+        product = fit.bound.monitored(fit.posterior)[["long_run_matrix"]]
         fits.append(flatten(product.sel(equation=list(data), term=list(data))))
     assert_same_distribution(*fits)
 
@@ -177,11 +177,11 @@ def test_weakly_identified_coefficient_matches_quadrature():
 
     model = fc.VECM(relations=[{"a": 1, "b": "free"}], prior=fc.VECMPrior(long_run=20))
     fit = quick(model, small_sample(rank=0)[["a", "b"]], 2000)
-    coordinates = fit._estimator.coordinates
+    coordinates = fit.bound.coordinates
     grid = np.linspace(-6, 6, 24001)
     density = np.exp([long_run_density(coordinates._plain, u, np.empty(1)) for u in grid[:, None]])
     cuts = np.interp([0.05, 0.25, 0.5, 0.75, 0.95], density.cumsum() / density.sum(), grid)
-    vectors = [fit._estimator.problem.level_map @ coordinates.vectors(u) for u in cuts[:, None]]
+    vectors = [fit.bound.problem.level_map @ coordinates.vectors(u) for u in cuts[:, None]]
     below = fit.posterior["cointegration"].values[..., 0, 1:] < np.array(vectors)[:, 1, 0]
     mean, error = mean_and_error(below.astype(float))
     assert_small((mean - [0.05, 0.25, 0.5, 0.75, 0.95]) / error)

@@ -105,7 +105,7 @@ class ConstantCovariance:
         return _update_constant(rng, self.prior, errors, scales, *state, VOLATILITY_REPEATS)
 
     def draw(self) -> dict[str, Array]:
-        """See `Estimator.draw`."""
+        """See `BoundModel.draw`."""
         return {
             "contemporaneous": self.contemporaneous[0],
             "log_variance": self.log_variance[:, 1:].T,
@@ -113,14 +113,14 @@ class ConstantCovariance:
         }
 
     def restore(self, values: Mapping[str, Array]) -> None:
-        """See `Estimator.restore`."""
+        """See `BoundModel.restore`."""
         self.contemporaneous[0] = values["contemporaneous"]
         self.log_variance[:, 0] = values["log_variance_start"]
         self.log_variance[:, 1:] = values["log_variance"].T
         self.step_variance[:] = values["volatility_variance"]
 
     def point(self) -> dict[str, Array]:
-        """See `Estimator.point`."""
+        """See `BoundModel.point`."""
         scaled = self.contemporaneous[0] / self.prior.contemporaneous_sd
         return {
             "contemporaneous_lower": scaled[np.tril_indices(len(scaled), -1)],
@@ -190,7 +190,7 @@ class DriftingCovariance:
         return accepted
 
     def draw(self) -> dict[str, Array]:
-        """See `Estimator.draw`."""
+        """See `BoundModel.draw`."""
         values = {
             "contemporaneous": self.contemporaneous,
             "log_variance": self.log_variance.T,
@@ -204,7 +204,7 @@ class DriftingCovariance:
         return values
 
     def restore(self, values: Mapping[str, Array]) -> None:
-        """See `Estimator.restore`."""
+        """See `BoundModel.restore`."""
         self.contemporaneous[:] = values["contemporaneous"]
         self.log_variance[:] = values["log_variance"].T
         self.step_covariance = np.array(values["volatility_covariance"], order="C")
@@ -214,7 +214,7 @@ class DriftingCovariance:
         ]
 
     def point(self) -> dict[str, Array]:
-        """See `Estimator.point`."""
+        """See `BoundModel.point`."""
         prior = self.volatility_walker.prior
         values = walk_point("log_variance", prior, self.step_covariance, self.log_variance.T)
         for row, walker in enumerate(self.row_walkers, 1):

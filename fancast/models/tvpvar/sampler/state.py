@@ -7,7 +7,7 @@ import numpy as np
 from fancast.compiling.kernels import Array
 from fancast.inference.states.kalman import WalkRegression
 from fancast.inference.states.random_walks import Walker
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.gaps import Gaps
 from fancast.models.tvpvar.problem import Problem
 from fancast.models.tvpvar.sampler.coefficients import (
     orthogonal_regression,

@@ -16,8 +16,9 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.forecasting.expressions import Event
 from fancast.forecasting.forecast import Forecast
-from fancast.models.base.scrutiny import judge_errors, scrutinised
-from fancast.models.base.simulation import project, simulate
+from fancast.models.prediction.forecast_checks import judge_errors, with_background
+from fancast.models.prediction.simulation import project, simulate
+from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.classical.bootstrap import (
     MOST_REPLICATES,
     SHOCKS,
@@ -28,7 +29,6 @@ from fancast.models.vecm.classical.equations import EquationTable, equation_tabl
 from fancast.models.vecm.classical.intervals import ratio_intervals
 from fancast.models.vecm.classical.maximum_likelihood import Maximum
 from fancast.models.vecm.classical.restriction_test import RestrictionTest, ratio_test
-from fancast.models.vecm.estimator import VECMEstimator
 from fancast.models.vecm.likelihood import log_likelihood
 from fancast.models.vecm.problem import DIMS, Parameters
 from fancast.models.vecm.simulation import (
@@ -67,21 +67,21 @@ class VECMEstimate:
     """
 
     def __init__(
-        self, model: Any, estimator: VECMEstimator, short_run_start: object, unbiased: bool
+        self, model: Any, bound: BoundVECM, short_run_start: object, unbiased: bool
     ) -> None:
         require_choice("unbiased", unbiased, (True, False))
-        self.model, self.data, self._estimator = model, estimator.data, estimator
-        self._problem = problem = estimator.problem
+        self.model, self.data, self.bound = model, bound.data, bound
+        self._problem = problem = bound.problem
         first = 0
         if short_run_start is not None:
             first = locate(problem.observed.index, short_run_start, "the dates after the lags")
-        self._maximum = maximum = Maximum(problem, estimator.restrictions, first, bool(unbiased))
+        self._maximum = maximum = Maximum(problem, bound.restrictions, first, bool(unbiased))
         if not maximum.converged:
             warn(
                 "The search for the maximum did not converge, so the relations are barely "
                 "identified in these data. Fix more coefficients, or use fewer relations."
             )
-        parameters, labels = maximum.parameters, problem.labels(estimator.restrictions)
+        parameters, labels = maximum.parameters, problem.labels(bound.restrictions)
         self.cointegration, self.adjustment, self.short_run, impact = (
             pd.DataFrame(values, *(pd.Index(labels[dim], name=dim) for dim in DIMS[name]))
             for name, values in parameters._asdict().items()
@@ -144,7 +144,7 @@ class VECMEstimate:
         require_coverage(coverage)
         fewest = math.ceil(round(coverage / (1 - coverage), 9))
         count = require_count("replicates", replicates, max(fewest, 1), MOST_REPLICATES)
-        rng, restrictions = np.random.default_rng(require_seed(seed)), self._estimator.restrictions
+        rng, restrictions = np.random.default_rng(require_seed(seed)), self.bound.restrictions
         if not restrictions.owners:
             raise InputError("Every long-run coefficient is fixed, so none has an interval.")
         ends = ratio_intervals(rng, self._maximum, count, shocks, coverage)
@@ -228,9 +228,9 @@ class VECMEstimate:
         values = parameters._asdict()
         arrays = {
             name: (("chain", "draw", *dims), values[name].reshape(1, -1, *values[name].shape[-2:]))
-            for name, dims in self._estimator.dims.items()
+            for name, dims in self.bound.dims.items()
         }
-        return xr.Dataset(arrays, self._problem.labels(self._estimator.restrictions))
+        return xr.Dataset(arrays, self._problem.labels(self.bound.restrictions))
 
     def _resampler(self, shocks: str, seed: int | None) -> Resampler | None:
         if shocks == "normal":
@@ -283,14 +283,14 @@ class VECMEstimate:
             paths *= require_count("replicates", replicates)
         else:
             draws = self.bootstrap(replicates, seed, shocks=shocks)
-        future = project(self._estimator, draws, horizon, seed, "parameters", exog, paths)
+        future = project(self.bound, draws, horizon, seed, "parameters", exog, paths)
         resample = self._resampler(shocks, seed)
         forecast = simulate(future) if resample is None else paths_alone(future, resample)
-        remedies = self._estimator.preparation.model._expectations().remedies
+        remedies = self.bound.preparation.model._expectations().remedies
         misfits = judge_errors(
             self.residuals.to_numpy(), self.data[self.residuals.columns], remedies
         )
-        return scrutinised(forecast, future, misfits, remedies)._warn(check)
+        return with_background(forecast, future, misfits, remedies)._warn(check)
 
     def probability_bands(
         self,
@@ -317,7 +317,7 @@ class VECMEstimate:
         draws = self.bootstrap(replicates, seed, shocks=shocks)
         resample = self._resampler(shocks, seed)
         return probability_bands(
-            self._estimator, draws, event, horizon, seed, coverage, paths_per_draw, exog, resample
+            self.bound, draws, event, horizon, seed, coverage, paths_per_draw, exog, resample
         )
 
     def __repr__(self) -> str:
@@ -337,7 +337,7 @@ class VECMEstimate:
                 if value or error
             )
             lines.append(f"  {name}: {'  '.join(terms)}")
-        return "\n".join(lines + [_ASYMPTOTIC] * bool(self._estimator.restrictions.owners))
+        return "\n".join(lines + [_ASYMPTOTIC] * bool(self.bound.restrictions.owners))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

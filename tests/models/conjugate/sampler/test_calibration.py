@@ -17,14 +17,12 @@ def test_ranks_are_uniform(name):
     joint = Joint(**CASES[name])
 
     def posterior(rng, data):
-        estimator = joint.model._as_given()._estimator(
-            joint.data.assign(y0=data[:, 0], y1=data[:, 1])
-        )
-        chain = estimator.start(rng, TUNE)
-        advance(estimator, rng, chain, TUNE)
+        bound = joint.model._as_given().bind(joint.data.assign(y0=data[:, 0], y1=data[:, 1]))
+        chain = bound.start(rng, TUNE)
+        advance(bound, rng, chain, TUNE)
         for _ in range(RANKS - 1):
-            advance(estimator, rng, chain, APART)
-            yield estimator.parameters(chain) | {"y": estimator.completed(chain)}
+            advance(bound, rng, chain, APART)
+            yield bound.parameters(chain) | {"y": bound.completed(chain)}
 
     label, rng = f"ConjugateVAR, {name}", np.random.default_rng(0)
     assert_calibrated(label, rng, joint.draw_prior, joint.draw_data, posterior, joint.statistics)

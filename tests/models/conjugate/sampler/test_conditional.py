@@ -18,9 +18,9 @@ from tests.montecarlo import FALSE_ALARM, assert_same_distribution
 
 
 def started(name):
-    estimator = CASES[name][0]._as_given()._estimator(CASES[name][1])
-    chain = estimator.start(np.random.default_rng(0), 0)
-    return estimator, chain, Dense(*CASES[name]), estimator.draw(chain), estimator.completed(chain)
+    bound = CASES[name][0]._as_given().bind(CASES[name][1])
+    chain = bound.start(np.random.default_rng(0), 0)
+    return bound, chain, Dense(*CASES[name]), bound.draw(chain), bound.completed(chain)
 
 
 def test_the_cases_cover_both_ways_with_gaps():
@@ -29,8 +29,8 @@ def test_the_cases_cover_both_ways_with_gaps():
 
 @pytest.mark.parametrize("name", CASES)
 def test_evidence_and_likelihood(name):
-    estimator, chain, dense, draw, y = started(name)
-    units = estimator.problem.dates * np.log(estimator.problem.scale).sum()
+    bound, chain, dense, draw, y = started(name)
+    units = bound.problem.dates * np.log(bound.problem.scale).sum()
     assert chain.conditional.log_evidence() - units == pytest.approx(dense.log_evidence(draw, y))
     before, after = dense.before_the_data(draw), dense.after_the_data(draw, y)
     prior, posterior = (
@@ -42,13 +42,13 @@ def test_evidence_and_likelihood(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_draws_map_noise_to_the_posterior(name):
-    estimator, chain, dense, draw, y = started(name)
+    bound, chain, dense, draw, y = started(name)
     law, given = dense.after_the_data(draw, y), chain.conditional
-    np.testing.assert_allclose(estimator.covariance(given.scatter_factor), law.scale, 1e-7)
+    np.testing.assert_allclose(bound.covariance(given.scatter_factor), law.scale, 1e-7)
     assert given.dof == law.dof
 
     def coefficients(noise):
-        return estimator.coefficients(given.deviations(chain.impact, noise.reshape(law.mean.shape)))
+        return bound.coefficients(given.deviations(chain.impact, noise.reshape(law.mean.shape)))
 
     mean = coefficients(np.zeros(law.mean.size))
     np.testing.assert_allclose(mean, law.mean.T, 1e-6, 1e-9)
@@ -60,14 +60,14 @@ def test_draws_map_noise_to_the_posterior(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_priors_root(name):
-    estimator, chain, dense, draw, _ = started(name)
-    problem, law = estimator.problem, dense.before_the_data(draw)
+    bound, chain, dense, draw, _ = started(name)
+    problem, law = bound.problem, dense.before_the_data(draw)
     root, eye = PriorRoot(problem, chain.conditional.values), np.eye(len(problem.sd))
     rows = root.coloured(eye) / problem.sizes
     np.testing.assert_allclose(rows @ law.precision @ rows.T, eye, atol=1e-7)
     assert root.log_volume() == pytest.approx(np.linalg.slogdet(root.coloured(eye))[1])
     np.testing.assert_allclose(root.whitened(root.coloured(eye)), eye, atol=1e-8)
-    np.testing.assert_allclose(estimator.coefficients(0 * problem.mean), law.mean.T, atol=1e-7)
+    np.testing.assert_allclose(bound.coefficients(0 * problem.mean), law.mean.T, atol=1e-7)
 
 
 def left_out_law(dense, draw, y, date, seen):
@@ -79,8 +79,8 @@ def left_out_law(dense, draw, y, date, seen):
 
 @pytest.mark.parametrize("name", CASES)
 def test_left_out_densities_are_those_of_refitting(name):
-    estimator, chain, dense, draw, y = started(name)
-    seen = estimator.observed.notna().to_numpy()
+    bound, chain, dense, draw, y = started(name)
+    seen = bound.observed.notna().to_numpy()
     expected = np.full(len(seen), np.nan)
     for date in np.flatnonzero(np.isfinite(dense.multiples(draw))):
         law = left_out_law(dense, draw, y, date, seen[date])
@@ -89,8 +89,8 @@ def test_left_out_densities_are_those_of_refitting(name):
 
 
 def test_left_out_draws_have_those_densities():
-    (estimator, chain, dense, draw, y), rng = started("messy"), np.random.default_rng(0)
-    left_out, dates = LeftOut(estimator.observed.notna().to_numpy()), [0, 10, 22]
+    (bound, chain, dense, draw, y), rng = started("messy"), np.random.default_rng(0)
+    left_out, dates = LeftOut(bound.observed.notna().to_numpy()), [0, 10, 22]
     ours = np.array([left_out.draw(rng, chain)[dates] for _ in range(3000)])
     laws = [left_out_law(dense, draw, y, date, np.ones(3, bool)) for date in dates]
     theirs = np.stack([law.rvs(3000, random_state=rng) for law in laws], axis=1)
@@ -148,10 +148,7 @@ def test_series_far_from_zero_lose_little_to_rounding():
     for moved in (data, data + 1e4 * data.diff().std()):
         prior = explicit(moved, sum_of_coefficients=None, constant_variance=1e12)
         chain = (
-            fc.ConjugateVAR(4, replace(prior, tightness=0.01))
-            ._as_given()
-            ._estimator(moved)
-            .bare_chain()
+            fc.ConjugateVAR(4, replace(prior, tightness=0.01))._as_given().bind(moved).bare_chain()
         )
         logs.append(chain.given(np.log([0.01, 1.0])).log_evidence())
     assert logs[0] == pytest.approx(logs[1], abs=1e-6)

@@ -21,8 +21,8 @@ CASES = {
 def scores(name, chains=80, length=8):
     arguments, listed = CASES[name]
     joint = Joint(**arguments)
-    estimator = joint.model._as_given()._estimator(joint.data)
-    problem, hyperprior = estimator.problem, estimator.problem.hyperprior
+    bound = joint.model._as_given().bind(joint.data)
+    problem, hyperprior = bound.problem, bound.problem.hyperprior
     proposal = Proposal(
         hyperprior.centre(), np.diag([0.2, 0.4, 0.4, 1, 2, 2, 2][: hyperprior.size])
     )
@@ -30,14 +30,14 @@ def scores(name, chains=80, length=8):
 
     def transition(rng, state, data):
         """The rotation is made with other values in the gaps. A second sweep sees the first's."""
-        chain, y = estimator.bare_chain(), state["y"]
+        chain, y = bound.bare_chain(), state["y"]
         chain.lasting = rotate(problem, np.nan_to_num(data)) if is_lasting(problem) else None
-        estimator.restore(chain, state | {"missing": y[joint.absent]})
+        bound.restore(chain, state | {"missing": y[joint.absent]})
         chain.move(chain.position, y)
         if len(problem.cells):
             run_blocks(blocks, rng, chain)
         run_blocks(blocks, rng, chain)
-        return estimator.parameters(chain) | {"y": chain.series}
+        return bound.parameters(chain) | {"y": chain.series}
 
     steps = joint.draw_prior, joint.draw_data, transition, joint.statistics
     return geweke_scores(np.random.default_rng(0), *steps, chains, length)

@@ -37,18 +37,18 @@ def test_posterior_is_calibrated(case):
             state = joint.draw_prior(rng)
             drawn["values"] = joint.draw_data(rng, state)
             try:
-                drawn["estimator"] = joint.bind(drawn["values"])
+                drawn["bound"] = joint.bind(drawn["values"])
                 return state
             except fc.InputError as error:
                 if "far too large" not in str(error):
                     raise
 
     def posterior(rng, _):
-        estimator = drawn["estimator"]
-        chain = estimator.start(rng, TUNE)
-        advance(estimator, rng, chain, TUNE)
+        bound = drawn["bound"]
+        chain = bound.start(rng, TUNE)
+        advance(bound, rng, chain, TUNE)
         for _ in range(RANKS - 1):
-            advance(estimator, rng, chain, APART)
+            advance(bound, rng, chain, APART)
             yield chain.state
 
     assert_calibrated(

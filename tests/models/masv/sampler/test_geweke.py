@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fancast as fc
-from fancast.models.masv import estimator as estimator_module
+from fancast.models.masv import bound as estimator_module
 from fancast.models.masv.sampler import mean as mean_module
 from fancast.models.masv.sampler import shares, sweep
 from fancast.models.masv.sampler.mean import update_drifting_mean
@@ -19,15 +19,15 @@ GAPS = (1, 6, 7, 9, -3, -2, -1)
 def scores(mean, order, volatility, fixed=None, chains=700, length=8, **options):
     rng = np.random.default_rng(order)
     joint = Joint(rng, mean, order, volatility, fixed, **options)
-    estimator, tuned = joint.estimator, joint.estimator.start(rng, 40)
+    bound, tuned = joint.bound, joint.bound.start(rng, 40)
     for _ in range(40):  # so that the independent proposals are tested too
-        estimator.sweep(rng, tuned)
+        bound.sweep(rng, tuned)
     joint.template = tuned.state
 
     def transition(rng, state, values):
-        estimator.problem.response[:] = values - joint.level
-        estimator.problem.design[:] = joint.design(values)
-        estimator.sweep(rng, estimator.chain_from(state, 0))
+        bound.problem.response[:] = values - joint.level
+        bound.problem.design[:] = joint.design(values)
+        bound.sweep(rng, bound.chain_from(state, 0))
         return state
 
     return geweke_scores(

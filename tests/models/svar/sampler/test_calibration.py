@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fancast.inference.chains import advance
-from fancast.models.base.gaps import Gaps
+from fancast.models.components.gaps import Gaps
 from fancast.models.svar.sampler.contemporaneous import normalise
 from fancast.models.svar.sampler.peaks import with_peaks
 from tests.models.svar.joint import OUTLIERS, STEADY, Joint
@@ -30,13 +30,13 @@ def test_ranks_are_uniform(name):
     joint = Joint(4, 2, dates=40, **CASES[name])
 
     def posterior(rng, data):
-        estimator = copy(joint.estimator)
+        bound = copy(joint.bound)
         problem = joint.problem._replace(series=Gaps(pd.DataFrame(data)).start)
-        estimator.problem = with_peaks(problem, estimator.pattern)
-        state = estimator.start(rng, TUNE)
-        advance(estimator, rng, state, TUNE)
+        bound.problem = with_peaks(problem, bound.pattern)
+        state = bound.start(rng, TUNE)
+        advance(bound, rng, state, TUNE)
         for _ in range(RANKS - 1):
-            advance(estimator, rng, state, APART)
+            advance(bound, rng, state, APART)
             yield state.state
 
     def statistics(state, data):

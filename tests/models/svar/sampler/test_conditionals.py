@@ -29,12 +29,8 @@ def start(gaps, **arguments):
         data.iloc[2, 1] = data.iloc[6, 0] = data.iloc[10:12] = data.iloc[-2:, 2:] = np.nan
     data = data.assign(x=rng.normal(size=len(data)), regime=np.arange(len(data)) < 12)
     exog = ["x"] if "shifts" in arguments else ["x", "regime"]
-    estimator = (
-        fc.StructuralVAR(2, LOOP, ["d"], exog, **arguments)
-        ._as_given()
-        ._estimator(data.astype(float))
-    )
-    return estimator.problem, estimator.start(rng, 0).state
+    bound = fc.StructuralVAR(2, LOOP, ["d"], exog, **arguments)._as_given().bind(data.astype(float))
+    return bound.problem, bound.start(rng, 0).state
 
 
 @pytest.fixture(params=[False, True], ids=["complete", "gaps-and-outliers"])

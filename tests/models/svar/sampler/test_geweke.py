@@ -33,7 +33,7 @@ def scores(name, chains=200, length=20):
         """With gaps there is a second sweep, which sees the values that the first one drew."""
         chain = Chain(joint.problem, state)
         for _ in range(sweeps):
-            joint.estimator.sweep(rng, chain)
+            joint.bound.sweep(rng, chain)
         return state
 
     steps = joint.draw_prior, joint.draw_data, transition, joint.statistics

@@ -27,12 +27,12 @@ def test_ranks_are_uniform_with_anchors_a_floor_and_gaps(name):
     joint = kind(3, 2, dates=46 if kind is MixedJoint else 40, **EVERYTHING, **CASES[name])
 
     def posterior(rng, data):
-        estimator = copy(joint.estimator)
-        estimator.problem = joint.afresh(data)
-        chain = estimator.start(rng, TUNE)
-        advance(estimator, rng, chain, TUNE)
+        bound = copy(joint.bound)
+        bound.problem = joint.afresh(data)
+        chain = bound.start(rng, TUNE)
+        advance(bound, rng, chain, TUNE)
         for _ in range(RANKS - 1):
-            advance(estimator, rng, chain, APART)
+            advance(bound, rng, chain, APART)
             yield chain
 
     steps = joint.draw_prior, joint.draw_data, posterior, joint.statistics

@@ -162,8 +162,8 @@ def test_a_collapse_and_its_rebound_make_one_site_in_each_series():
     data.loc["2005-06", "a"], data.loc["2005-09", "a"] = -40, 30
     data.loc["2005-04", "b"] += 30
     with collecting_warnings():
-        estimator = fc.TrendVAR(2, quarterly={"a": "growth"})._as_given()._estimator(data)
-    sites, dates = leaps.find_sites(estimator.problem), estimator.observed.index.astype(str)
+        bound = fc.TrendVAR(2, quarterly={"a": "growth"})._as_given().bind(data)
+    sites, dates = leaps.find_sites(bound.problem), bound.observed.index.astype(str)
     assert [(site.series, *dates[site.dates]) for site in sites] == [
         (0, "2005-04", "2005-01", "2005-07"),
         (1, "2005-04", "2005-03", "2005-05"),

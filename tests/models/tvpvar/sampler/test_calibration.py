@@ -26,11 +26,11 @@ def test_ranks_are_uniform(label, monkeypatch):
     joint = Joint(2, 1, stable=True, dates=40, **{"drift": 0.1} | CASES[label])
 
     def posterior(rng, values):
-        estimator = joint.bind(values)
-        chain = estimator.start(rng, TUNE)
+        bound = joint.bind(values)
+        chain = bound.start(rng, TUNE)
         for sweeps in [TUNE] + [APART] * (RANKS - 2):
             for _ in range(sweeps):
-                estimator.sweep(rng, chain)
+                bound.sweep(rng, chain)
             yield chain
 
     model = joint.draw_prior, joint.draw_data, posterior, joint.statistics

@@ -10,12 +10,12 @@ from tests.montecarlo import assert_small, critical_value, geweke_scores
 
 def scores(joint, chains, length, cycles=None):
     if cycles is not None:
-        joint.estimator.cycles = cycles
+        joint.bound.cycles = cycles
 
     def transition(rng, chain, values):
         if joint.floors:
             chain.gaps = joint.gaps(values)
-        joint.estimator.sweep(rng, chain)
+        joint.bound.sweep(rng, chain)
         return chain
 
     model = joint.draw_prior, joint.draw_data, transition, joint.statistics
@@ -60,7 +60,7 @@ def test_so_do_exogenous_columns_and_an_estimated_scale(options):
 def test_the_scales_own_move_keeps_it_and_needs_its_prior(monkeypatch):
     """With only two coefficients, Q says little, and the prior matters."""
     joint = Joint(1, 1, True, spread=0.5)
-    monkeypatch.setattr(joint.estimator, "blocks", joint.estimator.conditionals)
+    monkeypatch.setattr(joint.bound, "blocks", joint.bound.conditionals)
     assert_small(scores(joint, 200, length=10))
 
     def flat(rng, problem, *state):
@@ -75,7 +75,7 @@ def floored(messy):
     """About half of the first series is censored. A chain's own gaps follow its data."""
     joint = Joint(2, 2, True, messy, messy, drift=0.3)
     joint.floors = {"0": 0.0}
-    joint.estimator.gaps = joint.gaps(-np.ones(joint.hidden.shape))  # so that sweeps impute
+    joint.bound.gaps = joint.gaps(-np.ones(joint.hidden.shape))  # so that sweeps impute
     return joint
 
 

@@ -39,11 +39,11 @@ def test_ranks_are_uniform(name):
                 return state
 
     def posterior(rng, observed):
-        estimator = joint.bind(observed)
-        state = estimator.start(rng, TUNE)
+        bound = joint.bind(observed)
+        state = bound.start(rng, TUNE)
         for sweeps in [TUNE + SPACING, *[SPACING] * (RANKS - 2)]:
             for _ in range(sweeps):
-                estimator.sweep(rng, state)
+                bound.sweep(rng, state)
             yield state
 
     assert_calibrated(

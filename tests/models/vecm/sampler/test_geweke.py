@@ -7,7 +7,7 @@ import pytest
 
 import fancast as fc
 from fancast.inference.moves.adaptation import Adaptation
-from fancast.models.vecm import estimator as estimator_module
+from fancast.models.vecm import bound as estimator_module
 from fancast.models.vecm.sampler import sweep
 from fancast.models.vecm.sampler.coordinates import marginal_likelihood
 from fancast.models.vecm.sampler.missing_values import fill_gaps, make_sample
@@ -31,19 +31,19 @@ def scores(name, chains):
     dates = model.lags + (16 if "gaps" in name else 11 if model.outliers else 10)
     data = small_sample(dates=dates)[["a", "b", "oil", "c", *model.exog]]
     joint = Joint(model, with_gaps(data) if "gaps" in name else data)
-    estimator, problem = joint.estimator, joint.problem
-    tuning = Adaptation(estimator.coordinates.scale, 0, step=0.3)
+    bound, problem = joint.bound, joint.problem
+    tuning = Adaptation(bound.coordinates.scale, 0, step=0.3)
 
     def transition(rng, state, observed):
-        rows, cells = problem.standardise(problem.split(observed)), estimator.sample.cells
-        estimator.sample = make_sample(rows, problem.weights, cells, estimator.prior.precision)
-        if not estimator.gaps:  # any fixed whitening is valid, so the mode is not sought again
-            moments = estimator.moments = estimator.sample.settled
-            forms = estimator_module.marginal_likelihood(moments, problem.layout, estimator.dof[-1])
-            estimator.coordinates = estimator.coordinates.given(*forms, moments)
-        state.moments, state.coordinates = estimator.moments, estimator.coordinates
+        rows, cells = problem.standardise(problem.split(observed)), bound.sample.cells
+        bound.sample = make_sample(rows, problem.weights, cells, bound.prior.precision)
+        if not bound.gaps:  # any fixed whitening is valid, so the mode is not sought again
+            moments = bound.moments = bound.sample.settled
+            forms = estimator_module.marginal_likelihood(moments, problem.layout, bound.dof[-1])
+            bound.coordinates = bound.coordinates.given(*forms, moments)
+        state.moments, state.coordinates = bound.moments, bound.coordinates
         state.adaptation, state.values[joint.absent] = tuning, 0.0
-        estimator.sweep(rng, state)
+        bound.sweep(rng, state)
         return state
 
     rng = np.random.default_rng(0)

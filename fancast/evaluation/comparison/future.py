@@ -1,0 +1,142 @@
+"""One-step leave-future-out scores, with refits only where importance sampling fails.
+
+A fit's forecast paths are linear Gaussian systems, so each gives the exact density of the next
+date, given those before. Their product weights the paths by the dates that have since been seen.
+When the weights grow too uneven the model is refitted (Bürkner, Gabry and Vehtari 2020).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
+
+from fancast.compiling.kernels import Array
+from fancast.errors import InputError, collecting_warnings
+from fancast.forecasting.dynamics import Dynamics
+from fancast.inference.chains import single_threaded
+from fancast.models.components.floors import floor_table, floors_known
+from fancast.models.prediction.simulation import project
+from fancast.models.preparation.data_checks import NamedDates
+from fancast.models.results.fit import Fit
+
+LARGEST_K = 0.7
+_PATHS_PER_DRAW, _TUNE = 8, 300
+_LEAST_SHARE = 0.04  #: of the paths, as an effective number, from which a date is still predicted
+FEWEST_PATHS = 10  #: effective ones behind a score that is not counted as unreliable
+_MOST_CELLS, _MOST_STEPS = 60, 24
+_SURVEY_STEPS = 4  #: a model with surveys is refitted this often, since only a refit reads them
+_BLOCK = 400
+
+
+class FutureScores(NamedTuple):
+    """By date."""
+
+    scores: pd.Series
+    support: pd.Series  #: the effective number of paths behind each
+    refits: int
+
+
+def sequential_densities(
+    rng: np.random.Generator,
+    dynamics: Dynamics,
+    paths: int,
+    values: Array,
+    floors: Array,
+    order: Array,
+) -> Array:
+    """Each value's log density on each path, (path, step, n), given the values before it.
+
+    `values` and `floors` are (step, n), and `order` is that of the series within a step. A missing
+    value gets 0. One at its floor gets its probability, and later ones are given a draw of it.
+    """
+    cells = [(t, i) for t in range(len(values)) for i in order if not np.isnan(values[t, i])]
+    weights, result = np.zeros((len(cells), *values.shape)), np.zeros((paths, *values.shape))
+    for at, cell in enumerate(cells):
+        weights[at][cell] = 1.0
+    means = dynamics.paths(np.zeros((paths, len(values), dynamics.shock_count)))
+    for first in range(0, paths * bool(cells), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        loadings = dynamics.part(rows).loadings(weights)
+        # A factor from the loadings keeps its precision where an explosive covariance would not.
+        root = np.linalg.qr(loadings.reshape(*loadings.shape[:2], -1).mT, "r")
+        shocks = np.zeros((len(means[rows]), len(cells)))
+        for at, (t, i) in enumerate(cells):
+            mean, sd = means[rows, t, i] + np.vecdot(root[..., at], shocks), root[:, at, at]
+            shock = (max(values[t, i], floors[t, i]) - mean) / abs(sd)
+            if values[t, i] <= floors[t, i]:
+                density = log_ndtr(shock)
+                shock = ndtri_exp(density - rng.standard_exponential(len(shock)))
+            else:
+                density = -0.5 * (shock**2 + np.log(2 * np.pi * sd**2))
+            result[rows, t, i], shocks[:, at] = density, shock * np.sign(sd)
+    return np.nan_to_num(result, nan=-np.inf, neginf=-np.inf)
+
+
+def _effective(logs: Array) -> float:
+    return float(np.exp(2 * logsumexp(logs) - logsumexp(2 * logs)))
+
+
+def _trusted(logs: Array) -> bool:
+    from arviz_stats.base import array_stats
+
+    share = _effective(logs) / len(logs)
+    return share > 0.9 or (share > _LEAST_SHARE and array_stats.psislw(-logs)[1] <= LARGEST_K)
+
+
+def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
+    """As many of `dates` as one refit may serve."""
+    bound, outliers = fit.bound, fit._settled_model._expectations().outliers
+    count = bound.observed.shape[1]
+    surveys = bound.data.shape[1] > count + len(bound.exogenous)
+    dates = dates[: min(max(1, _MOST_CELLS // count), _SURVEY_STEPS if surveys else _MOST_STEPS)]
+    if isinstance(outliers, NamedDates):  # a forecast does not know that they count for less
+        for at in np.flatnonzero(outliers.weights(bound.observed.loc[dates]) != 1)[:1]:
+            return dates[: at + 1]
+    return dates
+
+
+def future_scores(
+    fit: Fit, dates: pd.PeriodIndex, variables: list[str], draws: int, rng: np.random.Generator
+) -> FutureScores:
+    """log p(`variables` at each date | all of the model's data before it), in the user's units.
+
+    Each refit prepares its data afresh.
+    """
+    observed, data, refits = fit.bound.observed, fit.data, 0
+    rows: list[tuple[float, float]] = []
+    columns = list(observed.columns)
+    scored = [columns.index(name) for name in variables]
+    order = np.array([*scored, *(at for at in range(len(columns)) if at not in scored)])
+    while len(rows) < len(dates):
+        ahead, (fit_seed, seed) = _stretch(fit, dates[len(rows) :]), rng.integers(2**32, size=2)
+        origin, refits = ahead[0] - 1, refits + 1
+        options = {"sampler": "direct", "check": False, "progress": False, "log_likelihood": False}
+        try:
+            with collecting_warnings():  # the fit itself gave them
+                floors = floors_known(fit.bound.floors, origin)  # so that all censor alike
+                model = fit.model._with(floors=floors, quarterly=False)
+                early = model.fit(data.loc[:origin], draws, _TUNE, 1, int(fit_seed), **options)
+        except InputError as error:
+            raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
+        exog = data.loc[ahead, list(fit.bound.exogenous)] if fit.bound.exogenous else None
+        wanted = len(ahead), int(seed), "all", exog, _PATHS_PER_DRAW
+        projection = project(early.bound, early.posterior, *wanted)
+        request, dynamics = projection.request, projection.undone
+        bounds = floor_table(fit.bound.floors, ahead, columns).to_numpy()
+        known = data.loc[ahead, columns].where(observed.loc[ahead].notna()).to_numpy(copy=True)
+        logs = np.log(np.maximum(known[:, projection.logged], np.finfo(float).tiny))
+        jacobian = np.zeros(known.shape)  # from the density of a log to that of its level
+        known[:, projection.logged], jacobian[:, projection.logged] = logs, -np.nan_to_num(logs)
+        with single_threaded(), np.errstate(all="ignore"):
+            densities = sequential_densities(rng, dynamics, request.samples, known, bounds, order)
+            densities += jacobian
+            weights = np.zeros(request.samples)
+            for step in range(len(ahead)):
+                if step and not _trusted(weights):
+                    break
+                after = weights + densities[:, step, scored].sum(axis=1)
+                rows.append((logsumexp(after) - logsumexp(weights), _effective(after)))
+                weights = weights + densities[:, step].sum(axis=1)
+    table = pd.DataFrame(rows, dates, ["score", "support"])
+    return FutureScores(table["score"], table["support"], refits)

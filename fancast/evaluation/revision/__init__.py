@@ -1,0 +1,1 @@
+"""Why a forecast has changed since the previous round."""

@@ -1,0 +1,1 @@
+"""Parts of a likelihood or a prior that several families have."""

@@ -1,0 +1,1 @@
+"""What a family implements, and how any model is fitted."""

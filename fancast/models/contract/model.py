@@ -1,0 +1,340 @@
+"""What every model specification can do: build its graph and fit."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal, Self
+
+import pandas as pd
+import xarray as xr
+
+from fancast.compiling.kernels import linking_once
+from fancast.data.frames import dated_frame
+from fancast.data.limits import require_few_columns, require_schedule
+from fancast.errors import (
+    ConvergenceWarning,
+    InputError,
+    require_choice,
+    require_count,
+    require_seed,
+    warn,
+)
+from fancast.inference.chains import Schedule, available_cores
+from fancast.inference.interrupts import safely_interrupted
+from fancast.inference.progress import compilation_notice
+from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.editing import (
+    EditRecord,
+    adopted,
+    checked_edits,
+)
+from fancast.models.contract.sampling import Condensable, Run, require_room, sample, sample_edited
+from fancast.models.contract.specification import Specification
+from fancast.models.preparation.choices import monthly_ways, prepare
+from fancast.models.preparation.data_checks import Expectations, NamedDates, data_checks
+from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
+from fancast.models.preparation.preparation import Preparation
+from fancast.models.results.fit import Fit
+from fancast.models.results.labelling import to_datatree
+
+
+class _Declared:
+    """Fields that each family declares, since the order of its arguments is its own."""
+
+    seasonal: Any
+    floors: Any
+    quarterly: Any
+
+
+@dataclass(frozen=True)
+class Model[F: Fit](Specification, _Declared, ABC):
+    """The base of every model specification.
+
+    Every model takes published series as they are. Each argument below is "auto" unless it is
+    given: the choice is then made from the data, and `Fit.series` reports it. A list or a dict is
+    the whole answer, and False means none.
+
+    Parameters
+    ----------
+    levels : list of str
+        Columns such as a price index or GDP. They are modelled as growth, or in logs by a family
+        that is made for levels.
+    positive : list of str
+        Columns such as unemployment, which are modelled in logs so that they stay above zero.
+    seasonal : list of str
+        Columns whose seasonal pattern is taken out, and put back in forecasts.
+    floors : dict
+        For each of some series, a number or a dated Series that no forecast path goes below.
+    quarterly : dict
+        For each column of monthly data that has one value a quarter, how that value follows from
+        its months: their "mean", their "sum", the "last", or "growth" for log growth at an annual
+        rate. `TrendVAR` models those months. Other families average the rest to quarters.
+    """
+
+    levels: Columns = field(default=AUTO, kw_only=True)
+    positive: Columns = field(default=AUTO, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._check(**CHECKS)
+
+    @abstractmethod
+    def bind(self, data: pd.DataFrame) -> BoundModel:
+        """Check prepared data against this model, which is settled, and make the bound model."""
+
+    @abstractmethod
+    def _wrap(self, idata: xr.DataTree) -> F:
+        """Make this family's kind of fit."""
+
+    @abstractmethod
+    def _expectations(self) -> Expectations:
+        """What `_check_data` checks the data against."""
+
+    @abstractmethod
+    def _roles(self) -> Roles:
+        """What preparation must know of this model."""
+
+    def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The rows and columns of a `dated_frame` that this model has any use for."""
+        return data
+
+    def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        """This model with the family's own choices made for prepared data, and a sentence on each.
+
+        Settings in the columns' units are put in the terms of those data.
+        """
+        return self, []
+
+    def _as_given(self) -> Self:
+        """This model with every choice that is left to the data switched off."""
+        off = {name: False for name in self._settings() if is_auto(getattr(self, name))}
+        return self._with(**off | ({"errors": "normal"} if "errors" in off else {}))
+
+    def _bind_published(self, data: pd.DataFrame) -> BoundModel:
+        """Prepare a `dated_frame`, and make the bound model for the result."""
+        require_few_columns(data)
+        preparation, roles = prepare(self, data), self._roles()
+        modelled = preparation.modelled(preparation.published)
+        ways, floors = monthly_ways(preparation), preparation.floors if roles.censors else {}
+        settled, remarks = self._with(
+            levels=False,
+            positive=False,
+            seasonal=roles.seasonal_terms and self.seasonal is True,
+            floors={name: floor for name, floor in floors.items() if name not in ways},
+            quarterly=ways,
+        )._settle(modelled, preparation)
+        bound = settled.bind(modelled)
+        remarks = [*preparation.remarks, *remarks]
+        bound.preparation = replace(preparation, model=settled, remarks=tuple(remarks))
+        return bound
+
+    def _check_data(self, bound: BoundModel, at_origin: bool = False) -> None:
+        """Warn of series that are probably not in the form that this model needs.
+
+        At the origin of a backtest, it may name dates beyond the sample.
+        """
+        expected = bound.preparation.model._expectations()
+        for caution in data_checks(expected, bound):
+            warn(caution)
+        if isinstance(expected.outliers, NamedDates) and not at_origin:
+            expected.outliers.warn_of_unused(bound.observed.index)
+
+    def build(
+        self, data: pd.DataFrame | pd.Series, priors: Mapping[str, Any] | None = None
+    ) -> Graph:
+        """The PyMC graph of this model for `data`, to draw, edit or sample as you like.
+
+        It is of the series as they are modelled: see `Fit.series`.
+
+        Parameters
+        ----------
+        data : DataFrame or Series
+        priors : dict, optional
+            New priors for parameters, by their names in the posterior and in the data's units, as
+            in ``{"trend_variance": pm.HalfNormal.dist(0.1)}``. Each is broadcast to its parameter's
+            shape, and cut to its range.
+
+        Returns
+        -------
+        pm.Model
+            Add variables, observations and potentials to it, and pass it to `fit` as ``graph=``.
+        """
+        from fancast.inference.bridge.guard import keep_source
+        from fancast.inference.bridge.surgery import with_priors
+
+        frame = dated_frame(data)
+        bound = self._bind_published(frame)
+        graph = with_priors(bound, priors) if priors else bound.graph()
+        keep_source(graph, frame.copy())
+        return graph
+
+    def step(self, graph: Graph, *, sweeps: int | None = None) -> Any:
+        """Steps for your own ``pm.sample(model=graph, step=...)``: our blocks, and then PyMC's.
+
+        They start from the point that they are given, so they can run beside other steps.
+
+        Parameters
+        ----------
+        graph : pm.Model
+            From this model's `build`, with any edits.
+        sweeps : int, optional
+            Of our blocks in each step. By default, the family's `thin`.
+
+        Returns
+        -------
+        pm.CompoundStep
+        """
+        from fancast.inference.bridge.guard import source
+        from fancast.inference.bridge.mixed import steps_for
+
+        if (frame := source(graph)) is None:
+            raise InputError("step takes a graph from model.build(data), with any edits.")
+        bound = self._bind_published(frame)
+        count = bound.thin if sweeps is None else require_count("sweeps", sweeps)
+        with linking_once():
+            return steps_for(bound, graph, checked_edits(bound, graph, frame), count)
+
+    def adopt(
+        self,
+        data: pd.DataFrame | pd.Series,
+        idata: xr.DataTree,
+        graph: Graph | None = None,
+        *,
+        check: bool = True,
+        log_likelihood: bool = True,
+    ) -> F:
+        """Make a fit from any sampler's draws of this model's graph.
+
+        Parameters
+        ----------
+        data : DataFrame or Series
+            What the graph was built for.
+        idata : DataTree
+            With every variable that this model's own fits have in their posterior.
+        graph : pm.Model, optional
+            What was sampled. With it, an edit that would make forecasts wrong is refused. Without
+            it, the fit counts as edited in unknown ways, and so has no `fancast.evidence`.
+        check, log_likelihood : bool
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        frame = dated_frame(data)
+        bound = self._bind_published(frame)
+        record = EditRecord.unknown(bound)
+        if graph is not None:
+            record = EditRecord.of(checked_edits(bound, graph, frame))
+        samples, added = adopted(idata, bound, graph, record)
+        if check:
+            self._check_data(bound)
+        tree = to_datatree(bound, samples, {"sampler": "adopted"} | record.attributes(), added)
+        return self._finished(tree, graph, check, log_likelihood)
+
+    def _finished(
+        self, idata: xr.DataTree, graph: Graph | None, check: bool, log_likelihood: bool
+    ) -> F:
+        fit = self._wrap(idata)
+        if graph is not None and fit._edits.changes:
+            from fancast.inference.bridge.surgery import swapped
+
+            fit._graph = swapped(graph, {})  # a copy, since the user may edit it further
+        if log_likelihood:
+            fit.add_log_likelihood()
+        if check and not (diagnosis := fit.diagnose()).ok:
+            message = " ".join(["The chains have not converged.", *diagnosis.problems])
+            warn(message, ConvergenceWarning)
+        return fit
+
+    def fit(
+        self,
+        data: pd.DataFrame | pd.Series,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool = True,
+        *,
+        sampler: Literal["compiled", "direct", "nuts"] = "compiled",
+        thin: int | None = None,
+        cores: int | None = None,
+        start_method: Literal["fork", "spawn", "forkserver"] | None = None,
+        check: bool = True,
+        log_likelihood: bool = True,
+        graph: Graph | None = None,
+    ) -> F:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        data : DataFrame or Series
+            One column for each variable, as published, on consecutive dates. A NaN is an unknown
+            of the model.
+        draws, tune, chains : int
+            Each chain keeps `draws` draws, after `tune` sweeps of warm-up.
+        seed : int, optional
+            The same seed gives the same draws, whatever `cores` is.
+        progress : bool
+            Whether to show a progress bar, and to say how the data were prepared and when the
+            sampler is being compiled.
+        sampler : {"compiled", "direct", "nuts"}
+            All target the same posterior. "compiled" runs the family's own sampler as a step of
+            `pm.sample`. "direct" runs that sampler in this process with no PyMC and no progress
+            bar, which is quickest for small jobs. "nuts" runs nutpie on the graph.
+        thin : int, optional
+            Sweeps for each kept draw. Raising it improves convergence at no cost in memory. Each
+            family has its own default; for "nuts" it is 1.
+        cores : int, optional
+            How many chains run at once. By default, as many as the machine allows.
+        start_method : {"fork", "spawn", "forkserver"}, optional
+            How worker processes start. By default, the platform's way.
+        check : bool
+            Whether to warn of data that do not suit the model, and of chains that have not
+            converged.
+        log_likelihood : bool
+            Whether to compute the group that `arviz.loo` and `fancast.compare` need.
+        graph : pm.Model, optional
+            The result of `build` for the same data, with your edits, to sample instead. The
+            family's blocks run wherever they are still valid, and PyMC's NUTS moves the rest. An
+            edit that would make forecasts wrong is refused.
+
+        Returns
+        -------
+        Fit
+        """
+        require_choice("sampler", sampler, ("compiled", "direct", "nuts"))
+        require_choice("start_method", start_method, (None, "fork", "spawn", "forkserver"))
+        seed = require_seed(seed)
+        frame = dated_frame(data)
+        bound = self._bind_published(frame)
+        if isinstance(bound, Condensable) and graph is None and sampler != "nuts":
+            bound = bound.condensed()
+        if thin is None:
+            thin = 1 if sampler == "nuts" else bound.thin
+        room = partial(require_room, bound, sampler, edited=graph is not None)
+        schedule = Schedule(**require_schedule(draws, tune, chains, thin, room))
+        asked = cores is not None
+        cores = min(chains, available_cores() if cores is None else require_count("cores", cores))
+        if sampler == "direct" and cores > 1 and asked:
+            warn('cores has no effect with sampler="direct", which runs the chains in turn.')
+        edits = None if graph is None else checked_edits(bound, graph, frame)
+        if edits is not None and not edits.changes:
+            edits = None
+        if start_method and (sampler != "compiled" or (bound.bulky and edits is None)):
+            warn("start_method has no effect here, because this fit starts no processes.")
+        if check:
+            self._check_data(bound)
+        if progress and (summary := bound.preparation.summary()):
+            print(summary, file=sys.stderr)
+        run = Run(sampler, schedule, seed, cores, progress, start_method)
+        settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
+        with safely_interrupted(), compilation_notice(progress), linking_once():
+            if edits is None:
+                tree = to_datatree(bound, sample(bound, run), settings)
+            else:
+                samples, added = sample_edited(bound, run, graph, edits)
+                settings |= EditRecord.of(edits).attributes()
+                tree = to_datatree(bound, samples, settings, added)
+            return self._finished(tree, graph, check, log_likelihood)

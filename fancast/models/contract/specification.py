@@ -1,0 +1,86 @@
+"""Immutable specifications, and their form as JSON in saved files."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from fancast.errors import InputError, collecting_warnings, warn
+from fancast.models.contract.fields import Check
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model, a part of one or a prior: a frozen dataclass that can be saved without pickle.
+
+    Fields may hold numbers, strings, None, tuples, mappings and other specifications. A subclass
+    checks and freezes its fields in ``__post_init__``, which also runs when a file is loaded.
+    """
+
+    _kinds: ClassVar[dict[str, type["Specification"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._kinds[cls.__name__] = cls
+
+    def _check(self, **checks: Check) -> None:
+        """Put each named field through one of the checks in `fields`, and keep the result."""
+        for name, check in checks.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+
+    def _with(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, without the warnings that making this one has given."""
+        with collecting_warnings():
+            return replace(self, **changes)
+
+    def _needs(self, present: object, option: str, *names: str) -> None:
+        """Warn of each named field that has been set, unless the `option` that it needs is."""
+        for name in () if present else names:
+            if getattr(self, name) != getattr(type(self), name):
+                warn(f"{type(self).__name__}'s {name} has no effect without {option}.")
+
+    @classmethod
+    def _settings(cls) -> list[str]:
+        """The names of the fields."""
+        return [field.name for field in fields(cls)]
+
+    def describe(self) -> str:
+        """Like `repr`, leaving out every argument that has its default value."""
+        shown = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            factory = field.default_factory
+            if value != (field.default if factory is MISSING else factory()):
+                text = value.describe() if isinstance(value, Specification) else repr(value)
+                shown.append(f"{field.name}={text if len(text) < 200 else '...'}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def encode(value: Any) -> Any:
+    """Turn a specification into plain JSON values."""
+    if isinstance(value, Specification):
+        arguments = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+        return {"kind": type(value).__name__, "arguments": arguments}
+    if isinstance(value, Mapping):
+        return {"items": [[encode(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, tuple | list):
+        return [encode(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def decode(value: Any) -> Any:
+    """The inverse of `encode`. Only subclasses of `Specification` are ever constructed."""
+    if isinstance(value, list):
+        return tuple(decode(item) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "items" in value:
+        return {decode(key): decode(item) for key, item in value["items"]}
+    kind = Specification._kinds.get(value["kind"])
+    if kind is None or not set(value["arguments"]) <= {field.name for field in fields(kind)}:
+        raise InputError(
+            f"The file holds a {value['kind']} that this version of fancast does not know. "
+            "Upgrade fancast."
+        )
+    return kind(**{name: decode(item) for name, item in value["arguments"].items()})

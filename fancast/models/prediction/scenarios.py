@@ -1,0 +1,257 @@
+"""Conditional forecasts, the same way for every family."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import chdtrc, softmax
+
+from fancast.data.limits import require_few_conditions
+from fancast.data.memory import require_memory
+from fancast.data.units import require_own_units
+from fancast.errors import InputError, require_choice
+from fancast.forecasting.description import Condition, Description
+from fancast.forecasting.forecast import Forecast
+from fancast.forecasting.judgement.conditioning import (
+    Conditioned,
+    OutOfReachError,
+    condition,
+    numbers_per_path,
+)
+from fancast.forecasting.judgement.conditions import (
+    Conditions,
+    Given,
+    as_gauged,
+    read_conditions,
+    with_floors,
+    yielding,
+)
+from fancast.forecasting.judgement.measures import Gauge
+from fancast.inference.chains import single_threaded
+from fancast.models.contract.bound import BoundModel
+from fancast.models.prediction.simulation import Projection, assemble, require_forecast_memory
+from fancast.models.preparation.undoing import recent
+from fancast.models.shocks.responses import choose
+from fancast.models.shocks.structures import ROTATION, rotated, shock_names
+
+#: A warning follows if the model gives a scenario as large as this one less probability.
+IMPLAUSIBLE = 0.01
+#: A warning follows if reweighting leaves a smaller share of the paths effective.
+FEW_EFFECTIVE = 0.1
+#: A warning follows if some shock's root mean square, normally 1, exceeds this.
+LARGEST_SHOCK = 5.0
+
+
+def simulate_given(
+    bound: BoundModel,
+    projection: Projection,
+    given: Given,
+    through: str | Sequence[str] | None,
+    update_parameters: bool,
+) -> tuple[Forecast, str]:
+    """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
+    projection, names = _with_named_shocks(bound, projection, through)
+    request, dynamics, shocks = projection.request, projection.undone, projection.shocks
+    conditions = read_conditions(given, projection.history, request.dates)
+    require_few_conditions(len(conditions.step), request.horizon, request.samples)
+    _require_levels(conditions, projection)
+    _require_updatable(update_parameters, conditions, through)
+    if (floors := projection.floors) is not None:
+        future = floors.loc[request.dates]
+        if not projection.preparation.own_floors:
+            future = yielding(future, conditions, projection.history)
+            projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
+        conditions = with_floors(conditions, future, projection.history)
+    gauge = _gauge(projection, conditions)
+    modelled = as_gauged(conditions, gauge, projection.logged)
+    free = np.ones(shocks.shape[-1], bool)
+    if through is not None:
+        free = np.isin(np.arange(len(free)), choose("through", through, names, "shock"))
+    adjusting = "all shocks" if through is None else _quoted(np.array(names)[free[: len(names)]])
+    require_forecast_memory(request, 10 * max(dynamics.width, dynamics.shock_count))
+    require_memory(
+        numbers_per_path(dynamics, conditions),
+        f"A forecast with {len(conditions.step):,} conditions",
+        "Use fewer conditions or a shorter horizon.",
+    )
+    # A child generator is the same however many numbers its parent has given out.
+    rng = request.coefficient_rng.spawn(1)[0]
+    z = rng.standard_normal((len(shocks), len(conditions.step)))
+    try:
+        with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
+            result = condition(dynamics, modelled, free, shocks, z, rng, gauge)
+    except OutOfReachError as error:
+        step, label = conditions.step[error.args[0]], conditions.measures[error.args[0]].label
+        raise InputError(
+            f"The condition on {label!r} in {request.dates[step]} cannot be met "
+            f"through {adjusting}: they do not move it by then, or the conditions before it "
+            "already fix it. Leave that step free with NaN, or let more shocks adjust."
+        ) from None
+
+    exact, below = conditions.exact & conditions.plain, conditions.at_floor
+    hit = slice(None), conditions.step[exact], conditions.variable[exact]
+    shadow = False if below is None else below[exact]
+    result.mean[hit] = np.where(shadow, result.mean[hit], modelled.value[exact])
+    result.variance[hit] = 0.0
+    forecast = assemble(projection, result.paths, result.mean, result.variance)
+    # Rounding must not decide an event such as "the rate is at least 3.75".
+    forecast.draws.values[hit] = conditions.value[exact]
+    if below is not None and (not free.all() or conditions.spread.any()):
+        forecast = replace(forecast, conditional=None)
+    if update_parameters:
+        forecast = replace(forecast, weights=softmax(result.log_density))
+    report = _report(forecast, conditions, result, names)
+    report.attrs = {"through": adjusting, "update_parameters": int(update_parameters)}
+    subjects = report["value"].dropna("variable", how="all")["variable"].values
+    description = (
+        f"Conditional on {_quoted(subjects)}, through "
+        f"{adjusting}. The conditions {'reweight' if update_parameters else 'do not update'} the "
+        f"parameter draws. Their tail probability is {float(report['tail_probability']):.2g}."
+    )
+    notes = (*forecast.notes, *_cautions(report, request.paths_per_draw))
+    described = _described(forecast, conditions)
+    return replace(forecast, descriptions=described, conditioning=report, notes=notes), description
+
+
+def _described(forecast: Forecast, conditions: Conditions) -> dict[str, Description]:
+    """The forecast's descriptions, with each variable's conditions."""
+    start, assumed = forecast.dates[0], [list[Condition]() for _ in forecast.variables]
+    for each in conditions.measures:
+        assumed[each.variable].append(Condition(tuple(start + at for at in each.steps), each.lag))
+    return {
+        name: replace(forecast.descriptions[name], conditions=tuple(own))
+        for name, own in zip(forecast.variables, assumed, strict=True)
+    }
+
+
+def _with_named_shocks(
+    bound: BoundModel, projection: Projection, through: str | Sequence[str] | None
+) -> tuple[Projection, list[str]]:
+    """The projection, and the names of its first shocks. Only `through` needs there to be any."""
+    request = projection.request
+    try:
+        names = shock_names(bound, request.posterior)
+        if ROTATION in request.posterior and not request.sources.parameters:
+            raise InputError(
+                "Identified shocks differ from draw to draw, and the mean parameters have none. "
+                'With through=, use uncertainty="parameters" in place of "shocks".'
+            )
+    except InputError:
+        if through is not None:
+            raise
+        return projection, []
+    if ROTATION not in request.posterior:
+        return projection, names
+    exact = [] if through is None else choose("through", through, names, "shock")
+    return rotated(bound, projection, list(exact)), names
+
+
+def _quoted(names: np.ndarray) -> str:
+    return ", ".join(map(repr, names.tolist()))
+
+
+def _require_levels(conditions: Conditions, projection: Projection) -> None:
+    own = np.array([not each.lag for each in conditions.measures])
+    for at, (name, series) in enumerate(projection.history.items()):
+        if name in projection.preparation.levels:
+            values = conditions.value[own & (conditions.variable == at)]
+            require_own_units(f"given[{name!r}]", values, series)
+
+
+def _gauge(projection: Projection, conditions: Conditions) -> Gauge:
+    history, dates = projection.history, projection.request.dates
+    floors = np.full((len(dates), history.shape[1]), -np.inf)
+    if projection.floors is not None:
+        floors = projection.floors.loc[dates].to_numpy()
+
+    def past(at: int, count: int) -> np.ndarray:
+        return recent(history, projection.drawn, history.columns[at], count)
+
+    return Gauge(conditions.measures, conditions.value, projection.logged, floors, past)
+
+
+def _require_updatable(update: bool, conditions: Conditions, through: object) -> None:
+    require_choice("update_parameters", update, (True, False))
+    if update and through is not None:
+        raise InputError(
+            "A path imposed through chosen shocks is an intervention, and says nothing about the "
+            "parameters. Leave out through= or update_parameters=."
+        )
+    if update and conditions.spread.any():
+        raise InputError(
+            "Only observations can update the parameters. Use exact values or "
+            "fc.Around(..., measured=True), or leave out update_parameters=."
+        )
+
+
+def _report(
+    forecast: Forecast,
+    conditions: Conditions,
+    result: Conditioned,
+    names: list[str],
+) -> xr.Dataset:
+    """The conditions, and how unusual the shocks behind them are.
+
+    Growth rates and averages follow the variables, and ``series`` then says what each is of.
+    """
+    weights, grid = forecast.weights, ("date", "variable")
+    series = {name: name for name in forecast.variables}
+    labels = [forecast.variables[m.variable] if m.plain else m.label for m in conditions.measures]
+    series |= {x: forecast.variables[at] for x, at in zip(labels, conditions.variable, strict=True)}
+    cells = conditions.step, [list(series).index(label) for label in labels]
+    tables = np.full((4, len(forecast.dates), len(series)), np.nan)
+    tables[:, *cells] = *conditions[2:5], result.modesty.mean(axis=0)
+    # Counting only the bounds that bind is the test of Cox and Shi (2023).
+    tails = chdtrc(np.maximum(result.binding, 1), result.distance)
+    report = xr.Dataset(
+        {
+            "value": (grid, tables[0]),
+            "sd": (grid, tables[1]),
+            "measurement_sd": (grid, tables[2]),
+            "modesty": (grid, tables[3]),
+            "distance": ("sample", np.sqrt(result.distance)),
+            "tail_probability": tails.mean(),
+            "effective_paths": 1 / (weights @ weights),
+        },
+        {"date": forecast.dates, "variable": list(series)},
+    )
+    if len(series) > len(forecast.variables):
+        report = report.assign_coords(series=("variable", list(series.values())))
+    if conditions.at_floor is not None:
+        report["at_floor"] = grid, np.zeros(tables.shape[1:], bool)
+        report["at_floor"].values[cells] = conditions.at_floor
+    if not names:
+        return report
+    shocks = result.shocks[..., : len(names)]  # any others are unnamed, or of latent series
+    mean = np.tensordot(weights, shocks, 1)
+    sd = np.sqrt(np.tensordot(weights, (shocks - mean) ** 2, 1))
+    by_shock = {"shock_mean": (("date", "shock"), mean), "shock_sd": (("date", "shock"), sd)}
+    return report.assign(by_shock).assign_coords(shock=names)
+
+
+def _cautions(report: xr.Dataset, paths_per_draw: int) -> list[str]:
+    cautions, effective, samples = [], float(report["effective_paths"]), report.sizes["sample"]
+    if (tail := float(report["tail_probability"])) < IMPLAUSIBLE:
+        cautions.append(
+            f"The conditions need shocks so large that the model gives them a probability of "
+            f"{tail:.1g}. Check their units; if they are right, the model may be a poor guide here."
+        )
+    elif "shock_sd" in report:
+        # Offsetting the other shocks can take huge ones even where the mean needs no push.
+        size = xr.ufuncs.hypot(report["shock_mean"], report["shock_sd"]).to_series()
+        if size.max() > LARGEST_SHOCK:
+            date, shock = size.idxmax()
+            cautions.append(
+                f"The conditions need {shock!r} shocks of about {size.max():.2g} standard "
+                f"deviations in {date}, so the other variables' fans mean little. Leave the early "
+                "steps free with NaN, or let more shocks adjust."
+            )
+    if effective < FEW_EFFECTIVE * samples:
+        cautions.append(
+            f"Updating the parameters leaves the equivalent of {effective:,.0f} of {samples:,} "
+            f"paths, from as few as {max(1, effective / paths_per_draw):,.0f} parameter draws. "
+            "Raise draws=, or leave out update_parameters=."
+        )
+    return cautions

@@ -1,0 +1,1 @@
+"""A fit, its ArviZ groups and its convergence."""

@@ -1,0 +1,165 @@
+"""The trend VAR bound to data: how a chain starts, and what its draws imply."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fancast.compiling.kernels import Array
+from fancast.forecasting.dynamics import Dynamics
+from fancast.inference.blocks import Block
+from fancast.models.components.floors import Floors
+from fancast.models.components.gaps import Gaps, observed_log_density
+from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.trendvar import variables
+from fancast.models.trendvar.problem import MANY, Problem
+from fancast.models.trendvar.published import PublishedDynamics
+from fancast.models.trendvar.sampler.linear import AllTrends
+from fancast.models.trendvar.sampler.start import dispersed
+from fancast.models.trendvar.sampler.state import Chain
+from fancast.models.trendvar.sampler.sweep import blocks, parts
+from fancast.models.trendvar.simulation import future_dynamics, past_outliers
+
+_BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
+
+
+class BoundTrendVAR(BoundModel):
+    """See `BoundModel`."""
+
+    def __init__(self, data: pd.DataFrame, problem: Problem, gaps: Gaps, floors: Floors) -> None:
+        self.data, self.problem, self.gaps, self.floors = data, problem, gaps, floors
+        self.bulky = len(problem.values) > MANY
+        self.thin = 4 if self.bulky or problem.months else 6
+        self.observed = data[gaps.known.columns].iloc[problem.lags :]
+        coords, dims = variables.labels(problem, gaps.known)
+        self.coords, self.dims = coords | gaps.coords, dims | gaps.dims
+
+    @property
+    def exogenous(self) -> Sequence[str]:
+        return self.problem.regressors.exog
+
+    def graph(self) -> Graph:
+        from fancast.models.trendvar.graph import build_graph
+
+        return build_graph(self.problem, self.gaps, self.graph_coords(), self.dims)
+
+    def start(self, rng: np.random.Generator, tune: int) -> Chain:
+        return dispersed(rng, self.problem, tune)
+
+    def blocks(self) -> list[Block]:
+        return blocks(self.problem)
+
+    def parts(self) -> list[Block]:
+        return parts(self.problem)
+
+    def completed(self, state: Chain) -> Array:
+        centre, noise = self.problem.units
+        return centre + noise * state.values.T
+
+    def parameters(self, state: Chain) -> dict[str, Array]:
+        return {name: value for name, value in variables.named(state).items() if name in self.dims}
+
+    def free_values(self, state: Chain) -> dict[str, Array]:
+        return variables.free(state)
+
+    def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
+        variables.restore(state, values)
+        if self.gaps:
+            centre, noise = self.problem.units
+            state.values[:] = ((self.gaps.filled(values) - centre) / noise).T
+
+    def unnamed(self, state: Chain) -> dict[str, Array]:
+        values = {"outlier_wait": state.outliers.wait, "outlier_noise": state.outliers.noise}
+        return values if self.problem.has_outliers else {}
+
+    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
+        problem = self.problem
+        return variables.draw_waits(rng, problem, draw["outlier"]) if problem.has_outliers else {}
+
+    def linear_states(self) -> AllTrends | None:
+        return None if self.bulky else AllTrends(self.problem)
+
+    def ranges(self) -> dict[str, tuple[Any, Any]]:
+        limit = self.problem.outliers.carry_limit
+        return dict.fromkeys(("trend_sd", "volatility_sd", "anchor_noise"), (0.0, np.inf)) | {
+            "volatility_persistence": (0.0, 1.0),
+            "outlier_carry": (np.minimum(limit, 0), np.maximum(limit, 0)),
+        }
+
+    def initial_values(self) -> dict[str, Array]:
+        point = self.point(self.start(np.random.default_rng(0), 0))
+        values = {name: point[name] for name in ("coefficient_offsets", "trend_steps")}
+        scales = ("tightness", "cross_tightness", "trend_step_sd")
+        return values | {k: np.exp(point[f"{k}_log__"]) for k in scales if f"{k}_log__" in point}
+
+    def dynamics(self, request: ForecastRequest) -> Dynamics:
+        monthly = future_dynamics(request, self.problem, self.gaps)
+        return PublishedDynamics.of(monthly, request, self.gaps) if self.quarterly else monthly
+
+    def _terms(self, posterior: xr.Dataset) -> tuple[Array, Array, Array]:
+        """The trends and outliers at every row, the lags, and the other regressors' effects."""
+        (dates, count), problem = self.observed.shape, self.problem
+        means = posterior["trend"].values + past_outliers(posterior, dates)
+        means = np.concatenate([posterior["initial_trend"].values, means], axis=2)
+        slopes, effects = np.split(posterior["coefficients"].values, [count * problem.lags], -1)
+        return means, slopes, (problem.outside.T * problem.regressors.size) @ effects.mT
+
+    def _filtered(self, values: Array, slopes: Array) -> Array:
+        """values[t] - A[1] values[t-1] - ... - A[p] values[t-p]."""
+        lags = self.problem.lags
+        past = [values[..., lags - lag : -lag, :] for lag in range(1, lags + 1)]
+        return values[..., lags:, :] - np.concatenate(past, axis=-1) @ slopes.mT
+
+    def _log_sd(self, posterior: xr.Dataset) -> Array:
+        halves = posterior["log_variance"].values / 2
+        return halves[..., None] if self.problem.common else halves
+
+    def _errors(self, posterior: xr.Dataset) -> Array:
+        means, slopes, effects = self._terms(posterior)
+        return self._filtered(self.gaps.completed(posterior) - means, slopes) - effects
+
+    def one_step_errors(self, posterior: xr.Dataset) -> Array:
+        return self._errors(posterior).mean(axis=(0, 1))
+
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        """Given the trends, the volatilities and the outliers. Censored values do not count,
+        nor do quarterly ones, which the months of their draw all but fix."""
+        known, chains = self.gaps.known.iloc[self.problem.lags :], posterior.sizes["chain"]
+        block, parts = max(1, _BLOCK // (chains * known.size * self.problem.lags)), []
+        for first in range(0, posterior.sizes["draw"], block):
+            part = posterior.isel(draw=slice(first, first + block))
+            errors, log_sd = self._errors(part), self._log_sd(part)
+            covariance = part["covariance"].values.astype(float)
+            density = observed_log_density(errors * np.exp(-log_sd), covariance, known)
+            parts.append(density - np.sum(log_sd * known.notna().to_numpy(), axis=-1))
+        return np.concatenate(parts, axis=1)
+
+    def structure(self, posterior: xr.Dataset) -> Structure:
+        """The shocks are the cycle's, in the order of the columns."""
+        means, slopes, effects = self._terms(posterior)
+        factor = np.linalg.cholesky(posterior["covariance"].values)[:, :, None]
+        impact = np.exp(self._log_sd(posterior))[..., None] * factor
+        intercept = self._filtered(means, slopes) + effects
+        return Structure(intercept, slopes[:, :, None], impact, list(self.observed.columns))
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Outliers are nearly all zero, so they are judged by their effects at the last date."""
+        rest = super().monitored(posterior.drop_vars("outlier", errors="ignore"))
+        if self.quarterly:  # of their months, every tenth and the last half year's
+            row, column = self.gaps.cells[~self.gaps.censored].T
+            kept = (row % 10 == 0) | (row >= len(self.data) - 6)
+            rest = rest.isel(gap=kept | ~np.isin(column, list(self.gaps.weights)))
+        if "outlier" not in posterior:
+            return rest
+        effect = past_outliers(posterior, 1)[:, :, 0]
+        return rest.assign(last_outlier_effect=(("chain", "draw", "series"), effect))
+
+    def advice(self, statistics: xr.Dataset) -> list[str]:
+        if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.3:
+            return [
+                "Few draws of the cycle are stationary. If a series trends, use its growth rate."
+            ]
+        return []
