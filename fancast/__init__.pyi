@@ -37,6 +37,7 @@ from .evaluation.scoring.accuracy import pit_test as pit_test
 from .evaluation.scoring.scores import score as score
 from .evaluation.uncertainty import uncertainty_sources as uncertainty_sources
 from .forecasting.checks import Check as Check
+from .forecasting.dynamics import Dynamics as Dynamics
 from .forecasting.expressions import Event as Event
 from .forecasting.expressions import Expression as Expression
 from .forecasting.expressions import var as var
@@ -56,6 +57,11 @@ from .forecasting.pools import pool as pool
 from .models.conjugate.analysis import ConjugateVARFit as ConjugateVARFit
 from .models.conjugate.model import ConjugateVAR as ConjugateVAR
 from .models.conjugate.prior import ConjugateVARPrior as ConjugateVARPrior
+from .models.contract.bound import BoundModel as BoundModel
+from .models.contract.forecast_request import ForecastRequest as ForecastRequest
+from .models.contract.model import Family as Family
+from .models.contract.model import Model as Model
+from .models.custom.model import from_pymc as from_pymc
 from .models.masv.analysis import MASVFit as MASVFit
 from .models.masv.means import AR as AR
 from .models.masv.means import Regression as Regression

@@ -16,6 +16,10 @@ class InputError(ValueError):
     """A mistake in the data or the specification. The message names the cause and the remedy."""
 
 
+class NotPointwiseError(InputError):
+    """A likelihood has no term for each date."""
+
+
 class FancastWarning(UserWarning):
     """A result was produced, but something about it needs the user's attention."""
 

@@ -48,6 +48,17 @@ class Dynamics:
     #: (sample,): paths that are explosive or could not be kept stable, and any note on them.
     unstable: NDArray[np.bool_] | None = None
     unstable_note: str = ""
+    gaussian: bool = True  #: false for the result of `of_paths`
+
+    @classmethod
+    def of_paths(cls, paths: Array) -> Self:
+        """Paths, (sample, step, n), that a model has simulated for itself, in any way.
+
+        Their forecast has no exact densities, and takes views but not conditions.
+        """
+        count = paths.shape[2]
+        lags, impact = np.zeros((1, 1, count, count)), np.zeros((1, 1, count, 1))
+        return cls(paths.shape[1], paths, lags, impact, np.zeros((1, count)), gaussian=False)
 
     @property
     def width(self) -> int:

@@ -43,7 +43,7 @@ def _moments(fit: Fit, horizon: int) -> xr.Dataset:
         spread = np.log(np.broadcast_to(dynamics.variances(), mean.shape))
     shape = posterior.sizes["chain"], posterior.sizes["draw"], horizon, count
     dims = "chain", "draw", "step", "series"
-    moments = {"mean": mean, "spread": spread}
+    moments = {"mean": mean, "spread": spread} if projection.dynamics.gaussian else {"paths": mean}
     return xr.Dataset(
         {name: (dims, values[..., :count].reshape(shape)) for name, values in moments.items()},
         {"series": list(bound.observed)},

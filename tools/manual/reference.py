@@ -25,7 +25,7 @@ PAGES = {
     "errors": ("Errors and warnings", ["errors"]),
 }
 #: Classes that are not exported, but that document what their subclasses share.
-BASES = {"Model": "models.contract.model", "View": "forecasting.judgement.views"}
+BASES = {"View": "forecasting.judgement.views"}
 #: The names that open their pages. The rest follow in the stub's order.
 FIRST = ["read", "Model", "Fit", "Forecast", "var", "Expression", "View", "backtest", "report"]
 MODELS = ["TrendVAR", "TVPVAR", "MASV", "StructuralVAR", "ConjugateVAR", "VECM"]

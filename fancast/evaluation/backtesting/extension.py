@@ -10,8 +10,9 @@ from fancast.errors import InputError, warn
 from fancast.evaluation.scoring.prediction import Prediction
 from fancast.inference.chains import Samples, Schedule, run_directly
 from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.contract.model import Model
-from fancast.models.contract.sampling import require_room
+from fancast.models.contract.sampling import Run, require_room, sample
 from fancast.models.results.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
 from fancast.models.results.fit import Fit
 from fancast.saving.netcdf import frame_to_array
@@ -20,7 +21,7 @@ from fancast.saving.netcdf import frame_to_array
 class _Resumable:
     """A `Sampler` whose chains, once all have started, start again from where they stopped."""
 
-    def __init__(self, bound: BoundModel, chains: int) -> None:
+    def __init__(self, bound: GibbsSampled, chains: int) -> None:
         self.bound, self.chains, self.started = bound, chains, 0
         self.sweep, self.draw, self.point = bound.sweep, bound.draw, bound.point
         self.batch = getattr(bound, "batch", None)
@@ -57,6 +58,17 @@ def _bare_fit(model: Model[Any], bound: BoundModel, samples: Samples) -> Fit:
     return fit
 
 
+def _nuts_fits(
+    model: Model[Any], bound: BoundModel, schedule: Schedule, extend: int, seed: int
+) -> Iterator[Fit]:
+    """NUTS cannot resume, so the one longer fit starts afresh."""
+    longest = extend if extend * schedule.draws * schedule.chains > SMALLEST_ESS else 1
+    for times in sorted({1, longest}):
+        run = Run("nuts", schedule._replace(draws=times * schedule.draws), seed, 1, False, None)
+        require_room(bound, "nuts", run.schedule._asdict())
+        yield _bare_fit(model, bound, sample(bound, run))
+
+
 def lengthening_fits(
     model: Model[Any], bound: BoundModel, sampling: Mapping[str, Any], extend: int, seed: int
 ) -> Iterator[Fit]:
@@ -65,6 +77,9 @@ def lengthening_fits(
     There is no second fit where even the longest would be too short to count as converged.
     """
     schedule = Schedule(**{**sampling, "thin": sampling["thin"] or bound.thin})
+    if not isinstance(bound, GibbsSampled):
+        yield from _nuts_fits(model, bound, schedule, extend, seed)
+        return
     require_room(bound, "direct", schedule._asdict())
     sampler, held, most = _Resumable(bound, schedule.chains), schedule.draws, schedule.draws
     if extend * held * schedule.chains > SMALLEST_ESS:

@@ -11,6 +11,7 @@ from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.inference.chains import Schedule, run_directly, single_threaded
 from fancast.inference.evidence.annealing import bridged
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.fit import Fit
 from fancast.models.results.labelling import to_datatree
 
@@ -56,7 +57,7 @@ def with_values(score: Any, values: Array, shapes: Array) -> Any:
 def _refitted(fit: Fit, date: str, rng: np.random.Generator) -> float | None:
     bound, count = fit.bound, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     row = bound.observed.index.get_loc(date)
-    if (other := bound.without(row)) is None:
+    if not isinstance(bound, GibbsSampled) or (other := bound.without(row)) is None:
         return None
     schedule = Schedule(min(count, _MOST_DRAWS), _TUNE, 1, 1)
     samples = run_directly(other, schedule, int(rng.integers(2**32)))

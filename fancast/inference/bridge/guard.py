@@ -37,8 +37,9 @@ def guard() -> Any:
 
 
 def keep_source(graph: pm.Model, data: Any) -> None:
-    """Remember what `graph` was built for."""
-    graph[NAMED_ONLY].tag.source = data
+    """Remember what `graph` was built for, if it has the constant."""
+    if NAMED_ONLY in graph.named_vars:
+        graph[NAMED_ONLY].tag.source = data
 
 
 def source(graph: Any) -> Any:

@@ -1,6 +1,7 @@
 """What a graph says of its prior, and of draws from its posterior."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,6 +15,7 @@ from fancast.inference.bridge.edits import evaluator
 from fancast.inference.bridge.surgery import INTERPRETED, is_path
 
 _ATTEMPTS_PER_DRAW = 200
+_MANY_DRAWS = 3000
 
 
 def prior_draws(
@@ -57,25 +59,29 @@ def prior_draws(
     return {name: np.array([row[i] for row in kept])[None] for i, name in enumerate(names)}
 
 
-def replicate(
-    graph: pm.Model, posterior: Mapping[str, Array], seed: int | None
-) -> dict[str, Array]:
-    """Draw each observed variable once for every posterior draw, with dimensions (chain, draw)."""
-    inputs = {graph[name]: graph[name].type() for name in posterior}
-    outputs = graph_replace(graph.observed_RVs, inputs, strict=False)
-    simulate = pm.compile(
+def simulator(
+    graph: pm.Model, outputs: Sequence[Any], given: Collection[str], seed: int | None, draws: int
+) -> Callable[..., list[Array]]:
+    """A function that draws `outputs`, from values of the variables named in `given`.
+
+    It is compiled only if it is to make so many `draws` that this pays.
+    """
+    inputs = {graph[name]: graph[name].type() for name in given}
+    return pm.compile(
         list(inputs.values()),
-        outputs,
+        graph_replace(outputs, inputs, strict=False),
         random_seed=seed,
-        mode="FAST_COMPILE",
+        mode=INTERPRETED if draws < _MANY_DRAWS else None,
         on_unused_input="ignore",
     )
+
+
+def replicate(graph: pm.Model, posterior: Mapping[str, Array], seed: int | None) -> Array:
+    """Draw ``y`` once for every posterior draw, with dimensions (chain, draw, ...)."""
+    simulate = simulator(graph, [graph["y"]], posterior, seed, 0)
     shape = next(iter(posterior.values())).shape[:2]
-    rows = [simulate(*(values[at] for values in posterior.values())) for at in np.ndindex(shape)]
-    return {
-        variable.name: np.array([row[i] for row in rows]).reshape(*shape, *rows[0][i].shape)
-        for i, variable in enumerate(graph.observed_RVs)
-    }
+    rows = [simulate(*(values[at] for values in posterior.values()))[0] for at in np.ndindex(shape)]
+    return np.reshape(rows, (*shape, *rows[0].shape))
 
 
 def free_variables(

@@ -237,8 +237,14 @@ def run_nuts(
     progress: bool,
     initial: Mapping[str, Array],
 ) -> Samples:
-    """Sample `graph` with nutpie. Variables in `initial` start there; the rest are jittered."""
+    """Sample `graph` with nutpie, or with PyMC's own steps if it has discrete unknowns.
+
+    Variables in `initial` start there; the rest are jittered.
+    """
     jittered = {variable for variable in graph.free_RVs if variable.name not in initial}
+    options: dict[str, Any] = {"nuts_sampler": "nutpie", "compile_kwargs": {"jitter_rvs": jittered}}
+    if graph.discrete_value_vars:
+        options, cores = {"nuts_sampler": "pymc"}, 1
     with single_threaded():
         idata = _sample(
             graph,
@@ -247,9 +253,8 @@ def run_nuts(
             seed,
             cores,
             progress,
-            nuts_sampler="nutpie",
             initvals=dict(initial),
-            compile_kwargs={"jitter_rvs": jittered},
+            **options,
         )
     samples, kept = read_samples(idata, names), slice(None, None, schedule.thin)
     return Samples(*({name: part[name][:, kept].copy() for name in part} for part in samples))

@@ -1,7 +1,7 @@
 """Copies of a graph in which some variables have other distributions."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from pymc.pytensorf import toposort_replace
 from pytensor.graph.traversal import ancestors
 
 from fancast.errors import InputError
-from fancast.inference.editing.plan import Editable
 
 #: Evaluating a graph a few times costs less than compiling it would.
 INTERPRETED = "FAST_COMPILE"
@@ -37,11 +36,16 @@ def refuse_path(name: str, deed: str) -> InputError:
     )
 
 
-def own_graph(sampler: Editable) -> pm.Model:
-    """The model's graph, apart from any that the user has open, which it would otherwise join."""
+def own_graph(sampler: Any) -> pm.Model:
+    """A bound model's graph, built `apart`."""
+    return apart(sampler.graph)
+
+
+def apart(build: Callable[[], pm.Model]) -> pm.Model:
+    """Build a graph apart from any that the user has open, which it would otherwise join."""
     opened, MODEL_MANAGER.active_contexts = MODEL_MANAGER.active_contexts, []
     try:
-        return sampler.graph()
+        return build()
     finally:
         MODEL_MANAGER.active_contexts = opened
 
@@ -83,7 +87,7 @@ def shapes(graph: pm.Model, names: Collection[str]) -> dict[str, tuple[int, ...]
     return {name: tuple(map(int, size)) for name, size in zip(names, sizes, strict=True)}
 
 
-def with_priors(sampler: Editable, priors: Mapping[str, Any]) -> pm.Model:
+def with_priors(sampler: Any, priors: Mapping[str, Any]) -> pm.Model:
     """The model's graph, with other distributions for some parameters."""
     graph, dims = own_graph(sampler), sampler.dims
     if not isinstance(priors, Mapping):
@@ -118,7 +122,7 @@ def _broadcast(name: str, law: Any, shape: tuple[int, ...]) -> Any:
     raise InputError(f"The prior for {name!r} has shape {given}, and the parameter has {shape}.")
 
 
-def limits(graph: pm.Model, sampler: Editable, name: str) -> tuple[Any, Any]:
+def limits(graph: pm.Model, sampler: Any, name: str) -> tuple[Any, Any]:
     """A parameter's range. That of a free one is what its transform can reach."""
     if (transform := graph.rvs_to_transforms.get(graph[name])) is None:
         return sampler.ranges().get(name, (-np.inf, np.inf))
@@ -155,7 +159,7 @@ def _within(name: str, law: Any, low: Any, high: Any) -> Any:
     raise InputError(f"{name!r} lies between {low} and {high}. Give it a prior in that range.")
 
 
-def require_in_range(base: pm.Model, sampler: Editable, name: str, values: Any) -> None:
+def require_in_range(base: pm.Model, sampler: Any, name: str, values: Any) -> None:
     """Refuse values of a parameter that the model's own graph could not give it."""
     low, high = limits(base, sampler, name)
     positive = np.isinf(high) & np.isfinite(low)  # such as a variance, which cannot be 0 either

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 import xarray as xr
@@ -27,9 +27,9 @@ from fancast.models.conjugate.pandemic import (
 from fancast.models.conjugate.prior import PERSISTENT, ConjugateVARPrior
 from fancast.models.conjugate.problem import make_problem
 from fancast.models.contract.fields import at_least, frozen_names, instance_of, optional
-from fancast.models.contract.model import Model
+from fancast.models.contract.model import Family
 from fancast.models.preparation.data_checks import TREND_VAR, Expectations, Remedies
-from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto
+from fancast.models.preparation.options import AUTO, Roles, automatic, is_auto
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
 
@@ -37,7 +37,7 @@ _BEFORE = 5  #: times the lags: the rows that a prior needs before a pandemic
 
 
 @dataclass(frozen=True)
-class ConjugateVAR(Model[ConjugateVARFit]):
+class ConjugateVAR(Family[ConjugateVARFit]):
     """A VAR for data in levels, which estimates how much to shrink (Giannone, Lenza and Primiceri
     2015, "Prior selection for vector autoregressions").
 
@@ -74,9 +74,6 @@ class ConjugateVAR(Model[ConjugateVARFit]):
     pandemic: str | None = None
     exog: Sequence[str] = ()
     outliers: Mapping[str, float | None] | Sequence[str] = AUTO
-    seasonal: Columns = field(default=AUTO, kw_only=True)
-    floors: Any = field(default=AUTO, kw_only=True)
-    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,20 +1,18 @@
-"""What a model family implements: its specification bound to one data set."""
+"""What every family implements: its specification bound to one data set."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array
+from fancast.data.frames import from_first_complete, require_columns, require_complete, require_rows
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
-from fancast.inference.blocks import Block, Statistics, run_blocks
-from fancast.inference.states.linear import LinearStates
-from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.floors import Floors
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.fields import FrozenMap
@@ -41,10 +39,25 @@ class Structure(NamedTuple):
 
 
 class BoundModel(ABC):
-    """A family's graph, sampler and forecasts for checked data.
+    """A model bound to data: a PyMC graph, and the dynamics that continue it.
 
-    Making one checks the data and raises `InputError` for anything that would spoil a fit. It is
-    an `inference.chains.Sampler`, so it must pickle. Only `graph` may import PyMC.
+    A subclass implements `graph` and `dynamics`. NUTS samples it, and all else has a default.
+
+    Parameters
+    ----------
+    data : DataFrame
+        As `Model.bind` receives it. It may start late, but a later missing value is refused.
+    lags : int
+        How many of its first rows serve only as lags.
+    exog : list of str
+        Its columns that are regressors, whose future a forecast is given.
+
+    Attributes
+    ----------
+    data : DataFrame
+        Every row and column that the model uses.
+    observed : DataFrame
+        The dates and variables that the likelihood covers. The graph calls them ``y``.
     """
 
     #: Sweeps for each kept draw, unless the user says otherwise.
@@ -53,10 +66,9 @@ class BoundModel(ABC):
     #: threads, and are stored in single precision.
     bulky: bool = False
 
-    #: Every row and column that the model uses. Binding the model to it again gives the same.
-    data: pd.DataFrame
-    #: The dates and variables that the likelihood covers. The graph calls them ``y``.
+    data: pd.DataFrame  #: binding the model to it again gives the same
     observed: pd.DataFrame
+    exog: Sequence[str] = ()
     #: Its NaNs and censored values, which are unknowns of the model.
     gaps: Gaps
     #: Those at which the likelihood is censored. A forecast has those of `preparation`.
@@ -65,12 +77,36 @@ class BoundModel(ABC):
     foreign: Sequence[str] = ()
     #: The named unknowns that an edit of the graph bears on. A `Fit` sets this.
     edited: frozenset[str] = frozenset()
-    #: The labels along each dimension. Variables run along ``series``: ArviZ fails on a dimension
-    #: called ``variable``.
-    coords: dict[str, Sequence[Any] | pd.Index]
-    #: The dimensions of each variable that the posterior keeps. The graph has each by that name,
-    #: and together they determine the distribution of ``y``.
-    dims: dict[str, tuple[str, ...]]
+
+    def __init__(self, data: pd.DataFrame, lags: int = 0, exog: Sequence[str] = ()) -> None:
+        require_columns(data.columns, exog, "the data")
+        self.data, self.exog = from_first_complete(data, 1), tuple(exog)
+        require_complete(self.data, "this model has no way to estimate it")
+        require_rows(self.data, lags + 2, "its lags, and two to fit")
+        self.observed = self.data.drop(columns=list(exog)).iloc[lags:]
+        self.gaps = Gaps(self.data[self.observed.columns])
+
+    @cached_property
+    def _labels(self) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
+        from fancast.inference.bridge.plain import labels, require_observed
+        from fancast.inference.bridge.surgery import own_graph
+
+        graph = own_graph(self)
+        require_observed(graph, self.observed)
+        return labels(graph)
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each variable that the posterior keeps: by default, all the graph's.
+
+        The graph has each by that name, and together they determine the distribution of ``y``.
+        """
+        return self._labels[0]
+
+    @cached_property
+    def coords(self) -> dict[str, Sequence[Any] | pd.Index]:
+        """The labels along each dimension. ArviZ fails on one called ``variable``."""
+        return self._labels[1]
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -79,90 +115,27 @@ class BoundModel(ABC):
 
     @abstractmethod
     def graph(self) -> Graph:
-        """The model. Any potential is a restriction: 0 where it holds, minus infinity elsewhere."""
-
-    @abstractmethod
-    def start(self, rng: np.random.Generator, tune: int) -> Any:
-        """A dispersed starting state for a chain whose first `tune` sweeps may adapt."""
-
-    @abstractmethod
-    def blocks(self) -> Sequence[Block]:
-        """The moves that make one sweep, in order."""
-
-    def sweep(self, rng: np.random.Generator, state: Any) -> Statistics:
-        """Update `state` in place."""
-        return run_blocks(self.blocks(), rng, state)
-
-    @abstractmethod
-    def completed(self, state: Any) -> Array:
-        """The rows that `gaps` covers, with the chain's value in each gap, in the user's units."""
-
-    @abstractmethod
-    def parameters(self, state: Any) -> Mapping[str, Array]:
-        """The state as the variables in `dims`, apart from the missing values."""
-
-    @abstractmethod
-    def free_values(self, state: Any) -> Mapping[str, Array]:
-        """The same as the graph's value variables, by name, transforms applied."""
-
-    def draw(self, state: Any) -> dict[str, Array]:
-        """The state as the variables in `dims`."""
-        missing = self.gaps.draw(self.completed(state)) if self.gaps else {}
-        return {**self.parameters(state), **missing}
-
-    def point(self, state: Any) -> dict[str, Array]:
-        """The state as all of the graph's value variables."""
-        missing = self.gaps.point(self.completed(state)) if self.gaps else {}
-        return {**self.free_values(state), **missing}
-
-    @abstractmethod
-    def restore(self, state: Any, values: Mapping[str, Array]) -> None:
-        """The inverse of `draw` and `unnamed`: copy their values into a chain."""
-
-    def unnamed(self, state: Any) -> dict[str, Array]:
-        """Those of the graph's random variables that `restore` needs besides the posterior's."""
-        return {}
-
-    def draw_unnamed(self, rng: np.random.Generator, draw: Mapping[str, Array]) -> dict[str, Array]:
-        """Draw those given the posterior's variables. The data say no more about them."""
-        return {}
-
-    def restored(self, rng: np.random.Generator, posterior: xr.Dataset) -> Iterator[Any]:
-        """Each draw in turn, by chain and then draw, in one chain that is overwritten."""
-        state, arrays = self.start(rng, 0), {name: posterior[name].values for name in self.dims}
-        for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
-            draw = {name: np.asarray(values[at], float) for name, values in arrays.items()}
-            self.restore(state, draw | self.draw_unnamed(rng, draw))
-            yield state
-
-    def parts(self) -> Sequence[Block]:
-        """`blocks` for an edited graph, split finely if an edit should then cost fewer of them."""
-        return self.blocks()
-
-    def shortcuts(self) -> Sequence[Block]:
-        """Whole sweeps that hold a few unknowns, if they are quicker than the `parts` would be."""
-        return ()
-
-    def linear_states(self) -> LinearStates | None:
-        """The unknowns that can be integrated out, if there are any and that is affordable."""
-        return None
-
-    def ranges(self) -> dict[str, tuple[Any, Any]]:
-        """The limits of each bounded variable in `dims` that the graph computes from others."""
-        return {"degrees_of_freedom": (LEAST_DOF, np.inf)}
+        """The PyMC model, in which the observed variable ``y`` has the values of `observed`."""
 
     @abstractmethod
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        """The linear Gaussian system behind each forecast path."""
+        """The system behind each forecast path, from the posterior in `request`."""
 
-    @abstractmethod
+    def ranges(self) -> dict[str, tuple[Any, Any]]:
+        """The limits of each bounded variable in `dims` that the graph computes from others."""
+        return {}
+
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         """log p(y[t] | y at all other dates, the draw), (chain, draw, date), for cross-validation.
 
         Linear states and the date's own variance may be integrated out, unless they are `edited`.
         A VAR's lags stay at their observed or drawn values. Only what was observed counts, and a
-        date that has nothing or is excluded gets NaN.
+        date that has nothing or is excluded gets NaN. By default it is the graph's density of y.
         """
+        from fancast.inference.bridge.plain import log_likelihood
+        from fancast.inference.bridge.surgery import own_graph
+
+        return log_likelihood(own_graph(self), posterior, len(self.observed))
 
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
         """A draw from each density of `log_likelihood`, (chain, draw, date, n).
@@ -171,7 +144,7 @@ class BoundModel(ABC):
         """
         return None
 
-    def without(self, row: int) -> "BoundModel | None":
+    def without(self, row: int) -> Self | None:
         """A bound model with the same prior that leaves out one date, as `log_likelihood` does."""
         return None
 
@@ -194,7 +167,12 @@ class BoundModel(ABC):
         return 0
 
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
-        """Each value less its mean given the dates before, (date, n), averaged over a few draws."""
+        """Each value less its mean given the dates before, (date, n), averaged over a few draws.
+
+        They are NaN if the model does not say.
+        """
+        if type(self).structure is BoundModel.structure:
+            return np.full(self.observed.shape, np.nan)
         intercept, lags, *_ = self.structure(posterior)
         values, order = self.gaps.completed(posterior), lags.shape[-1] // lags.shape[-2]
         past = [values[..., order - lag : -lag, :, None] for lag in range(1, order + 1)]
@@ -204,7 +182,7 @@ class BoundModel(ABC):
     @property
     def exogenous(self) -> Sequence[str]:
         """Columns whose future values a forecast must be given."""
-        return ()
+        return self.exog
 
     @property
     def quarterly(self) -> list[str]:

@@ -12,6 +12,7 @@ from fancast.errors import InputError
 from fancast.inference.chains import Samples, read_samples
 from fancast.inference.editing.plan import Edits
 from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 
 
 class EditRecord(NamedTuple):
@@ -51,7 +52,7 @@ def checked_edits(bound: BoundModel, graph: Graph, data: pd.DataFrame) -> Edits:
             f"The graph was built for other data ({_outline(built_for)}) than these "
             f"({_outline(data)}). Pass the same data to build."
         )
-    return find_edits(bound, graph)
+    return find_edits(require_gibbs(bound, "An edited graph"), graph)
 
 
 def _outline(data: pd.DataFrame) -> str:
@@ -144,7 +145,8 @@ def _extra(
     from fancast.inference.bridge.surgery import own_graph
 
     own, names = own_graph(bound), [str(name) for name in idata["posterior"].data_vars]
-    require_new_names(bound, [name for name in names if name not in own.named_vars])
+    if isinstance(bound, GibbsSampled):
+        require_new_names(bound, [name for name in names if name not in own.named_vars])
     if graph is not None:
         observed = idata["observed_data"].data_vars if "observed_data" in idata.children else ()
         known = {*own.named_vars, *graph.named_vars, *(each.name for each in graph.value_vars)}

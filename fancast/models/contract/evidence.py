@@ -14,7 +14,7 @@ from fancast.inference.evidence.fitted import Fitted, fitted_count
 from fancast.inference.evidence.parameters import FittedParameters
 from fancast.inference.evidence.priors import Prior, log_gamma
 from fancast.inference.volatility.student import LEAST_DOF, SHAPE
-from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.gibbs import GibbsSampled
 
 _MOST_DRAWS, _ATTEMPTS = 6000, 2000
 
@@ -34,7 +34,7 @@ class ModelIntegrand(Integrand):
     #: Of the graph's value variables that the approximation covers, by name.
     priors: dict[str, Prior]
 
-    def __init__(self, bound: BoundModel, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: GibbsSampled, posterior: xr.Dataset, rng: np.random.Generator):
         self.gaps = bound.gaps
         every = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // _MOST_DRAWS)
         points, records = [], []

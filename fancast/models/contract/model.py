@@ -1,11 +1,12 @@
 """What every model specification can do: build its graph and fit."""
 
+import contextlib
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,7 @@ from fancast.data.limits import require_few_columns, require_schedule
 from fancast.errors import (
     ConvergenceWarning,
     InputError,
+    NotPointwiseError,
     require_choice,
     require_count,
     require_seed,
@@ -24,28 +26,33 @@ from fancast.errors import (
 from fancast.inference.chains import Schedule, available_cores
 from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import compilation_notice
+from fancast.models.components.outliers import OwnOutliers
 from fancast.models.contract.bound import BoundModel, Graph
 from fancast.models.contract.editing import (
     EditRecord,
     adopted,
     checked_edits,
 )
+from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 from fancast.models.contract.sampling import Condensable, Run, require_room, sample, sample_edited
 from fancast.models.contract.specification import Specification
 from fancast.models.preparation.choices import monthly_ways, prepare
-from fancast.models.preparation.data_checks import Expectations, NamedDates, data_checks
+from fancast.models.preparation.data_checks import Expectations, NamedDates, Remedies, data_checks
 from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.results.fit import Fit
 from fancast.models.results.labelling import to_datatree
 
+_RETHINK = "Look at the model's equations and priors."
+
 
 class _Declared:
-    """Fields that each family declares, since the order of its arguments is its own."""
+    """Fields that a subclass declares, since the order of its arguments is its own."""
 
     seasonal: Any
     floors: Any
     quarterly: Any
+    exog: Any = ()
 
 
 @dataclass(frozen=True)
@@ -81,19 +88,22 @@ class Model[F: Fit](Specification, _Declared, ABC):
 
     @abstractmethod
     def bind(self, data: pd.DataFrame) -> BoundModel:
-        """Check prepared data against this model, which is settled, and make the bound model."""
+        """The model on data that have been prepared, so that levels are growth rates.
 
-    @abstractmethod
+        A family implements this. It raises `InputError` for data that would spoil a fit.
+        """
+
     def _wrap(self, idata: xr.DataTree) -> F:
         """Make this family's kind of fit."""
+        return cast(F, Fit(self, idata))
 
-    @abstractmethod
     def _expectations(self) -> Expectations:
         """What `_check_data` checks the data against."""
+        return Expectations(OwnOutliers(), Remedies(lambda _: _RETHINK, _RETHINK, None))
 
-    @abstractmethod
     def _roles(self) -> Roles:
         """What preparation must know of this model."""
+        return Roles(exog=self.exog)
 
     def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
         """The rows and columns of a `dated_frame` that this model has any use for."""
@@ -190,7 +200,7 @@ class Model[F: Fit](Specification, _Declared, ABC):
 
         if (frame := source(graph)) is None:
             raise InputError("step takes a graph from model.build(data), with any edits.")
-        bound = self._bind_published(frame)
+        bound = require_gibbs(self._bind_published(frame), "step")
         count = bound.thin if sweeps is None else require_count("sweeps", sweeps)
         with linking_once():
             return steps_for(bound, graph, checked_edits(bound, graph, frame), count)
@@ -225,7 +235,9 @@ class Model[F: Fit](Specification, _Declared, ABC):
         frame = dated_frame(data)
         bound = self._bind_published(frame)
         record = EditRecord.unknown(bound)
-        if graph is not None:
+        if not isinstance(bound, GibbsSampled):  # it takes no edits, so the draws must be of this
+            record, graph = EditRecord(), self.build(frame)
+        elif graph is not None:
             record = EditRecord.of(checked_edits(bound, graph, frame))
         samples, added = adopted(idata, bound, graph, record)
         if check:
@@ -242,7 +254,8 @@ class Model[F: Fit](Specification, _Declared, ABC):
 
             fit._graph = swapped(graph, {})  # a copy, since the user may edit it further
         if log_likelihood:
-            fit.add_log_likelihood()
+            with contextlib.suppress(NotPointwiseError):
+                fit.add_log_likelihood()
         if check and not (diagnosis := fit.diagnose()).ok:
             message = " ".join(["The chains have not converged.", *diagnosis.problems])
             warn(message, ConvergenceWarning)
@@ -282,7 +295,8 @@ class Model[F: Fit](Specification, _Declared, ABC):
         sampler : {"compiled", "direct", "nuts"}
             All target the same posterior. "compiled" runs the family's own sampler as a step of
             `pm.sample`. "direct" runs that sampler in this process with no PyMC and no progress
-            bar, which is quickest for small jobs. "nuts" runs nutpie on the graph.
+            bar, which is quickest for small jobs. "nuts" runs nutpie on the graph, as all three do
+            for a model that has no sampler of its own.
         thin : int, optional
             Sweeps for each kept draw. Raising it improves convergence at no cost in memory. Each
             family has its own default; for "nuts" it is 1.
@@ -309,6 +323,8 @@ class Model[F: Fit](Specification, _Declared, ABC):
         seed = require_seed(seed)
         frame = dated_frame(data)
         bound = self._bind_published(frame)
+        if not isinstance(bound, GibbsSampled):
+            sampler, cores = "nuts", 1 if sampler == "direct" else cores
         if isinstance(bound, Condensable) and graph is None and sampler != "nuts":
             bound = bound.condensed()
         if thin is None:
@@ -338,3 +354,15 @@ class Model[F: Fit](Specification, _Declared, ABC):
                 settings |= EditRecord.of(edits).attributes()
                 tree = to_datatree(bound, samples, settings, added)
             return self._finished(tree, graph, check, log_likelihood)
+
+
+@dataclass(frozen=True)
+class Family[F: Fit](Model[F]):
+    """The base of a new family: a frozen dataclass of its settings, with the method `bind`.
+
+    It takes the arguments of `Model` by keyword. A field called ``exog`` names its regressors.
+    """
+
+    seasonal: Columns = field(default=AUTO, kw_only=True)
+    floors: Any = field(default=AUTO, kw_only=True)
+    quarterly: Any = field(default=AUTO, kw_only=True)

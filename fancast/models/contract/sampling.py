@@ -12,6 +12,7 @@ from fancast.inference.chains import Samples, Schedule, run_directly
 from fancast.inference.editing.plan import Edits
 from fancast.models.contract.bound import BoundModel, Graph
 from fancast.models.contract.editing import added_variables, require_in_ranges, with_fixed
+from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 
 
 class Run(NamedTuple):
@@ -25,7 +26,7 @@ class Run(NamedTuple):
     start_method: str | None
 
 
-class Condensable(BoundModel):
+class Condensable(GibbsSampled):
     """A family whose fits can compute the bulk of a draw again from a small part of it."""
 
     @abstractmethod
@@ -50,19 +51,22 @@ def sample(bound: BoundModel, run: Run) -> Samples:
 
 
 def _sample(bound: BoundModel, run: Run) -> Samples:
-    if bound.bulky and run.sampler != "nuts":
+    if run.sampler == "nuts":
+        from fancast.inference.bridge.step import run_nuts
+        from fancast.inference.bridge.surgery import own_graph
+
+        return run_nuts(own_graph(bound), list(bound.dims), *run[1:-1], bound.initial_values())
+    assert isinstance(bound, GibbsSampled)
+    if bound.bulky:
         shared = (run.cores, run.progress) if run.sampler == "compiled" else (1, False)
         single = _in_single_precision(bound)
         return run_directly(bound, run.schedule, run.seed, *shared, single=single)
     if run.sampler == "direct":
         return run_directly(bound, run.schedule, run.seed)
-    from fancast.inference.bridge.step import run_compiled, run_nuts
+    from fancast.inference.bridge.step import run_compiled
     from fancast.inference.bridge.surgery import own_graph
 
-    graph, names = own_graph(bound), list(bound.dims)
-    if run.sampler == "nuts":
-        return run_nuts(graph, names, *run[1:-1], bound.initial_values())
-    return run_compiled(graph, bound, *run[1:])
+    return run_compiled(own_graph(bound), bound, *run[1:])
 
 
 def sample_edited(
@@ -79,7 +83,8 @@ def sample_edited(
     else:
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
-        samples = run_edited(graph, edited_sampler(bound, graph, edits), names, *run[1:])
+        sampler = edited_sampler(require_gibbs(bound, "An edited graph"), graph, edits)
+        samples = run_edited(graph, sampler, names, *run[1:])
     samples = with_fixed(samples, bound, graph)
     require_in_ranges(samples, bound, edits.replaced)
     return samples, added_variables(samples, graph, edits.kept)

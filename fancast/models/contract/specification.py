@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -53,12 +54,35 @@ class Specification:
             factory = field.default_factory
             if value != (field.default if factory is MISSING else factory()):
                 text = value.describe() if isinstance(value, Specification) else repr(value)
+                text = function_name(value) if callable(value) else text
                 shown.append(f"{field.name}={text if len(text) < 200 else '...'}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+class AbsentFunction(NamedTuple):
+    """What stands for a user's function in a model that was saved, since no file holds code."""
+
+    name: str
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise InputError(
+            f"This needs your function {self.name}, and a file holds no code. Make the model "
+            "again, and use model.adopt(data, fit.idata)."
+        )
+
+
+def function_name(function: Any) -> str:
+    """What to call a user's function, which may be a partial one or an object."""
+    if isinstance(function, AbsentFunction):
+        return function.name
+    function = function.func if isinstance(function, partial) else function
+    return getattr(function, "__name__", type(function).__name__)
+
+
 def encode(value: Any) -> Any:
-    """Turn a specification into plain JSON values."""
+    """Turn a specification into plain JSON values. Of a function, that keeps only the name."""
+    if callable(value) and not isinstance(value, Specification):
+        return {"function": function_name(value)}
     if isinstance(value, Specification):
         arguments = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
         return {"kind": type(value).__name__, "arguments": arguments}
@@ -75,12 +99,14 @@ def decode(value: Any) -> Any:
         return tuple(decode(item) for item in value)
     if not isinstance(value, dict):
         return value
+    if "function" in value:
+        return AbsentFunction(value["function"])
     if "items" in value:
         return {decode(key): decode(item) for key, item in value["items"]}
     kind = Specification._kinds.get(value["kind"])
     if kind is None or not set(value["arguments"]) <= {field.name for field in fields(kind)}:
         raise InputError(
             f"The file holds a {value['kind']} that this version of fancast does not know. "
-            "Upgrade fancast."
+            "Upgrade fancast or, if that class is your own, import it first."
         )
     return kind(**{name: decode(item) for name, item in value["arguments"].items()})

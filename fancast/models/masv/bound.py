@@ -16,8 +16,9 @@ from fancast.inference.chains import Samples
 from fancast.inference.moves.ensemble import first_guide
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.gaps import Gaps
-from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.bound import Graph
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.masv.leave_one_out import given_edited, leave_out
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
@@ -51,7 +52,7 @@ _COLLAPSE = 60.0  #: a log variance this far below the data's is on its way to m
 _BATCH = 200_000  #: dates times sweeps in one compiled call, which cannot be interrupted
 
 
-class BoundMASV(BoundModel):
+class BoundMASV(GibbsSampled):
     """See `BoundModel`."""
 
     thin = 2  # a sweep costs less than recording a draw does

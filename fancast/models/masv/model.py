@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 import xarray as xr
@@ -25,7 +25,7 @@ from fancast.models.contract.fields import (
     instance_of,
     one_of,
 )
-from fancast.models.contract.model import Model
+from fancast.models.contract.model import Family
 from fancast.models.masv.analysis import MASVFit
 from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.checks import require_computable, require_runs, scale_conflicts
@@ -40,7 +40,7 @@ from fancast.models.preparation.data_checks import (
     pegged,
     price_level,
 )
-from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
+from fancast.models.preparation.options import AUTO, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
 from fancast.models.preparation.preparation import Preparation
 
@@ -60,7 +60,7 @@ def _open_days(data: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class MASV(Model[MASVFit]):
+class MASV(Family[MASVFit]):
     """One series with moving-average errors and stochastic volatility (Chan 2013).
 
     The paper's equations (1) to (3) are::
@@ -96,9 +96,6 @@ class MASV(Model[MASVFit]):
     prior: MASVPrior = field(default_factory=MASVPrior)
     variable: str | None = None
     errors: str = AUTO
-    seasonal: Columns = field(default=AUTO, kw_only=True)
-    floors: Any = field(default=AUTO, kw_only=True)
-    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

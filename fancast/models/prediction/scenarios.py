@@ -52,6 +52,11 @@ def simulate_given(
     update_parameters: bool,
 ) -> tuple[Forecast, str]:
     """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
+    if not projection.dynamics.gaussian:
+        raise InputError(
+            "Exact conditions need paths that are linear and Gaussian, and this model simulates "
+            "its own. Tilt its forecast to views, or move it with centred_on."
+        )
     projection, names = _with_named_shocks(bound, projection, through)
     request, dynamics, shocks = projection.request, projection.undone, projection.shocks
     conditions = read_conditions(given, projection.history, request.dates)

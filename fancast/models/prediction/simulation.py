@@ -184,7 +184,7 @@ def assemble(
     logs become levels.
     """
     request, history, logged = projection.request, projection.history, projection.logged
-    count, samples = history.shape[1], request.samples
+    count, samples, gaussian = history.shape[1], request.samples, projection.dynamics.gaussian
     paths, mean, variance = paths[..., :count], mean[..., :count], variance[..., :count]
     if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
         raise InputError(
@@ -211,7 +211,7 @@ def assemble(
         forecast,
         missing=missing,
         draws=draws,
-        conditional=xr.Dataset(moments, forecast.draws.coords),
+        conditional=xr.Dataset(moments, forecast.draws.coords) if gaussian else None,
         notes=notes,
         descriptions=projection.preparation.descriptions(history.columns),
     )._floored(projection.floors)

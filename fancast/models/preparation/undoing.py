@@ -42,7 +42,7 @@ def with_known_changes(preparation: Preparation, gaps: Gaps, posterior: xr.Datas
 
     A family takes those growth rates as missing, and is not told their sum.
     """
-    if "missing" not in posterior or not preparation.differenced:
+    if "missing" not in gaps.dims or not preparation.differenced:
         return posterior
     known, values = gaps.known, posterior["missing"].values.astype(float)
     rows, columns = gaps.cells[~gaps.censored].T
@@ -80,7 +80,7 @@ def drawn_gaps(
     preparation: Preparation, gaps: Gaps, request: ForecastRequest, history: pd.DataFrame
 ) -> dict[str, Array]:
     """Each path's value, in its column's units, for the gaps in `history`, by `gap_label`."""
-    if "missing" not in request.posterior:
+    if "missing" not in gaps.dims:
         return {}
     labels, values = gaps.as_published(request.by_path("missing"))
     modelled = dict(zip(labels, values.T, strict=True))

@@ -12,6 +12,7 @@ from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import Samples, single_threaded
 from fancast.models.contract.bound import Graph
 from fancast.models.contract.editing import added_variables
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.draws import Draws
 from fancast.models.results.labelling import labelled, replicates
 from fancast.saving.netcdf import dates_as_text
@@ -102,7 +103,7 @@ class ArviZGroups(Draws):
 
         bound, posterior = self.bound, self.posterior
         arrays = {name: posterior[name].values for name in bound.dims}
-        return replicates(bound, replicate(self._own_graph(), arrays, seed)["y"], arrays)
+        return replicates(bound, replicate(self._own_graph(), arrays, seed), arrays)
 
     def add_predictions(self, forecast: Forecast) -> Self:
         """Add a forecast's paths to `idata` as the group ``predictions``, and return this fit.
@@ -144,16 +145,17 @@ class ArviZGroups(Draws):
         from fancast.inference.bridge.predictive import free_variables
 
         bound, posterior, graph = self.bound, self.posterior, self._own_graph()
+        if not isinstance(bound, GibbsSampled):
+            kept = ("posterior", "sample_stats")
+            return xr.DataTree.from_dict({name: self.idata[name].to_dataset() for name in kept})
         names = [rv.name for rv in graph.free_RVs if rv.name not in posterior]
         chains = bound.restored(np.random.default_rng(require_seed(seed)), posterior)
         shape = posterior.sizes["chain"], posterior.sizes["draw"]
         with single_threaded(), np.errstate(all="ignore"):
             values = free_variables(graph, names, map(bound.point, chains), shape)
-        free, kept = (
-            added_variables(Samples(values, {}), graph, tuple(names)),
-            self.idata["posterior"],
-        )
-        whole = kept.to_dataset().assign(free.drop_vars(list(kept.coords), errors="ignore"))
+        free = added_variables(Samples(values, {}), graph, tuple(names))
+        named = self.idata["posterior"].to_dataset()
+        whole = named.assign(free.drop_vars(list(named.coords), errors="ignore"))
         return xr.DataTree.from_dict(
             {"posterior": whole, "sample_stats": self.idata["sample_stats"].to_dataset()}
         )

@@ -12,8 +12,9 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.numerics.linalg import cholesky
 from fancast.models.components.gaps import Gaps, observed_log_density
-from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.contract.bound import Graph, Structure
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.prediction.simulation import fixed_dynamics, require_forecast_memory
 from fancast.models.svar.identification import Pattern, listed
 from fancast.models.svar.problem import Problem, Units
@@ -31,7 +32,7 @@ _MOST_AT_ONCE = 600  # coefficients that a sweep can afford to draw together
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
-class BoundStructuralVAR(BoundModel):
+class BoundStructuralVAR(GibbsSampled):
     """See `BoundModel`."""
 
     thin = 2  # PyMC takes longer to record a draw than a sweep takes to make it

@@ -30,9 +30,9 @@ from fancast.models.contract.fields import (
     instance_of,
     optional,
 )
-from fancast.models.contract.model import Model
+from fancast.models.contract.model import Family
 from fancast.models.preparation.data_checks import TREND_VAR, Expectations, Remedies
-from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto, not_growth
+from fancast.models.preparation.options import AUTO, Roles, automatic, is_auto, not_growth
 from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.svar.analysis import StructuralVARFit
@@ -51,7 +51,7 @@ _EXOGENOUS = 0.1  #: a prior with a larger `exogeneity` lets domestic shocks rea
 
 
 @dataclass(frozen=True)
-class StructuralVAR(Model[StructuralVARFit]):
+class StructuralVAR(Family[StructuralVARFit]):
     """A Bayesian VAR with zeros on its contemporaneous matrix (Österholm 2008).
 
     The paper's equations (1) to (3), with standard normal shocks e, are::
@@ -108,9 +108,6 @@ class StructuralVAR(Model[StructuralVARFit]):
     prior: StructuralVARPrior = field(default_factory=StructuralVARPrior)
     outliers: Mapping[str, float | None] | Sequence[str] = AUTO
     stable: bool | str = AUTO
-    seasonal: Columns = field(default=AUTO, kw_only=True)
-    floors: Any = field(default=AUTO, kw_only=True)
-    quarterly: Any = field(default=AUTO, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,8 +12,9 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.models.components.floors import Floors
 from fancast.models.components.gaps import Gaps, observed_log_density
-from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.contract.bound import Graph, Structure
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.trendvar import variables
 from fancast.models.trendvar.problem import MANY, Problem
 from fancast.models.trendvar.published import PublishedDynamics
@@ -26,7 +27,7 @@ from fancast.models.trendvar.simulation import future_dynamics, past_outliers
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
-class BoundTrendVAR(BoundModel):
+class BoundTrendVAR(GibbsSampled):
     """See `BoundModel`."""
 
     def __init__(self, data: pd.DataFrame, problem: Problem, gaps: Gaps, floors: Floors) -> None:

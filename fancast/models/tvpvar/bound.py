@@ -15,8 +15,9 @@ from fancast.inference.states.random_walks import Walker, WalkPrior
 from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import tails_point
-from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.contract.bound import Graph, Structure
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.diagnosis import LARGEST_DIVERGENT_SHARE
 from fancast.models.tvpvar.leave_one_out import LeftOut, leaving_out, left_out
 from fancast.models.tvpvar.prior import TVPVARPrior, regressor_labels
@@ -45,7 +46,7 @@ STARTING_CYCLES = 20
 FAR_DRIFT = 10
 
 
-class BoundTVPVAR(BoundModel):
+class BoundTVPVAR(GibbsSampled):
     """See `BoundModel`. The likelihood covers the rows from `start` on."""
 
     unseen: int | None = None  #: the row of the problem that `without` leaves out

@@ -12,8 +12,9 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.inference.moves.adaptation import Adaptation
 from fancast.models.components.gaps import observed_log_density
-from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.contract.bound import Graph, Structure
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.vecm.likelihood import search, working_spans
 from fancast.models.vecm.prior import WorkingPrior
 from fancast.models.vecm.problem import DIMS, Columns, Parameters, Problem, System
@@ -35,7 +36,7 @@ LONG_GAP = 8  #: dates in a row that one series lacks, from which the sweep may 
 _DRAWS_AT_ONCE = 250
 
 
-class BoundVECM(BoundModel):
+class BoundVECM(GibbsSampled):
     """See `BoundModel`."""
 
     thin = 2

@@ -1,0 +1,1 @@
+"""A user's own PyMC model, `fc.from_pymc`."""
