@@ -19,7 +19,7 @@ def test_crps_and_energy_agree_with_scoringrules_and_weights_act_as_copies():
         np.array([0.3, 2, -1]),
     )
     copies, weights = np.repeat(values, counts, axis=0), counts / counts.sum()
-    theirs = sr.crps_ensemble(0.3, copies[:, 0], bound="nrg", backend="numpy")
+    theirs = sr.crps_ensemble(0.3, copies[:, 0], estimator="nrg", backend="numpy")
     assert crps(values[:, 0], weights, 0.3) == pytest.approx(theirs)
     theirs = sr.es_ensemble(outturn, copies, backend="numpy")
     assert energy_score(values, weights, outturn) == pytest.approx(theirs)
