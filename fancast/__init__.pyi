@@ -1,3 +1,4 @@
+from . import testing as testing
 from .data import datasets as datasets
 from .data.download import download as download
 from .data.frequency import join as join

@@ -16,7 +16,7 @@ from fancast.inference.interrupts import heed_interrupt, safely_interrupted
 from fancast.inference.progress import sampling_bar
 
 #: The mark of draws that lack some of their graph's random variables: see `bridge.guard`.
-NAMED_ONLY = "named_quantities_only"
+NAMED_ONLY = "named_quantities_only__"
 #: A chain's draws are made in this many batches at most, and so is a warm-up in `pm.sample`.
 BATCHES = 50
 

@@ -35,6 +35,11 @@ class Specification:
         with collecting_warnings():
             return replace(self, **changes)
 
+    def _with_functions_of(self, other: Any) -> Self:
+        """This decoded specification with the functions of `other`, which encoding loses."""
+        lost = [name for name, value in vars(self).items() if isinstance(value, AbsentFunction)]
+        return self._with(**{name: getattr(other, name) for name in lost}) if lost else self
+
     def _needs(self, present: object, option: str, *names: str) -> None:
         """Warn of each named field that has been set, unless the `option` that it needs is."""
         for name in () if present else names:

@@ -1,5 +1,6 @@
 """What a fit holds: a model, its data and its draws."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -56,7 +57,8 @@ class Draws:
 
     @cached_property
     def _preparation(self) -> Preparation:
-        return Preparation.from_groups(self.idata)
+        stored = Preparation.from_groups(self.idata)
+        return replace(stored, model=stored.model._with_functions_of(self.model))
 
     @property
     def _settled_model(self) -> Any:

@@ -1,0 +1,33 @@
+"""Our families and outsiders' keep the contract, and a planted mistake does not."""
+
+from functools import partial
+
+import pytest
+
+import fancast as fc
+from tests.models.custom.examples import Separate, autoregression
+
+MODELS = {
+    "trend VAR": fc.TrendVAR(2),
+    "drifting VAR": fc.TVPVAR(1),
+    "UC-MA": fc.MASV(variable="inflation"),
+    "regression": fc.MASV(fc.Regression("rate"), 0, "constant"),
+    "structural VAR": fc.StructuralVAR(2),
+    "conjugate VAR": fc.ConjugateVAR(2),
+    "VECM": fc.VECM(rank=1),
+    "from_pymc": fc.from_pymc(autoregression),
+    "a new family": Separate(),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_right_model_passes(name):
+    assert fc.testing.check_model(MODELS[name], draws=40) is None
+
+
+@pytest.mark.parametrize(
+    "model", [fc.from_pymc(partial(autoregression, slip=1.5)), Separate(variance_for_sd=True)]
+)
+def test_dynamics_that_differ_from_the_graph_fail(model):
+    with pytest.raises(AssertionError, match="dynamics continue the graph failed. Given one draw"):
+        fc.testing.check_model(model, draws=40)
