@@ -112,6 +112,7 @@ nav:
       - reference.md
       - reference/data.md
       - reference/fitting.md
+      - reference/own-models.md
       - reference/trend-var.md
       - reference/drifting-var.md
       - reference/moving-average.md

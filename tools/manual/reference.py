@@ -10,6 +10,7 @@ STUB = Path(__file__).parents[2] / "fancast" / "__init__.pyi"
 PAGES = {
     "data": ("Data", ["data"]),
     "fitting": ("Every model and fit", ["models", "saving"]),
+    "own-models": ("Your own models", ["models.custom", "testing"]),
     "trend-var": ("Trend VAR", ["models.trendvar"]),
     "drifting-var": ("Drifting VAR", ["models.tvpvar"]),
     "moving-average": ("Moving-average model", ["models.masv"]),
@@ -34,7 +35,7 @@ MODELS = ["TrendVAR", "TVPVAR", "MASV", "StructuralVAR", "ConjugateVAR", "VECM"]
 def _names() -> dict[str, list[str]]:
     """The names on each page."""
     imports = [n for n in ast.parse(STUB.read_text("utf-8")).body if isinstance(n, ast.ImportFrom)]
-    modules = BASES | {name.name: str(each.module) for each in imports for name in each.names}
+    modules = BASES | {n.name: each.module or n.name for each in imports for n in each.names}
     homes = {package: page for page, (_, packages) in PAGES.items() for package in packages}
     first = FIRST + [f"{model}{part}" for model in MODELS for part in ("", "Prior", "Fit")]
     names: dict[str, list[str]] = {page: [] for page in PAGES}

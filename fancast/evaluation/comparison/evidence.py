@@ -73,6 +73,10 @@ def evidence(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"evidence needs the result of model.fit, not a {type(fit).__name__}.")
+    if fit._integrand is None:
+        raise InputError(
+            f"{fit.model.describe()} has no method for its evidence. Compare it with fc.compare."
+        )
     settings = (
         require_seed(seed),
         require_positive("error", error),

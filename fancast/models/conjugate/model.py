@@ -26,6 +26,7 @@ from fancast.models.conjugate.pandemic import (
 )
 from fancast.models.conjugate.prior import PERSISTENT, ConjugateVARPrior
 from fancast.models.conjugate.problem import make_problem
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import at_least, frozen_names, instance_of, optional
 from fancast.models.contract.model import Family
 from fancast.models.preparation.data_checks import TREND_VAR, Expectations, Remedies
@@ -92,6 +93,11 @@ class ConjugateVAR(Family[ConjugateVARFit]):
     @property
     def _treatment(self) -> PandemicDates:
         return PandemicDates(WeightedDates(self.outliers, self.lags, self.exog), self.pandemic)
+
+    def equations(self) -> list[str]:
+        lags = lag_sum(lambda lag: f"A{lag} y[t-{lag}]", self.lags)
+        error = "s[t] N(0, covariance)" if self.pandemic else "N(0, covariance)"
+        return [equation("y[t]", "c", *lags, self.exog and "C x[t]", error)]
 
     def _roles(self) -> Roles:
         named = [*(self.prior.residual_variance or ()), *(self.prior.initial_mean or ())]

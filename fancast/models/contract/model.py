@@ -28,6 +28,7 @@ from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import compilation_notice
 from fancast.models.components.outliers import OwnOutliers
 from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.display import Displayed
 from fancast.models.contract.editing import (
     EditRecord,
     adopted,
@@ -35,13 +36,13 @@ from fancast.models.contract.editing import (
 )
 from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 from fancast.models.contract.sampling import Condensable, Run, require_room, sample, sample_edited
-from fancast.models.contract.specification import Specification
 from fancast.models.preparation.choices import monthly_ways, prepare
 from fancast.models.preparation.data_checks import Expectations, NamedDates, Remedies, data_checks
 from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.results.fit import Fit
-from fancast.models.results.labelling import to_datatree
+from fancast.models.results.labelling import observations, to_datatree
+from fancast.models.results.prior import prior_groups
 
 _RETHINK = "Look at the model's equations and priors."
 
@@ -56,7 +57,7 @@ class _Declared:
 
 
 @dataclass(frozen=True)
-class Model[F: Fit](Specification, _Declared, ABC):
+class Model[F: Fit](Displayed, _Declared, ABC):
     """The base of every model specification.
 
     Every model takes published series as they are. Each argument below is "auto" unless it is
@@ -178,6 +179,24 @@ class Model[F: Fit](Specification, _Declared, ABC):
         graph = with_priors(bound, priors) if priors else bound.graph()
         keep_source(graph, frame.copy())
         return graph
+
+    def prior_predictive(
+        self, data: pd.DataFrame | pd.Series, draws: int = 500, seed: int | None = None
+    ) -> xr.DataTree:
+        """Draws from the prior, and the data that they imply, with no fit.
+
+        Restrictions such as stability hold in every draw. Lags and other regressors keep their
+        observed values, with straight lines across gaps.
+
+        Returns
+        -------
+        DataTree
+            ``prior``, ``prior_predictive`` and ``observed_data``, of the series as modelled.
+        """
+        bound = self._bind_published(dated_frame(data))
+        held = bound.gaps.draw(bound.gaps.start)
+        groups = prior_groups(bound, self.build(data), held, draws, seed)
+        return xr.DataTree.from_dict(groups | {"observed_data": observations(bound)})
 
     def step(self, graph: Graph, *, sweeps: int | None = None) -> Any:
         """Steps for your own ``pm.sample(model=graph, step=...)``: our blocks, and then PyMC's.

@@ -20,6 +20,7 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.models.components.outliers import ERRORS, HeavyTails
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     at_least,
     instance_of,
@@ -117,6 +118,28 @@ class MASV(Family[MASVFit]):
                 f"{self.variable!r} is both the variable and a regressor. For its lags, use fc.AR."
             )
         self._warn_of_unused_prior()
+
+    def equations(self) -> list[str]:
+        mean, states = [], []
+        if isinstance(self.mean, Trend):
+            mean, states = ["trend[t]"], ["trend[t] = trend[t-1] + N(0, trend_variance)"]
+        elif isinstance(self.mean, AR):
+            mean = ["c", *lag_sum(lambda lag: f"ar{lag} y[t-{lag}]", self.mean.lags)]
+        elif self.mean:
+            mean = ["c", "b x[t]"]
+        average = lag_sum(lambda lag: f"ma{lag} u[t-{lag}]", self.ma)
+        shape = "Student-t" if self.errors == "student" else "N(0, 1)"
+        volatility = {
+            "stochastic": "mean + persistence (h[t-1] - mean) + N(0, volatility_variance)",
+            "random_walk": "h[t-1] + N(0, volatility_variance)",
+            "constant": "log variance",
+        }
+        return [
+            equation("y[t]", *mean, "u[t]", *average),
+            *states,
+            f"u[t] = exp(h[t] / 2) {shape}",
+            f"h[t] = {volatility[self.volatility]}",
+        ]
 
     def _warn_of_unused_prior(self) -> None:
         needs, mean = self.prior._needs, self.mean

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fancast.data.frames import require_columns
-from fancast.errors import InputError, require_count, require_seed, warn
+from fancast.errors import InputError, require_seed
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import Samples, single_threaded
 from fancast.models.contract.bound import Graph
@@ -15,6 +15,8 @@ from fancast.models.contract.editing import added_variables
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.draws import Draws
 from fancast.models.results.labelling import labelled, replicates
+from fancast.models.results.main_parameters import main_parameters
+from fancast.models.results.prior import prior_groups
 from fancast.saving.netcdf import dates_as_text
 
 _MOST_ELEMENTS = 100  #: of a variable in `to_arviz`, since ArviZ takes a while over each
@@ -71,23 +73,11 @@ class ArviZGroups(Draws):
         Restrictions such as stability hold in every draw. Regressors keep their observed values,
         or where they are missing their posterior means.
         """
-        from fancast.inference.bridge.predictive import prior_draws
-
-        bound, count, graph = (
-            self.bound,
-            require_count("draws", draws),
-            self._prior_graph(),
-        )
-        names = [name for name in bound.dims if name not in bound.gaps.dims]
         held = {
-            name: self.posterior[name].values.mean(axis=(0, 1)) for name in {*bound.dims} - {*names}
+            name: self.posterior[name].values.mean(axis=(0, 1)) for name in self.bound.gaps.dims
         }
-        restrictions = [term.name for term in self._own_graph().potentials]
-        if ignored := [term.name for term in graph.potentials if term.name not in restrictions]:
-            warn(f"Draws from the prior ignore the added potential {ignored[0]!r}.")
-        values = prior_draws(graph, [*names, "y"], count, require_seed(seed), held, restrictions)
-        self.idata["prior_predictive"] = replicates(bound, values.pop("y"), held)
-        self.idata["prior"] = labelled(values, bound.dims, bound.coords)
+        for name, group in prior_groups(self.bound, self._prior_graph(), held, draws, seed).items():
+            self.idata[name] = group
         return self
 
     def add_posterior_predictive(self, seed: int | None = None) -> Self:
@@ -158,6 +148,21 @@ class ArviZGroups(Draws):
         whole = named.assign(free.drop_vars(list(named.coords), errors="ignore"))
         return xr.DataTree.from_dict(
             {"posterior": whole, "sample_stats": self.idata["sample_stats"].to_dataset()}
+        )
+
+    def main_parameters(self, series: str | None = None) -> xr.DataTree:
+        """A view of up to 40 quantities, for `arviz.summary` and `arviz.plot_trace`.
+
+        A path is shown at its last date, a covariance by its diagonal, and a VAR's coefficients, if
+        they are many, by each series' own first lag. Where that leaves too many, the largest
+        variables are left out: name one `series` to see all of its own.
+        """
+        if series is not None:
+            require_columns(self.bound.observed.columns, [series], "the fit")
+        posterior = main_parameters(self.bound.monitored(self.posterior), series)
+        statistics = self.idata["sample_stats"].to_dataset()
+        return xr.DataTree.from_dict(
+            {"posterior": dates_as_text(posterior), "sample_stats": statistics}
         )
 
     def to_arviz(self, series: str | None = None, seed: int | None = None) -> xr.DataTree:

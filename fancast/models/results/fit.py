@@ -49,7 +49,7 @@ class Fit(ArviZGroups):
         Dates are labels such as "2004Q4".
     """
 
-    _integrand: Any  #: the family's `ModelIntegrand` class
+    _integrand: Any = None  #: the family's `ModelIntegrand` class
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -449,7 +449,8 @@ class Fit(ArviZGroups):
         return {"Shocks": f"{', '.join(record.shocks)} ({record.summary})"}
 
     def __repr__(self) -> str:
-        facts = (f"{name + ':':<11}{text}" for name, text in self._facts().items())
+        facts = [f"{name + ':':<11}{text}" for name, text in self._facts().items()]
+        facts[1:1] = [f"{'':<11}  {line}" for line in self._settled_model.equations()]
         return "\n".join([*facts, self.diagnose().verdict])
 
     def _repr_html_(self) -> str:
@@ -457,4 +458,5 @@ class Fit(ArviZGroups):
             f'<tr><th>{name}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
             for name, text in self._facts().items()
         )
-        return f"<table>{rows}</table>{self.diagnose()._repr_html_()}"
+        equations = html.escape("\n".join(self._settled_model.equations()))
+        return f"<table>{rows}</table><pre>{equations}</pre>{self.diagnose()._repr_html_()}"

@@ -40,6 +40,11 @@ def replicates(bound: BoundModel, values: Array, given: Mapping[str, Array]) -> 
     )
 
 
+def observations(bound: BoundModel) -> xr.Dataset:
+    """The group ``observed_data``."""
+    return dates_as_text(frame_to_array(bound.observed).to_dataset(name="y"))
+
+
 def to_datatree(
     bound: BoundModel,
     samples: Samples,
@@ -57,7 +62,7 @@ def to_datatree(
             "/": xr.Dataset(attrs=settings),
             "posterior": posterior,
             "sample_stats": labelled(samples.statistics, {}, {}),
-            "observed_data": dates_as_text(frame_to_array(bound.observed).to_dataset(name="y")),
+            "observed_data": observations(bound),
             "constant_data": data.assign({NAMED_ONLY: 1}),
             **bound.preparation.to_groups(),
         }

@@ -20,6 +20,7 @@ from fancast.models.components.outliers import (
     WeightedDates,
     frozen_outliers,
 )
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     FrozenMap,
     Intervals,
@@ -164,6 +165,15 @@ class StructuralVAR(Family[StructuralVARFit]):
     @property
     def _treatment(self) -> WeightedDates:
         return WeightedDates(self.outliers, self.lags, self.exog)
+
+    def equations(self) -> list[str]:
+        adjusted = self.steady_state is not None or bool(self.shifts)
+        name, reduced = "z" if adjusted else "y", self.pattern == "reduced"
+        lags = lag_sum(lambda lag: f"A{lag} {name}[t-{lag}]", self.lags)
+        error = "N(0, covariance)" if reduced else "impact N(0, I)"
+        var = equation(f"{name}[t]", adjusted or "c", *lags, self.exog and "C x[t]", error)
+        mean = equation("y[t]", "steady_state", self.shifts and "shifts d[t]", "z[t]")
+        return [mean, var] if adjusted else [var]
 
     def _roles(self) -> Roles:
         means = [*(self.steady_state or ()), *(n for each in self.shifts.values() for n in each)]

@@ -16,6 +16,7 @@ from fancast.models.components.floors import floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import OwnOutliers
 from fancast.models.components.quarterly import QuarterlyGaps
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     FrozenMap,
     at_least,
@@ -204,6 +205,18 @@ class TrendVAR(Model[TrendVARFit]):
             leeway = self.prior.bias * scales.swing[at], scales.noise[at]
             if doubt := checks.doubt_anchor(bound.data, name, anchor, *leeway):
                 yield doubt
+
+    def equations(self) -> list[str]:
+        lags = lag_sum(lambda lag: f"A{lag} cycle[t-{lag}]", self.lags)
+        outside = (self.exog or self.seasonal is True) and "C x[t]"
+        return [
+            equation(
+                "y[t]", "trend[t]", "cycle[t]", self.prior.outlier_rate != 0 and "outliers[t]"
+            ),
+            "trend[t] = trend[t-1] + N(0, trend_sd^2)",
+            equation("cycle[t]", *lags, outside, "exp(h[t] / 2) N(0, covariance)"),
+            "h[t] = volatility_persistence h[t-1] + N(0, volatility_sd^2)",
+        ]
 
     def _roles(self) -> Roles:
         shared = [name for each in self.shared_trends.items() for name in (each[0], *each[1])]

@@ -12,6 +12,7 @@ from fancast.data.frames import (
 )
 from fancast.models.components.floors import floor_table
 from fancast.models.components.outliers import ERRORS, HeavyTails
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     at_least,
     flag,
@@ -102,6 +103,18 @@ class TVPVAR(Model[TVPVARFit]):
             exog=frozen_names,
         )
         self.prior._require_used(self.covariance == "drifting", self.errors == "student")
+
+    def equations(self) -> list[str]:
+        lags = lag_sum(lambda lag: f"A{lag}[t] y[t-{lag}]", self.lags)
+        drifts = self.covariance == "drifting"
+        shape = "Student-t" if self.errors == "student" else "N(0, I)"
+        return [
+            equation("y[t]", "c[t]", *lags, self.exog and "C[t] x[t]", "e[t]"),
+            "coefficients[t] = coefficients[t-1] + N(0, drift_covariance)",
+            f"B{'[t]' if drifts else ''} e[t] = exp(h[t] / 2) {shape}",
+            f"h[t] = h[t-1] + N(0, volatility_{'covariance' if drifts else 'variance'})",
+            *(["B[t] = B[t-1] + N(0, contemporaneous_drift_covariance)"] if drifts else []),
+        ]
 
     def _roles(self) -> Roles:
         return Roles(self.exog, censors=True, arrays=self.prior._has_arrays())

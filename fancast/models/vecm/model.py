@@ -13,6 +13,7 @@ from fancast.models.components.outliers import (
     WeightedDates,
     frozen_outliers,
 )
+from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     at_least,
     frozen_names,
@@ -160,6 +161,14 @@ class VECM(Model[VECMFit]):
             f"Replace those values with NaN, in place of any outliers=, and use fit; {otherwise}",
         )
         return Expectations(self._treatment, remedies, bool(self.seasonal))
+
+    def equations(self) -> list[str]:
+        inside = {"restricted_constant": "(y[t-1], 1)", "restricted_trend": "(y[t-1], t)"}
+        relations = f"adjustment cointegration {inside.get(self.deterministic, 'y[t-1]')}"
+        constant = self.deterministic != "restricted_constant" and "c"
+        lags = lag_sum(lambda lag: f"G{lag} dy[t-{lag}]", self.lags - 1)
+        outside = (self.exog or self.seasonal is True) and "C x[t]"
+        return [equation("dy[t]", constant, relations, *lags, outside, "impact N(0, I)")]
 
     def _roles(self) -> Roles:
         related = [name for row in by_name(self.relations or {}).values() for name in row]

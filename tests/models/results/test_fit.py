@@ -53,6 +53,7 @@ def test_files_that_cannot_be_loaded_say_why(fit, tmp_path):
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(fc.InputError, match="not saved by fancast"):
         fc.load(path)
+    path.unlink()
     fit.save(path)
     with h5py.File(path, "r+") as file:
         file.attrs["fancast_format"] = 99
