@@ -23,8 +23,8 @@ from fancast.models.masv.leave_one_out import given_edited, leave_out
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
 from fancast.models.masv.sampler.adaptation import Chain
+from fancast.models.masv.sampler.collapsed import has_collapsed_moves
 from fancast.models.masv.sampler.linear import DriftingMean
-from fancast.models.masv.sampler.shares import has_shares
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
 from fancast.models.masv.sampler.state import (
     State,
@@ -37,9 +37,9 @@ from fancast.models.masv.sampler.state import (
 from fancast.models.masv.sampler.sweep import (
     blank_trace,
     blocks,
+    collapsed_block,
     cycles,
     parts,
-    sharing,
     traced_rates,
     traced_states,
 )
@@ -74,12 +74,16 @@ class BoundMASV(GibbsSampled):
     @property
     def _first(self) -> list[Block]:
         """Not kept, because a copy that holds an MA term is given another `problem`."""
-        return [sharing(self.problem)] if has_shares(self.problem, self.layout.order) else []
+        return (
+            [collapsed_block(self.problem)]
+            if has_collapsed_moves(self.problem, self.layout.order)
+            else []
+        )
 
     @property
     def cycles(self) -> int:
         """How many times a sweep runs the blocks of `sampler.sweep.blocks`."""
-        return 1 if has_shares(self.problem, self.layout.order) else CYCLES
+        return 1 if has_collapsed_moves(self.problem, self.layout.order) else CYCLES
 
     def graph(self) -> Graph:
         from fancast.models.masv.graph import build_graph
@@ -87,24 +91,24 @@ class BoundMASV(GibbsSampled):
         return build_graph(self.layout, self.graph_coords())
 
     def blank_state(self) -> State:
-        """A state of the right shapes, with guides from the prior and the number of dates."""
+        """A state of the right shapes, with proposals from the prior and the number of dates."""
         problem, gaps = self.problem, self.gaps
         (dates, size), count = problem.design.shape, len(problem.kinds)
         shapes = problem.gammas[:, 0]
         sd = [1.5 / np.sqrt(dates)] * problem.free_terms
         if problem.drifting:
             sd += [2 / np.sqrt(dates), *(shapes[1:] + dates / 20) ** -0.5]
-        law_sd = np.column_stack([np.full(count, 5 + dates / 60), shapes + dates / 100]) ** -0.5
+        sv_sd = np.column_stack([np.full(count, 5 + dates / 60), shapes + dates / 100]) ** -0.5
         return State(
             ma=np.zeros(self.layout.order),
             coefficients=np.zeros((dates if problem.drifting else 1, size)),
             log_variances=np.zeros((count, dates)),
-            laws=np.tile([0.0, 0.9, problem.fixed_variance or 1.0], (count, 1)),
+            sv_parameters=np.tile([0.0, 0.9, problem.fixed_variance or 1.0], (count, 1)),
             missing=gaps.start[gaps.at],
             scales=np.ones(dates if problem.dof_mean else 0),
             dof=np.array([problem.dof_mean]),
-            guide=first_guide(np.array(sd)),
-            law_guides=np.array([first_guide(row) for row in law_sd]),
+            proposal=first_guide(np.array(sd)),
+            sv_proposals=np.array([first_guide(row) for row in sv_sd]),
         )
 
     def start(self, rng: np.random.Generator, tune: int) -> Chain:
@@ -132,9 +136,11 @@ class BoundMASV(GibbsSampled):
                 modes[process] if constant else squares.mean() / 9
             )
         state.log_variances[:] += rng.uniform(-0.5, 0.5, (len(modes), 1))
-        state.laws[:, 0] = state.log_variances.mean(axis=1)
-        state.laws[:, 1] = rng.uniform(0.7, 0.98, len(modes))
-        state.laws[:, 2] = problem.fixed_variance or modes * rng.uniform(0.5, 2, len(modes))
+        state.sv_parameters[:, 0] = state.log_variances.mean(axis=1)
+        state.sv_parameters[:, 1] = rng.uniform(0.7, 0.98, len(modes))
+        state.sv_parameters[:, 2] = problem.fixed_variance or modes * rng.uniform(
+            0.5, 2, len(modes)
+        )
         if problem.dof_mean:
             state.dof[0] = LEAST_DOF + (problem.dof_mean - LEAST_DOF) * rng.uniform(0.3, 1.5)
         cycles(rng, problem, state, 5 * CYCLES, self._floor, blank_trace(state, 1))
@@ -142,8 +148,8 @@ class BoundMASV(GibbsSampled):
 
     def chain_from(self, state: State, tune: int) -> Chain:
         """A chain that starts at `state`, and adapts in its first `tune` sweeps."""
-        positions = np.empty((tune, state.guide.shape[1]))
-        return Chain(state, positions, np.empty((tune, *state.laws.shape)))
+        positions = np.empty((tune, state.proposal.shape[1]))
+        return Chain(state, positions, np.empty((tune, *state.sv_parameters.shape)))
 
     def blocks(self) -> list[Block]:
         return [*self._first, *blocks(self.problem) * self.cycles]

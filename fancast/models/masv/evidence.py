@@ -17,7 +17,7 @@ from fancast.models.masv.ma_density import log_invertible_mass
 from fancast.models.masv.problem import CONSTANT
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
-from fancast.models.masv.sampler.state import is_stationary, process_law
+from fancast.models.masv.sampler.state import is_stationary, law_of_motion
 
 
 class MASVIntegrand(ModelIntegrand):
@@ -52,7 +52,7 @@ class MASVIntegrand(ModelIntegrand):
         return {name: point[name] for name in self.priors}
 
     def record(self, chain: Chain) -> list[Any]:
-        laws = [process_law(self.problem, chain.state, process) for process in self.changing]
+        laws = [law_of_motion(self.problem, chain.state, process) for process in self.changing]
         return [chain.state.log_variances, laws, chain.state.scales, chain.state.dof[0]]
 
     def fit_paths(self, *records: Array) -> dict[str, int]:
@@ -76,7 +76,7 @@ class MASVIntegrand(ModelIntegrand):
         if not (roots_inside(state.ma) and is_stationary(problem, state.coefficients[0])):
             return -np.inf
         for at, (process, path) in enumerate(zip(self.changing, self.paths, strict=True)):
-            law = process_law(problem, state, process)
+            law = law_of_motion(problem, state, process)
             state.log_variances[process], ratio = path.draw(law, noise[f"path {at}"])
             total += ratio
         if problem.dof_mean:

@@ -7,16 +7,16 @@ from fancast.inference.volatility.own_scale import over_scale
 from fancast.inference.volatility.paths import VolatilityLaw
 from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.smoother import make_filter, retreat, shockless_path, slopes
-from fancast.models.masv.sampler.state import State, completed, mean_errors, process_law
+from fancast.models.masv.sampler.state import State, completed, law_of_motion, mean_errors
 
 
-def own_laws(problem: Problem, state: State) -> Array:
+def own_variance_priors(problem: Problem, state: State) -> Array:
     """The law of each date's own variance, (T, 4), as `over_scale` takes it."""
     laws = np.tile([1.0, 0.0, 0.0, 0.0], (len(problem.response), 1))
     if len(state.scales):
         laws[:, 0], laws[:, 1] = state.scales, state.dof[0]
     elif problem.kinds[0] != CONSTANT:
-        _given_neighbours(state.log_variances[0], process_law(problem, state, 0), laws)
+        _given_neighbours(state.log_variances[0], law_of_motion(problem, state, 0), laws)
     return laws
 
 
@@ -37,7 +37,7 @@ def given_edited(
     problem: Problem, state: State, edited: frozenset[str]
 ) -> tuple[Problem, State, Array]:
     """The arguments of `leave_out`, changed so that it integrates out nothing that is `edited`."""
-    laws = own_laws(problem, state)
+    laws = own_variance_priors(problem, state)
     if not edited.isdisjoint(("log_variance", "outlier_scale")):
         laws[:, 1:] = 0.0
     mean = problem.drifting and not edited.isdisjoint(("trend", "coefficients"))

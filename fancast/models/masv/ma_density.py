@@ -111,7 +111,7 @@ def _log_rise(
     """
     held, last = copy.copy(bound), len(start.ma) - 1
     held.problem = bound.problem._replace(free_terms=last)
-    state = start._replace(guide=held.blank_state().guide)
+    state = start._replace(proposal=held.blank_state().proposal)
     value, errors = 0.0, []
     for at, rung in enumerate(rungs):
         state.ma[last] = rung

@@ -13,7 +13,7 @@ from fancast.models.masv.means import AR, Mean, Regression, Trend
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import State
 
-_LAW = ("volatility_mean", "volatility_persistence", "volatility_variance")
+_SV_PARAMETERS = ("volatility_mean", "volatility_persistence", "volatility_variance")
 
 
 class Layout:
@@ -40,7 +40,7 @@ class Layout:
                 self.dims["drift_variance"] = ("regressor",)
         if order:
             self.dims["ma"], self.coords["ma_lag"] = ("ma_lag",), range(1, order + 1)
-        self._laws: list[tuple[str, int, int]] = []
+        self._sv_names: list[tuple[str, int, int]] = []
         for process, prefix in enumerate(self.prefixes):
             if problem.kinds[process] == CONSTANT:
                 self.dims[prefix + "variance"] = ()
@@ -48,8 +48,8 @@ class Layout:
             self.dims[prefix + "log_variance"] = ("date",)
             first = 0 if problem.kinds[process] == STATIONARY else 2
             for at in range(first, 2 if problem.fixed_variance else 3):
-                self.dims[prefix + _LAW[at]] = ()
-                self._laws.append((prefix + _LAW[at], process, at))
+                self.dims[prefix + _SV_PARAMETERS[at]] = ()
+                self._sv_names.append((prefix + _SV_PARAMETERS[at], process, at))
         if problem.dof_mean:
             self.dims |= {"degrees_of_freedom": (), "outlier_scale": ("date",)}
         self.dims |= gaps.dims
@@ -57,7 +57,10 @@ class Layout:
     def draw(self, state: State) -> dict[str, Array]:
         """The state as the variables in `dims`. Its arrays may start with a dimension of draws."""
         dims, coefficients, paths = self.dims, state.coefficients, state.log_variances
-        values = {name: state.laws[..., process, at].copy() for name, process, at in self._laws}
+        values = {
+            name: state.sv_parameters[..., process, at].copy()
+            for name, process, at in self._sv_names
+        }
         for process, prefix in enumerate(self.prefixes):
             if prefix + "variance" in dims:
                 values[prefix + "variance"] = np.exp(paths[..., process, 0])
@@ -80,8 +83,8 @@ class Layout:
 
     def restore(self, state: State, draw: Mapping[str, Array]) -> None:
         """The inverse of `draw`: put one posterior draw into `state`."""
-        for name, process, at in self._laws:
-            state.laws[process, at] = draw[name]
+        for name, process, at in self._sv_names:
+            state.sv_parameters[process, at] = draw[name]
         for process, prefix in enumerate(self.prefixes):
             if prefix + "variance" in draw:
                 state.log_variances[process] = np.log(draw[prefix + "variance"])
@@ -113,7 +116,10 @@ class Layout:
             elif name.endswith("variance") and not name.endswith("log_variance"):
                 values[name + "_log__"] = np.log(value)
         for process, prefix in enumerate(self.prefixes):
-            path, (mean, persistence, variance) = state.log_variances[process], state.laws[process]
+            path, (mean, persistence, variance) = (
+                state.log_variances[process],
+                state.sv_parameters[process],
+            )
             if problem.kinds[process] == STATIONARY:
                 first = (path[0] - mean) * np.sqrt((1 - persistence**2) / variance)
             elif problem.kinds[process] == CONSTANT:

@@ -97,7 +97,7 @@ class Joint:
             ma=restricted(rng, self.model.ma, 0.4),
             coefficients=np.ascontiguousarray(coefficients),
             log_variances=np.array(paths),
-            laws=np.array(laws),
+            sv_parameters=np.array(laws),
             missing=np.empty(len(self.gaps)),
         )
         if self.model.errors == "normal":
@@ -136,7 +136,7 @@ class Joint:
         if len(state.scales):
             parts.append([state.dof[0] * np.sum((1 / state.scales - 1) ** 2)])
         for (kind, *_), path, law in zip(
-            self.processes, state.log_variances, state.laws, strict=True
+            self.processes, state.log_variances, state.sv_parameters, strict=True
         ):
             if kind != "constant":
                 centre, persistence = law[:2] if kind == "stochastic" else (0.0, 1.0)

@@ -1,4 +1,8 @@
-"""A chain with the warm-up draws that its proposals learn from."""
+"""A chain with the warm-up draws that its proposals learn from.
+
+Each proposal takes the mean and covariance of a window of draws, and the windows double in length,
+as in Stan. Nothing adapts after warm-up.
+"""
 
 from dataclasses import dataclass
 
@@ -15,26 +19,26 @@ _SHORTEST_WINDOW = 15
 
 @dataclass
 class Chain:
-    """A chain's position, and the warm-up draws that its guides are fitted to."""
+    """A chain's position, and the warm-up draws that its adapted proposals are fitted to."""
 
     state: State
     positions: Array  #: (tune, d): `mean_position`
-    laws: Array  #: (tune, process, 3)
+    sv_parameters: Array  #: (tune, process, 3)
     sweeps: int = 0
 
     def learn(self, problem: Problem) -> None:
-        """Record a warm-up draw. At tune, tune / 2, ... refit the guides to the latest half."""
+        """Record a warm-up draw. At tune, tune / 2, ... refit the proposals to the latest half."""
         state, tune = self.state, len(self.positions)
         if self.sweeps >= tune:
             return
         self.positions[self.sweeps] = mean_position(problem, state)
-        self.laws[self.sweeps] = state.laws
+        self.sv_parameters[self.sweeps] = state.sv_parameters
         self.sweeps += 1
         halvings = (tune // self.sweeps).bit_length() - 1
         if self.sweeps == tune >> halvings and self.sweeps >= 2 * _SHORTEST_WINDOW:
             window = slice(self.sweeps // 2, self.sweeps)
-            refit_guide(state.guide, self.positions[window])
+            refit_guide(state.proposal, self.positions[window])
             for process in np.flatnonzero(problem.kinds == STATIONARY):
-                _, persistence, variance = self.laws[window, process].T
+                _, persistence, variance = self.sv_parameters[window, process].T
                 draws = np.column_stack([np.arctanh(persistence), np.log(variance)])
-                refit_guide(state.law_guides[process], draws)
+                refit_guide(state.sv_proposals[process], draws)

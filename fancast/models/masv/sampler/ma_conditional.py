@@ -1,4 +1,9 @@
-"""The density of one MA term given the rest of a draw."""
+"""The density of one MA term given the rest of a draw (Chan 2013, section 4.3).
+
+    p(psi[j] | y, h, the other terms)  is proportional to  p(psi) p(y | psi, h)
+
+where the mean is integrated out of the likelihood.
+"""
 
 from collections.abc import Callable
 

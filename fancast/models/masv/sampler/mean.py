@@ -1,5 +1,7 @@
 """The blocks that move the MA terms and the mean, on `completed` data.
 
+    y = X beta + H u,      u[t] ~ N(0, exp(h[t])),      H = 1 + psi[1] L + ... + psi[q] L^q
+
 Chan (2013, section 3.2) draws each unknown given all the others. Here the mean is integrated out
 while the MA terms and the level of each variance move, and is then drawn by his precision sampler.
 """
@@ -28,14 +30,14 @@ from fancast.models.masv.sampler.state import (
     State,
     is_stationary,
     lane_precisions,
+    law_of_motion,
     ma_lanes,
     mean_errors,
-    process_law,
     shock_precisions,
 )
 
 _LOCAL_SHARE = 0.3
-_TOUR_SHARE = 0.3
+_GRID_SHARE = 0.3
 _BENDS = 2
 #: A literal True would make numba compile a second copy of the kernel that receives it.
 _LOCAL: Any = np.True_
@@ -56,7 +58,7 @@ def add_ma_prior(problem: Problem, lanes: Array, weights: Array) -> None:
 @kernel
 def mean_position(problem: Problem, state: State) -> Array:
     """The free MA terms and, if the mean drifts, the average of each log variance that moves."""
-    free, position = problem.free_terms, np.empty(state.guide.shape[1])
+    free, position = problem.free_terms, np.empty(state.proposal.shape[1])
     for at in range(len(position)):
         position[at] = state.ma[at] if at < free else state.log_variances[at - free].mean()
     return position
@@ -71,7 +73,7 @@ def _propose(
     position, shifts = mean_position(problem, state), np.zeros((len(problem.kinds), WIDTH))
     if len(position) == 0:
         return lanes, shifts, np.zeros(WIDTH)
-    points, weights = candidates(rng, position, state.guide, local)
+    points, weights = candidates(rng, position, state.proposal, local)
     for at in range(len(position)):
         for lane in range(WIDTH):
             if at < free:
@@ -81,7 +83,9 @@ def _propose(
             shift = shifts[process, lane] = points[at, lane] - position[at]
             kind = problem.kinds[process]
             level = (
-                state.laws[process, 0] if kind == STATIONARY else state.log_variances[process, 0]
+                state.sv_parameters[process, 0]
+                if kind == STATIONARY
+                else state.log_variances[process, 0]
             )
             level += shift
             if kind == CONSTANT:
@@ -95,11 +99,12 @@ def _propose(
 
 
 @kernel
-def tour(problem: Problem, ma: Array) -> tuple[Array, Array]:
+def grid_candidates(problem: Problem, ma: Array) -> tuple[Array, Array]:
     """Candidates with psi[1] evenly spaced round a circle, (-1, 1) if it is there, and their prior.
 
-    Any of them would give the same set. AR and MA roots that nearly cancel can make two modes,
-    and a guide that warm-up fitted to one of them seldom proposes the other.
+    This is griddy Gibbs (Ritter and Tanner 1992), and exact, since any of them would give the same
+    set. AR and MA roots that nearly cancel can make two modes, and an adapted proposal seldom
+    leaves the one that warm-up found.
     """
     lanes, weights = ma_lanes(ma), np.zeros(WIDTH)
     top = 2 * np.floor((ma[0] + 1) / 2) + 1
@@ -111,7 +116,7 @@ def tour(problem: Problem, ma: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _settle(rng: np.random.Generator, weights: Array, log_likelihood: Array) -> int:
+def _choose_lane(rng: np.random.Generator, weights: Array, log_likelihood: Array) -> int:
     for lane in range(WIDTH):
         weights[lane] += log_likelihood[lane]
     return choose(rng, weights)
@@ -130,7 +135,8 @@ def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: Sta
     The data say little about the trend's steps, so g given those steps moves slowly. The trend must
     be drawn again afterwards.
     """
-    path, law, dates = state.log_variances[1], process_law(problem, state, 1), len(problem.response)
+    path, dates = state.log_variances[1], len(problem.response)
+    law = law_of_motion(problem, state, 1)
     peak = min(max(rng.uniform(-0.15, 1.15), 0.0), 1.0) * dates
     reach, tent = np.exp(rng.uniform(np.log(10.0), np.log(10.0 + dates / 2))), np.empty(dates)
     for t in range(dates):
@@ -143,9 +149,9 @@ def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: Sta
         innovation = path[t] - law.mean - law.persistence * (path[t - 1] - law.mean)
         slope += step * innovation / law.variance
         curvature += step**2 / law.variance
-    guide = np.full((2, 1), np.nan)
-    guide[1, 0] = min(curvature**-0.5, 1.0)
-    heights, weights = candidates(rng, np.zeros(1), guide, _LOCAL)
+    proposal = np.full((2, 1), np.nan)
+    proposal[1, 0] = min(curvature**-0.5, 1.0)
+    heights, weights = candidates(rng, np.zeros(1), proposal, _LOCAL)
     precision = lane_precisions(problem, state, np.zeros((2, WIDTH)))
     for t in range(max(1, int(peak - reach)), min(dates, int(peak + reach) + 1)):
         for lane in range(WIDTH):
@@ -153,7 +159,7 @@ def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: Sta
     for lane in range(WIDTH):
         weights[lane] -= heights[0, lane] * (slope + 0.5 * curvature * heights[0, lane])
     factor = factorise(problem.response, problem.design, ma_lanes(state.ma), precision)
-    height = heights[0, _settle(rng, weights, factor.log_likelihood)]
+    height = heights[0, _choose_lane(rng, weights, factor.log_likelihood)]
     for t in range(dates):
         path[t] += height * tent[t]
 
@@ -167,10 +173,10 @@ def update_drifting_mean(rng: np.random.Generator, problem: Problem, state: Stat
     lanes, shifts, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
     precision = lane_precisions(problem, state, shifts)
     factor = factorise(problem.response, problem.design, lanes, precision)
-    lane = _settle(rng, weights, factor.log_likelihood)
+    lane = _choose_lane(rng, weights, factor.log_likelihood)
     _take_ma(state, lanes, lane)
     for process in range(len(shifts)):
-        state.laws[process, 0] += shifts[process, lane]
+        state.sv_parameters[process, 0] += shifts[process, lane]
         for t in range(len(problem.response)):
             state.log_variances[process, t] += shifts[process, lane]
     unknowns = unknowns_from_noise(factor, lane, rng.standard_normal(problem.design.size))
@@ -182,7 +188,7 @@ def update_drifting_mean(rng: np.random.Generator, problem: Problem, state: Stat
 
 
 @kernel
-def _slide_coefficients(
+def _elliptical_slice(
     rng: np.random.Generator, problem: Problem, factor: Array, coefficients: Array
 ) -> None:
     """An elliptical slice move (Murray, Adams and MacKay 2010) within the stationary region."""
@@ -210,14 +216,14 @@ def update_fixed_mean(rng: np.random.Generator, problem: Problem, state: State) 
     Two conditional moves follow for an autoregression, which work even if few proposals are.
     """
     precision, coefficients = shock_precisions(state), state.coefficients[0]
-    if problem.lags and problem.free_terms and rng.random() < _TOUR_SHARE:
-        lanes, weights = tour(problem, state.ma)
+    if problem.lags and problem.free_terms and rng.random() < _GRID_SHARE:
+        lanes, weights = grid_candidates(problem, state.ma)
     else:
         lanes, _, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
     log_likelihood, factors = integrate_coefficients(
         problem.response, problem.design, problem.coefficient_precision, lanes, precision
     )
-    lane = _settle(rng, weights, log_likelihood)
+    lane = _choose_lane(rng, weights, log_likelihood)
     proposal = coefficients_from_noise(factors[lane], rng.standard_normal(len(coefficients)))
     accepted = is_stationary(problem, proposal)
     if accepted:
@@ -225,12 +231,12 @@ def update_fixed_mean(rng: np.random.Generator, problem: Problem, state: State) 
         for j in range(len(proposal)):
             coefficients[j] = proposal[j]
     if problem.lags:
-        _slide_coefficients(rng, problem, factors[lane if accepted else 0], coefficients)
+        _elliptical_slice(rng, problem, factors[lane if accepted else 0], coefficients)
         if problem.free_terms:
             errors = mean_errors(problem, state.coefficients)
             lanes, _, weights = _propose(rng, problem, state, _LOCAL)
             log_likelihood, _ = integrate_coefficients(
                 errors, np.empty((len(errors), 0)), np.empty(0), lanes, precision
             )
-            _take_ma(state, lanes, _settle(rng, weights, log_likelihood))
+            _take_ma(state, lanes, _choose_lane(rng, weights, log_likelihood))
     return accepted and (lane > 0 or problem.free_terms == 0)

@@ -14,27 +14,28 @@ from fancast.models.masv.problem import STATIONARY, Problem
 
 
 class State(NamedTuple):
-    """A chain's position, and the guides for its `ensemble` moves."""
+    """A chain's position, and the adapted proposals for its `ensemble` moves."""
 
     ma: Array  #: (q,)
     coefficients: Array  #: (T, k) if they drift, or else (1, k)
     log_variances: Array  #: (process, T)
-    laws: Array  #: (process, 3): a log variance's mean, persistence and innovation variance
+    #: (process, 3): a log variance's mean, persistence and innovation variance
+    sv_parameters: Array
     missing: Array  #: (gap,): y where it was not observed
     scales: Array  #: (T,): what multiplies the variance of a Student-t shock; empty if normal
     dof: Array  #: (1,): its degrees of freedom
-    guide: Array  #: for `mean_position`
-    law_guides: Array  #: (process, 3, 2), for `update_stationary`
+    proposal: Array  #: for `mean_position`
+    sv_proposals: Array  #: (process, 3, 2), for `update_stationary`
 
 
 def holding_drift(problem: Problem, state: State) -> State:
-    """The same position, with guides for the shocks' variance but for no other process.
+    """The same position, with proposals for the shocks' variance but for no other process.
 
-    The blocks move only what has a guide.
+    The blocks move only what has a proposal.
     """
     size = problem.free_terms + 1
     return state._replace(
-        guide=state.guide[: size + 1, :size].copy(), law_guides=state.law_guides[:1]
+        proposal=state.proposal[: size + 1, :size].copy(), sv_proposals=state.sv_proposals[:1]
     )
 
 
@@ -119,9 +120,11 @@ def ma_lanes(ma: Array) -> Array:
 
 
 @kernel
-def process_law(problem: Problem, state: State, process: int) -> VolatilityLaw:
+def law_of_motion(problem: Problem, state: State, process: int) -> VolatilityLaw:
     """The law of motion of a log variance that changes."""
-    law = state.laws[process]
+    parameters = state.sv_parameters[process]
     if problem.kinds[process] == STATIONARY:
-        return stationary_law(law[0], law[1], law[2])
-    return VolatilityLaw(problem.log_variance_mean, 1.0, law[2], problem.log_variance_variance)
+        return stationary_law(parameters[0], parameters[1], parameters[2])
+    return VolatilityLaw(
+        problem.log_variance_mean, 1.0, parameters[2], problem.log_variance_variance
+    )

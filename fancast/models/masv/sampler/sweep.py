@@ -1,4 +1,9 @@
-"""The blocks of the moving-average model's sampler, and their order."""
+"""The sampler's blocks, and their order (after Chan 2013, section 3.2).
+
+1. p(psi, the mean | y, the variances): `mean`
+2. p(the variances, their parameters, Student-t scales | y, psi, the mean): `variances`
+3. p(missing y, any random walks | the rest): `smoother`
+"""
 
 from functools import partial
 
@@ -8,8 +13,8 @@ from fancast.compiling.kernels import Array, inlined, kernel
 from fancast.inference.blocks import Block, Statistics
 from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.adaptation import Chain
+from fancast.models.masv.sampler.collapsed import update_collapsed
 from fancast.models.masv.sampler.mean import update_drifting_mean, update_fixed_mean
-from fancast.models.masv.sampler.shares import update_shares
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import State, completed
 from fancast.models.masv.sampler.variances import (
@@ -20,10 +25,10 @@ from fancast.models.masv.sampler.variances import (
 
 _MEAN = ("ma", "trend", "intercept", "ar", "coefficients")
 _LEVELS = ("variance", "log_variance", "volatility_mean")
-_LAWS = (*_LEVELS, "volatility_persistence", "volatility_variance")
+_VOLATILITY = (*_LEVELS, "volatility_persistence", "volatility_variance")
 #: A row of a trace has these statistics, and then these parts of the `State`.
 _RATES = ("mean_acceptance", "volatility_acceptance")
-_TRACED = ("ma", "missing", "scales", "dof", "coefficients", "log_variances", "laws")
+_TRACED = ("ma", "missing", "scales", "dof", "coefficients", "log_variances", "sv_parameters")
 
 
 def _with_trend(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -39,34 +44,41 @@ def blocks(problem: Problem) -> list[Block]:
         Block(
             "variances",
             partial(_variances, problem),
-            (*_with_trend(_LAWS), "degrees_of_freedom", "outlier_scale"),
+            (*_with_trend(_VOLATILITY), "degrees_of_freedom", "outlier_scale"),
             integrates=filled * ragged,
         ),
         *[Block("missing values", partial(_gaps, problem), filled)] * bool(len(problem.gaps)),
     ]
 
 
-def sharing(problem: Problem) -> Block:
-    """The block that goes before a cycle in a model that `has_shares`."""
-    return Block("shares", partial(_shares, problem), ("ma", *_with_trend(_LAWS)), ("trend",))
+def collapsed_block(problem: Problem) -> Block:
+    """The block that goes before a cycle in a model that `has_collapsed_moves`."""
+    return Block(
+        "collapsed variances",
+        partial(_collapsed, problem),
+        ("ma", *_with_trend(_VOLATILITY)),
+        ("trend",),
+    )
 
 
 def parts(problem: Problem, trend: bool) -> list[Block]:
     """The same cycle with a block for each variance, none of which integrates out the gaps."""
     mean, _, *gaps = blocks(problem)
-    drift = tuple(f"trend_{name}" for name in _LAWS) if trend else ("drift_variance",)
+    drift = tuple(f"trend_{name}" for name in _VOLATILITY) if trend else ("drift_variance",)
     tails = Block("tails", partial(_tails, problem), ("degrees_of_freedom", "outlier_scale"))
     variances = [
         Block(
-            "drift" if at else "volatility", partial(_process, problem, at), drift if at else _LAWS
+            "drift" if at else "volatility",
+            partial(_process, problem, at),
+            drift if at else _VOLATILITY,
         )
         for at in range(len(problem.kinds))
     ]
     return [mean, *[tails] * bool(problem.dof_mean), *variances, *gaps]
 
 
-def _shares(problem: Problem, rng: np.random.Generator, chain: Chain) -> Statistics:
-    accepted = update_shares(rng, completed(problem, chain.state.missing), chain.state)
+def _collapsed(problem: Problem, rng: np.random.Generator, chain: Chain) -> Statistics:
+    accepted = update_collapsed(rng, completed(problem, chain.state.missing), chain.state)
     return {"leap_acceptance": accepted}
 
 
@@ -134,7 +146,7 @@ def cycles(
         row[0], row[1], at = mean_moves / count, volatility_moves / count, len(_RATES)
         for vector in (state.ma, state.missing, state.scales, state.dof):
             at = _append(row, at, vector)
-        for matrix in (state.coefficients, state.log_variances, state.laws):
+        for matrix in (state.coefficients, state.log_variances, state.sv_parameters):
             at = _append(row, at, matrix.reshape(matrix.size))
     return True
 

@@ -1,4 +1,10 @@
-"""The blocks that move the variances and the Student-t scales, given the mean."""
+"""The blocks that move the variances and the Student-t scales, given the mean.
+
+    e[t] ~ N(0, exp(h[t])),      h[t] = mu + phi (h[t-1] - mu) + N(0, sigma^2)
+
+Here e is the shock u = H^-1 (y - mean), or a step of a random walk (Chan 2013, section 3.2). Paths
+are proposed as in Kim, Shephard and Chib (1998), and a constant variance is inverse-gamma.
+"""
 
 import numpy as np
 
@@ -8,7 +14,7 @@ from fancast.inference.volatility.paths import update_path, update_walk
 from fancast.inference.volatility.stationary import LawPrior, update_stationary
 from fancast.inference.volatility.student import update_tails
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
-from fancast.models.masv.sampler.state import State, mean_errors, precisions, process_law
+from fancast.models.masv.sampler.state import State, law_of_motion, mean_errors, precisions
 
 
 @kernel
@@ -16,7 +22,7 @@ def update_variance(
     rng: np.random.Generator, problem: Problem, state: State, process: int, squares: Array
 ) -> bool:
     """Update one variance process given its squared innovations, NaN where there is none."""
-    path, law = state.log_variances[process], state.laws[process]
+    path, parameters = state.log_variances[process], state.sv_parameters[process]
     shape, scale = problem.gammas[process, 0], problem.gammas[process, 1]
     fixed = problem.fixed_variance > 0
     if problem.kinds[process] == CONSTANT:
@@ -35,11 +41,11 @@ def update_variance(
             scale,
             fixed,
         )
-        return update_stationary(rng, squares, path, law, prior, state.law_guides[process])
+        return update_stationary(rng, squares, path, parameters, prior, state.sv_proposals[process])
     if fixed:
-        return update_path(rng, squares, path, process_law(problem, state, process))
-    law[2], accepted = update_walk(
-        rng, squares, path, process_law(problem, state, process), shape, scale
+        return update_path(rng, squares, path, law_of_motion(problem, state, process))
+    parameters[2], accepted = update_walk(
+        rng, squares, path, law_of_motion(problem, state, process), shape, scale
     )
     return accepted
 
@@ -85,7 +91,7 @@ def update_variances(rng: np.random.Generator, problem: Problem, state: State) -
     """
     accepted, proposed = 0, 0
     squares = unfilter(state.ma, mean_errors(problem, state.coefficients))
-    for process in range(len(state.law_guides)):
+    for process in range(len(state.sv_proposals)):
         if process:
             walk = state.coefficients[:, process - 1]
             squares[0] = np.nan

@@ -5,8 +5,8 @@ import pytest
 
 import fancast as fc
 from fancast.models.masv import bound as estimator_module
+from fancast.models.masv.sampler import collapsed, sweep
 from fancast.models.masv.sampler import mean as mean_module
-from fancast.models.masv.sampler import shares, sweep
 from fancast.models.masv.sampler.mean import update_drifting_mean
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.variances import update_variances
@@ -101,24 +101,28 @@ def test_forgetting_the_outlier_scales_when_drawing_the_gaps_is_caught(monkeypat
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
-@pytest.mark.parametrize("move", ["leap", "change_law"])
+@pytest.mark.parametrize("move", ["hmc_trajectory", "shift_parameters"])
 def test_dropping_the_kinetic_energy_or_a_jacobian_is_caught(monkeypatch, move):
-    right = getattr(shares, move)
-    monkeypatch.setattr(sweep, "update_shares", shares.update_shares.py_func)
-    monkeypatch.setattr(shares, move, lambda *arguments: 0 * right(*arguments))
+    right = getattr(collapsed, move)
+    monkeypatch.setattr(sweep, "update_collapsed", collapsed.update_collapsed.py_func)
+    monkeypatch.setattr(collapsed, move, lambda *arguments: 0 * right(*arguments))
     planted = scores(*CASES["shared variance"], chains=150, length=4)
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
-def test_a_tour_that_forgets_the_prior_is_caught(monkeypatch):
+def test_a_grid_that_forgets_the_prior_is_caught(monkeypatch):
     def wrong(rng, problem, state, count, floor, trace):
         mean_module.update_fixed_mean.py_func(rng, problem, state)
         update_variances(rng, problem, state)
         return True
 
-    tour = mean_module.tour
-    monkeypatch.setattr(mean_module, "tour", lambda p, ma: tour(p._replace(ma_variance=1e9), ma))
-    monkeypatch.setattr(mean_module, "_TOUR_SHARE", 1.0)
+    grid_candidates = mean_module.grid_candidates
+    monkeypatch.setattr(
+        mean_module,
+        "grid_candidates",
+        lambda p, ma: grid_candidates(p._replace(ma_variance=1e9), ma),
+    )
+    monkeypatch.setattr(mean_module, "_GRID_SHARE", 1.0)
     monkeypatch.setattr(estimator_module, "cycles", wrong)
     planted = scores(fc.AR(1), 1, "constant", chains=300, length=4)
     assert np.abs(planted).max() > critical_value(len(planted))

@@ -7,8 +7,8 @@ import pytest
 
 import fancast as fc
 from fancast.inference.states.noisy_walk import TAPE
-from fancast.models.masv.sampler import shares
-from fancast.models.masv.sampler.mean import tour
+from fancast.models.masv.sampler import collapsed
+from fancast.models.masv.sampler.mean import grid_candidates
 from replications.chan_2013 import read_inflation
 from tests.models.masv.joint import Joint
 from tests.outside import outside
@@ -21,8 +21,10 @@ def setting():
     rng = np.random.default_rng(1)
     joint = Joint(rng, fc.Trend("stochastic"), 1, "stochastic", errors="student", dates=DATES)
     state = joint.draw_prior(rng)
-    point = shares.Point(state.log_variances - state.laws[:, :1], state.laws, state.ma)
-    work = shares.Work(state.scales, np.empty((2, DATES)), np.empty((DATES, TAPE)))
+    point = collapsed.Point(
+        state.log_variances - state.sv_parameters[:, :1], state.sv_parameters, state.ma
+    )
+    work = collapsed.Work(state.scales, np.empty((2, DATES)), np.empty((DATES, TAPE)))
     return joint.bind(joint.draw_data(rng, state)).problem, point, work
 
 
@@ -35,10 +37,10 @@ def test_a_trajectory_retraces_itself_even_if_it_bounces(setting, psi):
     problem, point, work = setting
     point.ma[0], velocity = psi, np.random.default_rng(2).normal(size=2 * DATES + 3)
     velocity[2], before = np.sign(psi), flat(point)
-    gain = shares.leap(problem, point, work, velocity, 0.4)
+    gain = collapsed.hmc_trajectory(problem, point, work, velocity, 0.4)
     assert abs(point.ma[0]) < 1
     assert np.abs(flat(point) - before).max() > 0.1
-    assert shares.leap(problem, point, work, -velocity, 0.4) == pytest.approx(-gain)
+    assert collapsed.hmc_trajectory(problem, point, work, -velocity, 0.4) == pytest.approx(-gain)
     np.testing.assert_allclose(flat(point), before, atol=1e-10)
 
 
@@ -46,19 +48,21 @@ def test_short_steps_conserve_energy(setting):
     problem, point, work = setting
 
     def density():
-        return shares._log_likelihood(problem, point, work) + shares._log_prior(problem, point)
+        return collapsed._log_likelihood(problem, point, work) + collapsed._log_prior(
+            problem, point
+        )
 
     before, velocity = density(), np.random.default_rng(2).normal(size=2 * DATES + 3)
-    gain = shares.leap(problem, point, work, velocity, 1e-4)
+    gain = collapsed.hmc_trajectory(problem, point, work, velocity, 1e-4)
     assert before - density() == pytest.approx(gain, rel=1e-5)
 
 
-def test_a_trade_is_its_own_inverse(setting):
+def test_a_swap_is_its_own_inverse(setting):
     _, point, _ = setting
     before = copy.deepcopy(point)
-    shares.trade(point, 0.1, -0.4, 0.6)
+    collapsed.swap(point, 0.1, -0.4, 0.6)
     np.testing.assert_array_equal(point.paths, before.paths[::-1])
-    shares.trade(point, 0.1, -0.4, 0.6)
+    collapsed.swap(point, 0.1, -0.4, 0.6)
     np.testing.assert_allclose(flat(point), flat(before))
 
 
@@ -66,21 +70,23 @@ def test_a_carried_path_has_the_jacobian_that_it_reports(setting):
     _, point, _ = setting
     columns = []
     for unit in np.eye(DATES):  # the move is linear in the path
-        moved = shares.Point(np.array([unit, unit]), point.laws.copy(), point.ma)
-        reported = shares.change_law(moved, 1, 0.7, -0.2, True)
+        moved = collapsed.Point(np.array([unit, unit]), point.parameters.copy(), point.ma)
+        reported = collapsed.shift_parameters(moved, 1, 0.7, -0.2, True)
         columns.append(moved.paths[1].copy())
-        shares.change_law(moved, 1, -0.7, 0.2, True)
-        np.testing.assert_allclose(flat(moved)[DATES:-1], [*unit, *point.laws.ravel()], atol=1e-12)
+        collapsed.shift_parameters(moved, 1, -0.7, 0.2, True)
+        np.testing.assert_allclose(
+            flat(moved)[DATES:-1], [*unit, *point.parameters.ravel()], atol=1e-12
+        )
     assert reported == pytest.approx(np.linalg.slogdet(columns)[1])
 
 
 @pytest.mark.parametrize("ma", [[0.93], [-0.4, 0.2], [1.2, 0.9]])
-def test_every_stop_on_a_tour_gives_the_same_tour(setting, ma):
-    lanes, weights = tour(setting[0], np.array(ma))
+def test_every_point_of_a_grid_gives_the_same_grid(setting, ma):
+    lanes, weights = grid_candidates(setting[0], np.array(ma))
     stops = lanes[:, np.isfinite(weights)]
     assert stops.shape[1] >= 3
     for stop in stops.T:
-        others, allowed = tour(setting[0], stop.copy())
+        others, allowed = grid_candidates(setting[0], stop.copy())
         np.testing.assert_allclose(np.sort(others[0, np.isfinite(allowed)]), np.sort(stops[0]))
 
 

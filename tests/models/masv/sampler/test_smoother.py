@@ -120,7 +120,7 @@ def test_with_normal_errors_it_integrates_a_dates_log_variance_out(name):
     values[7] += 25
     ours, dates = left_out(joint, state, values)[0], np.flatnonzero(~np.isnan(values))
     (centre, loadings), shifts = dense_system(joint, state), np.linspace(-6, 9, 600)
-    mean, persistence, variance = state.laws[0]
+    mean, persistence, variance = state.sv_parameters[0]
 
     def log_evidence(t, rows):
         paths = state.log_variances[0] - mean + np.outer(shifts, np.eye(DATES)[t])

@@ -1,4 +1,11 @@
-"""Moves of both log variances, h and g, and of psi, with the trend integrated out.
+"""Collapsed variance moves: of both log variances and psi, with the trend integrated out.
+
+    y[t] = tau[t] + u[t] + psi u[t-1],      u[t] ~ N(0, exp(h[t])),
+    tau[t] - tau[t-1] ~ N(0, exp(g[t]))
+
+The target is p(h, g, their AR(1) parameters, psi | y), whose likelihood is a Kalman filter's. The
+moves are Hamiltonian Monte Carlo (Neal 2011), a Metropolis swap of h and g, and random walks of the
+parameters in the centred and non-centred forms (Kastner and Fruhwirth-Schnatter 2014).
 
 The data fix the variance of a change in y far better than how the errors and the trend share it,
 so each path moves slowly given the trend. With an MA term there are often two modes as well: the
@@ -23,19 +30,19 @@ _LONG = 300  #: dates, beyond which the angle shrinks
 #: What each date adds to the mass of a path, of its mean and of psi. These are less than a date
 #: can say, because it is the directions about which the data say least that are slow.
 _PATH_MASS, _MEAN_MASS, _MA_MASS = 0.02, 0.12, 0.3
-#: The mean and sd of a trade's pivot and gap, and its tilt. They fit the modes of US inflation,
-#: are free of units, and affect only how often a trade is accepted.
+#: The mean and sd of a swap's pivot and gap, and its tilt. They fit the modes of US inflation,
+#: are free of units, and affect only how often a swap is accepted.
 _PIVOT, _GAP, _TILT = (0.03, 0.15), (-0.5, 0.3), 0.65
-#: One round: a trajectory, trades, and changes to the laws with the paths carried and then held.
-_LEAP, _TRADE, _CARRY, _HOLD = range(4)
-_ROUND = np.array([_LEAP, *[_TRADE] * 3, *[_CARRY] * 4, *[_HOLD] * 4])
+#: One round: HMC, swaps, and non-centred and centred moves of the parameters.
+_HMC, _SWAP, _NON_CENTRED, _CENTRED = range(4)
+_ROUND = np.array([_HMC, *[_SWAP] * 3, *[_NON_CENTRED] * 4, *[_CENTRED] * 4])
 
 
 class Point(NamedTuple):
     """The unknowns that move."""
 
     paths: Array  #: (2, T): h and g, less their means
-    laws: Array  #: (2, 3), as in `State`
+    parameters: Array  #: (2, 3), as in `State`
     ma: Array  #: (1,): psi, which stays at 0 in a model without it
 
 
@@ -47,7 +54,7 @@ class Work(NamedTuple):
     tape: Array
 
 
-def has_shares(problem: Problem, order: int) -> bool:
+def has_collapsed_moves(problem: Problem, order: int) -> bool:
     """Whether these moves serve: for two stationary log variances and at most one MA term."""
     return problem.kinds.tolist() == [STATIONARY] * 2 and problem.free_terms == order <= 1
 
@@ -56,7 +63,7 @@ def has_shares(problem: Problem, order: int) -> bool:
 def _log_likelihood(problem: Problem, point: Point, work: Work) -> float:
     variances = work.variances
     for process in range(2):
-        path, mean, row = point.paths[process], point.laws[process, 0], variances[process]
+        path, mean, row = point.paths[process], point.parameters[process, 0], variances[process]
         for t in range(len(path)):
             row[t] = exp(path[t] + mean)
     for t in range(len(work.scales)):
@@ -72,8 +79,8 @@ def _log_prior(problem: Problem, point: Point) -> float:
         return -np.inf
     twice = point.ma[0] ** 2 / problem.ma_variance
     for process in range(2):
-        path, law = point.paths[process], point.laws[process]
-        mean, phi, variance = law[0], law[1], law[2]
+        path, own = point.paths[process], point.parameters[process]
+        mean, phi, variance = own[0], own[1], own[2]
         squares = (1 - phi**2) * path[0] ** 2
         for t in range(1, len(path)):
             squares += (path[t] - phi * path[t - 1]) ** 2
@@ -86,26 +93,28 @@ def _log_prior(problem: Problem, point: Point) -> float:
 
 @kernel
 def _copy(point: Point) -> Point:
-    return Point(point.paths.copy(), point.laws.copy(), point.ma.copy())
+    return Point(point.paths.copy(), point.parameters.copy(), point.ma.copy())
 
 
 @kernel
-def leap(problem: Problem, point: Point, work: Work, velocity: Array, angle: float) -> float:
+def hmc_trajectory(
+    problem: Problem, point: Point, work: Work, velocity: Array, angle: float
+) -> float:
     """Follow a Hamiltonian trajectory in the paths, their means and psi, which bounces at +-1.
 
     A path's mass is its prior precision plus `_PATH_MASS` at each date, and the steps are those
     of `moves.leapfrog`. `velocity` is standard normal: for the two means, psi, and then h and g at
     each date. Returns the fall in kinetic energy.
     """
-    paths, laws, ma = point
+    paths, parameters, ma = point
     dates, kinetic = paths.shape[1], 0.0
     own, carry, force = np.empty((2, dates)), np.empty((2, dates)), np.empty((2, dates))
     for process in range(2):
-        phi, tie, below = laws[process, 1], 1 / laws[process, 2], 0.0
+        phi, precision, below = parameters[process, 1], 1 / parameters[process, 2], 0.0
         for t in range(dates):
-            inverse = 1 / (tie * (1 + phi**2 * (0 < t < dates - 1)) + _PATH_MASS - below)
-            own[process, t], carry[process, t] = np.sqrt(inverse), phi * tie * inverse
-            below = phi * tie * carry[process, t]
+            inverse = 1 / (precision * (1 + phi**2 * (0 < t < dates - 1)) + _PATH_MASS - below)
+            own[process, t], carry[process, t] = np.sqrt(inverse), phi * precision * inverse
+            below = phi * precision * carry[process, t]
     mean_sd = 1 / np.sqrt(_MEAN_MASS * dates + 1 / problem.log_variance_variance)
     ma_sd = problem.free_terms / np.sqrt(_MA_MASS * dates + 1 / problem.ma_variance)
     for at in range(2 * dates + 3):
@@ -119,7 +128,7 @@ def leap(problem: Problem, point: Point, work: Work, velocity: Array, angle: flo
                 paths[0, t] += time * first
                 paths[1, t] += time * second
             for process in range(2):
-                laws[process, 0] += time * mean_sd * velocity[process]
+                parameters[process, 0] += time * mean_sd * velocity[process]
             ma[0] += time * ma_sd * velocity[2]
             for _ in range(100):
                 if not abs(ma[0]) > 1:
@@ -130,20 +139,20 @@ def leap(problem: Problem, point: Point, work: Work, velocity: Array, angle: flo
         force[1, 0], time = 0.0, np.tan(angle / 2) * (2 if 0 < step < _STEPS else 1)
         velocity[2] += time * ma_sd * (slope - ma[0] / problem.ma_variance)
         for process in range(2):
-            path, pull, phi, tie = (
-                paths[process],
-                force[process],
-                laws[process, 1],
-                1 / laws[process, 2],
-            )
-            slope = (problem.log_variance_mean - laws[process, 0]) / problem.log_variance_variance
+            path, pull = paths[process], force[process]
+            phi, precision = parameters[process, 1], 1 / parameters[process, 2]
+            slope = (
+                problem.log_variance_mean - parameters[process, 0]
+            ) / problem.log_variance_variance
             for t in range(dates):
                 slope += pull[t]
             velocity[process] += time * mean_sd * slope
-            pull[0] -= tie * (path[0] - phi * path[1])
-            pull[-1] -= tie * (path[-1] - phi * path[-2])
+            pull[0] -= precision * (path[0] - phi * path[1])
+            pull[-1] -= precision * (path[-1] - phi * path[-2])
             for t in range(dates - 2):
-                pull[t + 1] -= tie * ((1 + phi**2) * path[t + 1] - phi * (path[t] + path[t + 2]))
+                pull[t + 1] -= precision * (
+                    (1 + phi**2) * path[t + 1] - phi * (path[t] + path[t + 2])
+                )
         first, second = 0.0, 0.0
         for t in range(dates):
             first, second = first + force[0, t], second + force[1, t]
@@ -156,31 +165,33 @@ def leap(problem: Problem, point: Point, work: Work, velocity: Array, angle: flo
 
 
 @kernel
-def trade(point: Point, pivot: float, gap: float, tilt: float) -> None:
-    """Exchange h and g with their laws, and reflect psi about `pivot`. It is its own inverse.
+def swap(point: Point, pivot: float, gap: float, tilt: float) -> None:
+    """Exchange h and g with their parameters, and reflect psi about `pivot`. It is its own inverse.
 
     The new h is raised by `gap` and the new g lowered by it, and both rise by `tilt` times the new
     psi's distance above `pivot`.
     """
-    paths, laws, ma = point
+    paths, parameters, ma = point
     for t in range(paths.shape[1]):
         paths[0, t], paths[1, t] = paths[1, t], paths[0, t]
     for at in range(3):
-        laws[0, at], laws[1, at] = laws[1, at], laws[0, at]
-    laws[0, 0] += gap - tilt * (ma[0] - pivot)
-    laws[1, 0] -= gap + tilt * (ma[0] - pivot)
+        parameters[0, at], parameters[1, at] = parameters[1, at], parameters[0, at]
+    parameters[0, 0] += gap - tilt * (ma[0] - pivot)
+    parameters[1, 0] -= gap + tilt * (ma[0] - pivot)
     ma[0] = 2 * pivot - ma[0]
 
 
 @kernel
-def change_law(point: Point, process: int, memory: float, spread: float, carried: bool) -> float:
+def shift_parameters(
+    point: Point, process: int, memory: float, spread: float, carried: bool
+) -> float:
     """Add to atanh(persistence) and to the log of the innovations' sd. Returns a log Jacobian.
 
     If the path is `carried` along, it keeps its standardised innovations and its average.
     """
-    path, law = point.paths[process], point.laws[process]
-    old, phi, stretch = law[1], np.tanh(np.arctanh(law[1]) + memory), np.exp(spread)
-    law[1], law[2] = phi, law[2] * stretch**2
+    path, own = point.paths[process], point.parameters[process]
+    old, phi, stretch = own[1], np.tanh(np.arctanh(own[1]) + memory), np.exp(spread)
+    own[1], own[2] = phi, own[2] * stretch**2
     if not carried:
         return 0.0
     before, widening = path[0], np.sqrt((1 - old**2) / (1 - phi**2))
@@ -189,49 +200,51 @@ def change_law(point: Point, process: int, memory: float, spread: float, carried
     for t in range(1, len(path)):
         before, path[t] = path[t], phi * path[t - 1] + stretch * (path[t] - old * before)
         change += path[t] - before
-    law[0] -= change / len(path)
+    own[0] -= change / len(path)
     return len(path) * spread + np.log(widening)
 
 
 @kernel
-def update_shares(rng: np.random.Generator, problem: Problem, state: State) -> float:
+def update_collapsed(rng: np.random.Generator, problem: Problem, state: State) -> float:
     """Run a few rounds of Metropolis moves. Returns the share of accepted trajectories."""
     dates, free = len(problem.response), problem.fixed_variance == 0
-    point = Point(state.log_variances.copy(), state.laws.copy(), np.zeros(1))
+    point = Point(state.log_variances.copy(), state.sv_parameters.copy(), np.zeros(1))
     for process in range(2):
         for t in range(dates):
-            point.paths[process, t] -= state.laws[process, 0]
+            point.paths[process, t] -= state.sv_parameters[process, 0]
     if len(state.ma):
         point.ma[0] = state.ma[0]
     work = Work(state.scales, np.empty((2, dates)), np.empty((dates, TAPE)))
     fit, prior = _log_likelihood(problem, point, work), _log_prior(problem, point)
-    velocity, angle, leaps = np.empty(2 * dates + 3), _ANGLE * min(1.0, _LONG / dates) ** 0.25, 0
+    velocity, angle, accepted = np.empty(2 * dates + 3), _ANGLE * min(1.0, _LONG / dates) ** 0.25, 0
     rounds = _ROUNDS[len(state.ma)]
     for turn in range(rounds * len(_ROUND)):
         move, other, gain = _ROUND[turn % len(_ROUND)], _copy(point), 0.0
-        if move == _LEAP:
+        if move == _HMC:
             for at in range(len(velocity)):
                 velocity[at] = rng.standard_normal()
-            gain = leap(problem, other, work, velocity, angle * (0.6 + 0.6 * rng.random()))
-        elif move == _TRADE:
+            gain = hmc_trajectory(
+                problem, other, work, velocity, angle * (0.6 + 0.6 * rng.random())
+            )
+        elif move == _SWAP:
             if not len(state.ma):
                 continue
             pivot = _PIVOT[0] + _PIVOT[1] * rng.standard_normal()
-            trade(other, pivot, _GAP[0] + _GAP[1] * rng.standard_normal(), _TILT)
+            swap(other, pivot, _GAP[0] + _GAP[1] * rng.standard_normal(), _TILT)
         else:
-            memory = rng.standard_normal() * (0.3 if move == _HOLD else 0.8)
-            spread = rng.standard_normal() * (dates**-0.5 if move == _HOLD else 0.15) * free
-            gain = change_law(other, turn % 2, memory, spread, move == _CARRY)
+            memory = rng.standard_normal() * (0.3 if move == _CENTRED else 0.8)
+            spread = rng.standard_normal() * (dates**-0.5 if move == _CENTRED else 0.15) * free
+            gain = shift_parameters(other, turn % 2, memory, spread, move == _NON_CENTRED)
         new_prior, new_fit = _log_prior(problem, other), fit
-        if move != _HOLD and new_prior > -np.inf:
+        if move != _CENTRED and new_prior > -np.inf:
             new_fit = _log_likelihood(problem, other, work)
         if np.log(rng.random()) < new_fit - fit + new_prior - prior + gain:
-            point, fit, prior, leaps = other, new_fit, new_prior, leaps + (move == _LEAP)
+            point, fit, prior, accepted = other, new_fit, new_prior, accepted + (move == _HMC)
     for process in range(2):
         for t in range(dates):
-            state.log_variances[process, t] = point.paths[process, t] + point.laws[process, 0]
+            state.log_variances[process, t] = point.paths[process, t] + point.parameters[process, 0]
         for at in range(3):
-            state.laws[process, at] = point.laws[process, at]
+            state.sv_parameters[process, at] = point.parameters[process, at]
     if len(state.ma):
         state.ma[0] = point.ma[0]
-    return leaps / rounds
+    return accepted / rounds
