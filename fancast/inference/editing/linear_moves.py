@@ -1,6 +1,6 @@
 """Moves of the linear states that heed an edit, alone and together with their scales.
 
-The edits' density, to second order about a fixed reference, is that of made-up readings of the
+The edits' density, to second order about a fixed reference, is that of pseudo-observations of the
 states, which their conditional absorbs. For normal observations nothing is left over. Whatever is
 left enters the acceptance rules, so the moves are exact however poor the approximation.
 """
@@ -21,7 +21,7 @@ _SHORTEST_WINDOW = 20
 _PROPOSALS = 3  #: in each move of the scales; the first is local
 
 
-class Guide:
+class AdaptedProposal:
     """Proposals for a few variables, fitted to the latest half of the warm-up as that doubles."""
 
     def __init__(self, size: int) -> None:
@@ -111,13 +111,13 @@ class LinearMoves:
         """
         point, chain, states = state.point, state.chain, self.states
         here = np.concatenate([np.ravel(point[name]) for name in self.scales])
-        guide = state.scales = state.scales or Guide(len(here))
+        proposal = state.scales = state.scales or AdaptedProposal(len(here))
         (values, prior), kept = self.terms.values(point), states.get(chain)
         conditional, readings = self._given(state, point)
         height = prior + conditional.log_likelihood + self._left_over(state, point, readings)
         accepted = np.zeros(_PROPOSALS, bool)
         for attempt in range(_PROPOSALS):
-            there, hastings = guide.propose(rng, here, local=attempt == 0)
+            there, hastings = proposal.propose(rng, here, local=attempt == 0)
             trial, first = dict(point), 0
             for name in self.scales:
                 trial[name] = there[first : (first := first + point[name].size)]
@@ -131,7 +131,7 @@ class LinearMoves:
             states.put(chain, kept)
         state.point = point
         if state.tuning:
-            guide.learn(here, accepted[0], state.tune)
+            proposal.learn(here, accepted[0], state.tune)
         return {"scale_acceptance": float(accepted.mean())}
 
     def _try(

@@ -29,7 +29,7 @@ class EditedChain:
     sweeps: int = 0
     #: Values of the linear states near which to approximate the edits. Fixed after warm-up.
     reference: dict[str, Array] = field(default_factory=dict)
-    scales: Any = None  #: a `linear_moves.Guide`
+    scales: Any = None  #: a `linear_moves.AdaptedProposal`
 
     @property
     def tuning(self) -> bool:

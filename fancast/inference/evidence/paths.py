@@ -1,7 +1,7 @@
-"""Approximations of the posteriors of paths and of Student-t scales, given their laws.
+"""Approximations of the posteriors of paths and of Student-t scales, given their parameters.
 
 A path's is its own prior times a normal factor at each date, fitted to draws by maximum likelihood.
-So it widens and narrows with the law's variance as the posterior does (compare Chan and Eisenstat
+So it widens and narrows with the step variance as the posterior does (compare Chan and Eisenstat
 2018). Each `draw` maps standard normals to a value and the log of its prior over its density.
 """
 
@@ -17,28 +17,28 @@ from fancast.inference.evidence.fitted import Fitted, fitted_count, steer
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.states.kalman import WalkRegression, integrate_walk
 from fancast.inference.states.random_walks import WalkPrior
-from fancast.inference.volatility.paths import VolatilityLaw, path_from_noise
+from fancast.inference.volatility.paths import AR1Parameters, path_from_noise
 
 _MOST_DRAWS = 1000
 
 
 @kernel
-def _integrate(law: Array, centre: Array, slope: Array, bend: Array, moments: Array) -> float:
+def _integrate(ar1: Array, centre: Array, slope: Array, bend: Array, moments: Array) -> float:
     """log E exp(sum of slope x - bend x^2 / 2), where x is the path less `centre`.
 
-    `law` is a `VolatilityLaw`. If `moments` has rows, E x and E x^2 are added to them.
+    `ar1` holds `AR1Parameters`. If `moments` has rows, E x and E x^2 are added to them.
     """
     means, variances, total = np.empty(len(centre)), np.empty(len(centre)), 0.0
-    mean, variance = law[0], law[3]
+    mean, variance = ar1[0], ar1[3]
     for t in range(len(centre)):
         gap, widening = mean - centre[t], 1 + variance * bend[t]
         pull, variances[t] = slope[t] - bend[t] * gap, variance / widening
         total += gap * (slope[t] + pull) / 2 + (variances[t] * pull**2 - np.log(widening)) / 2
         means[t] = mean + variances[t] * pull
-        mean, variance = law[0] + law[1] * (means[t] - law[0]), law[1] ** 2 * variances[t] + law[2]
+        mean, variance = ar1[0] + ar1[1] * (means[t] - ar1[0]), ar1[1] ** 2 * variances[t] + ar1[2]
     for t in range(len(centre) - 1, -1 if len(moments) else len(centre), -1):
-        ahead = law[1] ** 2 * variances[t] + law[2]
-        gain, expected = law[1] * variances[t] / ahead, law[0] + law[1] * (means[t] - law[0])
+        ahead = ar1[1] ** 2 * variances[t] + ar1[2]
+        gain, expected = ar1[1] * variances[t] / ahead, ar1[0] + ar1[1] * (means[t] - ar1[0])
         mean = means[t] + gain * (mean - expected)
         variance = variances[t] + gain**2 * (variance - ahead)
         moments[0, t] += mean - centre[t]
@@ -47,20 +47,22 @@ def _integrate(law: Array, centre: Array, slope: Array, bend: Array, moments: Ar
 
 
 @kernel
-def _integrate_each(laws: Array, centre: Array, slope: Array, bend: Array) -> tuple[float, Array]:
+def _integrate_each(
+    ar1_parameters: Array, centre: Array, slope: Array, bend: Array
+) -> tuple[float, Array]:
     moments, total = np.zeros((2, len(centre))), 0.0
-    for law in laws:
-        total += _integrate(law, centre, slope, bend, moments)
+    for ar1 in ar1_parameters:
+        total += _integrate(ar1, centre, slope, bend, moments)
     return total, moments
 
 
 class FittedPath(Fitted):
-    """For a path that follows a `VolatilityLaw`, from draws of both."""
+    """For a path that has `AR1Parameters`, from draws of both."""
 
-    def __init__(self, paths: Array, laws: Sequence[VolatilityLaw] | Array) -> None:
+    def __init__(self, paths: Array, ar1_parameters: Sequence[AR1Parameters] | Array) -> None:
         self.draws = paths
         every = slice(0, fitted_count(len(paths)), -(-fitted_count(len(paths)) // _MOST_DRAWS))
-        draws, table = np.array(paths[every]), np.array(laws[every], float)
+        draws, table = np.array(paths[every]), np.array(ar1_parameters[every], float)
         self.centre, self.size, sd = draws.mean(axis=0), draws.shape[1], draws.std(axis=0) + 1e-9
 
         def cost(both: Array) -> tuple[float, Array]:
@@ -75,14 +77,14 @@ class FittedPath(Fitted):
         self.slope, self.bend = best[: self.size] / sd, best[self.size :] / sd**2
         self._linear, self._none = self.slope + self.bend * self.centre, np.empty((0, 0))
 
-    def draw(self, law: VolatilityLaw, noise: Array) -> tuple[Array, float]:
+    def draw(self, ar1: AR1Parameters, noise: Array) -> tuple[Array, float]:
         """See the module."""
-        law = VolatilityLaw(*map(float, law))
-        place = partial(path_from_noise, law, self.bend, self._linear)
+        ar1 = AR1Parameters(*map(float, ar1))
+        place = partial(path_from_noise, ar1, self.bend, self._linear)
         if self.aim:
             steer(place, noise, self.draws[self.aim[1]])
         gap = (path := place(noise)) - self.centre
-        total = _integrate(np.array(law), self.centre, self.slope, self.bend, self._none)
+        total = _integrate(np.array(ar1), self.centre, self.slope, self.bend, self._none)
         return path, total - gap @ (self.slope - self.bend * gap / 2)
 
 
@@ -93,8 +95,10 @@ class FittedWalks(Fitted):
         (dates, count), self.draws, each = paths[0].shape, paths, []
         for j in range(count):
             first = prior.mean[j], prior.covariance[j, j]
-            laws = [VolatilityLaw(first[0], 1.0, drift[j, j], first[1]) for drift in drifts]
-            each.append(FittedPath(paths[..., j], laws))
+            ar1_parameters = [
+                AR1Parameters(first[0], 1.0, drift[j, j], first[1]) for drift in drifts
+            ]
+            each.append(FittedPath(paths[..., j], ar1_parameters))
         readings = np.column_stack([fit.centre + fit.slope / fit.bend for fit in each])
         variance = np.column_stack([1 / fit.bend for fit in each])
         design = padded_copy(np.tile(np.eye(count), (dates, 1)))

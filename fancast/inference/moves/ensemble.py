@@ -12,36 +12,36 @@ from fancast.inference.numerics.lanes import WIDTH
 
 _DOF = 5.0
 #: Independent candidates serve only within this many guessed standard deviations. Exact zeros in
-#: the data give a volatility's likelihood a spurious peak at infinity, which a far leap could find.
+#: the data give a volatility's likelihood a spurious peak at infinity, which a far proposal could find.
 _RADIUS = 10.0
 
 
 @kernel
 def candidates(
-    rng: np.random.Generator, position: Array, guide: Array, local: bool
+    rng: np.random.Generator, position: Array, proposal: Array, local: bool
 ) -> tuple[Array, Array]:
     """Points, (d, lane), and the terms to add to their log densities before `choose`.
 
-    Row 0 of `guide` is a guess at the target's mean, or NaN if there is none; the other rows are a
+    Row 0 of `proposal` is a guess at the target's mean, or NaN if there is none; the other rows are a
     lower Cholesky factor of a guess at its covariance. Local candidates scatter about a point that
     is itself scattered about `position`. The others are independent draws from a Student's t.
     """
     size = len(position)
     points, weights, noise = np.empty((size, WIDTH)), np.zeros(WIDTH), np.empty(size)
-    local = local or np.isnan(guide[0, 0])
+    local = local or np.isnan(proposal[0, 0])
     centre, reach = np.empty(size), np.exp(rng.uniform(-0.3, 0.8)) / np.sqrt(size)
     for i in range(size):
         points[i, 0] = position[i]
-        noise[i] = reach * rng.standard_normal() if local else position[i] - guide[0, i]
+        noise[i] = reach * rng.standard_normal() if local else position[i] - proposal[0, i]
         if local:
             centre[i] = position[i]
             for j in range(i + 1):
-                centre[i] += guide[1 + i, j] * noise[j]
+                centre[i] += proposal[1 + i, j] * noise[j]
         else:
-            centre[i] = guide[0, i]
+            centre[i] = proposal[0, i]
             for j in range(i):
-                noise[i] -= guide[1 + i, j] * noise[j]
-            noise[i] /= guide[1 + i, i]
+                noise[i] -= proposal[1 + i, j] * noise[j]
+            noise[i] /= proposal[1 + i, i]
     for lane in range(WIDTH):
         if lane:
             scale = reach if local else np.sqrt(0.5 * _DOF / rng.standard_gamma(0.5 * _DOF))
@@ -49,7 +49,7 @@ def candidates(
                 noise[i] = scale * rng.standard_normal()
                 points[i, lane] = centre[i]
                 for j in range(i + 1):
-                    points[i, lane] += guide[1 + i, j] * noise[j]
+                    points[i, lane] += proposal[1 + i, j] * noise[j]
         if not local:
             distance = 0.0
             for i in range(size):
@@ -84,14 +84,16 @@ def collect_logs(products: Array, sums: Array) -> None:
         products[lane] = 1.0
 
 
-def first_guide(sd: Array) -> Array:
-    """A guide for `candidates` from rough standard deviations alone."""
+def first_proposal(sd: Array) -> Array:
+    """An adapted proposal for `candidates` from rough standard deviations alone."""
     return np.vstack([np.full(len(sd), np.nan), np.diag(sd)])
 
 
-def refit_guide(guide: Array, positions: Array) -> None:
-    """Fit `guide` in place to warm-up draws, (draw, d), shrinking a little towards its old self."""
-    guide[0] = positions.mean(axis=0)
-    deviations = positions - guide[0]
-    covariance = (deviations.T @ deviations + 2 * guide[1:] @ guide[1:].T) / (len(positions) + 1)
-    guide[1:] = np.linalg.cholesky(covariance)
+def refit_proposal(proposal: Array, positions: Array) -> None:
+    """Fit `proposal` in place to warm-up draws, (draw, d), shrinking a little towards its old self."""
+    proposal[0] = positions.mean(axis=0)
+    deviations = positions - proposal[0]
+    covariance = (deviations.T @ deviations + 2 * proposal[1:] @ proposal[1:].T) / (
+        len(positions) + 1
+    )
+    proposal[1:] = np.linalg.cholesky(covariance)

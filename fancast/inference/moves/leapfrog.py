@@ -30,23 +30,23 @@ class Metric(NamedTuple):
 
 
 @kernel
-def make_metric(scale: Array, ties: Array, holds: Array, dates: int) -> Metric:
-    """For each path, x' K x is its `ties` times its squared steps plus its `holds` times x' x.
+def make_metric(scale: Array, step_mass: Array, level_mass: Array, dates: int) -> Metric:
+    """For each path, x' K x is its `step_mass` times its squared steps plus its `level_mass` times x' x.
 
     A constant is then an eigenvector of K, so centring a path is all that its constraint needs.
     """
-    own, carry = np.empty((dates, len(ties))), np.empty((dates, len(ties)))
+    own, carry = np.empty((dates, len(step_mass))), np.empty((dates, len(step_mass)))
     for t in range(dates):
-        for path in range(len(ties)):
-            pivot = holds[path] + ties[path] * ((t > 0) + (t < dates - 1))
+        for path in range(len(step_mass)):
+            pivot = level_mass[path] + step_mass[path] * ((t > 0) + (t < dates - 1))
             if t:
-                pivot -= ties[path] * carry[t - 1, path]
-            own[t, path], carry[t, path] = 1 / np.sqrt(pivot), ties[path] / pivot
+                pivot -= step_mass[path] * carry[t - 1, path]
+            own[t, path], carry[t, path] = 1 / np.sqrt(pivot), step_mass[path] / pivot
     return Metric(scale, own, carry)
 
 
 @kernel
-def ties_and_holds(log_memory: float, log_sd: float, information: float) -> tuple[float, float]:
+def path_mass(log_memory: float, log_sd: float, information: float) -> tuple[float, float]:
     """For a path of `volatility.correlated`, of which each date gives this much information."""
     persistence, variance = persistence_and_variance(log_memory, log_sd)
     return persistence / variance, information + (1 - persistence) ** 2 / variance
@@ -58,9 +58,9 @@ def learnt_information(gradient: Array, log_memory: float, information: float) -
     The gradient's covariance is the precision. So along each long cosine, which is an eigenvector
     of K, its variance should be that eigenvalue.
     """
-    (ties, holds), dates = ties_and_holds(log_memory, 0.0, information), len(gradient)
+    (step_mass, level_mass), dates = path_mass(log_memory, 0.0, information), len(gradient)
     waves = np.arange(1, 2 + 2 * dates // _SHORTEST_WAVE)
-    expected = holds + 4 * ties * np.sin(np.pi * waves / (2 * dates)) ** 2
+    expected = level_mass + 4 * step_mass * np.sin(np.pi * waves / (2 * dates)) ** 2
     ratio = np.mean(dct(gradient, norm="ortho")[waves] ** 2 / expected)
     return float(information * np.exp(_LEARNING_RATE * np.fmin(ratio - 1, 3)))
 

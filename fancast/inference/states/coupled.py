@@ -44,10 +44,12 @@ def flat_paths(count: int, span: int, rows: int) -> Paths:
 
 
 @kernel
-def eliminate(paths: Paths, prints: Array, root: Array, inverse_sd: Array, errors: Array) -> float:
+def eliminate(
+    paths: Paths, loadings: Array, root: Array, inverse_sd: Array, errors: Array
+) -> float:
     """Add the errors' squares to the density, and return the log of its integral.
 
-    `prints` is F, (n, s k); `root` is L; `inverse_sd` has the diagonals of D, (n or 1, T). The
+    `loadings` is F, (n, s k); `root` is L; `inverse_sd` has the diagonals of D, (n or 1, T). The
     result is NaN if rounding has left the precision indefinite.
     """
     (series, dates), (count, span, rows, band, linear) = errors.shape, paths
@@ -61,7 +63,7 @@ def eliminate(paths: Paths, prints: Array, root: Array, inverse_sd: Array, error
     )
     for i in range(series):
         for column in range(size):
-            ahead[i, count + column] = prints[i, column]
+            ahead[i, count + column] = loadings[i, column]
     pulls, each, result, product = np.zeros(terms), len(inverse_sd) > 1, 0.0, 1.0
     for row in range(-1, rows):
         first = row * count
@@ -136,7 +138,7 @@ def draw_paths(paths: Paths, noise: Array) -> Array:
 
 @kernel
 def spreads(
-    paths: Paths, prints: Array, precision: Array, inverse_sd: Array
+    paths: Paths, loadings: Array, precision: Array, inverse_sd: Array
 ) -> tuple[Array, Array, Array]:
     """After `eliminate`, what the paths' covariance adds to some expectations.
 
@@ -144,7 +146,7 @@ def spreads(
     that of u[t, i] with D[t, j] x[t : t + s], summed over dates, (n, n, s k or more); and the
     variance of each path's step to each row, (k, R).
     """
-    (count, span, rows, band, _), series, dates = paths, len(prints), inverse_sd.shape[1]
+    (count, span, rows, band, _), series, dates = paths, len(loadings), inverse_sd.shape[1]
     size, width, each = span * count, band.shape[1], len(inverse_sd) > 1
     # The covariance of x[row : row + s]. It slides down its diagonal, from a margin of one row.
     memory, products, margin = aligned_zeros(1 + size, size), aligned_zeros(series + 2, size), width
@@ -152,7 +154,7 @@ def spreads(
     whole, sums = aligned_zeros(series + 2, size), aligned_zeros(series * series, size)
     for i in range(series):
         for column in range(size):
-            whole[i, column] = prints[i, column]
+            whole[i, column] = loadings[i, column]
     shares, steps, scales = np.empty((series, dates)), np.zeros((count, rows + 1)), np.empty(series)
     for row in range(rows - 1, -1, -1):
         for place in range(size * width - WIDTH, count * width - 1, -WIDTH):

@@ -10,7 +10,7 @@ from fancast.compiling.kernels import Array
 
 
 class Readings(NamedTuple):
-    """Made-up normal observations of each element of an array. Precision 0 means none."""
+    """Normal pseudo-observations of each element of an array. Precision 0 means none."""
 
     values: Array
     precision: Array

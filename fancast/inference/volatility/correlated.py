@@ -5,8 +5,9 @@ Given the other errors, the log likelihood of each date is::
     -weight h - squares exp(-h) - cross exp(-h / 2)
 
 The last term rules out the mixture of `paths`, so the path moves by Hamiltonian Monte Carlo. It has
-mean 0, since the errors' covariance carries the level. Its law is (log memory, log sd): the
-autocorrelation at lag l is exp(-l / memory), and sd is the stationary one. Both logs are normal.
+mean 0, since the errors' covariance carries the level. Its AR(1) parameters, `ar1`, are
+(log memory, log sd): the autocorrelation at lag l is exp(-l / memory), and sd is the stationary
+one. Both logs are normal.
 """
 
 from typing import NamedTuple
@@ -17,11 +18,11 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 
-_LAW_STEPS = 6
+_AR1_STEPS = 6
 _STRETCHES = 2
 
 
-class Evidence(NamedTuple):
+class Likelihood(NamedTuple):
     """The log likelihood above."""
 
     weight: float
@@ -31,9 +32,9 @@ class Evidence(NamedTuple):
 
 
 @kernel
-def _log_likelihood(evidence: Evidence, path: Array, slopes: Array) -> float:
+def _log_likelihood(likelihood: Likelihood, path: Array, slopes: Array) -> float:
     """It also writes the derivative at each date to `slopes`."""
-    weight, squares, cross, _ = evidence
+    weight, squares, cross, _ = likelihood
     terms = np.empty(len(path))  # a running sum would keep the exponentials from vectorising
     for t in range(len(path)):
         root = exp(-0.5 * path[t])
@@ -51,7 +52,7 @@ def persistence_and_variance(log_memory: float, log_sd: float) -> tuple[float, f
 
 @kernel
 def path_log_prior(path: Array, log_memory: float, log_sd: float) -> float:
-    """The log density of the path given its law, up to a constant."""
+    """The log density of the path given its AR(1) parameters, up to a constant."""
     persistence, variance = persistence_and_variance(log_memory, log_sd)
     last = len(path) - 1
     whole, lagged = dot(path, 0, path, 0, last + 1), dot(path, 0, path, 1, last)
@@ -61,7 +62,7 @@ def path_log_prior(path: Array, log_memory: float, log_sd: float) -> float:
 
 
 @kernel
-def law_log_density(path: Array, log_memory: float, log_sd: float, prior: Array) -> float:
+def joint_log_prior(path: Array, log_memory: float, log_sd: float, prior: Array) -> float:
     """Of a path with the logs of its memory and sd, whose means and sds are in `prior`."""
     distance = ((log_memory - prior[0, 0]) / prior[0, 1]) ** 2
     distance += ((log_sd - prior[1, 0]) / prior[1, 1]) ** 2
@@ -69,10 +70,10 @@ def law_log_density(path: Array, log_memory: float, log_sd: float, prior: Array)
 
 
 @kernel
-def glide(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array) -> bool:
+def hmc_update(rng: np.random.Generator, likelihood: Likelihood, path: Array, ar1: Array) -> bool:
     """One quarter turn of leapfrog steps. The mass is the prior precision plus the information."""
-    dates, (persistence, variance) = len(path), persistence_and_variance(law[0], law[1])
-    off, information = -persistence / variance, evidence.information
+    dates, (persistence, variance) = len(path), persistence_and_variance(ar1[0], ar1[1])
+    off, information = -persistence / variance, likelihood.information
     inverse, momentum = np.empty(dates), rng.standard_normal(dates)  # 1 / D, in mass = L D L'
     energy, carried = 0.5 * dot(momentum, 0, momentum, 0, dates), 0.0
     for t in range(dates):
@@ -83,7 +84,7 @@ def glide(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array)
     step = dates**-0.25 * rng.uniform(0.5, 1.3)
     steps, moved, slopes = int(1.5 / step) + 1, path.copy(), np.empty(dates)
     for at in range(steps + 1):
-        density = _log_likelihood(evidence, moved, slopes)
+        density = _log_likelihood(likelihood, moved, slopes)
         kick = step if 0 < at < steps else step / 2
         for t in range(1, dates):
             pull = (moved[t] - persistence * moved[t - 1]) / variance
@@ -97,9 +98,9 @@ def glide(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array)
             slopes[t], carried = rest * inverse[t], rest * (off * inverse[t])
             kinetic += 0.5 * rest * slopes[t]
         if at == 0:
-            energy -= density + path_log_prior(moved, law[0], law[1])
+            energy -= density + path_log_prior(moved, ar1[0], ar1[1])
         if at == steps:
-            energy -= kinetic - density - path_log_prior(moved, law[0], law[1])
+            energy -= kinetic - density - path_log_prior(moved, ar1[0], ar1[1])
             break
         velocity = 0.0
         for t in range(dates - 1, -1, -1):
@@ -112,10 +113,12 @@ def glide(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array)
 
 
 @kernel
-def nudge(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array) -> None:
-    """A Metropolis step at each date, which frees a path that is too low somewhere to `glide`."""
-    weight, squares, cross, information = evidence
-    dates, (persistence, variance) = len(path), persistence_and_variance(law[0], law[1])
+def single_site_update(
+    rng: np.random.Generator, likelihood: Likelihood, path: Array, ar1: Array
+) -> None:
+    """A Metropolis step at each date. It frees a path that is too low somewhere for HMC."""
+    weight, squares, cross, information = likelihood
+    dates, (persistence, variance) = len(path), persistence_and_variance(ar1[0], ar1[1])
     reach = 4 / np.sqrt(2 / variance + information)
     for t in range(dates):
         old, new = path[t], path[t] + reach * (2 * rng.random() - 1)
@@ -129,34 +132,34 @@ def nudge(rng: np.random.Generator, evidence: Evidence, path: Array, law: Array)
 
 
 @kernel
-def update_law(
-    rng: np.random.Generator, evidence: Evidence, path: Array, law: Array, prior: Array
+def update_ar1(
+    rng: np.random.Generator, likelihood: Likelihood, path: Array, ar1: Array, prior: Array
 ) -> None:
-    """Move the law given the path, then stretch the path about its average along with its sd.
+    """Move `ar1` given the path, then stretch the path about its average along with its sd.
 
     The pair interweaves the centred and non-centred forms (Yu and Meng 2011). `prior`, (2, 2), has
-    the mean and sd of each element of `law`.
+    the mean and sd of each element of `ar1`.
     """
-    dates, density = len(path), law_log_density(path, law[0], law[1], prior)
-    for _ in range(_LAW_STEPS):
+    dates, density = len(path), joint_log_prior(path, ar1[0], ar1[1], prior)
+    for _ in range(_AR1_STEPS):
         # The path pins down the variance of a step, which is about 2 sd^2 / memory.
         longer = min(prior[0, 1], 0.5) * rng.standard_normal()
         wider = longer / 2 + min(prior[1, 1], dates**-0.5) * rng.standard_normal()
-        proposed = law_log_density(path, law[0] + longer, law[1] + wider, prior)
+        proposed = joint_log_prior(path, ar1[0] + longer, ar1[1] + wider, prior)
         if proposed - density > -rng.standard_exponential():
-            law[0], law[1], density = law[0] + longer, law[1] + wider, proposed
+            ar1[0], ar1[1], density = ar1[0] + longer, ar1[1] + wider, proposed
     centre, moved, spare = path.mean(), np.empty(dates), np.empty(dates)
-    density += _log_likelihood(evidence, path, spare)
+    density += _log_likelihood(likelihood, path, spare)
     for _ in range(_STRETCHES):
         wider = (
-            min(prior[1, 1], 2.2 / np.sqrt(dates * evidence.information)) * rng.standard_normal()
+            min(prior[1, 1], 2.2 / np.sqrt(dates * likelihood.information)) * rng.standard_normal()
         )
         stretch = np.exp(wider)
         for t in range(dates):
             moved[t] = centre + stretch * (path[t] - centre)
-        proposed = law_log_density(moved, law[0], law[1] + wider, prior)
-        proposed += _log_likelihood(evidence, moved, spare)
+        proposed = joint_log_prior(moved, ar1[0], ar1[1] + wider, prior)
+        proposed += _log_likelihood(likelihood, moved, spare)
         if proposed + (dates - 1) * wider - density > -rng.standard_exponential():
-            law[1], density = law[1] + wider, proposed
+            ar1[1], density = ar1[1] + wider, proposed
             for t in range(dates):
                 path[t] = moved[t]

@@ -18,15 +18,15 @@ _TAIL = 14.0  #: a quadrature stops where the log of its integrand has fallen th
 
 
 @kernel
-def over_scale(slope: float, curvature: float, law: Array, uniform: float) -> tuple[float, float]:
+def over_scale(slope: float, curvature: float, prior: Array, uniform: float) -> tuple[float, float]:
     """The log of a likelihood averaged over one shock's variance, and a draw of that variance.
 
-    `law` is the present multiple of the variance, the degrees of freedom of its prior or else 0,
+    `prior` is the present multiple of the variance, the degrees of freedom of its prior or else 0,
     and the mean and sd of its log. The likelihood is relative to that at the present multiple,
     where `slope` and `curvature` are those of its log in the mean of the standardised shock. The
     trapezoid rule in the log of the multiple is accurate to about 1e-4.
     """
-    scale, shape, centre, sd = law[0], law[1] / 2, law[2], law[3]
+    scale, shape, centre, sd = prior[0], prior[1] / 2, prior[2], prior[3]
     if not (shape or sd):
         return 0.0, scale
     curvature = max(curvature, 0.0)
@@ -57,26 +57,30 @@ def over_scale(slope: float, curvature: float, law: Array, uniform: float) -> tu
 
 
 def neighbours(path: Array, mean: Array, persistence: float, step: Array, first: Array) -> Array:
-    """The law of each date's log variances given the others', as `over_scale` takes it.
+    """The prior of each date's log variances given the others', as `over_scale` takes it.
 
     `path` is (T, n), and follows a first-order autoregression with these covariances for its steps
     and its first value. Each series is also given those before it. Returns (T, n, 4).
     """
-    gaps, held, laws = path - mean, np.linalg.inv(step), np.zeros((*path.shape, 4))
+    gaps, step_precision, priors = path - mean, np.linalg.inv(step), np.zeros((*path.shape, 4))
     linear = np.zeros_like(gaps)
-    linear[1:] += persistence * gaps[:-1] @ held
-    linear[:-1] += persistence * gaps[1:] @ held
-    precisions = np.linalg.inv(first) + persistence**2 * held, (1 + persistence**2) * held, held
+    linear[1:] += persistence * gaps[:-1] @ step_precision
+    linear[:-1] += persistence * gaps[1:] @ step_precision
+    precisions = (
+        np.linalg.inv(first) + persistence**2 * step_precision,
+        (1 + persistence**2) * step_precision,
+        step_precision,
+    )
     for rows, precision in zip((slice(1), slice(1, -1), slice(-1, None)), precisions, strict=True):
         root = np.linalg.cholesky(covariance := np.linalg.inv(precision))
         shocks = (gaps[rows] - linear[rows] @ covariance) @ np.linalg.inv(root).T
-        laws[rows, :, 2], laws[rows, :, 3] = -shocks * root.diagonal(), root.diagonal()
-    laws[..., 0] = 1.0
-    return laws
+        priors[rows, :, 2], priors[rows, :, 3] = -shocks * root.diagonal(), root.diagonal()
+    priors[..., 0] = 1.0
+    return priors
 
 
 @kernel
-def integrated_densities(errors: Array, covariance: Array, variance: Array, laws: Array) -> Array:
+def integrated_densities(errors: Array, covariance: Array, variance: Array, priors: Array) -> Array:
     """The log density, (T,), of errors, (T, n), whose covariance includes each shock's variance.
 
     `variance` is that at a multiple of 1, and infinite for an absent error. Each shock's multiple
@@ -93,6 +97,6 @@ def integrated_densities(errors: Array, covariance: Array, variance: Array, laws
             shocks[i] /= root[i, i]
             if np.isfinite(variance[t, i]):
                 share = np.sqrt(variance[t, i]) / root[i, i]
-                result[t] += over_scale(share * shocks[i], share**2, laws[t, i], 0.5)[0]
+                result[t] += over_scale(share * shocks[i], share**2, priors[t, i], 0.5)[0]
                 result[t] -= np.log(root[i, i]) + 0.5 * (np.log(2 * np.pi) + shocks[i] ** 2)
     return result

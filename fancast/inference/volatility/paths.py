@@ -1,6 +1,6 @@
 """Stochastic volatility: exact updates of a path of log variances and of its step variance.
 
-The model is e[t] ~ N(0, exp(h[t])) with the Gaussian law of motion `VolatilityLaw`. Kernels take
+The model is e[t] ~ N(0, exp(h[t])) with the Gaussian law of motion `AR1Parameters`. Kernels take
 the squares of e, where NaN marks a date with no observation. Exact zeros need no offset.
 """
 
@@ -29,7 +29,7 @@ _COMPONENTS = len(WEIGHTS)
 _NEGLIGIBLE = 4e-9
 
 
-class VolatilityLaw(NamedTuple):
+class AR1Parameters(NamedTuple):
     """h[0] ~ N(mean, initial_variance); h[t] - mean = persistence (h[t-1] - mean) + N(0, variance).
 
     A random walk has persistence 1.
@@ -42,7 +42,7 @@ class VolatilityLaw(NamedTuple):
 
 
 @kernel
-def path_from_noise(law: VolatilityLaw, precision: Array, linear: Array, noise: Array) -> Array:
+def path_from_noise(ar1: AR1Parameters, precision: Array, linear: Array, noise: Array) -> Array:
     """Map standard normals to h given a log likelihood of linear h - precision h^2 / 2 by date.
 
     A scalar Kalman filter in information form and a backward draw, which unlike a Cholesky factor
@@ -50,22 +50,22 @@ def path_from_noise(law: VolatilityLaw, precision: Array, linear: Array, noise: 
     """
     dates = len(noise)
     path, variances = np.empty(dates), np.empty(dates)
-    mean, variance = 0.0, law.initial_variance
+    mean, variance = 0.0, ar1.initial_variance
     for t in range(dates):
         variances[t] = variance / (1.0 + variance * precision[t])
-        path[t] = mean + variances[t] * (linear[t] - precision[t] * (mean + law.mean))
-        mean = law.persistence * path[t]
-        variance = law.persistence**2 * variances[t] + law.variance
+        path[t] = mean + variances[t] * (linear[t] - precision[t] * (mean + ar1.mean))
+        mean = ar1.persistence * path[t]
+        variance = ar1.persistence**2 * variances[t] + ar1.variance
     later = path[-1] + np.sqrt(variances[-1]) * noise[-1]
-    path[-1] = later + law.mean
+    path[-1] = later + ar1.mean
     for t in range(dates - 2, -1, -1):
-        share = variances[t] / (law.persistence**2 * variances[t] + law.variance)
+        share = variances[t] / (ar1.persistence**2 * variances[t] + ar1.variance)
         later = (
             path[t]
-            + share * law.persistence * (later - law.persistence * path[t])
-            + np.sqrt(share * law.variance) * noise[t]
+            + share * ar1.persistence * (later - ar1.persistence * path[t])
+            + np.sqrt(share * ar1.variance) * noise[t]
         )
-        path[t] = later + law.mean
+        path[t] = later + ar1.mean
     return path
 
 
@@ -148,11 +148,11 @@ def draw_mixture(rng: np.random.Generator, squares: Array, path: Array) -> Mixtu
 
 @kernel
 def propose_path(
-    rng: np.random.Generator, squares: Array, path: Array, law: VolatilityLaw, mixture: Mixture
+    rng: np.random.Generator, squares: Array, path: Array, ar1: AR1Parameters, mixture: Mixture
 ) -> bool:
     """Draw a path given the indicators, and accept it on exact over approximate likelihood."""
     dates = len(path)
-    proposal = path_from_noise(law, mixture.precision, mixture.linear, rng.standard_normal(dates))
+    proposal = path_from_noise(ar1, mixture.precision, mixture.linear, rng.standard_normal(dates))
     correction = log_correction(squares, mixture.logs, proposal, mixture.cumulative)
     accepted = np.log(rng.random()) < correction - mixture.correction
     if accepted:
@@ -162,25 +162,25 @@ def propose_path(
 
 
 @kernel
-def update_path(rng: np.random.Generator, squares: Array, path: Array, law: VolatilityLaw) -> bool:
+def update_path(rng: np.random.Generator, squares: Array, path: Array, ar1: AR1Parameters) -> bool:
     """Update `path` in place, and return whether the proposal was accepted.
 
     Drawing mixture indicators and then the whole path is reversible for the approximate posterior.
     Accepting on the ratio of exact to approximate likelihoods makes the target exact.
     """
-    return propose_path(rng, squares, path, law, draw_mixture(rng, squares, path))
+    return propose_path(rng, squares, path, ar1, draw_mixture(rng, squares, path))
 
 
 @kernel
 def draw_step_variance(
-    rng: np.random.Generator, path: Array, law: VolatilityLaw, shape: float, scale: float
+    rng: np.random.Generator, path: Array, ar1: AR1Parameters, shape: float, scale: float
 ) -> float:
     """Draw the step variance given the path, under an inverse-gamma prior (the centred update).
 
-    For a law whose initial variance does not depend on the step variance.
+    For a process whose initial variance does not depend on the step variance.
     """
     for t in range(1, len(path)):
-        scale += 0.5 * (path[t] - law.mean - law.persistence * (path[t - 1] - law.mean)) ** 2
+        scale += 0.5 * (path[t] - ar1.mean - ar1.persistence * (path[t - 1] - ar1.mean)) ** 2
     return scale / rng.standard_gamma(shape + 0.5 * (len(path) - 1))
 
 
@@ -202,7 +202,7 @@ def interweave_walk(
     rng: np.random.Generator,
     squares: Array,
     path: Array,
-    law: VolatilityLaw,
+    ar1: AR1Parameters,
     shape: float,
     scale: float,
 ) -> float:
@@ -212,11 +212,11 @@ def interweave_walk(
     on the exact likelihood. The path is stretched about its average rather than its first value,
     which the data would otherwise pin it to. Changes `path` and returns the new variance.
     """
-    centre, pull = path.mean(), scale / law.variance
-    first, offset = path[0] - centre, centre - law.mean
+    centre, pull = path.mean(), scale / ar1.variance
+    first, offset = path[0] - centre, centre - ar1.mean
     level = (
         _stretched_density(squares, path, centre, 0.0, shape, pull)
-        - 0.5 * (offset + first) ** 2 / law.initial_variance
+        - 0.5 * (offset + first) ** 2 / ar1.initial_variance
         + np.log(rng.random())
     )
     low = -2.0 * rng.random()
@@ -225,15 +225,15 @@ def interweave_walk(
         log_stretch = low + (high - low) * rng.random()
         stretch = np.exp(log_stretch)
         density = _stretched_density(squares, path, centre, log_stretch, shape, pull)
-        if density - 0.5 * (offset + stretch * first) ** 2 / law.initial_variance > level:
+        if density - 0.5 * (offset + stretch * first) ** 2 / ar1.initial_variance > level:
             for t in range(len(path)):
                 path[t] = centre + stretch * (path[t] - centre)
-            return law.variance * stretch**2
+            return ar1.variance * stretch**2
         if log_stretch < 0:
             low = log_stretch
         else:
             high = log_stretch
-    return law.variance
+    return ar1.variance
 
 
 @kernel
@@ -241,7 +241,7 @@ def update_walk(
     rng: np.random.Generator,
     squares: Array,
     path: Array,
-    law: VolatilityLaw,
+    ar1: AR1Parameters,
     shape: float,
     scale: float,
 ) -> tuple[float, bool]:
@@ -249,7 +249,7 @@ def update_walk(
 
     Changes `path`. Returns the new step variance and whether the path's proposal was accepted.
     """
-    accepted = update_path(rng, squares, path, law)
-    variance = draw_step_variance(rng, path, law, shape, scale)
-    law = VolatilityLaw(law.mean, 1.0, variance, law.initial_variance)
-    return interweave_walk(rng, squares, path, law, shape, scale), accepted
+    accepted = update_path(rng, squares, path, ar1)
+    variance = draw_step_variance(rng, path, ar1, shape, scale)
+    ar1 = AR1Parameters(ar1.mean, 1.0, variance, ar1.initial_variance)
+    return interweave_walk(rng, squares, path, ar1, shape, scale), accepted

@@ -12,12 +12,12 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.ensemble import candidates, choose, collect_logs
 from fancast.inference.numerics.lanes import WIDTH, element, load, spread, store
-from fancast.inference.volatility.paths import VolatilityLaw, draw_mixture, propose_path
+from fancast.inference.volatility.paths import AR1Parameters, draw_mixture, propose_path
 
 _LOCAL_SHARE = 0.2
 
 
-class LawPrior(NamedTuple):
+class AR1Prior(NamedTuple):
     """A normal mean, a normal persistence cut to (-1, 1), and an inverse-gamma step variance."""
 
     mean: float
@@ -30,14 +30,14 @@ class LawPrior(NamedTuple):
 
 
 @kernel
-def stationary_law(mean: float, persistence: float, variance: float) -> VolatilityLaw:
+def stationary_ar1(mean: float, persistence: float, variance: float) -> AR1Parameters:
     """The AR(1) that starts from its own stationary distribution."""
-    return VolatilityLaw(mean, persistence, variance, variance / (1.0 - persistence**2))
+    return AR1Parameters(mean, persistence, variance, variance / (1.0 - persistence**2))
 
 
 @kernel
 def integrate_path(
-    precision: Array, linear: Array, persistence: Array, variance: Array, prior: LawPrior
+    precision: Array, linear: Array, persistence: Array, variance: Array, prior: AR1Prior
 ) -> Array:
     """Integrate exp(sum of linear h - precision h^2 / 2) over h and its mean mu, lane by lane.
 
@@ -78,21 +78,26 @@ def integrate_path(
 
 @kernel
 def update_stationary(
-    rng: np.random.Generator, squares: Array, path: Array, law: Array, prior: LawPrior, guide: Array
+    rng: np.random.Generator,
+    squares: Array,
+    path: Array,
+    ar1: Array,
+    prior: AR1Prior,
+    proposal: Array,
 ) -> bool:
-    """Update `path` and `law`, (mean, persistence, variance), and return whether they moved.
+    """Update `path` and `ar1`, (mean, persistence, variance), and return whether they moved.
 
-    `guide` is that of `ensemble.candidates`, for atanh(persistence) and log(variance).
+    `proposal` is that of `ensemble.candidates`, for atanh(persistence) and log(variance).
     """
     mixture = draw_mixture(rng, squares, path)
-    position = np.array([np.arctanh(law[1]), np.log(law[2])])[: 1 if prior.fixed else 2]
-    points, weights = candidates(rng, position, guide, rng.random() < _LOCAL_SHARE)
+    position = np.array([np.arctanh(ar1[1]), np.log(ar1[2])])[: 1 if prior.fixed else 2]
+    points, weights = candidates(rng, position, proposal, rng.random() < _LOCAL_SHARE)
     persistence, variance = np.empty(WIDTH), np.empty(WIDTH)
     for lane in range(WIDTH):
         phi = persistence[lane] = np.tanh(points[0, lane])
         weights[lane] += np.log(1.0 - phi**2)
         weights[lane] -= 0.5 * (phi - prior.persistence) ** 2 / prior.persistence_variance
-        variance[lane] = law[2]
+        variance[lane] = ar1[2]
         if not prior.fixed:
             variance[lane] = np.exp(points[1, lane])
             weights[lane] -= prior.shape * points[1, lane] + prior.scale / variance[lane]
@@ -101,8 +106,8 @@ def update_stationary(
         weights[lane] += integral[0, lane]
     lane = choose(rng, weights)
     mean = integral[1, lane] + rng.standard_normal() / np.sqrt(integral[2, lane])
-    proposed = stationary_law(mean, persistence[lane], variance[lane])
+    proposed = stationary_ar1(mean, persistence[lane], variance[lane])
     accepted = propose_path(rng, squares, path, proposed, mixture)
     if accepted:
-        law[0], law[1], law[2] = mean, persistence[lane], variance[lane]
+        ar1[0], ar1[1], ar1[2] = mean, persistence[lane], variance[lane]
     return accepted

@@ -27,7 +27,7 @@ class Gaps:
     weights: Mapping[int, Array]
     #: Which missing values are free, and how all of them move with those; None if all are free.
     free: NDArray[np.intp] | slice = slice(None)
-    ties: sparse.csr_array | None = None
+    loadings: sparse.csr_array | None = None
 
     def __init__(self, data: pd.DataFrame, floors: pd.DataFrame | None = None) -> None:
         bounds, self.weights = np.full(data.shape, -np.inf), {}
@@ -75,7 +75,7 @@ class Gaps:
         return point
 
     def at_point(self, point: Mapping[str, Array]) -> tuple[Array, float]:
-        """The inverse of `point`, and the log of its Jacobian, if there are no `ties`."""
+        """The inverse of `point`, and the log of its Jacobian, if there are no `loadings`."""
         values, censored = self.start[self.at], self.censored
         logs = point.get("shadow_depth_log__", np.empty(0))
         values[~censored] += self.scale[~censored] * point.get("missing_offsets", 0.0)

@@ -36,10 +36,10 @@ def gaps_in_graph(gaps: Gaps) -> tuple[Any, Any]:
 
 
 def _missing_offsets(gaps: Gaps, dims: tuple[str, ...]) -> Any:
-    if gaps.ties is None:
+    if gaps.loadings is None:
         return pm.Flat("missing_offsets", dims=dims)
-    ties, free = gaps.ties.tocoo(), pm.Flat("missing_offsets", shape=gaps.ties.shape[1])
-    return pt.zeros(ties.shape[0])[ties.row].inc(ties.data * free[ties.col])
+    loadings, free = gaps.loadings.tocoo(), pm.Flat("missing_offsets", shape=gaps.loadings.shape[1])
+    return pt.zeros(loadings.shape[0])[loadings.row].inc(loadings.data * free[loadings.col])
 
 
 def tails_in_graph(prior_mean: float, dims: tuple[str, ...]) -> Any:

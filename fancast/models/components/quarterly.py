@@ -111,7 +111,7 @@ class QuarterlyGaps(Gaps):
     the published values.
     """
 
-    ties: sparse.csr_array
+    loadings: sparse.csr_array
 
     def __init__(
         self, data: pd.DataFrame, floors: pd.DataFrame, quarterly: Mapping[str, str], lags: int
@@ -129,17 +129,17 @@ class QuarterlyGaps(Gaps):
         at = tuple(self.cells[~self.censored].T)
         number = np.full(data.shape, -1)
         number[at] = np.arange(len(at[0]))
-        ties = sparse.eye_array(len(at[0]), format="lil")
+        loadings = sparse.eye_array(len(at[0]), format="lil")
         for i, (_, pivots, moves) in solved.items():
             tied, rows = np.nonzero(abs(moves[:, lags:]) > 1e-12)
-            ties[number[pivots[tied], i], number[lags + rows, i]] = moves[tied, lags + rows]
+            loadings[number[pivots[tied], i], number[lags + rows, i]] = moves[tied, lags + rows]
         self.free = np.flatnonzero(~self.pivots[at])
-        self.ties = ties.tocsr()[:, self.free]
+        self.loadings = loadings.tocsr()[:, self.free]
 
     def basis(self, i: int) -> Basis:
         """How series i moves with each of its free months."""
         column = self.cells[~self.censored, 1]
-        own = self.ties[column == i][:, column[self.free] == i]
+        own = self.loadings[column == i][:, column[self.free] == i]
         lags = len(self.start) - own.shape[0]
         first = sparse.csr_array((lags, own.shape[1]))
         free = lags + np.flatnonzero(~self.pivots[lags:, i])

@@ -117,7 +117,7 @@ class BoundConjugateVAR(Condensable):
     def start(self, rng: np.random.Generator, tune: int) -> Chain:
         if self.condition_number > WORST_CONDITION:
             raise InputError(
-                "The prior's made-up observations are so precise, for its tightness, that they are "
+                "The prior's dummy observations are so precise, for its tightness, that they are "
                 f"singular to rounding: their condition number is above {WORST_CONDITION:.0e}. "
                 "Raise sum_of_coefficients or single_unit_root."
             )

@@ -50,7 +50,7 @@ def form_cautions(bound: BoundConjugateVAR) -> Iterator[str]:
         if len(series) < _FEWEST_DATES:
             continue
         span = np.ptp(series) / problem.scale[at]  # like `start`, in residual sds
-        if SUMS in problem.made_up and abs(start) < 5 < span / 10 and _rises(series):
+        if SUMS in problem.dummies and abs(start) < 5 < span / 10 and _rises(series):
             rebased.append(series.name)
     if rebased:
         yield (

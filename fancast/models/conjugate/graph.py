@@ -62,7 +62,7 @@ def _observe_scaled(
 def build_graph(
     problem: Problem, gaps: Gaps, observed: pd.DataFrame, dims: Dims, coords: Mapping[str, Any]
 ) -> pm.Model:
-    """The model of `ConjugateVAR`, with the made-up observations absorbed into its prior."""
+    """The model of `ConjugateVAR`, with the dummy observations absorbed into its prior."""
     lags, scale = problem.lags, problem.scale[:, None]
     with pm.Model(coords=coords) as graph:
         values = _hyperparameters(problem.hyperprior, dims)

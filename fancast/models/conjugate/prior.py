@@ -34,7 +34,7 @@ class ConjugateVARPrior(Specification):
 
         Sigma * tightness^2 / (l^(2 decay) psi[j])
 
-    That prior is then updated by made-up observations, where m is each variable's `initial_mean`.
+    That prior is then updated by dummy observations, where m is each variable's `initial_mean`.
 
     - For each variable, one in which it and its lags are ``m / sum_of_coefficients``, and all else
       is 0 (Doan, Litterman and Sims 1984). The smaller that hyperparameter, the closer each
@@ -51,7 +51,7 @@ class ConjugateVARPrior(Specification):
         Its standard deviation. 0 fixes the hyperparameter at the mode.
     decay : float
     own_lag : float or dict, optional
-        The mean of each variable's own first lag, and what its own lags sum to in its made-up
+        The mean of each variable's own first lag, and what its own lags sum to in its dummy
         observation. Where none is given, it is 1 for a level, and 0 for a series with as little
         memory as a growth rate. The constant's mean is ``(1 - own_lag) m``, and every other is 0.
     residual_variance : dict, optional
@@ -60,7 +60,7 @@ class ConjugateVARPrior(Specification):
     initial_mean : dict, optional
         m, by variable. By default, the mean of the rows that serve only as lags.
     dummies_count : bool, optional
-        Whether each made-up observation also adds a degree of freedom to Sigma's prior, as in the
+        Whether each dummy observation also adds a degree of freedom to Sigma's prior, as in the
         paper. Their errors are 0, so they pull Sigma towards 0, which the paper offsets by
         estimating psi. With psi fixed, that makes a large system overfit. So by default they count
         only with up to 20 variables.

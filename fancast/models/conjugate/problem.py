@@ -1,7 +1,7 @@
 """The data and the prior as arrays, in standard units.
 
 Each variable is in units of the root of its psi, and keeps its origin, on which the prior depends.
-The made-up observations all agree with the Minnesota prior's mean. So they leave that mean and the
+The dummy observations all agree with the Minnesota prior's mean. So they leave that mean and the
 inverse-Wishart's scale as they were, and add only to the precision and the degrees of freedom.
 """
 
@@ -39,8 +39,8 @@ class Problem(NamedTuple):
     sums: Array  #: (n, k): the regressors of the sum-of-coefficients observations, times `sd`
     sum_variances: Array  #: (n,): the squared length of each of those
     unit_root: Array  #: (k,): the same for the single-unit-root observation
-    made_up: tuple[str, ...]  #: the hyperparameter that is each such observation's error sd
-    dof: int  #: of the prior of Sigma, after the made-up observations
+    dummies: tuple[str, ...]  #: the hyperparameter that is each such observation's error sd
+    dof: int  #: of the prior of Sigma, after the dummy observations
     scale: Array  #: (n,): the root of psi
     sizes: Array  #: (k,): the regressors' units
 
@@ -79,7 +79,7 @@ def make_problem(
     mean, sums = np.zeros((2, count, len(sizes)))
     mean[:, 0], mean[:, 1 : 1 + count] = (1 - own) * initial, np.diag(own)
     sums[:, lagged] = np.tile(np.diag(initial), lags) * sd[lagged]
-    made_up = [name for name in [SUMS] * count + [UNIT_ROOT] if getattr(prior, name)]
+    dummies = [name for name in [SUMS] * count + [UNIT_ROOT] if getattr(prior, name)]
     counted = count <= MOST_COUNTED if prior.dummies_count is None else prior.dummies_count
     return Problem(
         series=gaps.start / scale,
@@ -95,8 +95,8 @@ def make_problem(
         sums=sums,
         sum_variances=np.vecdot(sums, sums),
         unit_root=sd * np.concatenate([[1.0], np.tile(initial, lags), outside[:lags].mean(axis=0)]),
-        made_up=tuple(made_up),
-        dof=count + 2 + counted * len(made_up),
+        dummies=tuple(dummies),
+        dof=count + 2 + counted * len(dummies),
         scale=scale,
         sizes=sizes,
     )
@@ -116,8 +116,8 @@ def error_weights(problem: Problem, values: Values) -> Array:
     return problem.weights / multiples(values, free, problem.elapsed) if free else problem.weights
 
 
-def made_up_variances(problem: Problem, values: Values) -> dict[str, Any]:
-    """The variance, over Sigma, of each made-up observation given those before it.
+def dummy_variances(problem: Problem, values: Values) -> dict[str, Any]:
+    """The variance, over Sigma, of each dummy observation given those before it.
 
     The sums of coefficients are independent, and together make up the single unit root's lags.
     """
@@ -141,7 +141,7 @@ class PriorRoot:
 
     def __init__(self, problem: Problem, values: Values) -> None:
         stretch = problem.lagged * values[TIGHTNESS] + ~problem.lagged
-        variances, self.sd = made_up_variances(problem, values), stretch * problem.sd
+        variances, self.sd = dummy_variances(problem, values), stretch * problem.sd
         self.steps: list[tuple[Any, Any, Any]] = []  #: orthogonal rows v, and their r and s
         for name, rows in ((SUMS, problem.sums), (UNIT_ROOT, problem.unit_root[None])):
             if name in values:

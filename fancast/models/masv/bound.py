@@ -13,7 +13,7 @@ from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import Samples
-from fancast.inference.moves.ensemble import first_guide
+from fancast.inference.moves.ensemble import first_proposal
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import Graph
@@ -107,8 +107,8 @@ class BoundMASV(GibbsSampled):
             missing=gaps.start[gaps.at],
             scales=np.ones(dates if problem.dof_mean else 0),
             dof=np.array([problem.dof_mean]),
-            proposal=first_guide(np.array(sd)),
-            sv_proposals=np.array([first_guide(row) for row in sv_sd]),
+            proposal=first_proposal(np.array(sd)),
+            sv_proposals=np.array([first_proposal(row) for row in sv_sd]),
         )
 
     def start(self, rng: np.random.Generator, tune: int) -> Chain:

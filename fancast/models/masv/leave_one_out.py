@@ -4,7 +4,7 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.volatility.own_scale import over_scale
-from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.inference.volatility.paths import AR1Parameters
 from fancast.models.masv.problem import CONSTANT, Problem
 from fancast.models.masv.sampler.smoother import make_filter, retreat, shockless_path, slopes
 from fancast.models.masv.sampler.state import State, completed, law_of_motion, mean_errors
@@ -21,7 +21,7 @@ def own_variance_priors(problem: Problem, state: State) -> Array:
 
 
 @kernel
-def _given_neighbours(path: Array, law: VolatilityLaw, laws: Array) -> None:
+def _given_neighbours(path: Array, law: AR1Parameters, laws: Array) -> None:
     """`own_scale.neighbours`, for one series."""
     for t in range(len(path)):
         precision, linear = 1 / (law.variance if t else law.initial_variance), 0.0

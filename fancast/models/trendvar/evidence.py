@@ -20,7 +20,7 @@ from fancast.inference.evidence.paths import FittedPath
 from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.banded import band_product, solve_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
-from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.inference.volatility.paths import AR1Parameters
 from fancast.models.contract.evidence import ModelIntegrand
 from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.problem import CROSS, MANY, OWN, OutlierPrior
@@ -39,7 +39,7 @@ class _FittedOutliers(Fitted):
         count, logs = (excess > 0).sum(axis=0), np.log(np.where(excess > 0, excess, 1.0))
         chance = np.minimum((count + 20 * usual) / (len(excess) + 20), 0.998)
         self.threshold = -ndtri(chance)
-        self.centre = (logs.sum(axis=0) - 5.0) / (count + 5)  # five made-up draws steady both
+        self.centre = (logs.sum(axis=0) - 5.0) / (count + 5)  # five pseudo-draws steady both
         squares = np.sum((logs - self.centre) ** 2, axis=0, where=excess > 0)
         self.width = np.sqrt(3 * (squares + 8.0) / (count + 5)) / np.pi
         self.none = np.log((1 - usual) / (1 - chance))
@@ -109,8 +109,8 @@ class TrendVARIntegrand(ModelIntegrand):
             "coefficient_offsets": priors.normal(),
             "tightness_log__": priors.normal(*problem.coefficients.tightness[OWN]),
             "trend_step_sd_log__": priors.normal(*problem.trends.step.T),
-            "memory_log__": priors.normal(*problem.covariance.law[0]),
-            "spread_log__": priors.normal(*problem.covariance.law[1]),
+            "memory_log__": priors.normal(*problem.covariance.ar1[0]),
+            "spread_log__": priors.normal(*problem.covariance.ar1[1]),
             **priors.bartlett("precision", count, problem.covariance.dof),
         }
         if count > 1:
@@ -126,21 +126,24 @@ class TrendVARIntegrand(ModelIntegrand):
         self.constant = -problem.outside.shape[1] * np.log(problem.scales.noise).sum()
         super().__init__(bound, posterior, rng)
 
-    def _laws(self, chain: Chain) -> list[VolatilityLaw]:
+    def _ar1_parameters(self, chain: Chain) -> list[AR1Parameters]:
         levels = -np.log(chain.precision.diagonal())
         levels = levels.mean(keepdims=True) if self.problem.common else levels
-        persistence, variance = np.exp(-np.exp(-chain.laws[:, 0])), np.exp(2 * chain.laws[:, 1])
+        persistence, variance = (
+            np.exp(-np.exp(-chain.ar1_parameters[:, 0])),
+            np.exp(2 * chain.ar1_parameters[:, 1]),
+        )
         return list(
-            map(VolatilityLaw, levels, persistence, variance * (1 - persistence**2), variance)
+            map(AR1Parameters, levels, persistence, variance * (1 - persistence**2), variance)
         )
 
     def record(self, chain: Chain) -> list[Any]:
-        return [chain.log_variance, self._laws(chain), chain.outliers.wait]
+        return [chain.log_variance, self._ar1_parameters(chain), chain.outliers.wait]
 
     def fit_paths(self, *records: Array) -> dict[str, int]:
-        paths, laws, waits = records
-        paths = paths + laws[..., :1]
-        self.paths = list(map(FittedPath, paths.swapaxes(0, 1), laws.swapaxes(0, 1)))
+        paths, ar1_parameters, waits = records
+        paths = paths + ar1_parameters[..., :1]
+        self.paths = list(map(FittedPath, paths.swapaxes(0, 1), ar1_parameters.swapaxes(0, 1)))
         self.pieces += self.paths
         sizes = {"volatility": paths[0].size}
         if not self.problem.has_outliers:
@@ -158,7 +161,10 @@ class TrendVARIntegrand(ModelIntegrand):
         chain.coefficients = prior.mean + prior.sd_given(tightness) * point["coefficient_offsets"]
         factor = bartlett_matrix(priors.bartlett_coordinates("precision", point), len(chain.values))
         chain.precision = factor @ factor.T / problem.covariance.scale
-        chain.laws[:, 0], chain.laws[:, 1] = point["memory_log__"], point["spread_log__"]
+        chain.ar1_parameters[:, 0], chain.ar1_parameters[:, 1] = (
+            point["memory_log__"],
+            point["spread_log__"],
+        )
         trends.step_sd[:] = np.exp(point["trend_step_sd_log__"])
         if surveys.any():
             trends.bias[surveys] = point["bias_offsets"] * problem.trends.bias_sd[surveys]
@@ -170,9 +176,9 @@ class TrendVARIntegrand(ModelIntegrand):
         if not problem.admits(chain.coefficients):
             return -np.inf
         normals = noise["volatility"].reshape(len(self.paths), -1)
-        for i, law in enumerate(self._laws(chain)):
-            path, ratio = self.paths[i].draw(law, normals[i])
-            chain.log_variance[i], total = path - law.mean, total + ratio
+        for i, ar1 in enumerate(self._ar1_parameters(chain)):
+            path, ratio = self.paths[i].draw(ar1, normals[i])
+            chain.log_variance[i], total = path - ar1.mean, total + ratio
         if self.gaps:
             (completed, jacobian), (centre, unit) = self.gaps.at_point(point), problem.units
             values, total = ((completed - centre) / unit).T.copy(), total + jacobian

@@ -45,7 +45,7 @@ def _log_variance(problem: Problem, dims: Dims) -> Any:
     count = 1 if problem.common else len(problem.values)
     memory, sd = (
         pm.LogNormal(name, *prior, shape=count)
-        for name, prior in zip(("memory", "spread"), problem.covariance.law, strict=True)
+        for name, prior in zip(("memory", "spread"), problem.covariance.ar1, strict=True)
     )
 
     def named(name: str, value: Any) -> Any:

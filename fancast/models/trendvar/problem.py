@@ -58,7 +58,7 @@ class CovariancePrior(NamedTuple):
 
     dof: float
     scale: float
-    law: Array  #: (2, 2): the mean and sd of the logs of a log variance's memory and sd
+    ar1: Array  #: (2, 2): the mean and sd of the logs of a log variance's memory and sd
 
 
 class TrendPrior(NamedTuple):
@@ -280,7 +280,7 @@ def make_problem(
     scales, count = measure(data[variables], gaps, outside, per_year), len(variables)
     weight = float(count) if prior.covariance_weight is None else prior.covariance_weight
     medians = np.log([prior.memory * per_year, prior.volatility])
-    law = np.column_stack([medians, np.full(2, prior.volatility_spread)])
+    ar1 = np.column_stack([medians, np.full(2, prior.volatility_spread)])
     cut = -np.log(prior.outlier_rate / per_year) if prior.outlier_rate else np.inf
     carry = np.where(scales.persistence < GROWTH_RATE, -1.0, _LARGEST_CARRY[per_year])
     size = prior.outlier_size * np.array([name not in floored for name in variables])
@@ -296,7 +296,7 @@ def make_problem(
         lags=lags,
         common=common and count > 1,
         coefficients=_coefficient_prior(prior, variables, scales, lags, len(sizes), common),
-        covariance=CovariancePrior(count + 1 + weight, weight, law),
+        covariance=CovariancePrior(count + 1 + weight, weight, ar1),
         trends=_trend_prior(prior, data, variables, scales, anchors, shared),
         outliers=OutlierPrior(float(cut), np.ascontiguousarray(sizes_by_date), size, carry),
         scales=scales,

@@ -13,7 +13,7 @@ from fancast.inference.evidence.paths import FittedPath, FittedScales, FittedWal
 from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.wishart import covariance_factor
 from fancast.inference.states.random_walks import WalkPrior
-from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.inference.volatility.paths import AR1Parameters
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.contract.evidence import ModelIntegrand, dof_prior
 from fancast.models.tvpvar.bound import BoundTVPVAR, relative_drifts
@@ -51,9 +51,9 @@ class _Constant:
         if len(self.below[0]):
             self.priors["contemporaneous_lower"] = priors.normal()
 
-    def _law(self, series: int, variance: float) -> VolatilityLaw:
+    def _law(self, series: int, variance: float) -> AR1Parameters:
         prior = self.prior
-        return VolatilityLaw(
+        return AR1Parameters(
             prior.log_variance_mean[series], 1.0, variance, prior.log_variance_variance
         )
 

@@ -7,9 +7,16 @@ from fancast.inference.moves.leapfrog import drift, kick, learnt_information, ma
 
 def test_a_step_is_an_exact_rotation_of_a_normal_with_any_mean():
     rng, dates, angle = np.random.default_rng(0), 20, 0.9
-    scale, ties, holds = rng.normal(size=(3, 3)), np.array([5.0, 0.5]), np.array([0.2, 1.0])
-    changes, metric = np.diff(np.eye(dates), axis=0), make_metric(scale, ties, holds, dates)
-    precision = np.kron(np.diag(ties), changes.T @ changes) + np.diag(holds.repeat(dates))
+    scale, step_mass, level_mass = (
+        rng.normal(size=(3, 3)),
+        np.array([5.0, 0.5]),
+        np.array([0.2, 1.0]),
+    )
+    changes, metric = (
+        np.diff(np.eye(dates), axis=0),
+        make_metric(scale, step_mass, level_mass, dates),
+    )
+    precision = np.kron(np.diag(step_mass), changes.T @ changes) + np.diag(level_mass.repeat(dates))
 
     def centred(point):
         paths = point[3:].reshape(2, dates)

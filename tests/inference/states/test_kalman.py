@@ -80,6 +80,6 @@ def test_leaving_out_a_date_is_a_ratio_of_dense_likelihoods(case):
         variance = model.variance.copy()
         variance[date] = np.inf
         expected.append(dense(model, drift)[0] - dense(model._replace(variance=variance), drift)[0])
-    laws = np.tile([1.0, 0, 0, 0], (*model.response.shape, 1))
-    ours = integrated_densities(*leave_out_dates(model, drift), model.variance, laws)
+    priors = np.tile([1.0, 0, 0, 0], (*model.response.shape, 1))
+    ours = integrated_densities(*leave_out_dates(model, drift), model.variance, priors)
     np.testing.assert_allclose(ours, expected, atol=1e-9)

@@ -3,7 +3,7 @@ import pytest
 
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.volatility import paths as volatility
-from fancast.inference.volatility.paths import VolatilityLaw
+from fancast.inference.volatility.paths import AR1Parameters
 from tests.montecarlo import assert_small, geweke_scores, mean_and_error
 
 
@@ -22,13 +22,13 @@ def test_mixture_resembles_the_log_of_a_chi_squared():
 
 @pytest.mark.parametrize("persistence", [1.0, 0.8, -0.5])
 def test_gaussian_path_matches_dense_algebra(persistence):
-    rng, dates, law = np.random.default_rng(0), 7, VolatilityLaw(-1.5, persistence, 0.3, 2.0)
+    rng, dates, ar1 = np.random.default_rng(0), 7, AR1Parameters(-1.5, persistence, 0.3, 2.0)
     precision, linear = rng.uniform(0, 3, dates) * (np.arange(dates) != 2), rng.normal(size=dates)
     difference = np.eye(dates) - persistence * np.eye(dates, k=-1)
     prior = difference.T @ np.diag([1 / 2.0] + [1 / 0.3] * (dates - 1)) @ difference
     covariance = np.linalg.inv(prior + np.diag(precision))
-    centre = volatility.path_from_noise(law, precision, linear, np.zeros(dates))
-    loadings = [volatility.path_from_noise(law, precision, linear, e) for e in np.eye(dates)]
+    centre = volatility.path_from_noise(ar1, precision, linear, np.zeros(dates))
+    loadings = [volatility.path_from_noise(ar1, precision, linear, e) for e in np.eye(dates)]
     loadings = np.array(loadings) - centre
     np.testing.assert_allclose(centre, covariance @ (linear - 1.5 * prior.sum(axis=1)), atol=1e-12)
     np.testing.assert_allclose(loadings.T @ loadings, covariance, atol=1e-12)
@@ -37,7 +37,7 @@ def test_gaussian_path_matches_dense_algebra(persistence):
 @pytest.mark.parametrize("squares", [(0.0, 2.0), (np.nan, 0.5), (1e-8, 1.0), (60.0, 1.0)])
 def test_path_update_is_exact_where_the_mixture_is_not(squares):
     """Zeros, absent dates and both tails, against quadrature."""
-    squares, law = np.array(squares), VolatilityLaw(0.0, 1.0, 0.2, 0.1)
+    squares, ar1 = np.array(squares), AR1Parameters(0.0, 1.0, 0.2, 0.1)
     grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 400)] * 2, indexing="ij"))
     density = -(grid[0] ** 2) / 0.2 - (grid[1] - grid[0]) ** 2 / 0.4
     density -= 0.5 * np.nansum(grid + squares[:, None, None] * np.exp(-grid), axis=0)
@@ -46,7 +46,7 @@ def test_path_update_is_exact_where_the_mixture_is_not(squares):
 
     rng, path, draws = np.random.default_rng(0), exact.copy(), np.empty((1, 20_000, 2))
     for row in draws[0]:
-        volatility.update_path(rng, squares, path, law)
+        volatility.update_path(rng, squares, path, ar1)
         row[:] = path
     mean, error = mean_and_error(draws)
     assert_small((mean - exact) / error)
@@ -61,8 +61,8 @@ def test_interwoven_walk_passes_geweke():
         return 1.0 + steps.cumsum(), variance
 
     def transition(rng, state, squares):
-        law = VolatilityLaw(1.0, 1.0, state[1], 0.3)
-        return state[0], volatility.update_walk(rng, squares, state[0], law, shape, scale)[0]
+        ar1 = AR1Parameters(1.0, 1.0, state[1], 0.3)
+        return state[0], volatility.update_walk(rng, squares, state[0], ar1, shape, scale)[0]
 
     assert_small(
         geweke_scores(

@@ -18,7 +18,7 @@ def levels():
 
 
 def with_errors(sd):
-    """A loose prior, whose made-up observations have errors of size `sd`."""
+    """A loose prior, whose dummy observations have errors of size `sd`."""
     return fc.ConjugateVAR(5, fc.ConjugateVARPrior(100, 0, sd, 0, sd, 0))
 
 

@@ -7,7 +7,7 @@ import fancast as fc
 from fancast.errors import collecting_warnings
 from fancast.models.components.quarterly import QuarterlyGaps
 from fancast.models.trendvar.sampler.groups import make_group
-from fancast.models.trendvar.sampler.leaps import Site
+from fancast.models.trendvar.sampler.mode_jumps import Site
 from tests.models.trendvar.joint import LIVELY, Joint, frame
 
 WEIGHTS = {
@@ -101,5 +101,8 @@ class MixedJoint(Joint):
             parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])
         for site in self.sites:
             found = chain.outliers.wait[site.series, site.dates] > self.problem.outliers.cut
-            parts += [found, chain.log_variance[site.series % len(chain.laws), site.dates[:1]]]
+            parts += [
+                found,
+                chain.log_variance[site.series % len(chain.ar1_parameters), site.dates[:1]],
+            ]
         return np.concatenate([super().statistics(chain, (seen, readings)), *parts])

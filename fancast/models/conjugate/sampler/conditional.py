@@ -24,8 +24,8 @@ from fancast.models.conjugate.problem import (
     TIGHTNESS,
     UNIT_ROOT,
     Problem,
+    dummy_variances,
     error_weights,
-    made_up_variances,
 )
 from fancast.models.conjugate.sampler.rotation import Rotation
 
@@ -71,7 +71,7 @@ class Conditional:
         self.problem, self.rotation, self.values = problem, rotation, values
         self.weights, count = error_weights(problem, values), len(problem.scale)
         self.others, self.dof = len(rotation.scatter) - count, problem.dof + problem.dates
-        errors = [values[name] for name in problem.made_up]
+        errors = [values[name] for name in problem.dummies]
         self.errors = np.concatenate([errors, 1 / self.weights[rotation.unsettled]])
 
         # After the settled dates: the lags' sds, and their means over those for each target.
@@ -88,14 +88,14 @@ class Conditional:
         scatter = unexplained.T @ unexplained + self.surprises.T @ self.surprises
         self.factor = lower_factor(rotation.scatter + scatter)
 
-        logs, variances = np.log(self.factor.diagonal()), made_up_variances(problem, values)
-        made_up = sum(np.log(variances[name]).sum() for name in (SUMS, UNIT_ROOT) if name in values)
+        logs, variances = np.log(self.factor.diagonal()), dummy_variances(problem, values)
+        dummies = sum(np.log(variances[name]).sum() for name in (SUMS, UNIT_ROOT) if name in values)
         #: Half the log determinants of V and of S.
         self.log_volume = (
             np.log(self.root.diagonal()).sum()
             + logs[: self.others].sum()
             - np.log(shrink).sum()
-            - made_up / 2
+            - dummies / 2
             - rotation.log_weights
         )
         self.log_scatter = logs[self.others :].sum()

@@ -3,7 +3,7 @@
 Measure each lag's coefficient in its prior sd, for a tightness of 1. Take the singular value
 decomposition of the lags at the *settled* dates, whose values and weights never change. Along its
 axes, the posterior from those dates alone is diagonal at any tightness. The few other rows are the
-made-up observations, the pandemic, and the dates that have a missing value or lag.
+dummy observations, the pandemic, and the dates that have a missing value or lag.
 
 The constant and the exogenous columns have variances of their own. They are carried beside Y, as
 the first of the *targets*, and regressed out last.
@@ -27,7 +27,7 @@ class Rotation(NamedTuple):
     scatter: Array  #: (c, c): of what those leave, plus the prior's I
     log_weights: float  #: the sum over the settled dates
     unsettled: NDArray[np.intp]  #: the other dates that count
-    lags: Array  #: (row, q): the made-up observations and then those dates, along the axes
+    lags: Array  #: (row, q): the dummy observations and then those dates, along the axes
     targets: Array  #: (row, c): of the same rows
 
 
@@ -60,11 +60,11 @@ def rotate(problem: Problem, series: Array) -> Rotation:
     rest = weights * targets[settled] - left @ projected
     rows = np.vstack(
         [
-            problem.sums[: problem.made_up.count(SUMS)],
-            problem.unit_root[None][: problem.made_up.count(UNIT_ROOT)],
+            problem.sums[: problem.dummies.count(SUMS)],
+            problem.unit_root[None][: problem.dummies.count(UNIT_ROOT)],
         ]
     )
-    made_up = np.pad(rows[:, ~problem.lagged], [(0, 0), (0, len(problem.scale))])
+    dummies = np.pad(rows[:, ~problem.lagged], [(0, 0), (0, len(problem.scale))])
     return Rotation(
         axes,
         np.pad(singular, (0, size - len(singular))),
@@ -73,17 +73,17 @@ def rotate(problem: Problem, series: Array) -> Rotation:
         float(np.log(weights).sum()),
         unsettled,
         np.vstack([rows[:, problem.lagged], lags[unsettled]]) @ axes.T,
-        np.vstack([made_up, targets[unsettled]]),
+        np.vstack([dummies, targets[unsettled]]),
     )
 
 
 def refreshed(rotation: Rotation, problem: Problem, series: Array) -> Rotation:
     """A rotation that `is_lasting`, for other values in the gaps."""
     lags, targets = (part[rotation.unsettled] for part in lags_and_targets(problem, series))
-    made_up = slice(len(problem.made_up))
+    dummies = slice(len(problem.dummies))
     return rotation._replace(
-        lags=np.vstack([rotation.lags[made_up], lags @ rotation.axes.T]),
-        targets=np.vstack([rotation.targets[made_up], targets]),
+        lags=np.vstack([rotation.lags[dummies], lags @ rotation.axes.T]),
+        targets=np.vstack([rotation.targets[dummies], targets]),
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fancast.compiling.kernels import Array
-from fancast.inference.moves.ensemble import refit_guide
+from fancast.inference.moves.ensemble import refit_proposal
 from fancast.models.masv.problem import STATIONARY, Problem
 from fancast.models.masv.sampler.mean import mean_position
 from fancast.models.masv.sampler.state import State
@@ -37,8 +37,8 @@ class Chain:
         halvings = (tune // self.sweeps).bit_length() - 1
         if self.sweeps == tune >> halvings and self.sweeps >= 2 * _SHORTEST_WINDOW:
             window = slice(self.sweeps // 2, self.sweeps)
-            refit_guide(state.proposal, self.positions[window])
+            refit_proposal(state.proposal, self.positions[window])
             for process in np.flatnonzero(problem.kinds == STATIONARY):
                 _, persistence, variance = self.sv_parameters[window, process].T
                 draws = np.column_stack([np.arctanh(persistence), np.log(variance)])
-                refit_guide(state.sv_proposals[process], draws)
+                refit_proposal(state.sv_proposals[process], draws)

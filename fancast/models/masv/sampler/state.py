@@ -8,8 +8,8 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, element, load, store
 from fancast.inference.numerics.stability import roots_inside
-from fancast.inference.volatility.paths import VolatilityLaw
-from fancast.inference.volatility.stationary import stationary_law
+from fancast.inference.volatility.paths import AR1Parameters
+from fancast.inference.volatility.stationary import stationary_ar1
 from fancast.models.masv.problem import STATIONARY, Problem
 
 
@@ -120,11 +120,11 @@ def ma_lanes(ma: Array) -> Array:
 
 
 @kernel
-def law_of_motion(problem: Problem, state: State, process: int) -> VolatilityLaw:
+def law_of_motion(problem: Problem, state: State, process: int) -> AR1Parameters:
     """The law of motion of a log variance that changes."""
     parameters = state.sv_parameters[process]
     if problem.kinds[process] == STATIONARY:
-        return stationary_law(parameters[0], parameters[1], parameters[2])
-    return VolatilityLaw(
+        return stationary_ar1(parameters[0], parameters[1], parameters[2])
+    return AR1Parameters(
         problem.log_variance_mean, 1.0, parameters[2], problem.log_variance_variance
     )

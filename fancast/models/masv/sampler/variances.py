@@ -11,7 +11,7 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.states.moving_average import unfilter
 from fancast.inference.volatility.paths import update_path, update_walk
-from fancast.inference.volatility.stationary import LawPrior, update_stationary
+from fancast.inference.volatility.stationary import AR1Prior, update_stationary
 from fancast.inference.volatility.student import update_tails
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import State, law_of_motion, mean_errors, precisions
@@ -32,7 +32,7 @@ def update_variance(
         path[:] = np.log(scale / rng.standard_gamma(shape))
         return True
     if problem.kinds[process] == STATIONARY:
-        prior = LawPrior(
+        prior = AR1Prior(
             problem.log_variance_mean,
             problem.log_variance_variance,
             problem.persistence_mean,

@@ -175,9 +175,9 @@ def steady_states(problem: Problem, state: State, errors: Array, noise: Array) -
     products = (loadings.T @ loadings).reshape(lags + 1, count, lags + 1, count)
     pull = (history.T @ errors @ matrix.T @ loadings).reshape(lags + 1, terms, lags + 1, count)
     curvature = np.einsum("lamb,limj->aibj", overlap, products, order="C").reshape(len(noise), -1)
-    held = problem.level_sd**-2
-    curvature.flat[:: len(noise) + 1] += held.ravel()
-    linear = np.einsum("lali->ai", pull) + held * (problem.level_mean - state.level)
+    prior_precision = problem.level_sd**-2
+    curvature.flat[:: len(noise) + 1] += prior_precision.ravel()
+    linear = np.einsum("lali->ai", pull) + prior_precision * (problem.level_mean - state.level)
     step = gaussian_from_precision(curvature, linear.ravel(), noise)
     return state.level + step.reshape(terms, count)
 

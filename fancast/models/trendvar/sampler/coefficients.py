@@ -47,9 +47,9 @@ def draw_equations(
                 weighted[column, t] = cycle.regressors[column, t] * (root * inverse_sd[t])
         curvature, linear = weighted @ weighted.T, cycle.regressors @ _own_score(cycle, standard, i)
         for column in range(size):
-            held = 1 / sd[i, column] ** 2
-            curvature[column, column] += held
-            linear[column] += held * (mean[i, column] - cycle.coefficients[i, column])
+            prior_precision = 1 / sd[i, column] ** 2
+            curvature[column, column] += prior_precision
+            linear[column] += prior_precision * (mean[i, column] - cycle.coefficients[i, column])
         _move(cycle, standard, i, gaussian_from_precision(curvature, linear, noise[at]))
 
 

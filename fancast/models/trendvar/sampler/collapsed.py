@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.leapfrog import drift, kick, make_metric, ties_and_holds
+from fancast.inference.moves.leapfrog import drift, kick, make_metric, path_mass
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.stability import all_stable
@@ -24,7 +24,7 @@ from fancast.models.trendvar.sampler.coordinates import (
     terms_at,
     with_prior,
 )
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, scaled, shift
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scaled, shift
 from fancast.models.trendvar.sampler.trends import Trends, anchor_misses
 
 _MOST_STEPS = 12
@@ -40,7 +40,7 @@ class Group(NamedTuple):
     information: Array  #: how much a date says about each of the layout's paths, as warm-up finds
     directions: Array  #: (k, n): what each path takes from the cycle
     #: (k, p + T, s): for months, the band of a precision so large that it keeps what is published
-    held: Array
+    constraints: Array
 
 
 class Given(NamedTuple):
@@ -55,13 +55,13 @@ class Given(NamedTuple):
 @kernel
 def fixed_density(group: Group, given: Given) -> Paths:
     """That of the paths from what is published, each walk's first value, and the anchors."""
-    (count, rows, span), prior, trends = group.held.shape, given.prior, given.trends
+    (count, rows, span), prior, trends = group.constraints.shape, given.prior, given.trends
     paths, walks = flat_paths(count, span, rows), group.layout.walks
     misses = anchor_misses(prior, trends)
     for a in range(len(walks), count):
         for row in range(rows):
             for ahead in range(span):
-                paths.band[row * count + a, ahead * count + a] = group.held[a, row, ahead]
+                paths.band[row * count + a, ahead * count + a] = group.constraints[a, row, ahead]
     for a, i in enumerate(walks):
         paths.band[a, a] = prior.start[i, 1] ** -2.0
         paths.linear[a] = paths.band[a, a] * (prior.start[i, 0] - trends.walks[i, 0])
@@ -79,15 +79,19 @@ def fixed_density(group: Group, given: Given) -> Paths:
 @kernel
 def _add_steps(paths: Paths, a: int, walk: Array, pace: Array, log_sd: float) -> float:
     """Add the density of a walk's steps, as a function of path a. Returns its value at 0."""
-    held, density, count = np.exp(-2 * log_sd), -(len(walk) - 1) * log_sd, paths.number
+    precision, density, count = np.exp(-2 * log_sd), -(len(walk) - 1) * log_sd, paths.number
     for row in range(1, len(walk)):
-        tie, step, here = held / pace[row] ** 2, walk[row] - walk[row - 1], row * count + a
-        paths.band[here, a] += tie
-        paths.band[here - count, a] += tie
-        paths.band[here - count, count + a] -= tie
-        paths.linear[here] -= tie * step
-        paths.linear[here - count] += tie * step
-        density -= tie * step * step / 2
+        step_precision, step, here = (
+            precision / pace[row] ** 2,
+            walk[row] - walk[row - 1],
+            row * count + a,
+        )
+        paths.band[here, a] += step_precision
+        paths.band[here - count, a] += step_precision
+        paths.band[here - count, count + a] -= step_precision
+        paths.linear[here] -= step_precision * step
+        paths.linear[here - count] += step_precision * step
+        density -= step_precision * step * step / 2
     return density
 
 
@@ -104,15 +108,19 @@ def _cycle_at(old: Cycle, terms: Terms) -> Cycle:
 
 @kernel
 def _slopes(
-    group: Group, given: Given, terms: Terms, cycle: Cycle, prints: Array, paths: Paths
+    group: Group, given: Given, terms: Terms, cycle: Cycle, loadings: Array, paths: Paths
 ) -> Terms:
     """The derivatives given the paths, averaged: at their mean, and from their spread."""
-    (series, dates), lags, (count, rows, _) = cycle.errors.shape, cycle.lags, group.held.shape
+    (series, dates), lags, (count, rows, _) = (
+        cycle.errors.shape,
+        cycle.lags,
+        group.constraints.shape,
+    )
     means = draw_paths(paths, np.zeros((count, rows)))
-    shares, sums, variances = spreads(paths, prints, cycle.precision, cycle.inverse_sd)
+    shares, sums, variances = spreads(paths, loadings, cycle.precision, cycle.inverse_sd)
     for a in range(count):
-        shift(cycle, footprint(cycle, group.directions[a]), -means[a])
-    standard, size, width = scaled(cycle, cycle.errors), prints.shape[1], sums.shape[2]
+        shift(cycle, error_loadings(cycle, group.directions[a]), -means[a])
+    standard, size, width = scaled(cycle, cycle.errors), loadings.shape[1], sums.shape[2]
     scores, scatter = scaled(cycle, cycle.precision @ standard), standard @ standard.T
     coefficients, centred = scores @ cycle.regressors.T, np.zeros(terms.centred.shape)
     for i in range(series):
@@ -124,7 +132,7 @@ def _slopes(
                 for j in range(series):
                     coefficients[i, (lags - 1 - row) * series + j] += group.directions[a, j] * pull
         for j in range(series):
-            scatter[i, j] += dot(sums, (i * series + j) * width, prints, j * size, size)
+            scatter[i, j] += dot(sums, (i * series + j) * width, loadings, j * size, size)
         target = centred[i % len(centred)]
         for t in range(dates):
             target[t] += (scores[i, t] * cycle.errors[i, t] + shares[i, t] - 1) / 2
@@ -145,7 +153,11 @@ def log_density(
     group: Group, given: Given, fixed: Paths, point: Array, terms: Terms
 ) -> tuple[float, Array, Paths]:
     """Of a position, with its gradient, and the paths' conditional for `draw_paths`."""
-    cycle, (count, rows, span), density = _cycle_at(given.cycle, terms), group.held.shape, 0.0
+    cycle, (count, rows, span), density = (
+        _cycle_at(given.cycle, terms),
+        group.constraints.shape,
+        0.0,
+    )
     paths = Paths(count, span, rows, fixed.band.copy(), fixed.linear.copy())
     (series, dates), lags = cycle.errors.shape, cycle.lags
     for a, i in enumerate(group.layout.walks):
@@ -153,14 +165,14 @@ def log_density(
         density += _add_steps(paths, a, walk, pace, terms.log_steps[a])
     for b, i in enumerate(group.layout.order):
         density += dates * np.log(terms.root[i, b])
-    prints = np.zeros((series, span * count))
+    loadings = np.zeros((series, span * count))
     for a in range(count):
-        own = footprint(cycle, group.directions[a])
+        own = error_loadings(cycle, group.directions[a])
         for lag in range(lags + 1):
             for i in range(series):
-                prints[i, (lags - lag) * count + a] = own[lag, i]
-    density += eliminate(paths, prints, terms.root, cycle.inverse_sd, cycle.errors)
-    slopes = _slopes(group, given, terms, cycle, prints, paths)
+                loadings[i, (lags - lag) * count + a] = own[lag, i]
+    density += eliminate(paths, loadings, terms.root, cycle.inverse_sd, cycle.errors)
+    slopes = _slopes(group, given, terms, cycle, loadings, paths)
     prior, gradient = with_prior(group.layout, given.now, point, terms, slopes)
     return density + prior, gradient, paths
 
@@ -176,10 +188,12 @@ def update_group(
     """
     layout, now, (count, dates) = group.layout, given.now, given.cycle.errors.shape
     (point, first), fixed = locate(layout, now), fixed_density(group, given)
-    ties, holds = np.empty(len(layout.processes)), np.empty(len(layout.processes))
+    step_mass, level_mass = np.empty(len(layout.processes)), np.empty(len(layout.processes))
     for at, i in enumerate(layout.processes):
-        ties[at], holds[at] = ties_and_holds(now.laws[i, 0], 0.0, group.information[at])
-    metric, terms = make_metric(scale, ties, holds, dates), first
+        step_mass[at], level_mass[at] = path_mass(
+            now.ar1_parameters[i, 0], 0.0, group.information[at]
+        )
+    metric, terms = make_metric(scale, step_mass, level_mass, dates), first
     velocity, steps = rng.standard_normal(len(point)), int(min(angle / step + 1, _MOST_STEPS))
     step = min(step, angle / steps)
     density, gradient, paths = log_density(group, given, fixed, point, terms)

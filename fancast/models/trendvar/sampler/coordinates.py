@@ -45,7 +45,7 @@ class Parameters(NamedTuple):
     precision: Array
     step_sd: Array
     log_variance: Array
-    laws: Array
+    ar1_parameters: Array
 
 
 class Terms(NamedTuple):
@@ -96,8 +96,8 @@ def locate(layout: Layout, now: Parameters) -> tuple[Array, Terms]:
     for at, i in enumerate(layout.walks):
         point[walks + at] = np.log(now.step_sd[i])
     for at, i in enumerate(layout.processes):
-        point[levels + 2 * at], point[levels + 2 * at + 1] = means[i], now.laws[i, 1]
-        shrink = np.exp(-now.laws[i, 1])
+        point[levels + 2 * at], point[levels + 2 * at + 1] = means[i], now.ar1_parameters[i, 1]
+        shrink = np.exp(-now.ar1_parameters[i, 1])
         for t in range(dates):
             point[paths + at * dates + t] = centred[i, t] * shrink
     return point, Terms(now.coefficients.copy(), root, point[walks:levels].copy(), centred)
@@ -141,9 +141,9 @@ def _levels(layout: Layout, now: Parameters, point: Array) -> Array:
 
 
 @kernel
-def _add_normal(point: Array, gradient: Array, at: int, law: Array) -> float:
-    gap = (point[at] - law[0]) / law[1]
-    gradient[at] -= gap / law[1]
+def _add_normal(point: Array, gradient: Array, at: int, prior: Array) -> float:
+    gap = (point[at] - prior[0]) / prior[1]
+    gradient[at] -= gap / prior[1]
     return -gap * gap / 2
 
 
@@ -156,7 +156,7 @@ def with_prior(
     `slopes` are that likelihood's derivatives, and are overwritten.
     """
     (entries, walks, levels, paths), prior = _starts(layout), layout.coefficients
-    (dof, scale, law), root, dates = layout.covariance, terms.root, terms.centred.shape[1]
+    (dof, scale, ar1), root, dates = layout.covariance, terms.root, terms.centred.shape[1]
     gradient, count, density = np.zeros(len(point)), len(root), 0.0
     for kind in (OWN, CROSS):
         density += _add_normal(point, gradient, kind, prior.tightness[kind])
@@ -165,12 +165,14 @@ def with_prior(
         for j in range(prior.kinds.shape[1]):
             kind, gap = prior.kinds[i, j], terms.coefficients[i, j] - prior.mean[i, j]
             if kind in (OWN, CROSS):
-                held = (prior.sd[i, j] * units[kind]) ** -2.0
-                density -= held * gap * gap / 2 + (point[OWN] if kind == OWN else 0.0)
+                prior_precision = (prior.sd[i, j] * units[kind]) ** -2.0
+                density -= prior_precision * gap * gap / 2 + (point[OWN] if kind == OWN else 0.0)
                 gradient[kind] += (
-                    held * gap * gap - 1 if kind == OWN else slopes.coefficients[i, j] * gap
+                    prior_precision * gap * gap - 1
+                    if kind == OWN
+                    else slopes.coefficients[i, j] * gap
                 )
-                slopes.coefficients[i, j] -= held * gap
+                slopes.coefficients[i, j] -= prior_precision * gap
     for at, (i, j) in enumerate(layout.cells):
         unit = units[CROSS] if prior.kinds[i, j] == CROSS else 1.0
         gradient[2 + at] = slopes.coefficients[i, j] * unit
@@ -190,9 +192,9 @@ def with_prior(
         density += _add_normal(point, gradient, walks + at, layout.step[i])
     for at, i in enumerate(layout.processes):
         here, path, target = levels + 2 * at, terms.centred[i] + means[i], slopes.centred[i]
-        memory, log_sd = now.laws[i, 0], point[here + 1]
+        memory, log_sd = now.ar1_parameters[i, 0], point[here + 1]
         density += path_log_prior(path, memory, log_sd) + (dates - 1) * log_sd
-        density += _add_normal(point, gradient, here + 1, law[1])
+        density += _add_normal(point, gradient, here + 1, ar1[1])
         gradient[here + 1] += dot(terms.centred, i * dates, target, 0, dates) - 1
         (persistence, variance), sd = persistence_and_variance(memory, log_sd), np.exp(log_sd)
         summed, result = 0.0, gradient[paths + at * dates :]
@@ -217,6 +219,6 @@ def settle(layout: Layout, now: Parameters, point: Array, terms: Terms) -> None:
     for at, i in enumerate(layout.walks):
         now.step_sd[i] = np.exp(terms.log_steps[at])
     for at, i in enumerate(layout.processes):
-        now.laws[i, 1] = point[_starts(layout)[2] + 2 * at + 1]
+        now.ar1_parameters[i, 1] = point[_starts(layout)[2] + 2 * at + 1]
         for t in range(terms.centred.shape[1]):
             now.log_variance[i, t] = means[i] + terms.centred[i, t]

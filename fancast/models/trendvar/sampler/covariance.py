@@ -6,16 +6,16 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.inference.volatility.correlated import (
-    Evidence,
-    glide,
-    nudge,
+    Likelihood,
+    hmc_update,
     path_log_prior,
-    update_law,
+    single_site_update,
+    update_ar1,
 )
 from fancast.models.trendvar.problem import CovariancePrior
 from fancast.models.trendvar.sampler.cycle import Cycle, scaled
 
-ROUNDS = 2  #: of a path and its law, for each draw of the covariance
+ROUNDS = 2  #: of a path and its AR(1) parameters, for each draw of the covariance
 
 
 @kernel
@@ -31,7 +31,7 @@ def update_precision(rng: np.random.Generator, prior: CovariancePrior, cycle: Cy
 
 
 @kernel
-def _evidence(cycle: Cycle, standard: Array, process: int, inflation: float) -> Evidence:
+def _likelihood(cycle: Cycle, standard: Array, process: int, inflation: float) -> Likelihood:
     """What the errors say about one log variance. `inflation` is P[i, i] Sigma[i, i]."""
     (count, dates), errors = cycle.errors.shape, cycle.errors
     squares, cross = np.zeros(dates), np.zeros(dates)
@@ -40,21 +40,21 @@ def _evidence(cycle: Cycle, standard: Array, process: int, inflation: float) -> 
         for i in range(count):
             for t in range(dates):
                 squares[t] += 0.5 * weighted[i, t] * errors[i, t]
-        return Evidence(count / 2, squares, cross, count / 2)
+        return Likelihood(count / 2, squares, cross, count / 2)
     own, others = cycle.precision[process, process], cycle.precision[process] @ standard
     for t in range(dates):
         squares[t] = 0.5 * own * errors[process, t] ** 2
         cross[t] = errors[process, t] * (others[t] - own * standard[process, t])
-    return Evidence(0.5, squares, cross, (1 + inflation) / 4)
+    return Likelihood(0.5, squares, cross, (1 + inflation) / 4)
 
 
 @kernel
-def _trade_level(
+def _shift_level(
     rng: np.random.Generator,
     prior: CovariancePrior,
     precision: Array,
     path: Array,
-    law: Array,
+    ar1: Array,
     first: int,
     last: int,
 ) -> None:
@@ -68,7 +68,7 @@ def _trade_level(
         rate += 0.5 * prior.scale * precision[i, i]
     gain = rng.standard_gamma(0.5 * prior.dof * (last - first)) / rate
     raised = path + np.log(gain)
-    ratio = path_log_prior(raised, law[0], law[1]) - path_log_prior(path, law[0], law[1])
+    ratio = path_log_prior(raised, ar1[0], ar1[1]) - path_log_prior(path, ar1[0], ar1[1])
     if ratio > -rng.standard_exponential():
         for t in range(len(path)):
             path[t] = raised[t]
@@ -84,24 +84,24 @@ def update_volatility(
     prior: CovariancePrior,
     cycle: Cycle,
     log_variance: Array,
-    laws: Array,
+    ar1_parameters: Array,
     rounds: int,
 ) -> float:
-    """Move each log variance, its law and its level. Returns the share of paths accepted."""
+    """Move each log variance, its AR(1) parameters and its level. Returns the share accepted."""
     (count, dates), processes = cycle.errors.shape, len(log_variance)
     standard, accepted = scaled(cycle, cycle.errors), 0
     root = invert_lower(cholesky(cycle.precision))
     covariance = root.T @ root
     for i in range(processes):
-        path, law = log_variance[i], laws[i]
-        evidence = _evidence(cycle, standard, i, cycle.precision[i, i] * covariance[i, i])
-        nudge(rng, evidence, path, law)
+        path, ar1 = log_variance[i], ar1_parameters[i]
+        likelihood = _likelihood(cycle, standard, i, cycle.precision[i, i] * covariance[i, i])
+        single_site_update(rng, likelihood, path, ar1)
         for _ in range(rounds):
-            accepted += glide(rng, evidence, path, law)
-            update_law(rng, evidence, path, law, prior.law)
+            accepted += hmc_update(rng, likelihood, path, ar1)
+            update_ar1(rng, likelihood, path, ar1, prior.ar1)
         for t in range(dates):
             standard[i, t] = cycle.errors[i, t] * np.exp(-0.5 * path[t])
     for i in range(processes):
         last = i + count // processes
-        _trade_level(rng, prior, cycle.precision, log_variance[i], laws[i], i, last)
+        _shift_level(rng, prior, cycle.precision, log_variance[i], ar1_parameters[i], i, last)
     return accepted / (rounds * processes)

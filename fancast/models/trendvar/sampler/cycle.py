@@ -64,7 +64,7 @@ def scores(cycle: Cycle) -> Array:
 
 
 @kernel
-def footprint(cycle: Cycle, direction: Array) -> Array:
+def error_loadings(cycle: Cycle, direction: Array) -> Array:
     """What a shift along `direction` adds to the errors at once and at each lag, (p + 1, n)."""
     count = len(direction)
     result = np.zeros((cycle.lags + 1, count))
@@ -77,13 +77,13 @@ def footprint(cycle: Cycle, direction: Array) -> Array:
 
 
 @kernel
-def quadratic(cycle: Cycle, prints: Array) -> tuple[Array, Array]:
-    """The band of K, (p + T, p + 1), and the pull, (p + T,), for a `footprint`."""
+def quadratic(cycle: Cycle, loadings: Array) -> tuple[Array, Array]:
+    """The band of K, (p + T, p + 1), and the pull, (p + T,), for a `error_loadings`."""
     (count, dates), lags, inverse_sd = cycle.errors.shape, cycle.lags, cycle.inverse_sd
     diagonals, pull = np.zeros((lags + 1, lags + dates)), np.zeros(lags + dates)
     if len(inverse_sd) == 1:
-        weighted = prints @ cycle.precision
-        products, overlap = weighted @ cycle.errors, weighted @ prints.T
+        weighted = loadings @ cycle.precision
+        products, overlap = weighted @ cycle.errors, weighted @ loadings.T
         for lag in range(lags + 1):
             for t in range(dates):
                 pull[lags - lag + t] += inverse_sd[0, t] ** 2 * products[lag, t]
@@ -96,7 +96,7 @@ def quadratic(cycle: Cycle, prints: Array) -> tuple[Array, Array]:
     for lag in range(lags + 1):
         for i in range(count):
             for j in range(count):
-                mixing[i, j] = cycle.precision[i, j] * prints[lag, j]
+                mixing[i, j] = cycle.precision[i, j] * loadings[lag, j]
         products = mixing @ inverse_sd
         for i in range(count):
             own, errors, target = products[i], cycle.errors[i], pull[lags - lag :]
@@ -104,19 +104,19 @@ def quadratic(cycle: Cycle, prints: Array) -> tuple[Array, Array]:
                 own[t] *= inverse_sd[i, t]
                 target[t] += own[t] * errors[t]
             for other in range(lag, lags + 1):
-                target, value = diagonals[other - lag, lags - lag :], prints[other, i]
+                target, value = diagonals[other - lag, lags - lag :], loadings[other, i]
                 for t in range(dates):
                     target[t] += own[t] * value
     return diagonals.T.copy(), pull
 
 
 @kernel
-def shift(cycle: Cycle, prints: Array, change: Array) -> None:
+def shift(cycle: Cycle, loadings: Array, change: Array) -> None:
     """Bring the errors up to date after the cycle has moved by `change`, (p + T,)."""
     for i in range(len(cycle.errors)):
         errors = cycle.errors[i]
         for lag in range(cycle.lags + 1):
-            source, weight = change[cycle.lags - lag :], prints[lag, i]
+            source, weight = change[cycle.lags - lag :], loadings[lag, i]
             for t in range(len(errors)):
                 errors[t] += weight * source[t]
 

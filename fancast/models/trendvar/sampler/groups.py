@@ -34,8 +34,8 @@ def make_group(problem: Problem, tune: int) -> tuple[Group, DenseAdaptation]:
     smoothness = problem.scales.smoothness
     walks = [int(i) for i in np.argsort(-smoothness) if smoothness[i] > _SMOOTH]
     walks = walks[: max(_WIDEST // span - len(months), 0)]
-    held = np.zeros((len(walks) + len(months), rows, span))
-    for band, precision in zip(held[len(walks) :], firm, strict=True):
+    constraints = np.zeros((len(walks) + len(months), rows, span))
+    for band, precision in zip(constraints[len(walks) :], firm, strict=True):
         for ahead in range(span):
             band[: rows - ahead, ahead] = precision.diagonal(ahead)
     order = list(dict.fromkeys([*months, *walks, *range(count)]))
@@ -47,7 +47,7 @@ def make_group(problem: Problem, tune: int) -> tuple[Group, DenseAdaptation]:
     entries = [(i, b) for b, j in enumerate(moved) for i in order[b:] if i in moved or j in months]
     shares = np.array([1 / 3 if i in months else 0.35 if i in walks else 1.0 for i in range(count)])
     processes = [0] if problem.common else moved
-    prior, law = problem.coefficients, problem.covariance.law
+    prior, ar1 = problem.coefficients, problem.covariance.ar1
     layout = Layout(
         np.array(sorted(cells)),
         np.array(order),
@@ -60,18 +60,18 @@ def make_group(problem: Problem, tune: int) -> tuple[Group, DenseAdaptation]:
     )
     information = np.array([shares.sum()] if problem.common else shares[moved]) / 2
     directions = np.vstack([problem.trends.loadings.T[walks], -np.eye(count)[months]])
-    group = Group(layout, information * np.exp(2 * law[1, 0]), directions, held)
+    group = Group(layout, information * np.exp(2 * ar1[1, 0]), directions, constraints)
     return group, DenseAdaptation(_safe_scales(layout, rows**-0.5), tune)
 
 
 def _safe_scales(layout: Layout, widest: float) -> Array:
     """For the first steps: each coordinate's prior sd, or `widest` if that is less."""
-    prior, law = layout.coefficients, layout.covariance.law
+    prior, ar1 = layout.coefficients, layout.covariance.ar1
     usual = np.exp(prior.tightness[:, 0])
     slopes = np.minimum(prior.sd_given(usual), widest)
     slopes[prior.kinds == CROSS] /= usual[CROSS]
     rest = [*np.ones(len(layout.entries)), *layout.step[layout.walks, 1]]
-    rest += [np.exp(law[1, 0]), law[1, 1]] * len(layout.processes)
+    rest += [np.exp(ar1[1, 0]), ar1[1, 1]] * len(layout.processes)
     tightness = np.minimum(prior.tightness[:, 1], widest)
     return np.concatenate([tightness, slopes[tuple(layout.cells.T)], np.minimum(rest, widest)])
 
@@ -96,6 +96,6 @@ def move(
     if tuning.active:
         tuning.update(position, gradient[:size], chance)
         for at, slopes in enumerate(gradient[size:].reshape(len(processes), -1)):
-            memory = given.now.laws[processes[at], 0]
+            memory = given.now.ar1_parameters[processes[at], 0]
             group.information[at] = learnt_information(slopes, memory, group.information[at])
     return chance

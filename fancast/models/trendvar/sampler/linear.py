@@ -47,13 +47,13 @@ def _blank(count: int, rows: int, lags: int) -> Quadratic:
 def cycle_form(cycle: Cycle) -> Quadratic:
     """The likelihood of the data, as a function of what is taken from the cycle's values."""
     (count, dates), lags, root = cycle.errors.shape, cycle.lags, cholesky(cycle.precision)
-    form, prints = _blank(count, lags + dates, lags), np.zeros((count, count * (lags + 1)))
+    form, loadings = _blank(count, lags + dates, lags), np.zeros((count, count * (lags + 1)))
     for i in range(count):
-        prints[i, count - 1 - i] = 1.0
+        loadings[i, count - 1 - i] = 1.0
         for column in range(count * lags):
             lag, j = column // count + 1, column % count
-            prints[i, (lag + 1) * count - 1 - j] = -cycle.coefficients[i, column]
-    weights = np.empty(prints.shape[1])
+            loadings[i, (lag + 1) * count - 1 - j] = -cycle.coefficients[i, column]
+    weights = np.empty(loadings.shape[1])
     for t in range(dates):
         for shock in range(count):
             value, weights[:] = 0.0, 0.0
@@ -61,7 +61,7 @@ def cycle_form(cycle: Cycle) -> Quadratic:
                 share = root[i, shock] * cycle.inverse_sd[i % len(cycle.inverse_sd), t]
                 value += share * cycle.errors[i, t]
                 for j in range(len(weights)):
-                    weights[j] += share * prints[i, j]
+                    weights[j] += share * loadings[i, j]
                 if i == shock:
                     form.constant[0] += np.log(share)
             _observe(form, (lags + t + 1) * count - 1, weights, value, 1.0)
@@ -122,10 +122,10 @@ class AllTrends(LinearStates):
         form = Quadratic(*map(np.add, self.prior(chain), self.likelihood(chain, values)))
         if readings is not None:
             centre, noise = problem.units
-            seen, held = (readings.values - centre) / noise, readings.precision * noise**2
-            form.constant[0] -= 0.5 * np.vdot(held, seen**2)
-            form.linear[-seen.size :] += (held * seen).ravel()
-            form.band[-seen.size :, 0] += held.ravel()
+            seen, precision = (readings.values - centre) / noise, readings.precision * noise**2
+            form.constant[0] -= 0.5 * np.vdot(precision, seen**2)
+            form.linear[-seen.size :] += (precision * seen).ravel()
+            form.band[-seen.size :, 0] += precision.ravel()
         density = integrate(form)
 
         def draw(noise: Array) -> Array:

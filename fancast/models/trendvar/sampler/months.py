@@ -5,13 +5,20 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.constrained import Basis, Constrained, constrain, draw_change
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, scores, shift, unit
+from fancast.models.trendvar.sampler.cycle import (
+    Cycle,
+    error_loadings,
+    quadratic,
+    scores,
+    shift,
+    unit,
+)
 
 
 @kernel
 def conditional(cycle: Cycle, i: int, basis: Basis) -> tuple[Constrained, Array]:
     """The likelihood of what is taken from series i's cycle, and its pull."""
-    band, pull = quadratic(cycle, footprint(cycle, unit(len(cycle.errors), i)))
+    band, pull = quadratic(cycle, error_loadings(cycle, unit(len(cycle.errors), i)))
     return constrain(band, basis), pull
 
 
@@ -24,7 +31,7 @@ def redraw(
     for row in range(len(change)):
         change[row] = -change[row]
         values[i, row] += change[row]
-    shift(cycle, footprint(cycle, unit(len(values), i)), change)
+    shift(cycle, error_loadings(cycle, unit(len(values), i)), change)
 
 
 @kernel
@@ -51,7 +58,7 @@ def draw_effects(
     for a in range(size):
         for t in range(dates):
             alone[i, t] = outside[a, t]
-        own, weighted = quadratic(other, footprint(cycle, unit(count, i)))[1], scores(other)[i]
+        own, weighted = quadratic(other, error_loadings(cycle, unit(count, i)))[1], scores(other)[i]
         taken = draw_change(form, own, np.zeros(len(basis.rows)))
         for row in range(len(own)):
             pulls[a, row] = own[row]

@@ -22,7 +22,7 @@ from fancast.inference.states.constrained import (
     remaining,
 )
 from fancast.models.trendvar.problem import OutlierPrior
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, shift, unit
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, shift, unit
 from fancast.models.trendvar.sampler.months import conditional, redraw
 
 _CARRY_STEPS = 3
@@ -264,7 +264,7 @@ def finish_series(
     """`with_carry`, and then any months. `cycle` and `pull` have the old effects `taken` out."""
     with_carry(rng, prior, form, free, outliers, i, carries)
     change = taken - own_effects(prior, outliers, i, len(taken))
-    shift(cycle, footprint(cycle, unit(len(cycle.errors), i)), change)
+    shift(cycle, error_loadings(cycle, unit(len(cycle.errors), i)), change)
     if len(form.factor):
         pull += band_product(form.band, change)
         redraw(cycle, i, form, pull, values, rng.standard_normal(len(form.factor)))

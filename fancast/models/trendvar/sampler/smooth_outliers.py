@@ -9,7 +9,7 @@ from fancast.compiling.kernels import kernel
 from fancast.inference.numerics.banded import band_product, finish_draw
 from fancast.inference.states.constrained import draw_change, integrated_product, unconstrained
 from fancast.models.trendvar.problem import OutlierPrior, TrendPrior
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, shift, unit
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, quadratic, shift, unit
 from fancast.models.trendvar.sampler.outliers import Outliers, each_date, own_effects, with_carry
 from fancast.models.trendvar.sampler.trends import Trends, anchor_misses, integrate_walk
 
@@ -25,8 +25,8 @@ def update_with_walk(
     trends: Trends,
 ) -> None:
     """Move series i's outliers and carry, and then draw walk i, which no other series may share."""
-    walk, prints = trends.walks[i], footprint(cycle, unit(len(cycle.errors), i))
-    (band, pull), rows = quadratic(cycle, prints), len(walk)
+    walk, loadings = trends.walks[i], error_loadings(cycle, unit(len(cycle.errors), i))
+    (band, pull), rows = quadratic(cycle, loadings), len(walk)
     linear, misses = pull + band_product(band, walk), anchor_misses(walk_prior, trends)
     _, factor, step = integrate_walk(walk_prior, trends, i, band, linear, misses)
     finish_draw(factor, step, np.zeros(rows))
@@ -39,4 +39,4 @@ def update_with_walk(
     change -= own_effects(prior, outliers, i, rows)
     step += draw_change(form, band_product(band, change), rng.standard_normal(rows))
     walk += step
-    shift(cycle, prints, change - step)
+    shift(cycle, loadings, change - step)

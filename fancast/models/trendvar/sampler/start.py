@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from fancast.inference.blocks import run_blocks
 from fancast.models.trendvar.problem import Problem
 from fancast.models.trendvar.sampler.groups import make_group
-from fancast.models.trendvar.sampler.leaps import find_sites
+from fancast.models.trendvar.sampler.mode_jumps import find_sites
 from fancast.models.trendvar.sampler.outliers import Outliers
 from fancast.models.trendvar.sampler.state import Chain, Grouping
 from fancast.models.trendvar.sampler.sweep import blocks
@@ -44,7 +44,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
         tightness=np.exp(scattered(problem.coefficients.tightness)),
         precision=np.eye(count),
         log_variance=np.zeros((processes, rows - problem.lags)),
-        laws=scattered(np.tile(problem.covariance.law, (processes, 1, 1))),
+        ar1_parameters=scattered(np.tile(problem.covariance.ar1, (processes, 1, 1))),
         trends=Trends(
             np.ascontiguousarray(np.linalg.solve(prior.loadings, smooth)),
             np.exp(scattered(prior.step)),

@@ -8,7 +8,7 @@ from fancast.models.trendvar.problem import Problem
 from fancast.models.trendvar.sampler.collapsed import Group
 from fancast.models.trendvar.sampler.coordinates import Parameters
 from fancast.models.trendvar.sampler.cycle import Cycle, make_cycle
-from fancast.models.trendvar.sampler.leaps import Site
+from fancast.models.trendvar.sampler.mode_jumps import Site
 from fancast.models.trendvar.sampler.outliers import Outliers, effects
 from fancast.models.trendvar.sampler.trends import Trends
 
@@ -47,7 +47,7 @@ class Chain:
     tightness: Array  #: (2,): of own lags, and of other series' lags
     precision: Array  #: (n, n): the inverse of Sigma
     log_variance: Array  #: (n, T), or (1, T) if it is common
-    laws: Array  #: (n or 1, 2): see `volatility.correlated`
+    ar1_parameters: Array  #: (n or 1, 2): see `volatility.correlated`
     trends: Trends
     outliers: Outliers
     grouping: Grouping
@@ -58,7 +58,7 @@ class Chain:
     def parameters(self) -> Parameters:
         """Those that its `group` moves in place."""
         slopes = self.tightness, self.coefficients, self.precision
-        return Parameters(*slopes, self.trends.step_sd, self.log_variance, self.laws)
+        return Parameters(*slopes, self.trends.step_sd, self.log_variance, self.ar1_parameters)
 
     def cycle(self) -> Cycle:
         """The VAR and its errors. It shares this chain's coefficients and precision."""

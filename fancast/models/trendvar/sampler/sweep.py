@@ -12,7 +12,7 @@ from fancast.models.trendvar.sampler import (
     collapsed,
     covariance,
     groups,
-    leaps,
+    mode_jumps,
     months,
     outliers,
     smooth_outliers,
@@ -24,7 +24,7 @@ from fancast.models.trendvar.sampler.state import Chain
 _LEVELS = ("trend", "initial_trend", "anchor_bias")
 _UNKNOWNS = ("missing", "shadow")
 _VOLATILITY = ("log_variance", "volatility_persistence", "volatility_sd", "covariance")
-_MOST_LEAPS = 3  #: in a sweep
+_MOST_JUMPS = 3  #: in a sweep
 _TIGHTNESS = ("tightness", "cross_tightness")
 _COLLAPSED = (
     "coefficients",
@@ -41,15 +41,17 @@ def blocks(problem: Problem) -> list[Block]:
     """One sweep."""
     redrawn = _with_months(problem) or _UNKNOWNS * bool(problem.holes)
     rescale = Block("rescaling", _rescale, ("coefficients", "cross_tightness"))
-    jumps = Block("outliers", _outliers, ("outlier", "outlier_carry", *redrawn))
-    leap = Block("outliers or volatility", _leaps, (*jumps.moves, "log_variance", "volatility_sd"))
+    one_off = Block("outliers", _outliers, ("outlier", "outlier_carry", *redrawn))
+    mode_jump = Block(
+        "outliers or volatility", _mode_jumps, (*one_off.moves, "log_variance", "volatility_sd")
+    )
     smooth = Block("outliers with their trends", _smooth, ("outlier", "outlier_carry", *_LEVELS))
     unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
     group = Block("parameters with their paths", _group, _COLLAPSED)
     effects = Block("effects with their months", _effects, ("coefficients", *_UNKNOWNS))
     return [
-        *[jumps] * problem.has_outliers,
-        *[leap, smooth] * bool(problem.has_outliers and problem.months),
+        *[one_off] * problem.has_outliers,
+        *[mode_jump, smooth] * bool(problem.has_outliers and problem.months),
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
         Block("levels", _levels, _LEVELS),
         *[unknown] * problem.has_unknowns,
@@ -90,15 +92,15 @@ def _outliers(rng: np.random.Generator, chain: Chain, carries: bool = True) -> N
         outliers.update_series(*given, i, basis, chain.values)
 
 
-def _leaps(rng: np.random.Generator, chain: Chain) -> None:
+def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
     problem = chain.problem
-    for at in rng.permutation(len(chain.sites))[:_MOST_LEAPS]:
+    for at in rng.permutation(len(chain.sites))[:_MOST_JUMPS]:
         site = chain.sites[at]
         basis = problem.bases.get(site.series, FIXED)
-        own = site.series % len(chain.laws)
-        volatility = chain.log_variance[own], chain.laws[own], problem.covariance.law
+        own = site.series % len(chain.ar1_parameters)
+        volatility = chain.log_variance[own], chain.ar1_parameters[own], problem.covariance.ar1
         state = chain.cycle(), chain.outliers, site, basis, chain.values, volatility
-        leaps.leap(rng, problem.outliers, *state)
+        mode_jumps.mode_jump(rng, problem.outliers, *state)
 
 
 def _smooth(rng: np.random.Generator, chain: Chain) -> None:
@@ -189,7 +191,7 @@ def _covariance(rng: np.random.Generator, chain: Chain) -> None:
 
 
 def _volatility(rng: np.random.Generator, chain: Chain) -> Statistics:
-    prior, state = chain.problem.covariance, (chain.log_variance, chain.laws)
+    prior, state = chain.problem.covariance, (chain.log_variance, chain.ar1_parameters)
     rounds = 1 if chain.group else covariance.ROUNDS  # a group moves the slowest paths too
     accepted = covariance.update_volatility(rng, prior, chain.cycle(), *state, rounds)
     return {"volatility_acceptance": accepted}

@@ -12,7 +12,7 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import band_product, factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.models.trendvar.problem import TrendPrior
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, scores, shift
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, quadratic, scores, shift
 
 _STEPS = 2
 
@@ -46,26 +46,26 @@ def integrate_walk(
     The cycle's log likelihood is linear' z - z' band z / 2 in the walk z.
     """
     band, linear, rows = band.copy(), linear.copy(), len(linear)
-    log_sd, held = np.log(trends.step_sd[k]), 1 / trends.step_sd[k] ** 2
+    log_sd, precision = np.log(trends.step_sd[k]), 1 / trends.step_sd[k] ** 2
     density = -(rows - 1) * log_sd - 0.5 * ((log_sd - prior.step[k, 0]) / prior.step[k, 1]) ** 2
     band[0, 0] += 1 / prior.start[k, 1] ** 2
     linear[0] += prior.start[k, 0] / prior.start[k, 1] ** 2
     for row in range(1, rows):
-        tie = held / prior.pace[k, row] ** 2
-        band[row - 1, 0] += tie
-        band[row, 0] += tie
-        band[row, 1] -= tie
+        step_precision = precision / prior.pace[k, row] ** 2
+        band[row - 1, 0] += step_precision
+        band[row, 0] += step_precision
+        band[row, 1] -= step_precision
     for anchor in range(len(misses)):
         loading, log_sd = prior.loadings[prior.anchored[anchor], k], np.log(trends.noise[anchor])
-        held = 1 / trends.noise[anchor] ** 2
+        precision = 1 / trends.noise[anchor] ** 2
         if prior.noise[anchor, 1]:
             density -= 0.5 * ((log_sd - prior.noise[anchor, 0]) / prior.noise[anchor, 1]) ** 2
         for row in range(rows if loading else 0):
             reading = misses[anchor, row] + loading * trends.walks[k, row]
             if reading == reading:
-                band[row, 0] += held * loading**2
-                linear[row] += held * loading * reading
-                density -= log_sd + 0.5 * held * reading**2
+                band[row, 0] += precision * loading**2
+                linear[row] += precision * loading * reading
+                density -= log_sd + 0.5 * precision * reading**2
     density -= 0.5 * factor_band(band)
     return density + 0.5 * solve_lower(band, linear), band, linear
 
@@ -77,8 +77,8 @@ def update_walks(
     """Move each walk with its step size and noises. Returns the share of those moves accepted."""
     count, accepted, proposed = len(trends.walks), 0, 0
     for k in range(count):
-        walk, prints = trends.walks[k], footprint(cycle, prior.loadings[:, k].copy())
-        band, linear = quadratic(cycle, prints)
+        walk, loadings = trends.walks[k], error_loadings(cycle, prior.loadings[:, k].copy())
+        band, linear = quadratic(cycle, loadings)
         linear += band_product(band, walk)
         misses = anchor_misses(prior, trends)
         density, factor, solved = integrate_walk(prior, trends, k, band, linear, misses)
@@ -97,7 +97,7 @@ def update_walks(
                 else:
                     values[at] = old
         finish_draw(factor, solved, rng.standard_normal(len(walk)))
-        shift(cycle, prints, walk - solved)
+        shift(cycle, loadings, walk - solved)
         for row in range(len(walk)):
             walk[row] = solved[row]
     return accepted / proposed
@@ -113,11 +113,11 @@ def draw_levels(prior: TrendPrior, cycle: Cycle, trends: Trends, noise: Array) -
     effects, overlap = np.zeros((count, count)), cycle.inverse_sd @ cycle.inverse_sd.T
     weights, pulls, totals = np.empty((count, count)), scores(cycle), np.empty(count)
     for k in range(count):
-        prints, totals[k] = footprint(cycle, prior.loadings[:, k].copy()), pulls[k].sum()
+        loadings, totals[k] = error_loadings(cycle, prior.loadings[:, k].copy()), pulls[k].sum()
         for i in range(count):
             weights[k, i] = cycle.precision[k, i] * overlap[k % len(overlap), i % len(overlap)]
-            for lag in range(len(prints)):
-                effects[k, i] += prints[lag, i]
+            for lag in range(len(loadings)):
+                effects[k, i] += loadings[lag, i]
     inner, size = effects @ weights @ effects.T, len(noise)
     curvature, linear = np.zeros((size, size)), np.zeros(size)
     for k in range(count):

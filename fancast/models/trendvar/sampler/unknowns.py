@@ -5,7 +5,7 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.truncated import move_below
 from fancast.inference.numerics.banded import band_product
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, quadratic, shift, unit
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, quadratic, shift, unit
 
 
 @kernel
@@ -23,8 +23,8 @@ def update_unknowns(rng: np.random.Generator, upper: Array, cycle: Cycle, values
                 at[size], size = row, size + 1
         if not size:
             continue
-        prints = footprint(cycle, unit(count, i))
-        band, pull = quadratic(cycle, prints)
+        loadings = error_loadings(cycle, unit(count, i))
+        band, pull = quadratic(cycle, loadings)
         inner, bounds, moved = np.zeros((size, cycle.lags + 1)), np.empty(size), np.empty(size)
         for a in range(size):
             bounds[a], moved[a] = upper[i, at[a]], values[i, at[a]]
@@ -37,4 +37,4 @@ def update_unknowns(rng: np.random.Generator, upper: Array, cycle: Cycle, values
         move_below(rng, inner, linear, bounds, moved)
         for a in range(size):
             change[at[a]], values[i, at[a]] = moved[a] - values[i, at[a]], moved[a]
-        shift(cycle, prints, change)
+        shift(cycle, loadings, change)

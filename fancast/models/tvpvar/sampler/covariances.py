@@ -18,7 +18,7 @@ from fancast.inference.states.random_walks import (
     standardised,
 )
 from fancast.inference.volatility.paths import (
-    VolatilityLaw,
+    AR1Parameters,
     draw_mixture,
     log_correction,
     update_walk,
@@ -82,7 +82,7 @@ def _update_constant(
                 shock += row[j] * errors[j, t]
             squares[t] = shock**2 / scales[i, t]
         for _ in range(repeats):
-            law = VolatilityLaw(
+            law = AR1Parameters(
                 prior.log_variance_mean[i], 1.0, step_variance[i], prior.log_variance_variance
             )
             step_variance[i], moved = update_walk(

@@ -143,7 +143,7 @@ def test_the_rotation_does_not_depend_on_lapacks_choices(monkeypatch):
 
 
 def test_series_far_from_zero_lose_little_to_rounding():
-    """Without made-up sums, moving the origin matters only through the constant's vague prior."""
+    """Without dummy sums, moving the origin matters only through the constant's vague prior."""
     data, logs = simulated(rows=80), []
     for moved in (data, data + 1e4 * data.diff().std()):
         prior = explicit(moved, sum_of_coefficients=None, constant_variance=1e12)

@@ -58,10 +58,10 @@ def assert_caught(name, *sizes):
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
-def test_evidence_that_counts_the_made_up_observations_as_data_is_caught(monkeypatch):
+def test_evidence_that_counts_the_dummy_observations_as_data_is_caught(monkeypatch):
     """The tempting mistake: p(Y, those observations) in place of p(Y | those observations)."""
-    right = conditional.made_up_variances
-    monkeypatch.setattr(conditional, "made_up_variances", lambda *a: dict.fromkeys(right(*a), 1.0))
+    right = conditional.dummy_variances
+    monkeypatch.setattr(conditional, "dummy_variances", lambda *a: dict.fromkeys(right(*a), 1.0))
     assert_caught("plain")
 
 

@@ -10,7 +10,7 @@ import fancast as fc
 from fancast.errors import collecting_warnings
 from fancast.inference.states.coupled import draw_paths
 from fancast.models.trendvar.problem import CROSS
-from fancast.models.trendvar.sampler import collapsed, coordinates, groups, leaps
+from fancast.models.trendvar.sampler import collapsed, coordinates, groups, mode_jumps
 from tests.models.trendvar.mixed import mixed_frame
 from tests.models.trendvar.sampler.test_conditionals import affine
 from tests.models.trendvar.sampler.test_months import MixedCase
@@ -65,11 +65,11 @@ def conditional(case):
 
 def volatility_log_prior(chain):
     total = 0.0
-    for path, law in zip(chain.log_variance, chain.laws, strict=True):
-        memory, sd = np.exp(law)
+    for path, ar1 in zip(chain.log_variance, chain.ar1_parameters, strict=True):
+        memory, sd = np.exp(ar1)
         covariance = sd**2 * linalg.toeplitz(np.exp(-np.arange(len(path)) / memory))
         total += stats.multivariate_normal.logpdf(path, cov=covariance)
-        total += stats.norm.logpdf(law[1], *chain.problem.covariance.law[1])
+        total += stats.norm.logpdf(ar1[1], *chain.problem.covariance.ar1[1])
     return total
 
 
@@ -81,7 +81,7 @@ def log_density(case):
     total = conditional(case)[2] + volatility_log_prior(chain)
     total += dates * np.linalg.slogdet(chain.precision)[1] / 2
     total -= np.broadcast_to(chain.log_variance, (count, dates)).sum() / 2
-    total += (dates - 1) * chain.laws[:, 1].sum()
+    total += (dates - 1) * chain.ar1_parameters[:, 1].sum()
     total += stats.norm.logpdf(np.log(chain.tightness), *prior.tightness.T).sum()
     total -= np.log(prior.sd_given(chain.tightness))[prior.kinds != CROSS].sum()
     log_sd = np.log(chain.trends.step_sd)
@@ -145,15 +145,15 @@ def test_a_leap_is_weighed_with_the_noise_and_the_months_integrated_out(volatili
         exact = case.normal(put, number + case.size)[2]
         exact -= np.broadcast_to(chain.log_variance, prior.size.shape).sum() / 2
         state = chain.outliers.wait[0], chain.outliers.carry[0], path
-        misses.append(leaps.weigh(prior, cycle, 0, case.basis, *state) - exact)
+        misses.append(mode_jumps.weigh(prior, cycle, 0, case.basis, *state) - exact)
     assert np.ptp(misses) < 1e-8
 
 
 def test_widening_a_path_is_undone_by_narrowing_it_and_has_its_jacobian():
     path, narrow, wide = np.random.default_rng(0).normal(size=30), [3.0, -0.3], [3.0, 0.4]
-    moved, jacobian = leaps.widen(path, np.array(narrow), wide[1], 0.2)
-    np.testing.assert_allclose(leaps.widen(moved, np.array(wide), narrow[1], 0.2)[0], path)
-    mapping = affine(lambda x: leaps.widen(x, np.array(narrow), wide[1], 0.2)[0], 30)[1]
+    moved, jacobian = mode_jumps.widen(path, np.array(narrow), wide[1], 0.2)
+    np.testing.assert_allclose(mode_jumps.widen(moved, np.array(wide), narrow[1], 0.2)[0], path)
+    mapping = affine(lambda x: mode_jumps.widen(x, np.array(narrow), wide[1], 0.2)[0], 30)[1]
     assert jacobian == pytest.approx(np.linalg.slogdet(mapping)[1])
 
 
@@ -163,7 +163,7 @@ def test_a_collapse_and_its_rebound_make_one_site_in_each_series():
     data.loc["2005-04", "b"] += 30
     with collecting_warnings():
         bound = fc.TrendVAR(2, quarterly={"a": "growth"})._as_given().bind(data)
-    sites, dates = leaps.find_sites(bound.problem), bound.observed.index.astype(str)
+    sites, dates = mode_jumps.find_sites(bound.problem), bound.observed.index.astype(str)
     assert [(site.series, *dates[site.dates]) for site in sites] == [
         (0, "2005-04", "2005-01", "2005-07"),
         (1, "2005-04", "2005-03", "2005-05"),

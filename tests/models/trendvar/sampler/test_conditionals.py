@@ -70,7 +70,7 @@ def case(request):
 
 def terms(case, direction):
     now = case.chain.cycle()
-    return cycle.quadratic(now, cycle.footprint(now, np.array(direction, float)))
+    return cycle.quadratic(now, cycle.error_loadings(now, np.array(direction, float)))
 
 
 def test_a_shift_has_a_banded_quadratic_likelihood_and_updates_the_errors(case):
@@ -84,7 +84,7 @@ def test_a_shift_has_a_banded_quadratic_likelihood_and_updates_the_errors(case):
     np.testing.assert_allclose([band_product(band, x) for x in np.eye(rows)], precision, atol=1e-9)
     np.testing.assert_allclose(-pull, linear, atol=1e-9)
     now, change = case.chain.cycle(), np.linspace(-1, 2, rows)
-    cycle.shift(now, cycle.footprint(now, direction), change)
+    cycle.shift(now, cycle.error_loadings(now, direction), change)
     put(case.chain, change)
     np.testing.assert_allclose(now.errors, case.joint.errors(case.chain, case.chain.values))
 

@@ -9,7 +9,7 @@ from fancast.inference.blocks import run_blocks
 from fancast.models.trendvar.sampler import (
     collapsed,
     covariance,
-    leaps,
+    mode_jumps,
     outliers,
     sweep,
     trends,
@@ -36,7 +36,7 @@ MIXED_BLOCKS = "outliers or volatility", "outliers with their trends", "paramete
 
 
 def scores(name, chains=150, length=20, only=None):
-    """With `only` a mixed block, outliers are made common, so that leaps are often taken."""
+    """With `only` a mixed block, outliers are made common, so that mode jumps are often taken."""
     *sizes, arguments = MODELS[name]
     arguments = arguments | ({"outlier_chance": 0.4} if only in MIXED_BLOCKS else {})
     joint = (MixedJoint if "quarterly" in arguments else Joint)(*sizes, **arguments)
@@ -145,8 +145,10 @@ def test_months_that_ignore_the_other_series_are_caught(monkeypatch):
 
 @pytest.mark.slow
 def test_leaps_that_forget_their_jacobian_are_caught(monkeypatch):
-    right = leaps.widen
-    monkeypatch.setattr(leaps, "leap", leaps.leap.py_func)  # which then calls the wrong one
-    monkeypatch.setattr(leaps, "widen", lambda *arguments: (right(*arguments)[0], 0.0))
+    right = mode_jumps.widen
+    monkeypatch.setattr(
+        mode_jumps, "mode_jump", mode_jumps.mode_jump.py_func
+    )  # which then calls the wrong one
+    monkeypatch.setattr(mode_jumps, "widen", lambda *arguments: (right(*arguments)[0], 0.0))
     planted = scores("quarterly, smooth", chains=300, length=15, only="outliers or volatility")
     assert np.abs(planted).max() > critical_value(len(planted))

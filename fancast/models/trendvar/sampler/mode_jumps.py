@@ -1,4 +1,4 @@
-"""Leaps between rival accounts of a collapse such as April 2020's.
+"""Mode jumps between rival accounts of a collapse such as April 2020's.
 
 One outlier, two with another carry, and a burst of volatility can each explain it. A chain that
 changes one thing at a time passes between them only through states that are as rare as an outlier
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.leapfrog import make_metric, ties_and_holds
+from fancast.inference.moves.leapfrog import make_metric, path_mass
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.states.constrained import Basis, draw_change, remaining
-from fancast.inference.volatility.correlated import law_log_density, persistence_and_variance
+from fancast.inference.volatility.correlated import joint_log_prior, persistence_and_variance
 from fancast.models.trendvar.problem import OutlierPrior, Problem
-from fancast.models.trendvar.sampler.cycle import Cycle, footprint, scores, shift, unit
+from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scores, shift, unit
 from fancast.models.trendvar.sampler.months import conditional
 from fancast.models.trendvar.sampler.outliers import (
     Outliers,
@@ -37,7 +37,7 @@ _WIDENING = 0.27  #: the most that the log sd of a log variance rises, for a bum
 
 
 class Site(NamedTuple):
-    """A plain jump in the data. Its arrays guide the proposals, and any values would be valid."""
+    """A plain jump in the data. Its arrays shape the proposals, and any values would be valid."""
 
     series: int
     dates: NDArray[np.int64]  #: its own, and those beside it that can have an outlier
@@ -48,7 +48,7 @@ class Site(NamedTuple):
 
 def find_sites(problem: Problem) -> list[Site]:
     """One for each plain jump that can be an outlier, and is the largest around."""
-    size, law = problem.outliers.size, problem.covariance.law
+    size, ar1 = problem.outliers.size, problem.covariance.ar1
     jumps = abs(problem.plain_jumps()) * (size > 0) * problem.has_outliers
     sites, every = [], np.arange(size.shape[1])
     for i, date in np.argwhere((jumps > 0) & (jumps == maximum_filter1d(jumps, 2 * _APART + 1))):
@@ -56,7 +56,7 @@ def find_sites(problem: Problem) -> list[Site]:
         near = (size[i] > 0) & (every != date) & (abs(every - date) <= 1 + 2 * lead)
         dates = np.array([date, *np.flatnonzero(near)])
         sizes = np.where(dates == date, 1, 1 / 3) * jumps[i, date]
-        fading = np.sqrt(information * 2 * persistence_and_variance(*law[:, 0])[1])
+        fading = np.sqrt(information * 2 * persistence_and_variance(*ar1[:, 0])[1])
         distance = np.maximum(abs(every - dates[:, None] - lead) - 2 * lead, 0)
         heights = np.log(sizes) * np.where(dates == date, 0.8, 0.4)
         excess = np.maximum(sizes / size[i, date], 1) ** (2 / 3)
@@ -79,16 +79,19 @@ def _toggle(
 
 
 @kernel
-def widen(path: Array, law: Array, log_sd: float, information: float) -> tuple[Array, float]:
+def widen(path: Array, ar1: Array, log_sd: float, information: float) -> tuple[Array, float]:
     """The path under another log sd, and the log of the Jacobian.
 
     It keeps its standard normals under a normal approximation of its conditional. So its fine
     detail, of which the data say nothing, stretches with the sd, and its broad shape stays.
     """
-    ties, holds = np.empty(2), np.empty(2)
-    for at, value in enumerate((law[1], log_sd)):
-        ties[at], holds[at] = ties_and_holds(law[0], value, information)
-    (_, own, carry), moved = make_metric(np.empty((0, 0)), ties, holds, len(path)), path.copy()
+    step_mass, level_mass = np.empty(2), np.empty(2)
+    for at, value in enumerate((ar1[1], log_sd)):
+        step_mass[at], level_mass[at] = path_mass(ar1[0], value, information)
+    (_, own, carry), moved = (
+        make_metric(np.empty((0, 0)), step_mass, level_mass, len(path)),
+        path.copy(),
+    )
     old, new, jacobian = 0.0, 0.0, 0.0
     for t in range(len(path) - 1, -1, -1):
         stretch = own[t, 1] / own[t, 0]
@@ -123,7 +126,7 @@ def weigh(
 
 
 @kernel
-def leap(
+def mode_jump(
     rng: np.random.Generator,
     prior: OutlierPrior,
     cycle: Cycle,
@@ -133,15 +136,15 @@ def leap(
     values: Array,
     volatility: tuple[Array, Array, Array],
 ) -> None:
-    """Try some leaps at a site. Then draw the series' noise and any months.
+    """Try some mode jumps at a site. Then draw the series' noise and any months.
 
-    `volatility` is its log variance, that path's law, and the prior of the law.
+    `volatility` is its log variance, that path's AR(1) parameters, and their prior.
     """
     (count, dates), i, rows = cycle.errors.shape, site.series, values.shape[1]
-    (path, law, law_prior), wait, carry = volatility, outliers.wait[i], outliers.carry[i]
-    shift(cycle, footprint(cycle, unit(count, i)), own_effects(prior, outliers, i, rows))
+    (path, ar1, ar1_prior), wait, carry = volatility, outliers.wait[i], outliers.carry[i]
+    shift(cycle, error_loadings(cycle, unit(count, i)), own_effects(prior, outliers, i, rows))
     density = weigh(prior, cycle, i, basis, wait, carry, path)
-    density += law_log_density(path, law[0], law[1], law_prior)
+    density += joint_log_prior(path, ar1[0], ar1[1], ar1_prior)
     for attempt in range(_TRIES * min(len(site.dates), 2)):
         at = 0 if attempt < _TRIES else 1 + int(rng.random() * (len(site.dates) - 1))
         date, share = site.dates[at], rng.uniform(0.6, 1.2)
@@ -149,16 +152,16 @@ def leap(
         wider = 0.0 if at else _WIDENING * share * site.bumps[0, date] * rng.random()
         new_carry = prior.carry_limit[i] * rng.beta(2.0, 2.0) if rng.random() < 0.5 else carry
         if wait[date] > prior.cut:
-            log_sd = law[1] + wider
-            moved, jacobian = widen(path, law, log_sd, site.information)
+            log_sd = ar1[1] + wider
+            moved, jacobian = widen(path, ar1, log_sd, site.information)
             moved += share * site.bumps[at]
         else:
-            log_sd = law[1] - wider
-            moved, jacobian = widen(path - share * site.bumps[at], law, log_sd, site.information)
+            log_sd = ar1[1] - wider
+            moved, jacobian = widen(path - share * site.bumps[at], ar1, log_sd, site.information)
         proposed = weigh(prior, cycle, i, basis, waits, new_carry, moved)
-        proposed += law_log_density(moved, law[0], log_sd, law_prior)
+        proposed += joint_log_prior(moved, ar1[0], log_sd, ar1_prior)
         if proposed + odds + jacobian - density > -rng.standard_exponential():
-            density, carry, law[1], wait[date] = proposed, new_carry, log_sd, waits[date]
+            density, carry, ar1[1], wait[date] = proposed, new_carry, log_sd, waits[date]
             outliers.noise[i, date] = rng.standard_normal()
             for t in range(dates):
                 path[t] = moved[t]
