@@ -48,10 +48,10 @@ def _integrate(ar1: Array, centre: Array, slope: Array, bend: Array, moments: Ar
 
 @kernel
 def _integrate_each(
-    ar1_parameters: Array, centre: Array, slope: Array, bend: Array
+    sv_parameters: Array, centre: Array, slope: Array, bend: Array
 ) -> tuple[float, Array]:
     moments, total = np.zeros((2, len(centre))), 0.0
-    for ar1 in ar1_parameters:
+    for ar1 in sv_parameters:
         total += _integrate(ar1, centre, slope, bend, moments)
     return total, moments
 
@@ -59,10 +59,10 @@ def _integrate_each(
 class FittedPath(Fitted):
     """For a path that has `AR1Parameters`, from draws of both."""
 
-    def __init__(self, paths: Array, ar1_parameters: Sequence[AR1Parameters] | Array) -> None:
+    def __init__(self, paths: Array, sv_parameters: Sequence[AR1Parameters] | Array) -> None:
         self.draws = paths
         every = slice(0, fitted_count(len(paths)), -(-fitted_count(len(paths)) // _MOST_DRAWS))
-        draws, table = np.array(paths[every]), np.array(ar1_parameters[every], float)
+        draws, table = np.array(paths[every]), np.array(sv_parameters[every], float)
         self.centre, self.size, sd = draws.mean(axis=0), draws.shape[1], draws.std(axis=0) + 1e-9
 
         def cost(both: Array) -> tuple[float, Array]:
@@ -95,10 +95,10 @@ class FittedWalks(Fitted):
         (dates, count), self.draws, each = paths[0].shape, paths, []
         for j in range(count):
             first = prior.mean[j], prior.covariance[j, j]
-            ar1_parameters = [
+            sv_parameters = [
                 AR1Parameters(first[0], 1.0, drift[j, j], first[1]) for drift in drifts
             ]
-            each.append(FittedPath(paths[..., j], ar1_parameters))
+            each.append(FittedPath(paths[..., j], sv_parameters))
         readings = np.column_stack([fit.centre + fit.slope / fit.bend for fit in each])
         variance = np.column_stack([1 / fit.bend for fit in each])
         design = padded_copy(np.tile(np.eye(count), (dates, 1)))

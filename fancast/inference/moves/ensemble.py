@@ -12,7 +12,7 @@ from fancast.inference.numerics.lanes import WIDTH
 
 _DOF = 5.0
 #: Independent candidates serve only within this many guessed standard deviations. Exact zeros in
-#: the data give a volatility's likelihood a spurious peak at infinity, which a far proposal could find.
+#: the data give a volatility's likelihood a spurious peak at infinity, which a far one could find.
 _RADIUS = 10.0
 
 
@@ -22,7 +22,7 @@ def candidates(
 ) -> tuple[Array, Array]:
     """Points, (d, lane), and the terms to add to their log densities before `choose`.
 
-    Row 0 of `proposal` is a guess at the target's mean, or NaN if there is none; the other rows are a
+    Row 0 of `proposal` is about the target's mean, or NaN if that is unknown; the others are a
     lower Cholesky factor of a guess at its covariance. Local candidates scatter about a point that
     is itself scattered about `position`. The others are independent draws from a Student's t.
     """
@@ -90,7 +90,7 @@ def first_proposal(sd: Array) -> Array:
 
 
 def refit_proposal(proposal: Array, positions: Array) -> None:
-    """Fit `proposal` in place to warm-up draws, (draw, d), shrinking a little towards its old self."""
+    """Fit `proposal` in place to warm-up draws, (draw, d), shrunk a little towards its old self."""
     proposal[0] = positions.mean(axis=0)
     deviations = positions - proposal[0]
     covariance = (deviations.T @ deviations + 2 * proposal[1:] @ proposal[1:].T) / (

@@ -31,7 +31,7 @@ class Metric(NamedTuple):
 
 @kernel
 def make_metric(scale: Array, step_mass: Array, level_mass: Array, dates: int) -> Metric:
-    """For each path, x' K x is its `step_mass` times its squared steps plus its `level_mass` times x' x.
+    """For each path, x' K x is `step_mass` times its squared steps plus `level_mass` times x' x.
 
     A constant is then an eigenvector of K, so centring a path is all that its constraint needs.
     """

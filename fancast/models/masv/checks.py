@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError
-from fancast.inference.states.precision_sampler import LARGEST_SUM
 from fancast.models.masv.problem import CONSTANT, Problem, observed_cases, rough_variance
+from fancast.models.masv.sampler.precision_sampler import LARGEST_SUM
 from fancast.models.masv.scales import least_squares
 
 _SURPRISE = 4.0  #: standard deviations

@@ -126,24 +126,24 @@ class TrendVARIntegrand(ModelIntegrand):
         self.constant = -problem.outside.shape[1] * np.log(problem.scales.noise).sum()
         super().__init__(bound, posterior, rng)
 
-    def _ar1_parameters(self, chain: Chain) -> list[AR1Parameters]:
+    def _sv_parameters(self, chain: Chain) -> list[AR1Parameters]:
         levels = -np.log(chain.precision.diagonal())
         levels = levels.mean(keepdims=True) if self.problem.common else levels
         persistence, variance = (
-            np.exp(-np.exp(-chain.ar1_parameters[:, 0])),
-            np.exp(2 * chain.ar1_parameters[:, 1]),
+            np.exp(-np.exp(-chain.sv_parameters[:, 0])),
+            np.exp(2 * chain.sv_parameters[:, 1]),
         )
         return list(
             map(AR1Parameters, levels, persistence, variance * (1 - persistence**2), variance)
         )
 
     def record(self, chain: Chain) -> list[Any]:
-        return [chain.log_variance, self._ar1_parameters(chain), chain.outliers.wait]
+        return [chain.log_variance, self._sv_parameters(chain), chain.outliers.wait]
 
     def fit_paths(self, *records: Array) -> dict[str, int]:
-        paths, ar1_parameters, waits = records
-        paths = paths + ar1_parameters[..., :1]
-        self.paths = list(map(FittedPath, paths.swapaxes(0, 1), ar1_parameters.swapaxes(0, 1)))
+        paths, sv_parameters, waits = records
+        paths = paths + sv_parameters[..., :1]
+        self.paths = list(map(FittedPath, paths.swapaxes(0, 1), sv_parameters.swapaxes(0, 1)))
         self.pieces += self.paths
         sizes = {"volatility": paths[0].size}
         if not self.problem.has_outliers:
@@ -161,7 +161,7 @@ class TrendVARIntegrand(ModelIntegrand):
         chain.coefficients = prior.mean + prior.sd_given(tightness) * point["coefficient_offsets"]
         factor = bartlett_matrix(priors.bartlett_coordinates("precision", point), len(chain.values))
         chain.precision = factor @ factor.T / problem.covariance.scale
-        chain.ar1_parameters[:, 0], chain.ar1_parameters[:, 1] = (
+        chain.sv_parameters[:, 0], chain.sv_parameters[:, 1] = (
             point["memory_log__"],
             point["spread_log__"],
         )
@@ -176,7 +176,7 @@ class TrendVARIntegrand(ModelIntegrand):
         if not problem.admits(chain.coefficients):
             return -np.inf
         normals = noise["volatility"].reshape(len(self.paths), -1)
-        for i, ar1 in enumerate(self._ar1_parameters(chain)):
+        for i, ar1 in enumerate(self._sv_parameters(chain)):
             path, ratio = self.paths[i].draw(ar1, normals[i])
             chain.log_variance[i], total = path - ar1.mean, total + ratio
         if self.gaps:

@@ -62,8 +62,8 @@ def named(chain: Chain) -> dict[str, Array]:
         "cross_tightness": chain.tightness[CROSS],
         "covariance": np.linalg.inv(chain.precision) * np.outer(noise, noise),
         "log_variance": chain.log_variance[each].T,
-        "volatility_persistence": np.exp(-np.exp(-chain.ar1_parameters[each, 0])),
-        "volatility_sd": np.exp(chain.ar1_parameters[each, 1]),
+        "volatility_persistence": np.exp(-np.exp(-chain.sv_parameters[each, 0])),
+        "volatility_sd": np.exp(chain.sv_parameters[each, 1]),
         "outlier": noise * (sd * outliers.noise).T + 0.0,  # which has no negative zero
         "outlier_carry": outliers.carry,
         "anchor_bias": (trends.bias * anchored)[problem.surveys],
@@ -84,8 +84,8 @@ def restore(chain: Chain, values: Mapping[str, Array]) -> None:
         chain.tightness[CROSS] = values["cross_tightness"]
     chain.precision[:] = np.linalg.inv(values["covariance"] / np.outer(noise, noise))
     chain.log_variance[:] = values["log_variance"].T
-    chain.ar1_parameters[:, 0] = -np.log(-np.log(values["volatility_persistence"]))
-    chain.ar1_parameters[:, 1] = np.log(values["volatility_sd"])
+    chain.sv_parameters[:, 0] = -np.log(-np.log(values["volatility_persistence"]))
+    chain.sv_parameters[:, 1] = np.log(values["volatility_sd"])
     if problem.has_outliers:
         outliers.wait[:], outliers.noise[:] = values["outlier_wait"], values["outlier_noise"]
         outliers.carry[:] = values["outlier_carry"]
@@ -117,7 +117,7 @@ def free(chain: Chain) -> dict[str, Array]:
     """The chain as the graph's value variables, transforms applied."""
     problem, trends, surveys = chain.problem, chain.trends, chain.problem.surveys
     prior, start, path = problem.coefficients, problem.trends.start, chain.log_variance
-    persistence = np.exp(-np.exp(-chain.ar1_parameters[:, :1]))
+    persistence = np.exp(-np.exp(-chain.sv_parameters[:, :1]))
     moves = (path[:, 1:] - persistence * path[:, :-1]) / np.sqrt(1 - persistence**2)
     steps = np.diff(trends.walks) / (trends.step_sd[:, None] * problem.trends.pace[:, 1:])
     factor = np.linalg.cholesky(problem.covariance.scale * chain.precision)
@@ -126,9 +126,9 @@ def free(chain: Chain) -> dict[str, Array]:
         "coefficient_offsets": (chain.coefficients - prior.mean) / prior.sd_given(chain.tightness),
         "trend_step_sd_log__": np.log(trends.step_sd),
         "trend_steps": np.column_stack([(trends.walks[:, 0] - start[:, 0]) / start[:, 1], steps]),
-        "memory_log__": chain.ar1_parameters[:, 0],
-        "spread_log__": chain.ar1_parameters[:, 1],
-        "log_variance_steps": np.hstack([path[:, :1], moves]) / np.exp(chain.ar1_parameters[:, 1:]),
+        "memory_log__": chain.sv_parameters[:, 0],
+        "spread_log__": chain.sv_parameters[:, 1],
+        "log_variance_steps": np.hstack([path[:, :1], moves]) / np.exp(chain.sv_parameters[:, 1:]),
         "precision_diagonal_log__": 2 * np.log(factor.diagonal()),
     }
     if len(factor) > 1:

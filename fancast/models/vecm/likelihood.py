@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.numerics.eigen import symmetric_eigen
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
+from fancast.models.vecm.eigen import symmetric_eigen
 from fancast.models.vecm.problem import Problem, System
 from fancast.models.vecm.regression import (
     Layout,

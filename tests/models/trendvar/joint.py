@@ -99,13 +99,13 @@ class Joint:
 
     def _volatility(self, rng):
         (count, rows), problem = self.floor.shape, self.problem
-        ar1_parameters = rng.normal(*problem.covariance.ar1.T, (1 if problem.common else count, 2))
+        sv_parameters = rng.normal(*problem.covariance.ar1.T, (1 if problem.common else count, 2))
         apart = np.abs(np.subtract.outer(*[np.arange(rows - problem.lags)] * 2))
         paths = [
             sd * np.linalg.cholesky(np.exp(-apart / memory)) @ rng.normal(size=len(apart))
-            for memory, sd in np.exp(ar1_parameters)
+            for memory, sd in np.exp(sv_parameters)
         ]
-        return np.array(paths), ar1_parameters
+        return np.array(paths), sv_parameters
 
     def _trends(self, rng):
         prior = self.problem.trends
@@ -196,8 +196,8 @@ class Joint:
             chain.log_variance[:, [0, -1]],
             chain.log_variance.mean(axis=1),
             np.sum(np.diff(chain.log_variance) ** 2, axis=1)
-            / np.exp(2 * chain.ar1_parameters[:, 1]),
-            chain.ar1_parameters,
+            / np.exp(2 * chain.sv_parameters[:, 1]),
+            chain.sv_parameters,
             trends.walks[:, [0, -1]],
             trends.step_sd,
             np.sum(steps**2, axis=1),

@@ -103,6 +103,6 @@ class MixedJoint(Joint):
             found = chain.outliers.wait[site.series, site.dates] > self.problem.outliers.cut
             parts += [
                 found,
-                chain.log_variance[site.series % len(chain.ar1_parameters), site.dates[:1]],
+                chain.log_variance[site.series % len(chain.sv_parameters), site.dates[:1]],
             ]
         return np.concatenate([super().statistics(chain, (seen, readings)), *parts])

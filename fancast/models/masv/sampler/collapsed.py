@@ -20,8 +20,8 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.exponential import exp
-from fancast.inference.states.noisy_walk import TAPE, filter_walk, walk_gradient
 from fancast.models.masv.problem import STATIONARY, Problem
+from fancast.models.masv.sampler.noisy_walk import TAPE, filter_walk, walk_gradient
 from fancast.models.masv.sampler.state import State
 
 _ROUNDS = (2, 4)  #: without and with an MA term

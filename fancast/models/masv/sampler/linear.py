@@ -6,14 +6,14 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
-from fancast.inference.states.precision_sampler import (
+from fancast.models.masv.problem import Problem
+from fancast.models.masv.sampler.adaptation import Chain
+from fancast.models.masv.sampler.precision_sampler import (
     LARGEST_SUM,
     factorise,
     unknowns_from_noise,
     walks_from_unknowns,
 )
-from fancast.models.masv.problem import Problem
-from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.state import (
     State,
     completed,

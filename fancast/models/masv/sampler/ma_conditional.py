@@ -16,9 +16,9 @@ from fancast.inference.states.moving_average import (
     integrate_coefficients,
     noise_from_coefficients,
 )
-from fancast.inference.states.precision_sampler import factorise
 from fancast.models.masv.problem import Problem
 from fancast.models.masv.sampler.mean import add_ma_prior
+from fancast.models.masv.sampler.precision_sampler import factorise
 from fancast.models.masv.sampler.state import (
     State,
     is_stationary,

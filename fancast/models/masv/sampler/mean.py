@@ -20,12 +20,12 @@ from fancast.inference.states.moving_average import (
     integrate_coefficients,
     noise_from_coefficients,
 )
-from fancast.inference.states.precision_sampler import (
+from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
+from fancast.models.masv.sampler.precision_sampler import (
     factorise,
     unknowns_from_noise,
     walks_from_unknowns,
 )
-from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import (
     State,
     is_stationary,

@@ -12,13 +12,13 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.data.lags import lag_matrix
-from fancast.inference.numerics.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 from fancast.inference.numerics.lanes import WIDTH, dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
 from fancast.inference.numerics.stability import is_stable
 from fancast.inference.numerics.wishart import draw_inverse_wishart
 from fancast.inference.states.missing_values import impute
 from fancast.models.svar.problem import Problem
+from fancast.models.svar.sampler.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 from fancast.models.svar.sampler.contemporaneous import cycle_rows, normalise
 from fancast.models.svar.sampler.jumps import jump
 from fancast.models.svar.sampler.state import State

@@ -13,7 +13,6 @@ from fancast.inference.moves.leapfrog import drift, kick, make_metric, path_mass
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.stability import all_stable
-from fancast.inference.states.coupled import Paths, draw_paths, eliminate, flat_paths, spreads
 from fancast.models.trendvar.problem import TrendPrior
 from fancast.models.trendvar.sampler.coordinates import (
     Layout,
@@ -23,6 +22,13 @@ from fancast.models.trendvar.sampler.coordinates import (
     settle,
     terms_at,
     with_prior,
+)
+from fancast.models.trendvar.sampler.coupled import (
+    Paths,
+    draw_paths,
+    eliminate,
+    flat_paths,
+    spreads,
 )
 from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scaled, shift
 from fancast.models.trendvar.sampler.trends import Trends, anchor_misses
@@ -191,7 +197,7 @@ def update_group(
     step_mass, level_mass = np.empty(len(layout.processes)), np.empty(len(layout.processes))
     for at, i in enumerate(layout.processes):
         step_mass[at], level_mass[at] = path_mass(
-            now.ar1_parameters[i, 0], 0.0, group.information[at]
+            now.sv_parameters[i, 0], 0.0, group.information[at]
         )
     metric, terms = make_metric(scale, step_mass, level_mass, dates), first
     velocity, steps = rng.standard_normal(len(point)), int(min(angle / step + 1, _MOST_STEPS))

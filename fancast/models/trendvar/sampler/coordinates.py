@@ -45,7 +45,7 @@ class Parameters(NamedTuple):
     precision: Array
     step_sd: Array
     log_variance: Array
-    ar1_parameters: Array
+    sv_parameters: Array
 
 
 class Terms(NamedTuple):
@@ -96,8 +96,8 @@ def locate(layout: Layout, now: Parameters) -> tuple[Array, Terms]:
     for at, i in enumerate(layout.walks):
         point[walks + at] = np.log(now.step_sd[i])
     for at, i in enumerate(layout.processes):
-        point[levels + 2 * at], point[levels + 2 * at + 1] = means[i], now.ar1_parameters[i, 1]
-        shrink = np.exp(-now.ar1_parameters[i, 1])
+        point[levels + 2 * at], point[levels + 2 * at + 1] = means[i], now.sv_parameters[i, 1]
+        shrink = np.exp(-now.sv_parameters[i, 1])
         for t in range(dates):
             point[paths + at * dates + t] = centred[i, t] * shrink
     return point, Terms(now.coefficients.copy(), root, point[walks:levels].copy(), centred)
@@ -192,7 +192,7 @@ def with_prior(
         density += _add_normal(point, gradient, walks + at, layout.step[i])
     for at, i in enumerate(layout.processes):
         here, path, target = levels + 2 * at, terms.centred[i] + means[i], slopes.centred[i]
-        memory, log_sd = now.ar1_parameters[i, 0], point[here + 1]
+        memory, log_sd = now.sv_parameters[i, 0], point[here + 1]
         density += path_log_prior(path, memory, log_sd) + (dates - 1) * log_sd
         density += _add_normal(point, gradient, here + 1, ar1[1])
         gradient[here + 1] += dot(terms.centred, i * dates, target, 0, dates) - 1
@@ -219,6 +219,6 @@ def settle(layout: Layout, now: Parameters, point: Array, terms: Terms) -> None:
     for at, i in enumerate(layout.walks):
         now.step_sd[i] = np.exp(terms.log_steps[at])
     for at, i in enumerate(layout.processes):
-        now.ar1_parameters[i, 1] = point[_starts(layout)[2] + 2 * at + 1]
+        now.sv_parameters[i, 1] = point[_starts(layout)[2] + 2 * at + 1]
         for t in range(terms.centred.shape[1]):
             now.log_variance[i, t] = means[i] + terms.centred[i, t]

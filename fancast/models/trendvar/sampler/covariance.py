@@ -84,7 +84,7 @@ def update_volatility(
     prior: CovariancePrior,
     cycle: Cycle,
     log_variance: Array,
-    ar1_parameters: Array,
+    sv_parameters: Array,
     rounds: int,
 ) -> float:
     """Move each log variance, its AR(1) parameters and its level. Returns the share accepted."""
@@ -93,7 +93,7 @@ def update_volatility(
     root = invert_lower(cholesky(cycle.precision))
     covariance = root.T @ root
     for i in range(processes):
-        path, ar1 = log_variance[i], ar1_parameters[i]
+        path, ar1 = log_variance[i], sv_parameters[i]
         likelihood = _likelihood(cycle, standard, i, cycle.precision[i, i] * covariance[i, i])
         single_site_update(rng, likelihood, path, ar1)
         for _ in range(rounds):
@@ -103,5 +103,5 @@ def update_volatility(
             standard[i, t] = cycle.errors[i, t] * np.exp(-0.5 * path[t])
     for i in range(processes):
         last = i + count // processes
-        _shift_level(rng, prior, cycle.precision, log_variance[i], ar1_parameters[i], i, last)
+        _shift_level(rng, prior, cycle.precision, log_variance[i], sv_parameters[i], i, last)
     return accepted / (rounds * processes)

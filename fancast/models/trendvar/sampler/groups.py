@@ -96,6 +96,6 @@ def move(
     if tuning.active:
         tuning.update(position, gradient[:size], chance)
         for at, slopes in enumerate(gradient[size:].reshape(len(processes), -1)):
-            memory = given.now.ar1_parameters[processes[at], 0]
+            memory = given.now.sv_parameters[processes[at], 0]
             group.information[at] = learnt_information(slopes, memory, group.information[at])
     return chance

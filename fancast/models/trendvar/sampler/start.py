@@ -44,7 +44,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
         tightness=np.exp(scattered(problem.coefficients.tightness)),
         precision=np.eye(count),
         log_variance=np.zeros((processes, rows - problem.lags)),
-        ar1_parameters=scattered(np.tile(problem.covariance.ar1, (processes, 1, 1))),
+        sv_parameters=scattered(np.tile(problem.covariance.ar1, (processes, 1, 1))),
         trends=Trends(
             np.ascontiguousarray(np.linalg.solve(prior.loadings, smooth)),
             np.exp(scattered(prior.step)),

@@ -47,7 +47,7 @@ class Chain:
     tightness: Array  #: (2,): of own lags, and of other series' lags
     precision: Array  #: (n, n): the inverse of Sigma
     log_variance: Array  #: (n, T), or (1, T) if it is common
-    ar1_parameters: Array  #: (n or 1, 2): see `volatility.correlated`
+    sv_parameters: Array  #: (n or 1, 2): see `volatility.correlated`
     trends: Trends
     outliers: Outliers
     grouping: Grouping
@@ -58,7 +58,7 @@ class Chain:
     def parameters(self) -> Parameters:
         """Those that its `group` moves in place."""
         slopes = self.tightness, self.coefficients, self.precision
-        return Parameters(*slopes, self.trends.step_sd, self.log_variance, self.ar1_parameters)
+        return Parameters(*slopes, self.trends.step_sd, self.log_variance, self.sv_parameters)
 
     def cycle(self) -> Cycle:
         """The VAR and its errors. It shares this chain's coefficients and precision."""

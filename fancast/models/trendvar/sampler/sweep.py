@@ -97,8 +97,8 @@ def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
     for at in rng.permutation(len(chain.sites))[:_MOST_JUMPS]:
         site = chain.sites[at]
         basis = problem.bases.get(site.series, FIXED)
-        own = site.series % len(chain.ar1_parameters)
-        volatility = chain.log_variance[own], chain.ar1_parameters[own], problem.covariance.ar1
+        own = site.series % len(chain.sv_parameters)
+        volatility = chain.log_variance[own], chain.sv_parameters[own], problem.covariance.ar1
         state = chain.cycle(), chain.outliers, site, basis, chain.values, volatility
         mode_jumps.mode_jump(rng, problem.outliers, *state)
 
@@ -191,7 +191,7 @@ def _covariance(rng: np.random.Generator, chain: Chain) -> None:
 
 
 def _volatility(rng: np.random.Generator, chain: Chain) -> Statistics:
-    prior, state = chain.problem.covariance, (chain.log_variance, chain.ar1_parameters)
+    prior, state = chain.problem.covariance, (chain.log_variance, chain.sv_parameters)
     rounds = 1 if chain.group else covariance.ROUNDS  # a group moves the slowest paths too
     accepted = covariance.update_volatility(rng, prior, chain.cycle(), *state, rounds)
     return {"volatility_acceptance": accepted}

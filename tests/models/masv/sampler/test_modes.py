@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fancast as fc
-from fancast.inference.states.noisy_walk import TAPE
 from fancast.models.masv.sampler import collapsed
 from fancast.models.masv.sampler.mean import grid_candidates
+from fancast.models.masv.sampler.noisy_walk import TAPE
 from replications.chan_2013 import read_inflation
 from tests.models.masv.joint import Joint
 from tests.outside import outside

@@ -8,9 +8,9 @@ from scipy import linalg, stats
 
 import fancast as fc
 from fancast.errors import collecting_warnings
-from fancast.inference.states.coupled import draw_paths
 from fancast.models.trendvar.problem import CROSS
 from fancast.models.trendvar.sampler import collapsed, coordinates, groups, mode_jumps
+from fancast.models.trendvar.sampler.coupled import draw_paths
 from tests.models.trendvar.mixed import mixed_frame
 from tests.models.trendvar.sampler.test_conditionals import affine
 from tests.models.trendvar.sampler.test_months import MixedCase
@@ -65,7 +65,7 @@ def conditional(case):
 
 def volatility_log_prior(chain):
     total = 0.0
-    for path, ar1 in zip(chain.log_variance, chain.ar1_parameters, strict=True):
+    for path, ar1 in zip(chain.log_variance, chain.sv_parameters, strict=True):
         memory, sd = np.exp(ar1)
         covariance = sd**2 * linalg.toeplitz(np.exp(-np.arange(len(path)) / memory))
         total += stats.multivariate_normal.logpdf(path, cov=covariance)
@@ -81,7 +81,7 @@ def log_density(case):
     total = conditional(case)[2] + volatility_log_prior(chain)
     total += dates * np.linalg.slogdet(chain.precision)[1] / 2
     total -= np.broadcast_to(chain.log_variance, (count, dates)).sum() / 2
-    total += (dates - 1) * chain.ar1_parameters[:, 1].sum()
+    total += (dates - 1) * chain.sv_parameters[:, 1].sum()
     total += stats.norm.logpdf(np.log(chain.tightness), *prior.tightness.T).sum()
     total -= np.log(prior.sd_given(chain.tightness))[prior.kinds != CROSS].sum()
     log_sd = np.log(chain.trends.step_sd)
@@ -128,7 +128,7 @@ def test_the_paths_are_drawn_from_their_joint_conditional(case):
 
 
 @pytest.mark.parametrize("volatility", ["individual", "common"])
-def test_a_leap_is_weighed_with_the_noise_and_the_months_integrated_out(volatility):
+def test_a_mode_jump_is_weighed_with_the_noise_and_the_months_integrated_out(volatility):
     case, rng = MixedCase(volatility=volatility), np.random.default_rng(2)
     chain, prior, misses = case.chain, case.problem.outliers, []
     for number in (0, 1, 3):

@@ -144,11 +144,9 @@ def test_months_that_ignore_the_other_series_are_caught(monkeypatch):
 
 
 @pytest.mark.slow
-def test_leaps_that_forget_their_jacobian_are_caught(monkeypatch):
+def test_mode_jumps_that_forget_their_jacobian_are_caught(monkeypatch):
     right = mode_jumps.widen
-    monkeypatch.setattr(
-        mode_jumps, "mode_jump", mode_jumps.mode_jump.py_func
-    )  # which then calls the wrong one
+    monkeypatch.setattr(mode_jumps, "mode_jump", mode_jumps.mode_jump.py_func)
     monkeypatch.setattr(mode_jumps, "widen", lambda *arguments: (right(*arguments)[0], 0.0))
     planted = scores("quarterly, smooth", chains=300, length=15, only="outliers or volatility")
     assert np.abs(planted).max() > critical_value(len(planted))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fancast.inference.numerics.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 from fancast.inference.numerics.lanes import WIDTH
+from fancast.models.svar.sampler.batched_cholesky import draw_ridge, factor_ridges, ridge_workspace
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 8, 11])

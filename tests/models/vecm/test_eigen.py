@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fancast.inference.numerics.eigen import symmetric_eigen
+from fancast.models.vecm.eigen import symmetric_eigen
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 10, 25])

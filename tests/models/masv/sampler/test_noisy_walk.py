@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fancast.inference.states.noisy_walk import TAPE, filter_walk, walk_gradient
+from fancast.models.masv.sampler.noisy_walk import TAPE, filter_walk, walk_gradient
 
 
 @pytest.mark.parametrize("psi", [-0.99, 0.0, 0.6])

@@ -6,7 +6,7 @@ from scipy import stats
 
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.states import moving_average
-from fancast.inference.states import precision_sampler as banded
+from fancast.models.masv.sampler import precision_sampler as banded
 from tests.models.masv.dense import polynomial_matrix
 
 DATES = 11
