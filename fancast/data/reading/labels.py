@@ -159,8 +159,8 @@ def _numbered_parts(labels: Labels) -> Labels:
     if not (rows := labels.among("part", "bracket")).any():
         return labels
     highest = labels.first[rows | labels.among("M")].max()
-    if highest <= 4 and len(np.unique(labels.year[rows])) == 1:
-        raise InputError("The dates could be quarters or months. Write them as 2004Q1 or 2004-01.")
+    if len(np.unique(labels.year[rows])) == 1:  # which `_counted_quarters` settles
+        return labels.recast(rows, "M")
     if highest == 2:
         raise HalfYearly
     return labels.recast(rows, "Q" if highest <= 4 else "M")
@@ -222,22 +222,33 @@ def _triples(labels: Labels, dayfirst: bool | None) -> np.ndarray:
     return chosen
 
 
-def _unswapped(labels: Labels, stamps: np.ndarray) -> np.ndarray:
+def _unswapped(labels: Labels, stamps: np.ndarray, freq: str | None) -> np.ndarray:
     """Days, mended if a spreadsheet of another country took 01/04/2003 for 4 January.
 
-    It does that to every day up to the 12th, and leaves the later ones as text.
+    It does that to every day up to the 12th, and leaves the later ones as text. One year's months
+    then look like the first days of January, and only `freq` can tell them apart.
     """
     converted = labels.among("D")
     if not converted.any() or labels.second[converted].max() > 12:
         return stamps
-    if converted.all() and not np.ptp(labels.year):
-        return stamps  # too few to tell
+    one_year = converted.all() and not np.ptp(labels.year)
+    if one_year and (labels.first.max() > 1 or len(np.unique(stamps)) < 4 or freq in ("D", "W")):
+        return stamps
 
     def order(days: np.ndarray) -> tuple[bool, bool]:
         steps = np.diff(pd.unique(days.astype(np.int64)))
         return _regular(days), bool((steps > 0).all() or (steps < 0).all())
 
     swapped = np.where(converted, _days(labels.year, labels.second, labels.first), stamps)
+    if one_year and (np.diff(np.unique(labels.second)) == 1).all():
+        if labels.second.min() > 1 and np.is_busday(stamps).all():
+            return stamps
+        if freq is None:
+            raise InputError(
+                f"The dates run from {stamps.min()} to {stamps.max()}, as months do once a "
+                "spreadsheet has swapped days and months. Set freq='M' or freq='D'."
+            )
+        return swapped
     if not _regular(swapped) or order(swapped) <= order(stamps):
         return stamps
     at = np.flatnonzero(swapped != stamps)[0]
@@ -295,17 +306,26 @@ def main_rows(labels: Labels, freq: str | None) -> np.ndarray:
     return rows
 
 
-def _counted_quarters(months: pd.PeriodIndex, example: str, say: bool) -> pd.PeriodIndex:
-    """Months, or quarters if they are bare numbers that start again after 04 year on year."""
-    highest = months.month.max()
-    if highest not in (2, 4) or not re.match(r"\d{6}|\d+\W+\d", example):
+def _counted_quarters(months: pd.PeriodIndex, example: str, freq: str | None) -> pd.PeriodIndex:
+    """Months, or quarters if they are bare numbers that start again after 04 year on year.
+
+    Within one year only `freq` can tell, unless they are written as the standard month, 2004-01.
+    """
+    highest, steps = months.month.max(), np.diff(np.unique(months.asi8))
+    if highest > 4 or not re.match(r"\d{6}|\d+\W+\d", example):
         return months
-    steps = np.diff(np.unique(months.asi8))
-    if 13 - highest not in steps or 1 not in steps:
+    if months.year.nunique() == 1:
+        if re.match(r"\d{4}-\d\d", example):
+            return months
+        if freq != "Q":
+            raise InputError(
+                f"Dates like {example!r} could be quarters or months. Set freq='Q' or freq='M'."
+            )
+    elif highest not in (2, 4) or 13 - highest not in steps or 1 not in steps:
         return months
-    if highest == 2:
+    elif highest == 2:
         raise HalfYearly
-    if say:
+    elif freq != "Q":
         warn(f"Dates like {example!r} count only to 4 in each year, so they were read as quarters.")
     return pd.PeriodIndex.from_ordinals(4 * (months.year - 1970) + months.month - 1, freq="Q")
 
@@ -330,7 +350,8 @@ def to_periods(
                 f"{labels.example(rows[stamps.isna()])!r} is not a real date. Correct it."
             )
         if code == "D":
-            stamps = pd.DatetimeIndex(_unswapped(labels[rows], days[rows]).astype("datetime64[s]"))
+            mended = _unswapped(labels[rows], days[rows], freq)
+            stamps = pd.DatetimeIndex(mended.astype("datetime64[s]"))
         spaced = code == "D" and stamps.min() < stamps.max()
         periods = as_periods(stamps) if spaced else stamps.to_period(code)
         if periods.freqstr != "D" and labels.late[rows].any():
@@ -338,8 +359,10 @@ def to_periods(
                 "The dates have times of day in UTC, so they may be a day early. Export them "
                 "without times."
             )
-        if periods.freqstr == "M" and freq != "M":
-            periods = _counted_quarters(periods, labels.example(rows[:1]), say=freq != "Q")
+        # Whole dates in one year, such as 2004/01/31, show their months.
+        counted = code == "M" or periods.year.nunique() > 1
+        if periods.freqstr == "M" and freq != "M" and counted:
+            periods = _counted_quarters(periods, labels.example(rows[:1]), freq)
         roman = code == "Q" and re.search(r"(?<![A-Za-z])II?\b", labels.example(rows[:1]))
         if roman and periods.quarter.max() == 2 and periods.year.nunique() > 1:
             raise HalfYearly  # 2004-I, 2004-II, 2005-I

@@ -17,6 +17,8 @@ from fancast.data.reading.numbers import Readings
 from fancast.data.reading.spellings import parse_label
 from fancast.errors import InputError, warn
 
+_SERIAL_1970 = 25569  #: 1 January 1970, as a spreadsheet counts days
+
 
 def listed(values: Collection[str]) -> str:
     """The first few of some values, for a message."""
@@ -147,10 +149,40 @@ def _without_codes(table: Table, series: list[int], selected: Sequence[str]) -> 
     return [at for at in series if at not in fixed]
 
 
+def _are_serial_dates(numbers: np.ndarray, days: np.ndarray) -> bool:
+    """Whether numbers keep step with their rows' `days`, as the dates of a release would."""
+    known = np.isfinite(numbers)
+    delays = numbers[known] - days[known] - _SERIAL_1970
+    if len(delays) < 3 or np.abs(delays).max() > 2 * 366:
+        return False
+    return bool(np.ptp(delays) < min(np.ptp(days[known]) / 10, 62))
+
+
+def _without_dates(
+    table: Table, values: Readings, series: list[int], days: np.ndarray
+) -> list[int]:
+    """The columns of numbers, less those that are dates as a spreadsheet counts them."""
+    numbers = values.values(".")
+    dates = [at for at in series if _are_serial_dates(numbers[:, at], days)]
+    if dates:
+        warn(
+            "Left out as dates in a spreadsheet's serial numbers: "
+            f"{listed([table.names[at] for at in dates])}. To read one, name it in columns=."
+        )
+    return [at for at in series if at not in dates]
+
+
 def choose_series(
-    table: Table, values: Readings, asked: Sequence[str] | None, selected: Sequence[str]
+    table: Table,
+    values: Readings,
+    days: np.ndarray,
+    asked: Sequence[str] | None,
+    selected: Sequence[str],
 ) -> tuple[Table, dict[str, int]]:
-    """The named table, and the columns of the series to read, as opposed to flags and codes."""
+    """The named table, and the columns of the series to read, as opposed to flags and codes.
+
+    `days` counts from 1970 to the start of each row's period.
+    """
     numbers, present = values.is_number.sum(axis=0), (~values.absent).sum(axis=0)
     series, unreadable = [], []
     for at, column in enumerate(table.columns):
@@ -171,6 +203,7 @@ def choose_series(
     if asked is not None:
         chosen = _asked_for(table, series + unreadable, asked)
     else:
+        series = _without_dates(table, values, series, days)
         series = _without_codes(table, series, selected) or unreadable
         if any(VALUE.fullmatch(names[at]) for at in series):
             unreadable = []

@@ -198,13 +198,19 @@ def to_frame(table: Table, request: Request, delimiter: str | None) -> pd.DataFr
     numbers = read_numbers(table.cells, [as_text(mark) for mark in request.missing])
     keys, asked = _keys(table, request.select), request.columns
     spread_names = asked if keys and not set(asked or ()) <= set(table.names) else None
+    dated, days = (
+        to_periods(table.dates, request.dayfirst, request.freq),
+        np.zeros(len(table.lines)),
+    )
+    for rows, periods in dated.values():
+        days[rows] = periods.asfreq("D", "start").asi8
     table, chosen = choose_series(
-        table, numbers, None if spread_names else asked, list(request.select)
+        table, numbers, days, None if spread_names else asked, list(request.select)
     )
     if (columns := list(chosen.values())) != list(range(len(table.columns))):
         numbers = numbers[:, columns]
     blocks = {}
-    for code, (rows, periods) in to_periods(table.dates, request.dayfirst, request.freq).items():
+    for code, (rows, periods) in dated.items():
         these = slice(None) if np.array_equal(rows, np.arange(len(table.lines))) else rows
         blocks[code] = _Block(table.with_rows(these), periods, list(chosen), numbers[these])
 

@@ -117,4 +117,49 @@ def test_shuffled_months_and_a_few_days_are_not_swapped(read):
     months = months[np.random.default_rng(0).permutation(30)]
     require(read(table(months.date)), months.to_period("M"))
     days = pd.period_range("2003-01-01", periods=12)
-    require(read(table(days)), days)
+    require(read(table(days), freq="D"), days)
+
+
+@pytest.mark.parametrize("spelt", [opened_abroad, "{:%d/%m/%Y}".format])
+def test_one_year_of_months_is_not_taken_for_days_of_january(read_both, spelt):
+    months = pd.date_range("2006-01-01", periods=12, freq="MS")
+    text = table(map(spelt, months))
+    name, value = ("freq", "M") if spelt is opened_abroad else ("dayfirst", True)
+    with pytest.raises(fc.InputError, match=f"{name}={value!r}"):
+        read_both(text)
+    require(read_both(text, **{name: value}), months.to_period("M"))
+
+
+@pytest.mark.parametrize("first", ["2006-01-01", "2006-03-01"])
+def test_one_year_of_swapped_quarters_is_put_back(read_both, first):
+    quarters = pd.date_range(first, periods=4, freq="3MS")
+    with pytest.warns(fc.FancastWarning, match="Days and months were swapped"):
+        require(read_both(table(map(opened_abroad, quarters))), quarters.to_period("Q"))
+
+
+def test_working_days_of_january_stay_days(read_both):
+    days = pd.bdate_range("2006-01-02", "2006-01-12")
+    require(read_both(table(days.date)), days.to_period("D"))
+
+
+@pytest.mark.parametrize("form", ["2006/0{}", "20060{}", "0{}/2006", "2006:{}"])
+def test_one_year_that_counts_to_four_needs_its_frequency(read_both, form):
+    text = table(map(form.format, range(1, 5)))
+    with pytest.raises(fc.InputError, match="freq='Q' or freq='M'"):
+        read_both(text)
+    for freq in "QM":
+        require(read_both(text, freq=freq), pd.period_range("2006-01", periods=4, freq=freq))
+
+
+@pytest.mark.parametrize("freq", ["Y", "Q", "M", "W", "D"])
+@pytest.mark.parametrize(("side", "delay"), [("start", 0), ("end", 0), ("end", 45)])
+def test_a_spreadsheets_serial_dates_are_not_a_series(read_both, freq, side, delay):
+    periods = pd.period_range("2005-01-20", periods=9, freq=freq)
+    serials = (periods.to_timestamp(how=side) - pd.Timestamp("1899-12-30")).days + delay
+    dates = periods.to_timestamp().date
+    jobs = 38400 + 11 * np.arange(9) ** 2  # as large as those dates
+    rows = map("{},{},{}\n".format, dates, serials, jobs)
+    text = "date,released,jobs\n" + "".join(rows)
+    with pytest.warns(fc.FancastWarning, match="Left out as dates.*'released'"):
+        assert list(read_both(text)) == ["jobs"]
+    assert list(read_both(text, columns=["released"])["released"]) == list(serials)
