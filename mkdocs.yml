@@ -74,6 +74,7 @@ nav:
       - A track record: notebooks/track_record.md
       - Comparing models: notebooks/comparing_models.md
       - Changing a model: notebooks/changing_a_model.md
+      - Your own model: notebooks/own_model.md
   - Guide:
       - Data:
           - data.md
@@ -85,6 +86,7 @@ nav:
           - fitting.md
           - floors.md
           - editing.md
+          - own-models.md
       - Forecasts:
           - forecasts.md
           - judgement.md
