@@ -1,7 +1,9 @@
 """Our families and outsiders' keep the contract, and a planted mistake does not."""
 
 from functools import partial
+from pathlib import Path
 
+import cloudpickle
 import pytest
 
 import fancast as fc
@@ -31,3 +33,11 @@ def test_a_right_model_passes(name):
 def test_dynamics_that_differ_from_the_graph_fail(model):
     with pytest.raises(AssertionError, match="dynamics continue the graph failed. Given one draw"):
         fc.testing.check_model(model, draws=40)
+
+
+def test_the_family_in_the_manual_passes():
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text("utf-8")
+    namespace = {"__name__": "__main__"}  # so that its classes are copied, as a notebook's are
+    exec(page.split("```python\n")[1].split("```")[0], namespace)
+    fc.testing.check_model(namespace["model"])
+    assert repr(cloudpickle.loads(cloudpickle.dumps(namespace["model"]))) == "Autoregressions()"

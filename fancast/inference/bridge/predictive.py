@@ -1,5 +1,6 @@
 """What a graph says of its prior, and of draws from its posterior."""
 
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -67,13 +68,16 @@ def simulator(
     It is compiled only if it is to make so many `draws` that this pays.
     """
     inputs = {graph[name]: graph[name].type() for name in given}
-    return pm.compile(
-        list(inputs.values()),
-        graph_replace(outputs, inputs, strict=False),
-        random_seed=seed,
-        mode=INTERPRETED if draws < _MANY_DRAWS else None,
-        on_unused_input="ignore",
-    )
+    with warnings.catch_warnings():
+        # A distribution that numba lacks is drawn by SciPy, which is only a little slower.
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return pm.compile(
+            list(inputs.values()),
+            graph_replace(outputs, inputs, strict=False),
+            random_seed=seed,
+            mode=INTERPRETED if draws < _MANY_DRAWS else None,
+            on_unused_input="ignore",
+        )
 
 
 def replicate(graph: pm.Model, posterior: Mapping[str, Array], seed: int | None) -> Array:

@@ -1,7 +1,7 @@
 """Immutable specifications, and their form as JSON in saved files."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
@@ -57,7 +57,7 @@ class Specification:
         for field in fields(self):
             value = getattr(self, field.name)
             factory = field.default_factory
-            if value != (field.default if factory is MISSING else factory()):
+            if value != (factory() if callable(factory) else field.default):
                 text = value.describe() if isinstance(value, Specification) else repr(value)
                 text = function_name(value) if callable(value) else text
                 shown.append(f"{field.name}={text if len(text) < 200 else '...'}")
