@@ -7,7 +7,7 @@ from fancast.cli.options import ELSEWHERE
 from fancast.cli.settings import Table, check, one_of
 from fancast.errors import InputError, require_choice
 from fancast.models.contract.model import Model
-from fancast.models.contract.specification import Specification
+from fancast.models.contract.specification import Specification, descendants
 from fancast.models.presets import preset
 
 
@@ -48,8 +48,8 @@ def _specification(table: Table, base: Specification | None) -> Specification:
 def _kinds() -> dict[str, type[Specification]]:
     """The models of every family, and their parts."""
     return {
-        name: kind
-        for name, kind in Specification._kinds.items()
+        kind.__name__: kind
+        for kind in descendants(Specification)
         if kind.__module__.startswith("fancast.models.") and kind is not Model
     }
 

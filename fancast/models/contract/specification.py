@@ -1,9 +1,10 @@
 """Immutable specifications, and their form as JSON in saved files."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -18,12 +19,6 @@ class Specification:
     Fields may hold numbers, strings, None, tuples, mappings and other specifications. A subclass
     checks and freezes its fields in ``__post_init__``, which also runs when a file is loaded.
     """
-
-    _kinds: ClassVar[dict[str, type["Specification"]]] = {}
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        cls._kinds[cls.__name__] = cls
 
     def _check(self, **checks: Check) -> None:
         """Put each named field through one of the checks in `fields`, and keep the result."""
@@ -98,6 +93,20 @@ def encode(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def descendants(kind: type[Specification]) -> Iterator[type[Specification]]:
+    """Every class that derives from `kind`."""
+    for each in kind.__subclasses__():
+        yield each
+        yield from descendants(each)
+
+
+def _kind(name: str, settings: set[str]) -> type[Specification] | None:
+    """The class that fits best, or the newest: a notebook may define one again, or reuse a name."""
+    named = [each for each in descendants(Specification) if each.__name__ == name]
+    fitting = [x for x in named if not inspect.isabstract(x) and settings <= set(x._settings())]
+    return min(reversed(fitting), key=lambda each: len(each._settings()), default=None)
+
+
 def decode(value: Any) -> Any:
     """The inverse of `encode`. Only subclasses of `Specification` are ever constructed."""
     if isinstance(value, list):
@@ -108,8 +117,8 @@ def decode(value: Any) -> Any:
         return AbsentFunction(value["function"])
     if "items" in value:
         return {decode(key): decode(item) for key, item in value["items"]}
-    kind = Specification._kinds.get(value["kind"])
-    if kind is None or not set(value["arguments"]) <= {field.name for field in fields(kind)}:
+    kind = _kind(value["kind"], set(value["arguments"]))
+    if kind is None:
         raise InputError(
             f"The file holds a {value['kind']} that this version of fancast does not know. "
             "Upgrade fancast or, if that class is your own, import it first."
