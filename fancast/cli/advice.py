@@ -1,4 +1,4 @@
-"""The library's advice, which names Python arguments, put as flags or as settings in TOML."""
+"""Advice is written once, with Python's arguments. This puts it as flags or as settings in TOML."""
 
 import ast
 import json
@@ -7,22 +7,32 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-READING = ("select", "sheet", "date_column", "dayfirst", "decimal", "missing", "encoding")
+#: The arguments of `read` that a user may set, and their types.
+READING = {
+    "select": dict,
+    "sheet": str,
+    "date_column": str,
+    "dayfirst": bool,
+    "decimal": str,
+    "missing": list,
+    "encoding": str,
+}
 _TABLES = {
     "series.NAME": (*READING, "column"),
     "data": ("freq", "start"),
-    "model": (
-        *("levels", "positive", "seasonal", "floors", "quarterly", "outliers", "errors", "preset"),
-        *("anchors", "stable", "covariance", "lags", "training", "pandemic", "steady_state"),
-        *("ma", "volatility", "deterministic", "rank", "relations"),
-    ),
+    "model": ("preset",),  # and every setting that some family has
     "sampling": ("draws", "tune", "chains", "thin"),
     "forecast": ("given", "through", "update_parameters", "paths_per_draw"),
     "identify": ("signs", "zeros", "tries"),
     "record": ("publication_lags", "origins", "extend", "store"),
 }
 _TABLE_OF = {name: table for table, names in _TABLES.items() for name in names}
-_FLAGS = {"preset": "model", "anchors": "anchor", "publication_lags": "publication-lag"}
+_FLAGS = {
+    "preset": "model",
+    "anchors": "anchor",
+    "shared_trends": "shared-trend",
+    "publication_lags": "publication-lag",
+}
 #: Python that is not an argument, and the argument that does the same.
 _EQUIVALENTS = {
     r"fc\.TrendVAR\(\)": "preset='Trend-VAR'",
@@ -38,6 +48,16 @@ _LITERAL = r"""\{[^{}]*\}|\[[^\[\]]*\]|'[^']*'|"[^"]*"|True|False|-?\d+(?:\.\d+)
 _ARGUMENT = re.compile(
     rf"\w+\([^()]*\)|--[\w-]+ \S+=\S*|(?<![\w'\"])(?P<name>\w+)=(?!=)(?P<value>{_LITERAL})?"
 )
+
+
+def _table(name: str) -> str | None:
+    """The table of a specification that has this setting."""
+    from fancast.models.presets import families_with
+
+    if name in _TABLE_OF:
+        return _TABLE_OF[name]
+    # `exog` is in two tables, and the others take objects, which TOML spells in its own way.
+    return "model" if name not in ("exog", "prior", "mean") and families_with(name) else None
 
 
 def _quoted(word: str) -> str:
@@ -114,8 +134,8 @@ class Advice:
             return _as_flag(flag, value)
         if name == "columns":
             name, value = "column", None
-        if name not in _TABLE_OF:
+        if (table := _table(name)) is None:
             return match[0]
         setting = name if value is None else f"{name} = {_as_toml(value)}"
         elsewhere = " in a specification" if "--seed" in self.flags else ""
-        return f"{setting} under [{_TABLE_OF[name]}]{elsewhere}"
+        return f"{setting} under [{table}]{elsewhere}"

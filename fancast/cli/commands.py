@@ -86,15 +86,17 @@ Covariance = Annotated[str | None, typer.Option(help="constant or drifting (TVPV
 Anchors = Annotated[
     list[str] | None,
     typer.Option(
+        "--anchor",
         help="Tie a trend to a column or a 95% interval, as in inflation=survey or "
-        "inflation=1.5,2.5 (TrendVAR). Repeat for more."
+        "inflation=1.5,2.5 (TrendVAR). Repeat for more.",
     ),
 ]
 Shared = Annotated[
     list[str] | None,
     typer.Option(
+        "--shared-trend",
         help="Add other series' trends to one's own, as in rate=inflation (TrendVAR). "
-        "Repeat for more."
+        "Repeat for more.",
     ),
 ]
 Earlier = Annotated[
@@ -232,8 +234,8 @@ def forecast(
     outliers: Outliers = None,
     errors: Errors = None,
     covariance: Covariance = None,
-    anchor: Anchors = None,
-    shared_trend: Shared = None,
+    anchors: Anchors = None,
+    shared_trends: Shared = None,
     stable: Stable = None,
     seed: Seed = 1,
     out: Out = None,
@@ -319,8 +321,8 @@ def backtest(
     outliers: Outliers = None,
     errors: Errors = None,
     covariance: Covariance = None,
-    anchor: Anchors = None,
-    shared_trend: Shared = None,
+    anchors: Anchors = None,
+    shared_trends: Shared = None,
     stable: Stable = None,
     columns: Columns = None,
     freq: Freq = None,
@@ -375,7 +377,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Score how models would have forecast, against a random walk."""
-    from fancast.cli import options
+    from fancast.cli.options import anchor_columns, by_series, flagged_models, listed
     from fancast.cli.runs import run_backtest
     from fancast.cli.sources import file_data, vintage_data
     from fancast.cli.transforms import Transforms
@@ -383,9 +385,9 @@ def backtest(
     from fancast.models.preparation.options import is_auto
     from fancast.saving.files import unused_folder
 
-    fitted = options.flagged_models(model, context.params)
+    fitted = flagged_models(model, context.params)
     entries = fitted | {"Random walk": fc.RandomWalk()}
-    steps = [int(s) if s.removeprefix("-").isdecimal() else s for s in options.listed(horizons)]
+    steps = [int(s) if s.removeprefix("-").isdecimal() else s for s in listed(horizons)]
     if join and not vintages:
         raise fc.InputError("--join adds vintages of another series, so it needs --vintages.")
     chosen = list(fitted.values())
@@ -398,8 +400,9 @@ def backtest(
         latest, remarks = file_data(files, columns, freq, read, chosen, since, hindsight=False)
         _say("\n".join(remarks))
         data = latest
-    series = [name for name in latest if name not in options.anchor_columns(*chosen)]
+    series = [name for name in latest if name not in anchor_columns(*chosen)]
     mixed = any(is_quarterly(latest[name]) for name in series)
+    transforms = by_series("--transform", listed, "gdp=annualised_growth", transform)
     out = out or unused_folder("fancast-backtest")
     record = run_backtest(
         entries,
@@ -413,14 +416,14 @@ def backtest(
         seed=seed,
         window=window,
         expressions=series,
-        columns={name: series for name, m in fitted.items() if not options.anchor_columns(m)},
+        columns={name: series for name, m in fitted.items() if not anchor_columns(m)},
         floors=None if not floors or is_auto(chosen[0].floors) else chosen[0].floors,
-        transform=Transforms(options.read_transforms(transform)) if transform else None,
-        publication_lags=options.read_lags(publication_lag),
+        transform=Transforms(transforms) if transforms else None,
+        publication_lags=by_series("--publication-lag", int, "gdp=1", publication_lag) or None,
         outturns=outturns,
-        origins=origins if origins in (None, "Q", "Y") else options.listed(origins),
+        origins=origins if origins in (None, "Q", "Y") else listed(origins),
         freq=score_freq or ("Q" if mixed else None),
-        how=options.read_ways("--how", how) or "mean",
+        how=by_series("--how", str, "growth=growth or rate=mean", how) or "mean",
         draws=draws,
         tune=tune,
         chains=chains,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -14,8 +13,6 @@ from fancast.errors import InputError, require_choice
 from fancast.forecasting.expressions import Event, var
 from fancast.forecasting.judgement.views import Quantile
 from fancast.models.presets import preset
-from fancast.models.trendvar.model import TrendVAR
-from fancast.models.tvpvar.model import TVPVAR
 from fancast.reports.chart import Chart
 
 _PATHS = 20_000  #: enough for smooth fans and a tilt at every date, however short the chains are
@@ -66,7 +63,7 @@ def _us() -> Plan:
         "run fancast demo --data uk.",
     ]
     return Plan(
-        TrendVAR(shared_trends={"rate": "cpi"}),
+        preset("Trend-VAR")._with(shared_trends={"rate": "cpi"}),
         data,
         "US outlook",
         charts=charts,
@@ -86,13 +83,13 @@ def _banks_paths(data: pd.DataFrame, horizon: int) -> pd.DataFrame:
 
 def _uk(drifting: bool, horizon: int) -> Plan:
     data, anchor = uk_macro(["cpi", "gdp", "unemployment", "earnings"]), (1.5, 2.5)
-    model: Any = TrendVAR(anchors={"cpi": anchor})
+    model = preset("Trend-VAR")._with(anchors={"cpi": anchor})
     words = (
         "a trend VAR, in which inflation's trend is anchored on the 2% target (a 95% interval of "
         f"{anchor[0]:g}% to {anchor[1]:g}%)"
     )
     if drifting:
-        data, model = data.drop(columns="earnings"), TVPVAR()
+        data, model = data.drop(columns="earnings"), preset("TVP-VAR")._with(positive="auto")
         words = "a drifting VAR"
     paths = _banks_paths(data, horizon)
 
@@ -136,7 +133,7 @@ def demo_plan(data: str, model: str, horizon: int, seed: int, sampling: Mapping[
             f"The demo's --model is Trend-VAR or TVP-VAR. For {model}, run fancast init and change "
             "the preset in the file that it writes."
         )
-    drifting = isinstance(chosen, TVPVAR)
+    drifting = chosen == preset("TVP-VAR")
     plan = _uk(drifting, horizon) if data == "uk" else _first_paper() if drifting else _us()
     if plan.views or not drifting:
         each = math.ceil(_PATHS / (sampling["draws"] * sampling["chains"]))

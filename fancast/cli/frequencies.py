@@ -11,7 +11,6 @@ from fancast.errors import InputError, collecting_warnings, require_choice
 from fancast.forecasting.checks import quoted
 from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
-from fancast.models.trendvar.model import TrendVAR
 
 #: Series in a model of months and quarters, unless it is asked for. With four, it takes about ten
 #: times as long as one of quarters.
@@ -38,7 +37,7 @@ def chosen_frequency(
         return asked
     if any(given(model.quarterly) for model in models):
         return "M"
-    if len(codes) > 1 or any(isinstance(model, TrendVAR) for model in models):
+    if len(codes) > 1 or any(model._roles().costly for model in models):
         codes = {"M" if code in "WD" else code for code in codes}
     if codes == {"M", "Q"} and len(each) <= MOST_MIXED and all(m._roles().mixes for m in models):
         return "M"
@@ -127,14 +126,6 @@ def between(series: pd.Series, first: pd.Period | None, last: pd.Period | None) 
     if not series.count():
         raise InputError(f"{series.name!r} has no value in the sample.")
     return series
-
-
-def cut(
-    series: Mapping[str, pd.Series], freq: str, start: object, end: object
-) -> dict[str, pd.Series]:
-    """Each series from `start` to `end`."""
-    first, last = span(series, freq, start, end)
-    return {name: between(each, first, last) for name, each in series.items()}
 
 
 def report_frequency(data: pd.DataFrame, asked: str | None) -> str | None:

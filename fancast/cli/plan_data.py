@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fancast.cli.advice import READING
 from fancast.cli.frequencies import (
     as_published,
     between,
@@ -23,16 +24,6 @@ from fancast.data.reading.reader import read
 from fancast.errors import InputError, collecting_warnings
 from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
-
-READING = {
-    "select": dict,
-    "sheet": str,
-    "date_column": str,
-    "dayfirst": bool,
-    "decimal": str,
-    "missing": list,
-    "encoding": str,
-}
 
 
 class Data(NamedTuple):

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from fancast.cli.frequencies import report_frequency
-from fancast.cli.options import anchor_columns
 from fancast.cli.plan import Plan
 from fancast.cli.plan_data import Data, read_data, read_series
 from fancast.cli.plan_model import read_model
@@ -116,9 +115,7 @@ def _trial(table: Any, folder: Path, plan: Plan, data: Data) -> Trial:
         settings["store"] = file_path(folder, settings["store"])
     if any(is_quarterly(plan.data[name]) for name in plan.data):
         settings.setdefault("freq", "Q")
-    dates, unscored = plan.data.index, anchor_columns(plan.model)
-    unscored += getattr(plan.model, "exog", ())
-    series = [name for name in plan.data if name not in unscored]
+    dates, series = plan.data.index, plan.model._roles().series(list(plan.data))
     arguments = {
         "models": {"This model": plan.model, **rivals, "Random walk": RandomWalk()},
         "data": data.raw.loc[: dates[-1]],

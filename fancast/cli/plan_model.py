@@ -3,12 +3,12 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from fancast.cli.options import ELSEWHERE
+from fancast.cli.options import elsewhere, from_word
 from fancast.cli.settings import Table, check, one_of
 from fancast.errors import InputError, require_choice
 from fancast.models.contract.model import Model
 from fancast.models.contract.specification import Specification, descendants
-from fancast.models.presets import preset
+from fancast.models.presets import families_with, preset
 
 
 def _specification(table: Table, base: Specification | None) -> Specification:
@@ -19,9 +19,9 @@ def _specification(table: Table, base: Specification | None) -> Specification:
         require_choice("kind", settings["kind"], _kinds())
         kind, base = _kinds()[settings.pop("kind")], None
     allowed = {field.name: object for field in fields(kind)}
-    for key in settings.keys() & ELSEWHERE.keys() - allowed.keys():
-        if issubclass(kind, Model):
-            raise InputError(f"A {kind.__name__} has no setting {key!r}. {ELSEWHERE[key]}")
+    for key in settings.keys() - allowed.keys():
+        if issubclass(kind, Model) and families_with(key):
+            raise InputError(f"A {kind.__name__} has no setting {key!r}. {elsewhere(key)}")
     check(settings, **allowed)
     for field in fields(kind):
         if isinstance(value := settings.get(field.name), dict):
@@ -31,12 +31,8 @@ def _specification(table: Table, base: Specification | None) -> Specification:
                 settings[field.name] = _specification(value, current)
             elif field.name == "outliers":
                 settings[field.name] = {k: None if v == "none" else v for k, v in value.items()}
-        elif field.name == "errors" and value in ("none", False):
-            settings[field.name] = "normal"
-        elif value == "all" and field.name in ("levels", "positive", "seasonal"):
-            settings[field.name] = True
-        elif value == "none":  # TOML has no null
-            settings[field.name] = None
+        elif field.name in settings:
+            settings[field.name] = from_word(field.name, value)
     try:
         return kind(**settings) if base is None else replace(base, **settings)
     except InputError:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.cli.advice import READING
 from fancast.cli.frequencies import usual_horizon
 from fancast.cli.paths import future_path, subject
-from fancast.cli.plan_data import READING, Data, read_series
+from fancast.cli.plan_data import Data, read_series
 from fancast.cli.settings import check, file_path, inside
 from fancast.cli.transforms import keeps_units, looks_untransformed
 from fancast.data.dates import future_dates

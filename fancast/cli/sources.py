@@ -12,7 +12,14 @@ from typing import Any
 import pandas as pd
 
 from fancast.cli.advice import READING
-from fancast.cli.frequencies import as_published, chosen_frequency, cut, read_at, remarks_on, span
+from fancast.cli.frequencies import (
+    as_published,
+    between,
+    chosen_frequency,
+    read_at,
+    remarks_on,
+    span,
+)
 from fancast.cli.options import anchor_columns, listed
 from fancast.data.frames import chosen_columns
 from fancast.data.frequency import join
@@ -20,9 +27,8 @@ from fancast.data.reading.reader import read
 from fancast.data.vintages import read_vintages
 from fancast.errors import InputError, collecting_warnings, warn
 from fancast.models.contract.model import Model
-from fancast.models.trendvar.model import TrendVAR
 
-MOST_UNASKED = 30  #: series in a trend VAR, without --columns. Its time grows faster than they do.
+MOST_UNASKED = 30  #: series in a costly model, without --columns
 _MEANINGLESS = re.compile(r"(obs[_ ]?)?values?|observations?|data|y|column \d+", re.IGNORECASE)
 #: A description and then a code, as the Bank of England and the ECB head their columns.
 _DESCRIBED = re.compile(r".{30,} \(?([A-Z][A-Z\d._]{4,})\)?")
@@ -147,20 +153,18 @@ def file_data(
     labels = _labels(files)
     published = _by_label([frame for _, frame in files], labels)
     names = chosen_columns(published, wanted or published, "the data")
-    if (
-        wanted is None
-        and len(names) > MOST_UNASKED
-        and any(isinstance(m, TrendVAR) for m in models)
-    ):
+    if wanted is None and len(names) > MOST_UNASKED and any(m._roles().costly for m in models):
         raise InputError(
-            f"The data have {len(names)} series, and a trend VAR of them all would take very long. "
+            f"The data have {len(names)} series, and this model of them all would take very long. "
             f"Choose some, as in columns={names[:3]!r}."
         )
     published = {name: published[name] for name in names}
     freq = chosen_frequency(published.values(), models, freq)
     series = _by_label([read_at(file, frame, freq) for file, frame in files], labels)
     chosen = {name: series.get(name, published[name]) for name in names}
-    data = join(cut(chosen, freq, start, end), freq=freq, optional=anchors)
+    first, last = span(chosen, freq, start, end)
+    cut = {name: between(each, first, last) for name, each in chosen.items()}
+    data = join(cut, freq=freq, optional=anchors)
     remarks = [remark for file, _ in files for remark in file.remarks]
     remarks += [
         f"{new} is the column {old.removesuffix(f' ({new})').removesuffix(f' {new}')!r}."

@@ -41,3 +41,9 @@ def preset(name: str) -> Model[Any]:
         hint = f" Did you mean {known[near[0]]!r}?" if near else ""
         raise InputError(f"There is no model {name!r}.{hint} The models: {', '.join(_PRESETS)}.")
     return _PRESETS[known[key]]
+
+
+def families_with(setting: str) -> list[str]:
+    """The names of the families that have a setting."""
+    families = dict.fromkeys(type(model) for model in _PRESETS.values())
+    return [family.__name__ for family in families if setting in family._settings()]

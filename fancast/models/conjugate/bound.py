@@ -279,7 +279,7 @@ class BoundConjugateVAR(Condensable):
         rows = [left_out.draw(rng, chain) for chain in self.placed(posterior)]
         return np.reshape(rows, (posterior.sizes["chain"], -1, *self.observed.shape))
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         rate = statistics.get("hyperparameter_acceptance")
         if rate is None or rate.mean() > 0.2:
             return []

@@ -212,8 +212,8 @@ class BoundModel(ABC):
             return posterior
         return posterior.isel(date=sorted({*range(0, dates, max(10, dates // 50)), dates - 1}))
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
-        """Causes of poor mixing that the sampler's statistics point to, each with its remedy."""
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
+        """Causes of poor mixing that the draws or statistics point to, each with its remedy."""
         return []
 
 

@@ -284,7 +284,7 @@ class BoundMASV(GibbsSampled):
             errors.append(filter_errors(system, problem.response, expected))
         return np.mean(errors, axis=0)[:, None]
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         advice = []
         if self.problem.lags and np.mean(statistics.get("mean_acceptance", 1.0)) < 0.1:
             advice.append(

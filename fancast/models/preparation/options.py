@@ -74,6 +74,8 @@ class Roles(NamedTuple):
     seasonal_terms: bool = False  #: whether ``seasonal=True`` gives it terms of its own
     censors: bool = False  #: whether it estimates shadow values below a floor
     mixes: bool = False  #: whether it takes quarterly series among monthly ones
+    #: Whether its time grows so fast that many series, or weeks and days, must be asked for.
+    costly: bool = False
 
     def series(self, columns: Sequence[str]) -> list[str]:
         """Those of `columns` that the model forecasts."""

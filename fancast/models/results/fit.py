@@ -55,11 +55,7 @@ class Fit(ArviZGroups):
     def _diagnosis(self) -> Diagnosis:
         statistics = self.idata["sample_stats"].to_dataset()
         monitored = self.bound.monitored(self.posterior.drop_vars(ROTATION, errors="ignore"))
-        return diagnose(monitored, statistics, self._advice(statistics))
-
-    def _advice(self, statistics: xr.Dataset) -> list[str]:
-        """See `BoundModel.advice`. A family may add causes that only its posterior shows."""
-        return self.bound.advice(statistics)
+        return diagnose(monitored, statistics, self.bound.advice(self.posterior, statistics))
 
     def diagnose(self) -> Diagnosis:
         """Check convergence: R-hat, effective sample sizes, divergences and acceptance rates."""

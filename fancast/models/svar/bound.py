@@ -284,7 +284,7 @@ class BoundStructuralVAR(GibbsSampled):
         weights = np.ones((1, 1)) if self.problem.weights is None else self.problem.weights
         return 1 / np.where(weights, weights, 1)[None, None]
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         advice = []
         if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.2:
             advice.append("Few draws are stable. If a series trends, use its growth rate.")

@@ -158,7 +158,7 @@ class BoundTrendVAR(GibbsSampled):
         effect = past_outliers(posterior, 1)[:, :, 0]
         return rest.assign(last_outlier_effect=(("chain", "draw", "series"), effect))
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.3:
             return [
                 "Few draws of the cycle are stationary. If a series trends, use its growth rate."

@@ -230,6 +230,7 @@ class TrendVAR(Model[TrendVARFit]):
             seasonal_terms=True,
             censors=True,
             mixes=True,
+            costly=True,
         )
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:

@@ -14,7 +14,7 @@ from fancast.errors import InputError, require_count, require_finite, warn
 from fancast.inference.numerics.stability import all_stable
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import as_trend, error_scales, trend_units, with_units
-from fancast.models.tvpvar.bound import BoundTVPVAR, heavy_tail_advice, relative_drifts
+from fancast.models.tvpvar.bound import BoundTVPVAR
 from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.problem import Problem, intercepts
 from fancast.models.tvpvar.simulation import impact_matrices
@@ -83,11 +83,6 @@ class TVPVARFit(Fit):
     @property
     def _problem(self) -> Problem:
         return cast(BoundTVPVAR, self.bound).problem
-
-    def _advice(self, statistics: xr.Dataset) -> list[str]:
-        drift = relative_drifts(self._problem, self.posterior)
-        found = heavy_tail_advice(self._settled_model.prior, self._problem.coefficients, drift)
-        return [*found, *super()._advice(statistics)]
 
     def core_inflation(
         self,

@@ -11,7 +11,7 @@ from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.numerics.linalg import gaussian_from_precision
-from fancast.inference.states.random_walks import Walker, WalkPrior
+from fancast.inference.states.random_walks import Walker
 from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import tails_point
@@ -20,7 +20,7 @@ from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.diagnosis import LARGEST_DIVERGENT_SHARE
 from fancast.models.tvpvar.leave_one_out import LeftOut, leaving_out, left_out
-from fancast.models.tvpvar.prior import TVPVARPrior, regressor_labels
+from fancast.models.tvpvar.prior import regressor_labels
 from fancast.models.tvpvar.problem import (
     ConstantPrior,
     DriftingPrior,
@@ -285,8 +285,8 @@ class BoundTVPVAR(GibbsSampled):
         others = super().monitored(posterior.drop_vars("drift_covariance"))
         return others.assign(drift_covariance_trace=(("chain", "draw"), trace))
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
-        advice = []
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
+        advice = _heavy_tail_advice(self.problem, posterior)
         if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.05:
             advice.append(
                 "Few coefficient paths are stable, which slows the sampler. If a series trends, "
@@ -319,20 +319,21 @@ def relative_drifts(problem: Problem, posterior: xr.Dataset) -> Array:
     return drift.values
 
 
-def heavy_tail_advice(prior: TVPVARPrior, walk: WalkPrior, drift: Array) -> list[str]:
+def _heavy_tail_advice(problem: Problem, posterior: xr.Dataset) -> list[str]:
     """A lighter-tailed prior, if a quarter of the `relative_drifts` lie far in this one's.
 
     An inverse-Wishart with few degrees of freedom is large in one direction at a time. Data that
     want more drift must then choose a direction, and each good choice is a mode. The prior named
     here has the same mean or, if this one has none, its scale as the mean.
     """
+    walk, drift = problem.coefficients, relative_drifts(problem, posterior)
     size = len(walk.mean)
     multiples = np.einsum("ij,...ij->...", np.linalg.inv(walk.scale), drift) / size
     dof = max(2 * size, size + 10)
     if walk.dof >= dof or np.mean(multiples > FAR_DRIFT) < 0.25:
         return []
-    scale = prior.drift * (dof - size - 1) / max(1, walk.dof - size - 1)
-    estimated = ", estimate_drift=True" * prior.estimate_drift
+    scale = problem.drift_scale * (dof - size - 1) / max(1, walk.dof - size - 1)
+    estimated = ", estimate_drift=True" if problem.drift_spread else ""
     return [
         "The data want far more drift than the prior expects, and its heavy tail grants that in "
         "one direction at a time, among which chains pass rarely. Quicker than a longer run is a "

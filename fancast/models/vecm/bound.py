@@ -260,7 +260,7 @@ class BoundVECM(GibbsSampled):
         arbitrary = ["adjustment", "cointegration"] if self.restrictions.whole_space else []
         return posterior.drop_vars(arbitrary).assign(long_run_matrix=product)
 
-    def advice(self, statistics: xr.Dataset) -> list[str]:
+    def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         causes = []
         for name, absent in self.observed.isna().items():
             if (longest := absent.groupby((~absent).cumsum()).sum().max()) >= LONG_GAP:
