@@ -73,7 +73,7 @@ def evidence(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"evidence needs the result of model.fit, not a {type(fit).__name__}.")
-    if fit._integrand is None:
+    if fit.bound.integrand is None:
         raise InputError(
             f"{fit.model.describe()} has no method for its evidence. Compare it with fc.compare."
         )
@@ -106,7 +106,7 @@ def _estimate(fit: Fit, seed: int | None, error: float, minutes: float) -> Evide
     end, bound, posterior = time.monotonic() + 60 * minutes, fit.bound, fit.posterior
     own = zlib.crc32(posterior[next(iter(bound.dims))][0, :10].values.tobytes())
     rng = np.random.default_rng([own] if seed is None else [own, seed, 1])
-    integrand = fit._integrand(bound, posterior, rng)
+    integrand = bound.integrand(bound, posterior, rng)
     divisors = [
         log_integral(rng, each, error / 3, 12 * minutes) if isinstance(each, Integrand) else each
         for each in integrand.divisors()

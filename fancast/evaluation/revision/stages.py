@@ -14,13 +14,12 @@ from fancast.data.frames import dated_frame, gap_label, ragged_rows, require_col
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.evaluation.revision.filter import Belief, Mask, after_each, expected, filtered
-from fancast.evaluation.revision.systems import System, observed_columns, system_of
 from fancast.forecasting.dynamics import Array
 from fancast.forecasting.judgement.conditions import path_on
 from fancast.inference.chains import single_threaded
 from fancast.models.components.floors import floor_table
 from fancast.models.components.quarterly import rolling_sums
-from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.bound import BoundModel, InSample
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.prediction.simulation import future_values, project
 from fancast.models.preparation.undoing import restored
@@ -229,7 +228,7 @@ class _Changes:
         updated = np.arange(latest.shape[-1])[:, None] <= last
         return np.nan_to_num(np.where(updated, latest[..., None], earlier[..., None]))
 
-    def paths(self, system: System, earlier: System | None, draws: Rows) -> Array:
+    def paths(self, system: InSample, earlier: InSample | None, draws: Rows) -> Array:
         """The mean at each stage from re-estimation on, (stage, date, column).
 
         `earlier` is the system under the old round's exogenous values, if they were different.
@@ -240,7 +239,7 @@ class _Changes:
         values[:, -1, count:] = np.reshape(system.assumed, (-1, 1))
         kept, known, stages = np.pad(self.kept, extra), values.mean(axis=0), []
 
-        def stage(each: System, seen: Mask, vintages: slice) -> Belief:
+        def stage(each: InSample, seen: Mask, vintages: slice) -> Belief:
             seen = np.pad(seen, extra)
             seen[-1, count:] = True
             belief = filtered(each.dynamics, values[..., vintages], seen, kept)
@@ -263,11 +262,11 @@ class _Changes:
         """`paths` in each replicate, from as many evenly spaced draws as are affordable."""
         new, past, rngs = self.new, len(self.kept), np.random.default_rng(seed).spawn(3)
 
-        def system(draws: Rows, outside: pd.DataFrame) -> System:
+        def system(draws: Rows, outside: pd.DataFrame) -> InSample:
             posterior = new.posterior.isel(draw=draws)
             own = deepcopy(rngs)  # so that only the exogenous values differ between two systems
             request = ForecastRequest(posterior, dates, UNCERTAINTY["all"], 1, outside, *own)
-            return system_of(new.bound, request, past)
+            return new.bound.in_sample(request, past)
 
         size, means = system(np.zeros(1, int), exog).dynamics.lags.shape[-1], []
         each = _WORK / (past * (size**3 + _OVERHEAD) * len(new.batches))
@@ -290,7 +289,7 @@ def stages_between(
     old_fit: Fit, new_fit: Fit, horizon: int, seed: int | None, exog: Exog, old_exog: Exog
 ) -> Stages:
     """See `explain_revision`."""
-    bound, columns = new_fit.bound, observed_columns(new_fit)
+    bound, columns = new_fit.bound, [*new_fit.bound.observed, *new_fit.bound.surveys]
     require_follows(old_fit, bound)
     variables, before = list(bound.observed), old_fit.bound.observed
     shared = before.index.intersection(bound.observed.index)

@@ -111,6 +111,11 @@ class Gaps:
             return self.start[None, first:]
         return self._filled(self.unknowns(request.by_path), first)
 
+    def initial(self, request: ForecastRequest, lags: int, past: int = 0) -> Array:
+        """`Dynamics.initial`: the `lags` rows before the last `past`, newest first, in a row."""
+        rows = self.last_rows(request, lags + past)[:, :lags]
+        return rows[:, ::-1].reshape(len(rows), lags * rows.shape[2])
+
     def _filled(self, missing: Array, first: int) -> Array:
         values = np.tile(self.start[first:], (*missing.shape[:-1], 1, 1))
         kept = self.cells[:, 0] >= first

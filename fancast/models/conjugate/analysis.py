@@ -1,6 +1,5 @@
 """What a fitted conjugate VAR adds to every fit."""
 
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -9,24 +8,15 @@ import xarray as xr
 
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count
-from fancast.forecasting.forecast import Forecast
-from fancast.forecasting.piecewise import Piecewise
-from fancast.inference.chains import single_threaded
-from fancast.inference.numerics.stability import each_stable
 from fancast.models.conjugate.bound import SEED, BoundConjugateVAR
-from fancast.models.conjugate.evidence import ConjugateVARIntegrand
 from fancast.models.conjugate.hyperprior import SCALE
 from fancast.models.conjugate.regenerated import deferred_log_likelihood, with_parameters
-from fancast.models.prediction.simulation import Projection
+from fancast.models.contract.constant_var import reader
 from fancast.models.results.fit import Fit
-
-_TESTED_PATHS = 20  #: whose roots are found, in a system too large for that on every path
 
 
 class ConjugateVARFit(Fit):
     """A fitted `ConjugateVAR`. See `Fit` for forecasts, responses and decompositions."""
-
-    _integrand = ConjugateVARIntegrand
 
     bound: BoundConjugateVAR
 
@@ -57,19 +47,9 @@ class ConjugateVARFit(Fit):
             raise InputError("This fit has no pandemic. Name a date of its sample in pandemic=.")
         last = bound.observed.index[-1] + require_count("horizon", horizon, 0, LONGEST_HORIZON)
         dates = pd.period_range(posterior.indexes["pandemic_date"][0], last)
-        values = bound.multiples(lambda name: posterior[name].values, dates)
+        values = bound.multiples(reader(posterior), dates)
         labels = {**posterior[["chain", "draw"]].coords, "date": dates}
         return xr.DataArray(values, labels, ("chain", "draw", "date"), SCALE)
-
-    def _with_background(self, forecast: Forecast, projection: Projection) -> Forecast:
-        dynamics = projection.dynamics  # of a `Piecewise`, the shared check samples some itself
-        if not isinstance(dynamics, Piecewise) and dynamics.unstable is None:
-            rows = slice(None, None, -(-len(projection.shocks) // _TESTED_PATHS))
-            dynamics = dynamics.part(rows)
-            with single_threaded():
-                dynamics = replace(dynamics, unstable=~each_stable(dynamics.lags.copy(), 0))
-            projection = replace(projection, dynamics=dynamics, shocks=projection.shocks[rows])
-        return super()._with_background(forecast, projection)
 
     def _facts(self) -> dict[str, str]:
         facts, problem = super()._facts(), self.bound.problem

@@ -1,7 +1,7 @@
 """The conjugate VAR bound to data: its chain, its labels, and its forecasts."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import single_threaded
 from fancast.models.components.gaps import Gaps, observed_log_density
+from fancast.models.conjugate.evidence import ConjugateVARIntegrand
 from fancast.models.conjugate.hyperprior import DECAY, SCALE
 from fancast.models.conjugate.leave_one_out import LeftOut
 from fancast.models.conjugate.pandemic import multiples
@@ -24,8 +26,9 @@ from fancast.models.conjugate.sampler.linear import Coefficients
 from fancast.models.conjugate.sampler.proposal import Proposal
 from fancast.models.conjugate.sampler.rotation import Rotation, is_lasting, rotate
 from fancast.models.conjugate.sampler.state import Chain
-from fancast.models.conjugate.simulation import future_dynamics
-from fancast.models.contract.bound import BoundModel, Graph, Structure
+from fancast.models.conjugate.simulation import Seeded
+from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.constant_var import ConstantVAR, Read
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.sampling import Condensable
 
@@ -37,14 +40,17 @@ SEED = "parameter_seed"
 WORST_CONDITION = 1e13
 
 
-class BoundConjugateVAR(Condensable):
+class BoundConjugateVAR(ConstantVAR, Condensable):
     """See `BoundModel`."""
+
+    integrand = ConjugateVARIntegrand
 
     def __init__(self, data: pd.DataFrame, problem: Problem, exog: Sequence[str]) -> None:
         self.data, self.problem, self.exog = data, problem, tuple(exog)
         self.observed = data.drop(columns=list(exog)).iloc[problem.lags :]
         variables, hyperprior = list(self.observed.columns), problem.hyperprior
         self.gaps = Gaps(data[variables])
+        self.lags, self.weights, self.shocks = problem.lags, problem.weights, variables
         #: Proposals in a sweep: one more where they are cheap, and where fewer are accepted.
         self.tries = (problem.mean.size <= MOST_STORED) + 1 + bool(hyperprior.scales)
         self.coords = {
@@ -65,14 +71,6 @@ class BoundConjugateVAR(Condensable):
             first = self.observed.index[problem.elapsed >= 0][: hyperprior.scales]
             self.coords["pandemic_date"] = first.rename("pandemic_date")
             self.dims[SCALE] = ("pandemic_date",)
-
-    @property
-    def exogenous(self) -> Sequence[str]:
-        return self.exog
-
-    @property
-    def counted(self) -> pd.PeriodIndex:
-        return self.observed.index[self.problem.weights > 0]
 
     def condensed(self) -> BoundModel:
         if self.problem.mean.size <= MOST_STORED:
@@ -214,18 +212,16 @@ class BoundConjugateVAR(Condensable):
         rest = posterior.drop_vars(sweep.PARAMETERS)
         return rest.drop_vars(SEED) if len(rest) > 1 else rest
 
-    def terms(self, coefficients: Array, outside: pd.DataFrame) -> tuple[Array, Array]:
-        """The intercepts at the dates of `outside`, (..., date or 1, n), and the lags' slopes."""
-        last = 1 + int(self.problem.lagged.sum())
+    def terms(self, read: Read, outside: pd.DataFrame) -> tuple[Array, Array]:
+        coefficients, last = read("coefficients"), 1 + int(self.problem.lagged.sum())
         intercept = coefficients[..., None, :, 0]
         if self.exog:
-            intercept = (
-                intercept + outside[list(self.exog)].to_numpy() @ coefficients[..., last:].mT
-            )
+            regressors = outside[list(self.exog)].to_numpy()[self.lags :]
+            intercept = intercept + regressors @ coefficients[..., last:].mT
         return intercept, coefficients[..., 1:last]
 
-    def multiples(self, read: Callable[[str], Array], dates: pd.PeriodIndex) -> Array:
-        """What any pandemic multiplies the errors by, (..., date). `read` gives a variable."""
+    def multiples(self, read: Read, dates: pd.PeriodIndex) -> Array:
+        """Those of any pandemic."""
         hyperprior = self.problem.hyperprior
         if not hyperprior.scales:
             return np.ones(1)
@@ -234,19 +230,12 @@ class BoundConjugateVAR(Condensable):
         return multiples({SCALE: read(SCALE), DECAY: decay}, hyperprior.scales, elapsed)
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        return future_dynamics(self, request, SEED)
-
-    def structure(self, posterior: xr.Dataset) -> Structure:
-        """Recursive, in the order of the columns. A shock has its size in usual times."""
-        outside = self.data.iloc[self.problem.lags :]
-        intercept, slopes = self.terms(posterior["coefficients"].values, outside)
-        impact = np.linalg.cholesky(posterior["covariance"].values)
-        return Structure(intercept, slopes[:, :, None], impact[:, :, None], list(self.observed))
-
-    def shock_scales(self, posterior: xr.Dataset) -> Array:
-        weights = np.where(self.problem.weights, self.problem.weights, 1)[None, None]
-        scales = self.multiples(lambda name: posterior[name].values, self.observed.index)
-        return (scales / weights)[..., None]
+        """A large system's explosive paths go unmarked, since its draws are too many to test."""
+        if not self.in_pieces(request):
+            return super().dynamics(request)
+        if SEED in request.posterior:
+            return Seeded(self, request, SEED)
+        return Piecewise(request.samples, partial(self.piece, request))
 
     @property
     def _integrable(self) -> bool:

@@ -1,26 +1,26 @@
 """The marginal likelihood of the conjugate VAR: exact, given the hyperparameters and any gaps."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import Noise
-from fancast.models.conjugate.bound import BoundConjugateVAR
 from fancast.models.contract.evidence import ModelIntegrand
 
 
 class ConjugateVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`."""
 
-    def __init__(self, bound: BoundConjugateVAR, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         problem, self.priors = bound.problem, bound.problem.hyperprior.priors()
         self.problem, self.constant = problem, -problem.dates * np.log(problem.scale).sum()
         super().__init__(bound, posterior, rng)
 
     def points(
-        self, bound: BoundConjugateVAR, posterior: xr.Dataset, rng: np.random.Generator
+        self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator
     ) -> Iterator[dict[str, Array]]:
         for self.chain in bound.placed(posterior):
             gaps = self.gaps.point(bound.completed(self.chain))

@@ -5,7 +5,7 @@ vector a step, which costs far less than forming them.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -13,41 +13,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from fancast.compiling.kernels import Array
-from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.piecewise import Piecewise
 from fancast.models.conjugate.sampler.conditional import Conditional, draw_impact, solved
 from fancast.models.contract.forecast_request import ForecastRequest
-from fancast.models.prediction.simulation import explosive, require_forecast_memory
 
 _BLOCK = 600_000  # coefficients in one block of paths, which then stays in the cache
-
-
-def future_dynamics(bound: Any, request: ForecastRequest, seeds: str) -> Dynamics:
-    """The system behind each path. `seeds` names them, in a posterior that has any."""
-    large = bound.problem.lagged.sum() > LARGE
-    if not (large and request.sources.parameters):
-        dynamics = _systems(bound, request)
-        return dynamics if large else replace(dynamics, unstable=explosive(dynamics, request))
-    if seeds in request.posterior:
-        return _Seeded(bound, request, seeds)
-    return Piecewise(request.samples, lambda rows: _systems(bound, request.part(rows)))
-
-
-def _systems(bound: Any, request: ForecastRequest) -> Dynamics:
-    (count, size), scaled = bound.problem.mean.shape, bool(bound.problem.hyperprior.scales)
-    copies = 2 * count * (size + count) // request.horizon
-    held = request if request.sources.parameters else request.part(slice(1))
-    require_forecast_memory(held, 8 * count + copies + scaled * count**2)
-    intercept, slopes = bound.terms(request.by_path("coefficients"), request.exog)
-    impact = np.linalg.cholesky(request.by_path("covariance"))[:, None]
-    impact = impact * bound.multiples(request.by_path, request.dates)[..., None, None]
-    initial = _initial(bound, request)
-    return Dynamics(request.horizon, intercept, slopes[:, None], impact, initial)
-
-
-def _initial(bound: Any, request: ForecastRequest) -> Array:
-    rows = bound.gaps.last_rows(request, bound.problem.lags)
-    return rows[:, ::-1].reshape(len(rows), -1)
 
 
 class _Draw(NamedTuple):
@@ -58,11 +28,11 @@ class _Draw(NamedTuple):
     noise: Array
 
 
-class _Seeded(Piecewise):
+class Seeded(Piecewise):
     """Runs the paths of a fit that keeps seeds without forming their coefficients."""
 
     def __init__(self, bound: Any, request: ForecastRequest, seeds: str) -> None:
-        super().__init__(request.samples, lambda rows: _systems(bound, request.part(rows)))
+        super().__init__(request.samples, partial(bound.piece, request))
         self.bound, self.request, self.seeds = bound, request, seeds
 
     def _draws(self) -> Iterator[_Draw]:
@@ -79,7 +49,9 @@ class _Seeded(Piecewise):
     def paths(self, shocks: Array) -> Array:
         bound, request, problem = self.bound, self.request, self.bound.problem
         shocks = shocks * bound.multiples(request.by_path, request.dates)[..., None]
-        initial = np.broadcast_to(_initial(bound, request), (self.samples, self.size))
+        initial = np.broadcast_to(
+            bound.gaps.initial(request, bound.lags), (self.samples, self.size)
+        )
         outside = request.exog[list(bound.exog)].to_numpy()
         paths, draws, block = np.empty_like(shocks), self._draws(), -(-_BLOCK // problem.mean.size)
         for first in range(0, self.samples, block):

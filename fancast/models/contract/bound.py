@@ -38,10 +38,38 @@ class Structure(NamedTuple):
     shocks: list[str]  #: empty for a reduced form, whose `impact` is any root of the covariance
 
 
+def less_lags(values: Array, lags: Array) -> Array:
+    """values[t] - lags[t] (values[t-1], ..., values[t-p]), (..., date, n).
+
+    `values` starts with p rows that serve only as lags, and `lags` is as in `Structure`.
+    """
+    order = lags.shape[-1] // lags.shape[-2]
+    past = np.concatenate([values[..., order - k : -k, :] for k in range(1, order + 1)], axis=-1)
+    if lags.shape[-3] == 1:
+        return values[..., order:, :] - past @ lags[..., 0, :, :].mT
+    return values[..., order:, :] - (lags @ past[..., None])[..., 0]
+
+
+class InSample(NamedTuple):
+    """A system for the last dates of a sample, with the volatilities found there, and the future.
+
+    It holds a draw's coefficients and variances. What is linear given those is left random: trends,
+    moving-average shocks, the sizes of outliers, and missing values.
+    """
+
+    #: Its first series are those of `BoundModel.observed`, and then its `surveys`. The impacts
+    #: need only cover the dates in the sample.
+    dynamics: Dynamics
+    #: The next series' values at the sample's last date, which are part of the model and not data.
+    assumed: Sequence[float] = ()
+
+
 class BoundModel(ABC):
     """A model bound to data: a PyMC graph, and the dynamics that continue it.
 
-    A subclass implements `graph` and `dynamics`. NUTS samples it, and all else has a default.
+    A subclass implements `graph` and `dynamics`. NUTS samples it, and all else has a default. Three
+    features are refused unless it supplies them: shocks need `structure`, `explain_revision` needs
+    `in_sample`, and `evidence` needs an `integrand`.
 
     Parameters
     ----------
@@ -65,10 +93,14 @@ class BoundModel(ABC):
     #: Whether a draw is so large that `pm.sample`'s copies must be avoided. Chains then run in
     #: threads, and are stored in single precision.
     bulky: bool = False
+    #: The `ModelIntegrand` class that gives its marginal likelihood, if there is one.
+    integrand: Any = None
 
     data: pd.DataFrame  #: binding the model to it again gives the same
     observed: pd.DataFrame
     exog: Sequence[str] = ()
+    #: Columns that are neither forecast nor regressors, but are readings of something latent.
+    surveys: Sequence[str] = ()
     #: Its NaNs and censored values, which are unknowns of the model.
     gaps: Gaps
     #: Those at which the likelihood is censored. A forecast has those of `preparation`.
@@ -148,6 +180,15 @@ class BoundModel(ABC):
         """A bound model with the same prior that leaves out one date, as `log_likelihood` does."""
         return None
 
+    def in_sample(self, request: ForecastRequest, past: int) -> InSample:
+        """The system for a request whose first `past` dates are the sample's last.
+
+        Its posterior has one chain, and its `exog` also covers every earlier row of the data.
+        """
+        raise InputError(
+            "This model cannot explain a revision, since its bound model has no in_sample method."
+        )
+
     def structure(self, posterior: xr.Dataset) -> Structure:
         """The VAR behind impulse responses and decompositions, for the draws in `posterior`."""
         raise InputError("This model is not a VAR, so it has no structural shocks to trace.")
@@ -174,10 +215,7 @@ class BoundModel(ABC):
         if type(self).structure is BoundModel.structure:
             return np.full(self.observed.shape, np.nan)
         intercept, lags, *_ = self.structure(posterior)
-        values, order = self.gaps.completed(posterior), lags.shape[-1] // lags.shape[-2]
-        past = [values[..., order - lag : -lag, :, None] for lag in range(1, order + 1)]
-        expected = intercept + (lags @ np.concatenate(past, axis=-2))[..., 0]
-        return (values[..., order:, :] - expected).mean(axis=(0, 1))
+        return (less_lags(self.gaps.completed(posterior), lags) - intercept).mean(axis=(0, 1))
 
     @property
     def exogenous(self) -> Sequence[str]:

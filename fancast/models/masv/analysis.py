@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from fancast.errors import InputError, require_count
 from fancast.models.contract.fields import frozen_numbers
 from fancast.models.masv.bound import BoundMASV
-from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.ma_density import log_conditionals, term_range
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import as_trend, as_volatility
@@ -18,8 +17,6 @@ _FEWEST_DRAWS = 20
 
 class MASVFit(Fit):
     """The fit of an `MASV`. See `Fit`."""
-
-    _integrand = MASVIntegrand
 
     bound: BoundMASV
 

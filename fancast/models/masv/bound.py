@@ -16,12 +16,14 @@ from fancast.inference.chains import Samples
 from fancast.inference.moves.ensemble import first_proposal
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.gaps import Gaps
-from fancast.models.contract.bound import Graph
+from fancast.models.contract.bound import Graph, InSample
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
+from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.leave_one_out import given_edited, leave_out
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
+from fancast.models.masv.revision import in_sample
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.collapsed import has_collapsed_moves
 from fancast.models.masv.sampler.linear import DriftingMean
@@ -55,6 +57,7 @@ _BATCH = 200_000  #: dates times sweeps in one compiled call, which cannot be in
 class BoundMASV(GibbsSampled):
     """See `BoundModel`."""
 
+    integrand = MASVIntegrand
     thin = 2  # a sweep costs less than recording a draw does
 
     def __init__(self, data: pd.DataFrame, problem: Problem, mean: Mean, order: int) -> None:
@@ -275,6 +278,9 @@ class BoundMASV(GibbsSampled):
         problem = problem._replace(gaps=gaps, last_seen=last, response=response, design=design)
         fill_gaps(problem, np.full(len(gaps), np.nan))
         return BoundMASV(data, problem, layout.mean, layout.order)
+
+    def in_sample(self, request: ForecastRequest, past: int) -> InSample:
+        return in_sample(self, request, past)
 
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
         """The Kalman filter's, because a smoothed trend has seen the value that it predicts."""

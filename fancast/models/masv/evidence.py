@@ -12,7 +12,6 @@ from fancast.inference.evidence.paths import FittedPath, FittedScales
 from fancast.inference.numerics.stability import roots_inside
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.contract.evidence import ModelIntegrand, dof_prior
-from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.ma_density import log_invertible_mass
 from fancast.models.masv.problem import CONSTANT
 from fancast.models.masv.sampler.adaptation import Chain
@@ -23,7 +22,7 @@ from fancast.models.masv.sampler.state import is_stationary, law_of_motion
 class MASVIntegrand(ModelIntegrand):
     """See `ModelIntegrand`."""
 
-    def __init__(self, bound: BoundMASV, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         problem, self.layout, dims = bound.problem, bound.layout, bound.dims
         self.problem, sd = problem, problem.coefficient_precision**-0.5
         self.changing = np.flatnonzero(problem.kinds != CONSTANT).tolist()

@@ -3,6 +3,7 @@
 import copy
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,6 @@ from scipy import special, stats
 from fancast.compiling.kernels import Array
 from fancast.inference.evidence.annealing import LogEstimate
 from fancast.inference.numerics.stability import roots_inside
-from fancast.models.masv.bound import BoundMASV
 from fancast.models.masv.sampler.ma_conditional import log_area, ma_log_conditional
 from fancast.models.masv.sampler.state import State, completed
 
@@ -70,7 +70,7 @@ def term_range(posterior: xr.Dataset, lag: int) -> tuple[float, float]:
     return max(-bound, draws.min() - margin), min(bound, draws.max() + margin)
 
 
-def log_conditionals(bound: BoundMASV, posterior: xr.Dataset, lag: int, values: Array) -> Array:
+def log_conditionals(bound: Any, posterior: xr.Dataset, lag: int, values: Array) -> Array:
     """Each draw's conditional log density of an MA term at `values`, (chain, draw, value).
 
     Their average is the Rao-Blackwellised posterior density (Chan 2013, section 4.3), though here
@@ -101,7 +101,7 @@ def _error(effects: Array) -> float:
 
 
 def _log_rise(
-    bound: BoundMASV, start: State, rungs: Array, draws: int, rng: np.random.Generator
+    bound: Any, start: State, rungs: Array, draws: int, rng: np.random.Generator
 ) -> LogEstimate:
     """log p(psi[q] = rungs[-1] | y) - log p(psi[q] = rungs[0] | y).
 
@@ -132,7 +132,7 @@ def _log_rise(
 
 
 def log_posterior_ordinate(
-    bound: BoundMASV, posterior: xr.Dataset, rng: np.random.Generator, bridge: bool
+    bound: Any, posterior: xr.Dataset, rng: np.random.Generator, bridge: bool
 ) -> tuple[LogEstimate, int]:
     """The posterior density of the last MA term at zero, and how many extra chains it took.
 

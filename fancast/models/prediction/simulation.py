@@ -22,7 +22,6 @@ from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.forecast import DIMENSIONS, Forecast
 from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
-from fancast.inference.numerics.stability import each_stable
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import BoundModel
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
@@ -109,32 +108,6 @@ def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
         f"A forecast of {request.samples:,} paths and {request.horizon} steps",
         "Use a shorter horizon or fewer paths_per_draw.",
     )
-
-
-def explosive(dynamics: Dynamics, request: ForecastRequest) -> NDArray[np.bool_]:
-    """Which paths have a root on or outside the unit circle, where lags do not change."""
-    lags = dynamics.lags[:: request.paths_per_draw]
-    return np.repeat(~each_stable(lags.copy(), 0), request.samples // len(lags))
-
-
-def fixed_dynamics(
-    request: ForecastRequest, size: int, systems: Callable[[ForecastRequest], Dynamics]
-) -> Dynamics:
-    """The `systems` of a VAR with `size` lags of all series, with its `explosive` paths marked.
-
-    `systems` must draw no random numbers, since for a large VAR it is called on parts of `request`.
-    """
-    if size <= LARGE or not request.sources.parameters:
-        dynamics = systems(request)
-        return replace(dynamics, unstable=explosive(dynamics, request))
-
-    def mark() -> NDArray[np.bool_]:
-        single = replace(request, paths_per_draw=1)
-        draws = Piecewise(single.samples, lambda rows: systems(single.part(rows)))
-        marks = [explosive(draws.part(rows), single.part(rows)) for rows in draws.blocks()]
-        return np.concatenate(marks).repeat(request.paths_per_draw)
-
-    return Piecewise(request.samples, lambda rows: systems(request.part(rows)), mark)
 
 
 def _quietly[T](work: Callable[[], T]) -> Callable[[], T]:

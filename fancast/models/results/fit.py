@@ -49,8 +49,6 @@ class Fit(ArviZGroups):
         Dates are labels such as "2004Q4".
     """
 
-    _integrand: Any = None  #: the family's `ModelIntegrand` class
-
     @cached_property
     def _diagnosis(self) -> Diagnosis:
         statistics = self.idata["sample_stats"].to_dataset()

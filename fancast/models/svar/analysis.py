@@ -15,7 +15,6 @@ from fancast.models.results.own_units import UNITS, trend_units
 from fancast.models.shocks.responses import UNCLEAR
 from fancast.models.shocks.structures import ROTATION, shock_names
 from fancast.models.svar.bound import BoundStructuralVAR
-from fancast.models.svar.evidence import StructuralVARIntegrand
 from fancast.models.svar.identification import listed
 
 #: A shock counts as weakly identified if its `shock_agreement` is lower.
@@ -24,8 +23,6 @@ WEAK_AGREEMENT = 0.75
 
 class StructuralVARFit(Fit):
     """A fitted `StructuralVAR`. See `Fit` for forecasts, responses and decompositions."""
-
-    _integrand = StructuralVARIntegrand
 
     bound: BoundStructuralVAR
 

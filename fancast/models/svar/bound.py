@@ -1,6 +1,6 @@
 """The structural VAR bound to data: its chain, its labels, and its forecasts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,14 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
-from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.numerics.linalg import cholesky
 from fancast.models.components.gaps import Gaps, observed_log_density
-from fancast.models.contract.bound import Graph, Structure
+from fancast.models.contract.bound import Graph, less_lags
+from fancast.models.contract.constant_var import ConstantVAR, Read
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
-from fancast.models.prediction.simulation import fixed_dynamics, require_forecast_memory
+from fancast.models.svar.evidence import StructuralVARIntegrand
 from fancast.models.svar.identification import Pattern, listed
 from fancast.models.svar.problem import Problem, Units
 from fancast.models.svar.sampler.conditionals import admissible
@@ -32,9 +32,10 @@ _MOST_AT_ONCE = 600  # coefficients that a sweep can afford to draw together
 _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
-class BoundStructuralVAR(GibbsSampled):
+class BoundStructuralVAR(ConstantVAR, GibbsSampled):
     """See `BoundModel`."""
 
+    integrand = StructuralVARIntegrand
     thin = 2  # PyMC takes longer to record a draw than a sweep takes to make it
 
     def __init__(
@@ -52,6 +53,9 @@ class BoundStructuralVAR(GibbsSampled):
         self.exog, self.shifts = tuple(exog), tuple(shifts)
         self.observed = data.drop(columns=[*exog, *shifts]).iloc[problem.lags :]
         self.gaps = Gaps(data[self.observed.columns])
+        self.lags, self.shocks = problem.lags, [] if pattern is None else pattern.shocks
+        weights = problem.weights
+        self.weights = np.ones(len(self.observed)) if weights is None else weights[:, 0]
         self.adjusted = bool(len(problem.level_mean))
         self.reach = problem.free if pattern is None else pattern.reach()
         variables = list(self.observed.columns)
@@ -82,11 +86,6 @@ class BoundStructuralVAR(GibbsSampled):
     @property
     def exogenous(self) -> Sequence[str]:
         return (*self.exog, *self.shifts)
-
-    @property
-    def counted(self) -> pd.PeriodIndex:
-        weights = self.problem.weights
-        return self.observed.index if weights is None else self.observed.index[weights[:, 0] > 0]
 
     def graph(self) -> Graph:
         from fancast.models.svar.graph import Inputs, build_graph
@@ -194,13 +193,8 @@ class BoundStructuralVAR(GibbsSampled):
             values["contemporaneous_free"] = self.problem.reference[self.problem.free]
         return values
 
-    def _terms(self, read: Callable[[str], Array], outside: pd.DataFrame) -> tuple[Array, Array]:
-        """The intercepts, (..., date, n), and the lag coefficients, (..., n, n p).
-
-        `read` gives a posterior variable. `outside` holds the exogenous columns, starting p dates
-        early. In the mean-adjusted form the intercept is m[t] - sum over l of A[l] m[t-l], where m
-        is the steady state.
-        """
+    def terms(self, read: Read, outside: pd.DataFrame) -> tuple[Array, Array]:
+        """In the mean-adjusted form, c[t] is the steady state less its own lags' effect."""
         coefficients, lags = read("coefficients"), self.problem.lags
         count = coefficients.shape[-2]
         first = 0 if self.adjusted else 1
@@ -214,49 +208,21 @@ class BoundStructuralVAR(GibbsSampled):
         steady = read("steady_state")[..., None, :] + np.zeros((len(outside), 1))
         if self.shifts:
             steady += outside[list(self.shifts)].to_numpy() @ read("steady_state_shift")
-        intercept += steady[..., lags:, :]
-        for lag in range(1, lags + 1):
-            block = slopes[..., (lag - 1) * count : lag * count]
-            intercept -= steady[..., lags - lag : -lag, :] @ block.mT
-        return intercept, slopes
+        return intercept + less_lags(steady, slopes[..., None, :, :]), slopes
 
-    def _typical_impact(self, request: ForecastRequest) -> Array:
-        """The impact matrix that best fits the mean covariance, whose spread the mean of the
-        impact matrices would understate."""
+    def impact(self, read: Read) -> Array:
+        return super().impact(read) if self.pattern is None else read("impact")
+
+    def central(self, request: ForecastRequest) -> Read:
+        """The means, with the impact matrix that best fits the mean covariance, whose spread the
+        mean of the impact matrices would understate."""
+        if self.pattern is None:
+            return request.by_path
         problem, scale = self.problem, self.units.scale
         covariance = request.by_path("covariance")[0] / np.outer(scale, scale)
         matrix = climb(problem.reference, covariance, 1.0, problem.free, problem.simultaneous)
-        return (normalise(matrix, problem.reference) * self.reach * scale[:, None])[None]
-
-    def dynamics(self, request: ForecastRequest) -> Dynamics:
-        return fixed_dynamics(request, self.observed.shape[1] * self.problem.lags, self._systems)
-
-    def _systems(self, request: ForecastRequest) -> Dynamics:
-        count, lags = self.observed.shape[1], self.problem.lags
-        require_forecast_memory(request, count * (8 + count * (lags + 1) // request.horizon))
-        recent = self.data.iloc[-lags:]
-        outside = pd.concat([recent[list(self.exogenous)], request.exog])
-        intercept, slopes = self._terms(request.by_path, outside)
-        if self.pattern is None:
-            impact = np.linalg.cholesky(request.by_path("covariance"))
-        elif request.sources.parameters:
-            impact = request.by_path("impact")
-        else:
-            impact = self._typical_impact(request)
-        initial = self.gaps.last_rows(request, lags)[:, ::-1].reshape(-1, count * lags)
-        return Dynamics(request.horizon, intercept, slopes[:, None], impact[:, None], initial)
-
-    def _sample_terms(self, posterior: xr.Dataset) -> tuple[Array, Array]:
-        return self._terms(lambda name: posterior[name].values, self.data)
-
-    def _errors(self, posterior: xr.Dataset) -> Array:
-        (intercept, slopes), lags = self._sample_terms(posterior), self.problem.lags
-        values = self.gaps.completed(posterior)
-        past = [values[..., lags - lag : -lag, :] for lag in range(1, lags + 1)]
-        return values[..., lags:, :] - intercept - np.concatenate(past, axis=-1) @ slopes.mT
-
-    def one_step_errors(self, posterior: xr.Dataset) -> Array:
-        return self._errors(posterior).mean(axis=(0, 1))
+        impact = normalise(matrix, problem.reference) * self.reach * scale[:, None]
+        return lambda name: impact[None] if name == "impact" else request.by_path(name)
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         observed, lags, weights = self.observed, self.problem.lags, self.problem.weights
@@ -268,21 +234,9 @@ class BoundStructuralVAR(GibbsSampled):
         for first in range(0, draws, block):
             part = posterior.isel(draw=slice(first, first + block))
             result[:, first : first + block] = jacobian + observed_log_density(
-                weights * self._errors(part), part["covariance"].values, observed
+                weights * self.errors(part), part["covariance"].values, observed
             )
         return result
-
-    def structure(self, posterior: xr.Dataset) -> Structure:
-        intercept, slopes = self._sample_terms(posterior)
-        if self.pattern is None:
-            impact, names = np.linalg.cholesky(posterior["covariance"].values), []
-        else:
-            impact, names = posterior["impact"].values, self.pattern.shocks
-        return Structure(intercept, slopes[:, :, None], impact[:, :, None], names)
-
-    def shock_scales(self, posterior: xr.Dataset) -> Array:
-        weights = np.ones((1, 1)) if self.problem.weights is None else self.problem.weights
-        return 1 / np.where(weights, weights, 1)[None, None]
 
     def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         advice = []

@@ -1,5 +1,7 @@
 """The marginal likelihood of the structural VAR. Its coefficients are integrated out exactly."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -10,7 +12,6 @@ from fancast.inference.evidence.annealing import Integrand, Noise
 from fancast.inference.evidence.stability import Stability
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.models.contract.evidence import ModelIntegrand
-from fancast.models.svar.bound import BoundStructuralVAR
 from fancast.models.svar.sampler.conditionals import admissible
 from fancast.models.svar.sampler.contemporaneous import normalise
 from fancast.models.svar.sampler.linear import Coefficients
@@ -21,7 +22,7 @@ MOST_COEFFICIENTS = 2500
 class StructuralVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. It covers one of the 2^n equal choices of the shocks' signs."""
 
-    def __init__(self, bound: BoundStructuralVAR, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         problem, self.units = bound.problem, bound.units
         self.problem, self.states, count = problem, Coefficients(problem), len(problem.free)
         if not (problem.structural or problem.covariance_dof):

@@ -18,13 +18,10 @@ from fancast.models.results.own_units import (
     with_units,
 )
 from fancast.models.trendvar.bound import BoundTrendVAR
-from fancast.models.trendvar.evidence import TrendVARIntegrand
 
 
 class TrendVARFit(Fit):
     """A fitted `TrendVAR`. Its analyses return every draw; `fancast.bands` summarises them."""
-
-    _integrand = TrendVARIntegrand
 
     bound: BoundTrendVAR
 

@@ -12,12 +12,14 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.models.components.floors import Floors
 from fancast.models.components.gaps import Gaps, observed_log_density
-from fancast.models.contract.bound import Graph, Structure
+from fancast.models.contract.bound import Graph, InSample, Structure, less_lags
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.trendvar import variables
+from fancast.models.trendvar.evidence import TrendVARIntegrand
 from fancast.models.trendvar.problem import MANY, Problem
 from fancast.models.trendvar.published import PublishedDynamics
+from fancast.models.trendvar.revision import in_sample
 from fancast.models.trendvar.sampler.linear import AllTrends
 from fancast.models.trendvar.sampler.start import dispersed
 from fancast.models.trendvar.sampler.state import Chain
@@ -30,17 +32,23 @@ _BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 class BoundTrendVAR(GibbsSampled):
     """See `BoundModel`."""
 
-    def __init__(self, data: pd.DataFrame, problem: Problem, gaps: Gaps, floors: Floors) -> None:
+    integrand = TrendVARIntegrand
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        problem: Problem,
+        gaps: Gaps,
+        floors: Floors,
+        surveys: Sequence[str],
+    ) -> None:
+        self.exog, self.surveys = problem.regressors.exog, surveys
         self.data, self.problem, self.gaps, self.floors = data, problem, gaps, floors
         self.bulky = len(problem.values) > MANY
         self.thin = 4 if self.bulky or problem.months else 6
         self.observed = data[gaps.known.columns].iloc[problem.lags :]
         coords, dims = variables.labels(problem, gaps.known)
         self.coords, self.dims = coords | gaps.coords, dims | gaps.dims
-
-    @property
-    def exogenous(self) -> Sequence[str]:
-        return self.problem.regressors.exog
 
     def graph(self) -> Graph:
         from fancast.models.trendvar.graph import build_graph
@@ -100,7 +108,10 @@ class BoundTrendVAR(GibbsSampled):
         monthly = future_dynamics(request, self.problem, self.gaps)
         return PublishedDynamics.of(monthly, request, self.gaps) if self.quarterly else monthly
 
-    def _terms(self, posterior: xr.Dataset) -> tuple[Array, Array, Array]:
+    def in_sample(self, request: ForecastRequest, past: int) -> InSample:
+        return in_sample(self, request, past)
+
+    def terms(self, posterior: xr.Dataset) -> tuple[Array, Array, Array]:
         """The trends and outliers at every row, the lags, and the other regressors' effects."""
         (dates, count), problem = self.observed.shape, self.problem
         means = posterior["trend"].values + past_outliers(posterior, dates)
@@ -108,19 +119,14 @@ class BoundTrendVAR(GibbsSampled):
         slopes, effects = np.split(posterior["coefficients"].values, [count * problem.lags], -1)
         return means, slopes, (problem.outside.T * problem.regressors.size) @ effects.mT
 
-    def _filtered(self, values: Array, slopes: Array) -> Array:
-        """values[t] - A[1] values[t-1] - ... - A[p] values[t-p]."""
-        lags = self.problem.lags
-        past = [values[..., lags - lag : -lag, :] for lag in range(1, lags + 1)]
-        return values[..., lags:, :] - np.concatenate(past, axis=-1) @ slopes.mT
-
-    def _log_sd(self, posterior: xr.Dataset) -> Array:
+    def log_sd(self, posterior: xr.Dataset) -> Array:
+        """What volatility adds to that of each error, (chain, draw, date, n or 1)."""
         halves = posterior["log_variance"].values / 2
         return halves[..., None] if self.problem.common else halves
 
     def _errors(self, posterior: xr.Dataset) -> Array:
-        means, slopes, effects = self._terms(posterior)
-        return self._filtered(self.gaps.completed(posterior) - means, slopes) - effects
+        means, slopes, effects = self.terms(posterior)
+        return less_lags(self.gaps.completed(posterior) - means, slopes[:, :, None]) - effects
 
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
         return self._errors(posterior).mean(axis=(0, 1))
@@ -132,7 +138,7 @@ class BoundTrendVAR(GibbsSampled):
         block, parts = max(1, _BLOCK // (chains * known.size * self.problem.lags)), []
         for first in range(0, posterior.sizes["draw"], block):
             part = posterior.isel(draw=slice(first, first + block))
-            errors, log_sd = self._errors(part), self._log_sd(part)
+            errors, log_sd = self._errors(part), self.log_sd(part)
             covariance = part["covariance"].values.astype(float)
             density = observed_log_density(errors * np.exp(-log_sd), covariance, known)
             parts.append(density - np.sum(log_sd * known.notna().to_numpy(), axis=-1))
@@ -140,10 +146,10 @@ class BoundTrendVAR(GibbsSampled):
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         """The shocks are the cycle's, in the order of the columns."""
-        means, slopes, effects = self._terms(posterior)
+        means, slopes, effects = self.terms(posterior)
         factor = np.linalg.cholesky(posterior["covariance"].values)[:, :, None]
-        impact = np.exp(self._log_sd(posterior))[..., None] * factor
-        intercept = self._filtered(means, slopes) + effects
+        impact = np.exp(self.log_sd(posterior))[..., None] * factor
+        intercept = less_lags(means, slopes[:, :, None]) + effects
         return Structure(intercept, slopes[:, :, None], impact, list(self.observed.columns))
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:

@@ -22,7 +22,6 @@ from fancast.inference.numerics.banded import band_product, solve_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.inference.volatility.paths import AR1Parameters
 from fancast.models.contract.evidence import ModelIntegrand
-from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.problem import CROSS, MANY, OWN, OutlierPrior
 from fancast.models.trendvar.sampler.linear import AllTrends, Quadratic, integrate
 from fancast.models.trendvar.sampler.outliers import response
@@ -92,7 +91,7 @@ class _Readings(Integrand):
 class TrendVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. A path is approximated with its series' mean log variance added."""
 
-    def __init__(self, bound: BoundTrendVAR, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         problem, count = bound.problem, len(bound.problem.values)
         if bound.bulky:
             raise InputError(

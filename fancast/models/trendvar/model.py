@@ -183,7 +183,8 @@ class TrendVAR(Model[TrendVARFit]):
         names = pd.Index([*regressor_names(variables, lags)[1:], *problem.regressors.names])
         for name in names[names.duplicated()]:
             raise InputError(f"The VAR has its own regressor {name!r}. Rename that column.")
-        return BoundTrendVAR(data, problem, gaps, self.floors)
+        surveys = [each for name in gaps.known if isinstance(each := anchors.get(name), str)]
+        return BoundTrendVAR(data, problem, gaps, self.floors, surveys)
 
     def _expectations(self) -> Expectations:
         signs = price_level, pegged_without_floor, wild_past

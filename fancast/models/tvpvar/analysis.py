@@ -15,7 +15,6 @@ from fancast.inference.numerics.stability import all_stable
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import as_trend, error_scales, trend_units, with_units
 from fancast.models.tvpvar.bound import BoundTVPVAR
-from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.problem import Problem, intercepts
 from fancast.models.tvpvar.simulation import impact_matrices
 
@@ -77,8 +76,6 @@ def _covariance(posterior: xr.Dataset) -> xr.DataArray:
 
 class TVPVARFit(Fit):
     """A fitted `TVPVAR`. Its analyses return every draw; `fancast.bands` summarises them."""
-
-    _integrand = TVPVARIntegrand
 
     @property
     def _problem(self) -> Problem:

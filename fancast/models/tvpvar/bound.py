@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,11 @@ from fancast.inference.states.random_walks import Walker
 from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import tails_point
-from fancast.models.contract.bound import Graph, Structure
+from fancast.models.contract.bound import Graph, InSample, Structure
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.diagnosis import LARGEST_DIVERGENT_SHARE
+from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.leave_one_out import LeftOut, leaving_out, left_out
 from fancast.models.tvpvar.prior import regressor_labels
 from fancast.models.tvpvar.problem import (
@@ -26,6 +28,7 @@ from fancast.models.tvpvar.problem import (
     DriftingPrior,
     Problem,
     intercepts,
+    relative_drifts,
     rescaled,
 )
 from fancast.models.tvpvar.sampler.coefficients import admissible
@@ -49,6 +52,7 @@ FAR_DRIFT = 10
 class BoundTVPVAR(GibbsSampled):
     """See `BoundModel`. The likelihood covers the rows from `start` on."""
 
+    integrand = TVPVARIntegrand
     unseen: int | None = None  #: the row of the problem that `without` leaves out
 
     def __init__(
@@ -105,10 +109,6 @@ class BoundTVPVAR(GibbsSampled):
             self.dims["drift_scale"] = ()
         if dof_mean is not None:
             self.dims |= {"degrees_of_freedom": ("series",), "outlier_scale": ("date", "series")}
-
-    @property
-    def exogenous(self) -> Sequence[str]:
-        return self.exog
 
     def graph(self) -> Graph:
         from fancast.models.tvpvar.graph import build_graph
@@ -243,8 +243,20 @@ class BoundTVPVAR(GibbsSampled):
         return values
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        recent = self.gaps.last_rows(request, self.lags)[:, ::-1]
-        return future_dynamics(request, recent.reshape(len(recent), -1), self.problem.stable)
+        return future_dynamics(request, self.gaps.initial(request, self.lags), self.problem.stable)
+
+    def in_sample(self, request: ForecastRequest, past: int) -> InSample:
+        recent = request.posterior.isel(date=slice(-past, None))
+        structure = self.structure(recent)
+        future = self.dynamics(replace(request, dates=request.dates[past:]))
+        dynamics = Dynamics(
+            request.horizon,
+            intercept=np.hstack([self.intercepts(recent, request.exog)[0], future.intercept]),
+            lags=np.hstack([structure.lags[0], future.lags]),
+            impact=(structure.impact * self.shock_scales(recent)[..., None, :])[0],
+            initial=self.gaps.initial(request, self.lags, past),
+        )
+        return InSample(dynamics)
 
     def _left_out(self, posterior: xr.Dataset) -> Iterator[LeftOut]:
         named = posterior[list(self.dims)]
@@ -309,14 +321,6 @@ class BoundTVPVAR(GibbsSampled):
                 "coefficients."
             )
         return advice
-
-
-def relative_drifts(problem: Problem, posterior: xr.Dataset) -> Array:
-    """The draws of Q, (chain, draw, k, k), each over its gamma^2's ratio to the prior median."""
-    drift = posterior["drift_covariance"]
-    if problem.drift_spread:
-        drift = drift * (problem.drift_scale / posterior["drift_scale"])
-    return drift.values
 
 
 def _heavy_tail_advice(problem: Problem, posterior: xr.Dataset) -> list[str]:

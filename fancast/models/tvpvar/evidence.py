@@ -16,8 +16,7 @@ from fancast.inference.states.random_walks import WalkPrior
 from fancast.inference.volatility.paths import AR1Parameters
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.contract.evidence import ModelIntegrand, dof_prior
-from fancast.models.tvpvar.bound import BoundTVPVAR, relative_drifts
-from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, rescaled
+from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, relative_drifts, rescaled
 from fancast.models.tvpvar.sampler.coefficients import admissible
 from fancast.models.tvpvar.sampler.covariances import walk_point
 from fancast.models.tvpvar.sampler.state import Chain
@@ -108,7 +107,7 @@ class _Drifting:
 class TVPVARIntegrand(ModelIntegrand):
     """See `ModelIntegrand`. Under the barrier, a path of coefficients is drawn and must pass."""
 
-    def __init__(self, bound: BoundTVPVAR, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         self.problem, self.student = bound.problem, bool(bound.dof_mean)
         self.states, prior = bound.linear_states(), bound.covariance_prior
         self.errors = _Constant(prior) if isinstance(prior, ConstantPrior) else _Drifting(prior)

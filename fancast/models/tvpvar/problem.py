@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
@@ -153,3 +154,11 @@ def _walk(
     if np.any(np.abs(covariance - covariance.T) > 1e-8 * np.outer(sd, sd)):
         raise refusal
     return walk
+
+
+def relative_drifts(problem: Problem, posterior: xr.Dataset) -> Array:
+    """The draws of Q, (chain, draw, k, k), each over its gamma^2's ratio to the prior median."""
+    drift = posterior["drift_covariance"]
+    if problem.drift_spread:
+        drift = drift * (problem.drift_scale / posterior["drift_scale"])
+    return drift.values

@@ -13,14 +13,11 @@ from fancast.models.results.bands import bands
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import with_units
 from fancast.models.vecm.bound import BoundVECM
-from fancast.models.vecm.evidence import VECMIntegrand
 from fancast.models.vecm.simulation import explosive, probability_bands, stacked
 
 
 class VECMFit(Fit):
     """A `VECM` with its posterior."""
-
-    _integrand = VECMIntegrand
 
     bound: BoundVECM
 

@@ -1,20 +1,24 @@
 """The VECM bound to data: how its blocks make a chain, and how the chain is labelled."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.inference.moves.adaptation import Adaptation
 from fancast.models.components.gaps import observed_log_density
-from fancast.models.contract.bound import Graph, Structure
+from fancast.models.contract.bound import Graph
+from fancast.models.contract.constant_var import ConstantVAR, Read
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
+from fancast.models.vecm.evidence import VECMIntegrand
 from fancast.models.vecm.likelihood import search, working_spans
 from fancast.models.vecm.prior import WorkingPrior
 from fancast.models.vecm.problem import DIMS, Columns, Parameters, Problem, System
@@ -30,20 +34,23 @@ from fancast.models.vecm.sampler.coordinates import FreeCoefficients, FreeSpace,
 from fancast.models.vecm.sampler.missing_values import completed_moments, make_sample
 from fancast.models.vecm.sampler.state import Chain
 from fancast.models.vecm.sampler.sweep import blocks
-from fancast.models.vecm.simulation import future_dynamics, levels_form, stacked
+from fancast.models.vecm.simulation import explosive, levels_form, read_parameters, stacked
 
 LONG_GAP = 8  #: dates in a row that one series lacks, from which the sweep may mix slowly
 _DRAWS_AT_ONCE = 250
 
 
-class BoundVECM(GibbsSampled):
+class BoundVECM(ConstantVAR, GibbsSampled):
     """See `BoundModel`."""
 
+    integrand = VECMIntegrand
     thin = 2
 
     def __init__(self, problem: Problem, restrictions: Restrictions, prior: WorkingPrior) -> None:
         self.problem, self.restrictions, self.prior = problem, restrictions, prior
         self.data, self.observed, self.gaps = problem.data, problem.observed, problem.gaps
+        self.exog, self.shocks = problem.exog, problem.ordered
+        self.lags, self.weights = problem.lags, problem.weights
         position = np.array([problem.ordered.index(name) for name in problem.variables])
         cells = np.column_stack([self.gaps.cells[:, 0], position[self.gaps.cells[:, 1]]])
         self.sample = make_sample(problem.rows, problem.weights, cells, prior.precision)
@@ -81,14 +88,6 @@ class BoundVECM(GibbsSampled):
             anchored = problem.level_map[restrictions.anchors] @ best * restrictions.anchor_weights
             guess = best / np.diag(anchored)
         return FreeCoefficients(*likelihood, prior.centre, prior.loadings, guess)
-
-    @property
-    def exogenous(self) -> list[str]:
-        return self.problem.exog
-
-    @property
-    def counted(self) -> pd.PeriodIndex:
-        return self.observed.index[self.problem.weights > 0]
 
     def graph(self) -> Graph:
         from fancast.models.vecm.graph import build_graph
@@ -218,9 +217,31 @@ class BoundVECM(GibbsSampled):
         chosen = Parameters(*(value[[at]] for value in draws))
         return chosen._replace(impact=draws.impact.mean(axis=0, keepdims=True))
 
+    def central(self, request: ForecastRequest) -> Read:
+        return self._central(request.posterior)._asdict().__getitem__
+
+    def terms(self, read: Read, outside: pd.DataFrame) -> tuple[Array, Array]:
+        dates = outside.index[self.lags :]
+        first = self.data.index.searchsorted(dates[0])
+        known = self.problem.known(dates, outside.iloc[self.lags :], first)
+        return levels_form(self.problem, read_parameters(read, self.dims), *known)
+
+    def impact(self, read: Read) -> Array:
+        return read("impact")
+
+    def explosive(self, read: Read, lags: Array) -> NDArray[np.bool_]:
+        return explosive(self.problem, read_parameters(read, self.dims))
+
+    def in_pieces(self, request: ForecastRequest) -> bool:
+        """Never, since every forecast counts its explosive paths."""
+        return False
+
     def dynamics(self, request: ForecastRequest) -> Dynamics:
-        choose = stacked if request.sources.parameters else self._central
-        return future_dynamics(self.problem, choose(request.posterior), request)
+        note = (
+            "Some parameter draws have an explosive root. They are kept, so at long horizons "
+            "quantiles are steadier than means."
+        )
+        return replace(super().dynamics(request), unstable_note=note)
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         problem, weights, parts = self.problem, self.problem.weights, []
@@ -233,22 +254,6 @@ class BoundVECM(GibbsSampled):
             parts.append(density.reshape(part.sizes["chain"], part.sizes["draw"], -1))
         seen = self.observed.count(axis=1).to_numpy()
         return np.concatenate(parts, axis=1) + seen * np.log(np.where(weights, weights, np.nan))
-
-    def structure(self, posterior: xr.Dataset) -> Structure:
-        problem, draws = self.problem, stacked(posterior)
-        _, regressors, levels = problem.columns
-        known = regressors[:, : problem.layout.known], levels[:, problem.layout.variables :]
-        intercept, lags = levels_form(problem, draws, *known)
-        shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-        intercept, lags, impact = (
-            array.reshape(*shape, *array.shape[1:])
-            for array in (intercept, lags[:, None], draws.impact[:, None])
-        )
-        return Structure(intercept, lags, impact, problem.ordered)
-
-    def shock_scales(self, posterior: xr.Dataset) -> Array:
-        weights = self.problem.weights
-        return 1 / np.where(weights, weights, 1)[None, None, :, None]
 
     @property
     def unit_roots(self) -> int:

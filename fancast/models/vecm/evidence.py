@@ -1,5 +1,7 @@
 """The marginal likelihood of the VECM, which has a closed form given its relations and gaps."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy.special import gammaln, multigammaln
@@ -8,7 +10,6 @@ from fancast.compiling.kernels import Array
 from fancast.inference.evidence import priors
 from fancast.inference.evidence.annealing import Noise
 from fancast.models.contract.evidence import ModelIntegrand
-from fancast.models.vecm.bound import BoundVECM
 from fancast.models.vecm.regression import change_column, relation_factor
 from fancast.models.vecm.sampler.coordinates import FreeSpace
 from fancast.models.vecm.sampler.missing_values import completed_moments
@@ -23,7 +24,7 @@ class VECMIntegrand(ModelIntegrand):
     the space is uniform, C has a matrix Cauchy density (Villani 2005).
     """
 
-    def __init__(self, bound: BoundVECM, posterior: xr.Dataset, rng: np.random.Generator):
+    def __init__(self, bound: Any, posterior: xr.Dataset, rng: np.random.Generator):
         problem, self.bound, self.priors = bound.problem, bound, {}
         self.rank, self.axes, layout = bound.restrictions.rank, None, problem.layout
         if isinstance(bound.coordinates, FreeSpace):

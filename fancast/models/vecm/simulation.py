@@ -1,6 +1,6 @@
 """The VECM in levels: its paths, and whether they explode."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,18 +11,15 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_count, require_finite, require_seed, warn
-from fancast.forecasting.dynamics import Dynamics, Sum
 from fancast.forecasting.expressions import Event, as_event
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.numerics.stability import each_stable
-from fancast.inference.numerics.var_paths import var_paths, var_variances
 from fancast.models.contract.bound import BoundModel
-from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.contract.constant_var import Read
 from fancast.models.prediction.simulation import (
     Projection,
     assemble,
     project,
-    require_forecast_memory,
 )
 from fancast.models.vecm.problem import DIMS, Parameters, Problem
 
@@ -32,36 +29,15 @@ type Resampler = Callable[[tuple[int, ...]], Array]
 _PATHS_AT_ONCE = 10_000
 
 
-class FixedDynamics(Dynamics):
-    """`Dynamics` that are compiled when only the intercept changes from step to step."""
-
-    def _fixed(self) -> list[Array]:
-        arrays = (self.lags, self.impact)
-        if any(array.shape[1] > 1 for array in arrays):
-            return []
-        return [np.require(array[:, 0], float, ["C", "W"]) for array in arrays]
-
-    def paths(self, shocks: Array) -> Array:
-        if not (fixed := self._fixed()) or self.intercept.shape[1] != self.horizon:
-            return super().paths(shocks)
-        shape = (len(shocks), self.horizon, self.impact.shape[-1])
-        if shocks.shape != shape:
-            return super().paths(shocks)
-        shocks = np.require(shocks, float, ["C", "W"])
-        intercept, initial = np.require(self.intercept, float, ["C", "W"]), self.initial.copy()
-        return var_paths(intercept, fixed[0], fixed[1], initial, shocks)
-
-    def variances(self, sums: Sequence[Sum] = ()) -> Array:
-        if sums or not (fixed := self._fixed()):
-            return super().variances(sums)
-        return var_variances(fixed[0], fixed[1], self.horizon)
+def read_parameters(read: Read, names: Container[object]) -> Parameters:
+    """From a posterior that has variables with these `names`. A model may have no regressors."""
+    none = read("impact")[..., :0]
+    return Parameters(**{name: read(name) if name in names else none for name in DIMS})
 
 
 def stacked(posterior: xr.Dataset) -> Parameters:
     """The draws, with chain and draw as one leading axis."""
-    arrays = {name: np.concatenate(posterior[name].values) for name in DIMS if name in posterior}
-    arrays.setdefault("short_run", arrays["impact"][..., :0])  # a model may have no regressors
-    return Parameters(**arrays)
+    return read_parameters(lambda name: np.concatenate(posterior[name].values), posterior)
 
 
 def levels_form(
@@ -102,31 +78,6 @@ def transition_matrices(problem: Problem, parameters: Parameters) -> Array:
 def explosive(problem: Problem, parameters: Parameters) -> NDArray[np.bool_]:
     """For each draw, whether a root other than the imposed ones is on or outside the circle."""
     return ~each_stable(transition_matrices(problem, parameters)[:, None].copy(), 0)
-
-
-def future_dynamics(problem: Problem, parameters: Parameters, request: ForecastRequest) -> Dynamics:
-    """The VAR that each path follows. `parameters` has one draw for all paths, or the request's."""
-    count = problem.layout.variables
-    require_forecast_memory(request, count * (10 + count * (problem.lags + 1) // request.horizon))
-    known = problem.known(request.dates, request.exog, len(problem.data))
-    intercept, lags = levels_form(problem, parameters, *known)
-    repeats, last = request.samples // len(lags), problem.gaps.last_rows(request, problem.lags)
-
-    def by_path(array: Array) -> Array:
-        return array if 1 in (len(array), repeats) else np.repeat(array, repeats, axis=0)
-
-    return FixedDynamics(
-        request.horizon,
-        intercept=by_path(intercept),
-        lags=by_path(lags)[:, None],
-        impact=by_path(parameters.impact)[:, None],
-        initial=last[:, ::-1].reshape(len(last), -1),
-        unstable=np.repeat(explosive(problem, parameters), repeats),
-        unstable_note=(
-            "Some parameter draws have an explosive root. They are kept, so at long horizons "
-            "quantiles are steadier than means."
-        ),
-    )
 
 
 def paths_alone(future: Projection, resample: Resampler | None) -> Forecast:

@@ -129,7 +129,7 @@ def test_the_vecm_matches_its_closed_form_and_quadrature():
 def test_the_priors_are_the_graphs_and_noise_leads_back_to_a_draw(name):
     fit, rng = fitted(MODELS[name], sample(name), 200), np.random.default_rng(0)
     integrand, graph = (
-        fit._integrand(fit.bound, fit.posterior, rng),
+        fit.bound.integrand(fit.bound, fit.posterior, rng),
         MODELS[name].build(sample(name)),
     )
     point, priors = fit.bound.point(integrand.chain), integrand.priors.copy()

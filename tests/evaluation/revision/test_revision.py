@@ -8,7 +8,6 @@ import xarray as xr
 import fancast as fc
 from fancast.evaluation.revision.filter import filtered
 from fancast.evaluation.revision.stages import _one_chain
-from fancast.evaluation.revision.systems import observed_columns, system_of
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from tests.models.families import MODELS, sample
 from tests.models.trendvar.mixed import mixed_frame
@@ -95,8 +94,8 @@ def test_the_filter_describes_the_samplers_own_draws(name):
     outside = fit.data[list(bound.exogenous)].reindex(fit.data.index.union(dates)).fillna(5.0)
     rngs = np.random.default_rng(0).spawn(3)
     request = ForecastRequest(posterior, dates, UNCERTAINTY["parameters"], 1, outside, *rngs)
-    dynamics, assumed = system_of(bound, request, past)
-    known = fit.data[observed_columns(fit)].iloc[-past:]
+    dynamics, assumed = bound.in_sample(request, past)
+    known = fit.data[[*bound.observed, *bound.surveys]].iloc[-past:]
     extra = pd.DataFrame([assumed], known.index[-1:]).reindex(known.index)
     values = np.tile(pd.concat([known, extra], axis=1).to_numpy(float), (300, 1, 1))
     for variable in bound.floors:

@@ -12,7 +12,7 @@ from fancast.forecasting import piecewise
 from fancast.forecasting.dynamics import Dynamics
 from fancast.models.conjugate import bound
 from fancast.models.conjugate import simulation as conjugate
-from fancast.models.contract import forecast_request
+from fancast.models.contract import constant_var, forecast_request
 from fancast.models.prediction import simulation
 from tests.models.conjugate.dense import CASES, simulated
 
@@ -28,7 +28,7 @@ def enlarge(monkeypatch):
     """From when it is called, every VAR counts as large, and its blocks are of a few paths."""
 
     def enlarge():
-        for module in (simulation, conjugate):
+        for module in (simulation, constant_var):
             monkeypatch.setattr(module, "LARGE", 0)
         for module in (piecewise, conjugate, forecast_request):
             monkeypatch.setattr(module, "_BLOCK", 80)
@@ -107,7 +107,7 @@ def test_variances_and_marks_are_computed_once_and_only_when_read(structural, en
 
     calls = []
     counted(Dynamics, "variances")
-    counted(simulation, "each_stable")
+    counted(constant_var, "each_stable")
     enlarge()
     forecast = structural.forecast(4, 1)
     forecast.quantiles("y0"), repr(forecast), forecast.mean("y1")
