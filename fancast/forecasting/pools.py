@@ -54,7 +54,7 @@ def optimal_weights(log_scores: ArrayLike) -> Array:
     if not len(scores):
         raise InputError(
             "Optimal weights need log scores, and no outturn has one from every member. Score a "
-            "plain variable or a linear expression too, or use equal weights."
+            "plain variable too, or use equal weights."
         )
     densities = np.exp(scores - scores.max(axis=1, keepdims=True))
 

@@ -100,6 +100,8 @@ def plot_score_differences(
         turn, color = divmod(at, len(style.PALETTE))
         gain = (rows["loss_benchmark"] - rows["loss"]).cumsum().to_numpy()
         x, dashes = style.times(pd.PeriodIndex(rows["date"])), ("-", "--", ":")[turn % 3]
+        if measure == "log_score" and rows[["kernel", "kernel_benchmark"]].any(axis=None):
+            name = f"{name} (kernel estimate)"
         if not np.isnan(gain).all():
             entries.append((ax.plot(x, gain, dashes, color=style.PALETTE[color])[0], name))
     entries.append((ax.axhline(0, color=style.INK, linewidth=0.8), benchmark))

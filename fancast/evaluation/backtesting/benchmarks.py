@@ -114,8 +114,9 @@ class Classical(Specification):
     """A `VECM` by maximum likelihood, as an entry of `backtest`.
 
     The arguments are those of `VECM.estimate` and `VECMEstimate.forecast`. The backtest's draws
-    times its chains is the number of replicates. Only plain variables get a log score. `shocks`
-    are normal by default; with "residuals" or "pooled" they are resampled, and nothing gets one.
+    times its chains is the number of replicates. `shocks` are normal by default; with
+    "residuals" or "pooled" they are resampled. Only plain variables with normal shocks have exact
+    log scores, and the rest are kernel estimates.
     """
 
     model: VECM

@@ -44,7 +44,7 @@ class Learner:
         self.pool, self.outturns, self.targets = pool, outturns, targets
         self.lessons: dict[int, list[_Lesson]] = defaultdict(list)  # by step
         self.by_step = pool.weights == "shrunk"
-        #: The step that optimal weights learn from. Nowcasts have no log score.
+        #: The step that optimal weights learn from.
         self.step = pool.horizon or min((step for step in outturns.steps if step > 0), default=1)
 
     def shares(self, origin: pd.Period, step: int) -> Array:

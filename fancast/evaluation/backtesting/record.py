@@ -43,6 +43,11 @@ def _by(rows: pd.DataFrame, keys: list[str], summary: Callable[..., Any]) -> pd.
     return pd.DataFrame(groups).T.rename_axis(keys)
 
 
+def _kernel_entries(rows: pd.DataFrame) -> list[str]:
+    """The entries that have a log score from a kernel estimate."""
+    return list(rows.loc[rows["kernel"].eq(True), "model"].unique())
+
+
 def _overlap(rows: pd.DataFrame) -> int:
     forecasts = rows.drop_duplicates("origin")
     return accuracy.overlap(forecasts["known"], forecasts["date"])
@@ -61,6 +66,7 @@ class Record:
         By model, origin, horizon and variable: the ``date`` forecast, its ``outturn``, the
         predictive ``mean``, ``error`` (outturn less mean), ``log_score`` (higher is better),
         ``crps``, ``pit``, and the Monte Carlo errors ``mean_se`` and ``log_score_se``.
+        ``kernel`` marks a log score that is estimated from paths, which have no exact density.
         ``known`` is the variable's last date that had been published at the origin.
     joint
         All of a model's variables together: the ``energy`` score and, at step 1, the log score.
@@ -121,7 +127,7 @@ class Record:
         """Mean scores by variable, horizon and model, and how often each central interval held.
 
         ``count`` is the number of origins. With ``shared=False`` each entry has all of its own, and
-        the rows cannot be compared.
+        the rows cannot be compared. If any log score is a kernel estimate, ``kernel`` says which.
         """
         require_choice("shared", shared, (True, False))
         shares, table = as_probabilities("coverage", coverage), self._marginal()
@@ -139,7 +145,11 @@ class Record:
                 **{f"inside_{100 * share:g}": (distance <= share / 2).mean() for share in shares},
             }
 
-        return _by(table, ["variable", "horizon", "model"], summarise).astype({"count": int})
+        keys = ["variable", "horizon", "model"]
+        summary = _by(table, keys, summarise).astype({"count": int})
+        if _kernel_entries(table):
+            summary["kernel"] = table["kernel"].eq(True).groupby([table[k] for k in keys]).any()
+        return summary
 
     def _against(self, benchmark: str, measure: str) -> tuple[pd.DataFrame, list[str]]:
         """Each row's ``loss`` beside the benchmark's, at the shared origins; and the group keys."""
@@ -147,6 +157,11 @@ class Record:
         require_choice("benchmark", benchmark, self.models)
         table, subject, loss = _MEASURES[measure]
         rows = self._shared(table, subject).assign(loss=loss)
+        if measure == "log_score" and (names := _kernel_entries(rows)):
+            warn(
+                f"Log scores of {', '.join(map(repr, names))} are kernel estimates, which are rough "
+                'far in a tail; see record.scores["kernel"]. The CRPS needs no such estimate.'
+            )
         theirs = rows[rows["model"] == benchmark]
         paired = rows.merge(theirs, on=["origin", "horizon", subject], suffixes=("", "_benchmark"))
         return paired, [subject, "model", "horizon"]
@@ -231,6 +246,7 @@ class Record:
             ``elpd``, the summed log score, with its Monte Carlo error ``elpd_se``; ``log10`` of the
             predictive Bayes factor against the benchmark, with its Monte Carlo error ``log10_se``;
             and ``log10_sampling_se``, how much it would vary over other runs of history.
+            If any log score is a kernel estimate, ``kernel`` says whose.
         """
         rows = self.joint if variable is None else self._variable(variable)
         rows = rows[rows["horizon"].eq(1) & (variable is None or rows["pit"].notna())]
@@ -242,7 +258,7 @@ class Record:
         if (wide := wide.dropna()).empty:
             raise InputError(
                 "No origin has a one-step log score from every model. Include 1 in horizons, and "
-                "name a variable= if some targets are nonlinear or combinations of the others."
+                "name a variable= if some targets are combinations of the others."
             )
         scores, variances = wide["log_score"], (wide["log_score_se"] ** 2).sum()
         benchmark = scores.sum().idxmax() if benchmark is None else benchmark
@@ -259,6 +275,8 @@ class Record:
             "log10_se": noise / np.log(10),
             "log10_sampling_se": gains.std() * (len(gains) * widening) ** 0.5,
         }
+        if names := _kernel_entries(rows[rows["origin"].isin(scores.index)]):
+            table["kernel"] = scores.columns.isin(names)
         return pd.DataFrame(table).sort_values("elpd", ascending=False)
 
     def _variable(self, variable: str | None) -> pd.DataFrame:
@@ -307,6 +325,8 @@ class Record:
         for table in tables.values():
             if "date" in table and "known" not in table:  # earlier releases noted no lags
                 table["known"] = table["origin"]
+            if "log_score" in table and "kernel" not in table:  # nor made kernel estimates
+                table["kernel"] = False
         return cls(**tables)
 
     def __repr__(self) -> str:

@@ -40,7 +40,7 @@ _FITS = {
 }
 _COLUMNS = {
     "scores": [*_WHEN, "variable", *SCORES, "known"],
-    "joint": [*_WHEN, "variables", "energy", "log_score", "log_score_se", "known"],
+    "joint": [*_WHEN, "variables", "energy", "log_score", "log_score_se", "kernel", "known"],
     "events": [*_WHEN, "event", "probability", "outcome", "brier", "known"],
     "weights": ["model", "origin", "member", "weight", "horizon"],
     "fits": ["model", "origin", *_FITS],
@@ -154,12 +154,13 @@ class ScoreTables:
         if not len(outturns) or np.isnan(outturns).any():
             return
         if len(outturns) == 1:
-            joint = [scores[SCORES.index(name)] for name in ("crps", "log_score", "log_score_se")]
+            names = "crps", "log_score", "log_score_se", "kernel"
+            joint = [scores[SCORES.index(name)] for name in names]
         else:
             first = prediction.steps == [1]
             joint = [
                 energy_score(prediction.values[:, 0], prediction.weights, outturns),
-                *(joint_log_score(prediction, outturns) if first else (np.nan, np.nan)),
+                *(joint_log_score(prediction, outturns) if first else (np.nan, np.nan, False)),
             ]
         known = min(self.known[target] for target in prediction.targets)
         self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint, known])
@@ -176,7 +177,7 @@ class ScoreTables:
         target = self.tables[name].variable
         if not isinstance(forecast, Histogram):
             scores = {"outturn": outturn, "mean": forecast, "error": outturn - forecast}
-            row = dict.fromkeys(SCORES, np.nan) | scores | {"mean_se": 0.0}
+            row = dict.fromkeys(SCORES, np.nan) | scores | {"mean_se": 0.0, "kernel": False}
             self.rows["scores"].append([name, *when, target, *row.values(), self.known[target]])
             return
         cumulative = {name: forecast.cumulative}

@@ -2,15 +2,18 @@
 
 import zlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
 
 from fancast.data.frames import dated_frame, require_columns
 from fancast.data.units import require_same_units
 from fancast.errors import InputError
 from fancast.evaluation.scoring.censoring import floored_data, floored_mean, log_mass
+from fancast.evaluation.scoring.kernel import kernel_log_score
 from fancast.evaluation.scoring.prediction import Prediction, predict
 from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression, Paths, labelled_expressions
@@ -21,7 +24,17 @@ from fancast.forecasting.weighted import error_of_sum, resample_indices, weighte
 
 #: The energy score uses at most this many draws, since it needs the distance between each pair.
 ENERGY_DRAWS = 2000
-SCORES = ("outturn", "mean", "error", "log_score", "crps", "pit", "mean_se", "log_score_se")
+SCORES = (
+    "outturn",
+    "mean",
+    "error",
+    "log_score",
+    "crps",
+    "pit",
+    "mean_se",
+    "log_score_se",
+    "kernel",
+)
 
 
 def crps(values: Array, weights: Array, outturn: float) -> float:
@@ -40,16 +53,33 @@ def energy_score(values: Array, weights: Array, outturn: Array) -> float:
     return float(miss - weights @ cdist(values, values) @ weights / 2)
 
 
-def _log_mean(log_densities: Array, prediction: Prediction) -> tuple[float, float]:
-    """The log of the weighted mean density, and its Monte Carlo error."""
+def _log_score(
+    exact: Array, prediction: Prediction, row: int, columns: list[int], outturn: Array
+) -> tuple[float, float, bool]:
+    """The log of the mean density, its Monte Carlo error, and whether a kernel had a part in it.
+
+    `exact` has each draw's own log density, or NaN. A member of a pool that has any NaN gets a
+    kernel estimate from its paths, and the other members keep their densities.
+    """
+    weights, member, floor = prediction.weights, prediction.origins.member, prediction.floor[row]
+    logs, errors = np.where(weights > 0, exact, -np.inf), []
+    for lacking in np.unique(member[np.isnan(logs)]):
+        rows = (member == lacking) & (weights > 0)
+        if np.isnan(
+            floor[columns]
+        ).any():  # floors give such an expression masses at unknown points
+            return np.nan, np.nan, False
+        paths = prediction.values[:, row][rows][:, columns]
+        logs[rows], variance = kernel_log_score(paths, weights[rows], outturn, floor[columns])
+        errors.append((rows, variance))
     with np.errstate(divide="ignore"):
-        logs = log_densities + np.log(prediction.weights)
-    if logs.max() == -np.inf:
-        return -np.inf, np.nan
-    terms = np.exp(logs - logs.max())
-    total = terms.sum()
-    centred = terms / total - prediction.weights
-    return logs.max() + np.log(total), error_of_sum(centred[:, None], prediction.origins)[0]
+        logs += np.log(weights)
+    if not np.isfinite(logs.max()):
+        return logs.max(), np.nan, False
+    shares = softmax(logs)
+    variance = error_of_sum((shares - weights)[:, None], prediction.origins)[0] ** 2
+    variance += sum(shares[rows].sum() ** 2 * each for rows, each in errors)
+    return logsumexp(logs), variance**0.5, bool(errors)
 
 
 def _as_modelled(
@@ -78,51 +108,55 @@ def marginal_scores(
     at, weights = (slice(None), row, column), prediction.weights
     values, sd, floor = prediction.values[at], prediction.sd[at], prediction.floor[row, column]
     outturn, tie = float(np.fmax(outturn, floor)), 0.5 if floor == -np.inf else tie
-    means, below = values, (values < outturn) + tie * (values == outturn)
-    log_score = log_score_se = np.nan
-    if np.all(sd > 0) and np.isfinite(sd).all():
-        stretch = np.broadcast_to(prediction.stretch, prediction.sd.shape)[at]
-        each = TwoPieceNormal(prediction.mode[at], sd, sd * stretch)
-        in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[at]
+    means, below = values.copy(), (values < outturn) + tie * (values == outturn)
+    logs = np.full(len(weights), np.nan)
+    if (dense := (sd > 0) & np.isfinite(sd)).any():
+        stretch = np.broadcast_to(prediction.stretch, prediction.sd.shape)[at][dense]
+        each = TwoPieceNormal(prediction.mode[at][dense], sd[dense], sd[dense] * stretch)
+        in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[at][dense]
         point, jacobian = _as_modelled(outturn, in_logs, prediction.least[column])
         # A lognormal's own mean would let one wide draw swamp the rest.
-        means = np.where(
-            in_logs, values, floored_mean(each, floor) if floor > -np.inf else each.mean()
+        means[dense] = np.where(
+            in_logs, values[dense], floored_mean(each, floor) if floor > -np.inf else each.mean()
         )
         if outturn == floor:
-            below, logs = tie * each.cdf(point), log_mass(each, point)
+            below[dense], logs[dense] = tie * each.cdf(point), log_mass(each, point)
         else:
-            below, logs = each.cdf(point), each.logpdf(point) + jacobian
-        log_score, log_score_se = _log_mean(logs, prediction)
+            below[dense], logs[dense] = each.cdf(point), each.logpdf(point) + jacobian
+    log_score, log_se, kernel = _log_score(logs, prediction, row, [column], np.array([outturn]))
     mean = float(weighted_mean(means, weights))
     mean_se = error_of_sum((weights * (means - mean))[:, None], prediction.origins)[0]
     pit, distance = min(1.0, float(weights @ below)), crps(values, weights, outturn)
-    return [outturn, mean, outturn - mean, log_score, distance, pit, mean_se, log_score_se]
+    return [outturn, mean, outturn - mean, log_score, distance, pit, mean_se, log_se, kernel]
 
 
-def joint_log_score(prediction: Prediction, outturn: Array) -> tuple[float, float]:
-    """The log density of all targets together at step 1, and its error; NaN if there is none.
+def joint_log_score(prediction: Prediction, outturn: Array) -> tuple[float, float, bool]:
+    """`_log_score` for all targets together at step 1; NaN if there is none."""
+    row, logs = prediction.steps.index(1), np.full(len(prediction.weights), np.nan)
+    dense = np.isfinite(prediction.covariance).all(axis=(1, 2)) & np.ones(len(logs), bool)
+    if dense.any():
+        logs[dense] = _joint_densities(prediction, row, dense, outturn)
+    return _log_score(logs, prediction, row, list(range(len(outturn))), outturn)
 
-    Targets at their floors count by their probability, given the others.
-    """
-    row = prediction.steps.index(1)
+
+def _joint_densities(prediction: Prediction, row: int, draws: Any, outturn: Array) -> Array | float:
+    """Some draws' log densities. Targets at their floors count by their probability."""
     censored = outturn <= prediction.floor[row]
-    in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[:, row]
+    in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[draws, row]
     point, jacobian = _as_modelled(
         np.fmax(outturn, prediction.floor[row]), in_logs, prediction.least
     )
     order, seen = np.argsort(censored, kind="stable"), int(np.sum(~censored))
-    errors = (point - prediction.mode[:, row])[:, order]
+    errors = (point - prediction.mode[draws, row])[:, order]
     covariance = prediction.covariance[:, order][..., order]
-    if not np.isfinite(covariance).all():
-        return np.nan, np.nan
+    covariance = covariance[draws] if len(covariance) > 1 else covariance
     try:
         factor = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
-        return np.nan, np.nan
+        return np.nan
     pivots = np.diagonal(factor, axis1=1, axis2=2)
     if np.any(pivots**2 < 1e-12 * np.diagonal(covariance, axis1=1, axis2=2)):
-        return np.nan, np.nan  # one target is a combination of the others
+        return np.nan  # one target is a combination of the others
     shocks = np.linalg.solve(factor, errors[..., None])[..., 0]
     logs = -(0.5 * (shocks**2 + np.log(2 * np.pi)) + np.log(pivots))[:, :seen].sum(axis=1)
     logs += jacobian[:, ~censored].sum(axis=1)
@@ -130,7 +164,7 @@ def joint_log_score(prediction: Prediction, outturn: Array) -> tuple[float, floa
         rest = np.broadcast_to(factor, (len(shocks), *factor.shape[1:]))[:, seen:, seen:]
         room = np.vecdot(rest, shocks[:, None, seen:])
         logs += Orthant(rest, room).log_probability(np.random.default_rng(0))
-    return _log_mean(logs, prediction)
+    return logs
 
 
 def realised(
@@ -172,10 +206,8 @@ def score(
     Returns
     -------
     DataFrame
-        A row for each variable and date, with the columns of `Record.scores`. The log score needs
-        conditional densities, so it is NaN except for the variables of an untilted model forecast,
-        and for a level's growth on a date that was observed.
-        After `Forecast.with_nowcast`, nowcasts get every score but that one. An outturn below its
+        A row for each variable and date, with the columns of `Record.scores`. ``kernel`` marks
+        a log score that is estimated from the paths, which have no exact density. An outturn below its
         floor counts as at the floor, where the log score is that of a probability.
     """
     data = dated_frame(outturns)

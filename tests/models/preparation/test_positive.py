@@ -99,7 +99,8 @@ def test_a_backtest_scores_levels(data):
     np.testing.assert_allclose(rate["error"], change["error"])
     assert rate["error"].abs().max() < rate["outturn"].min() / 2
     assert np.isfinite(rate["log_score"]).all()
-    assert change["log_score"].isna().all()
+    assert change["kernel"].all()
+    assert not rate["kernel"].any()
 
 
 def test_a_specification_file_can_ask_for_it(data, tmp_path):
