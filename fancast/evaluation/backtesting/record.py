@@ -159,8 +159,8 @@ class Record:
         rows = self._shared(table, subject).assign(loss=loss)
         if measure == "log_score" and (names := _kernel_entries(rows)):
             warn(
-                f"Log scores of {', '.join(map(repr, names))} are kernel estimates, which are rough "
-                'far in a tail; see record.scores["kernel"]. The CRPS needs no such estimate.'
+                f"Log scores of {', '.join(map(repr, names))} are kernel estimates, which are "
+                'rough far in a tail; see record.scores["kernel"]. The CRPS needs no such estimate.'
             )
         theirs = rows[rows["model"] == benchmark]
         paired = rows.merge(theirs, on=["origin", "horizon", subject], suffixes=("", "_benchmark"))

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 
 from fancast.evaluation.backtesting.benchmarks import Pool
 from fancast.evaluation.backtesting.learning import Learner
@@ -162,8 +164,15 @@ class ScoreTables:
                 energy_score(prediction.values[:, 0], prediction.weights, outturns),
                 *(joint_log_score(prediction, outturns) if first else (np.nan, np.nan, False)),
             ]
+            if joint[-1] and not self._distinct(prediction.targets):
+                joint[1:] = np.nan, np.nan, False
         known = min(self.known[target] for target in prediction.targets)
         self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint, known])
+
+    def _distinct(self, targets: list[str]) -> bool:
+        """Whether each target can be given a variable of its own, as x and its square cannot."""
+        uses = pd.DataFrame([dict.fromkeys(self.targets[name].variables, 1) for name in targets])
+        return structural_rank(csr_array(uses.notna().to_numpy())) == len(targets)
 
     def _score_table(
         self,

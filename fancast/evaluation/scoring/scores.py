@@ -65,9 +65,7 @@ def _log_score(
     logs, errors = np.where(weights > 0, exact, -np.inf), []
     for lacking in np.unique(member[np.isnan(logs)]):
         rows = (member == lacking) & (weights > 0)
-        if np.isnan(
-            floor[columns]
-        ).any():  # floors give such an expression masses at unknown points
+        if np.isnan(floor[columns]).any():  # an expression of floored series has point masses
             return np.nan, np.nan, False
         paths = prediction.values[:, row][rows][:, columns]
         logs[rows], variance = kernel_log_score(paths, weights[rows], outturn, floor[columns])
@@ -207,8 +205,8 @@ def score(
     -------
     DataFrame
         A row for each variable and date, with the columns of `Record.scores`. ``kernel`` marks
-        a log score that is estimated from the paths, which have no exact density. An outturn below its
-        floor counts as at the floor, where the log score is that of a probability.
+        a log score that is estimated from the paths, which have no exact density. An outturn
+        below its floor counts as at the floor, where the log score is that of a probability.
     """
     data = dated_frame(outturns)
     if data.index.freq != forecast.dates.freq or not data.index.isin(forecast.dates).any():

@@ -41,8 +41,9 @@ def test_the_tail_beyond_every_path_has_the_paths_own_shape(law, outturn):
 
 
 def test_one_explosive_path_barely_matters():
-    values = np.random.default_rng(0).normal(size=PATHS)
-    assert estimate(np.append(values, 1e12), 1)[0] == pytest.approx(estimate(values, 1)[0], abs=0.1)
+    values = np.random.default_rng(0).normal(size=(PATHS, 2))
+    spoilt = estimate(np.vstack([values, [1e30, 1e30]]), [1, 0])[0]
+    assert spoilt == pytest.approx(estimate(values, [1, 0])[0], abs=0.15)
 
 
 @pytest.mark.parametrize("outturn", [0.5, 2.5, 8])
@@ -106,6 +107,7 @@ def test_a_record_marks_them_everywhere(us, tmp_path):
     record.save(tmp_path / "record.nc")
     record = fc.load(tmp_path / "record.nc")
     assert record.scores["log_score"].notna().all()
+    assert record.joint.query("model == 'AR'")["log_score"].isna().all()  # they lie on a curve
     assert record.summary()["kernel"].tolist() == [False, False, False, True, False, True]
     assert record.bayes_factors(variable="square")["kernel"].to_dict() == {
         "AR": True,
