@@ -17,6 +17,9 @@ from fancast.models.contract.specification import decode, encode
 from fancast.models.preparation.preparation import Preparation
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
 
+#: The group that keeps a log likelihood of formats 1 and 2, where that had another meaning.
+EARLIER_LIKELIHOOD = "earlier_log_likelihood"
+_WITH_PATHS = "TrendVAR", "TVPVAR", "MASV"
 _UNPREPARED = dict.fromkeys(("levels", "positive", "seasonal", "floors", "quarterly"), False)
 #: For each field that formats 1 and 2 may lack, the value that gives the model as it was then.
 ABSENT: dict[str, dict[str, Any]] = {
@@ -77,6 +80,9 @@ def _fit(tree: xr.DataTree) -> None:
             if name in logged and not isinstance(anchor, str):
                 ends = tuple(map(math.exp, anchor))
                 model = replace(model, anchors={**model.anchors, name: ends})
+    if "log_likelihood" in tree.children and (logged or type(model).__name__ in _WITH_PATHS):
+        tree[EARLIER_LIKELIHOOD] = xr.DataTree(tree["log_likelihood"].to_dataset())
+        del tree["log_likelihood"]
     preparation = Preparation(
         published,
         settled,

@@ -62,7 +62,8 @@ def test_nothing_is_lost_on_opening_and_saving_again(path, tmp_path):
         for group in old.subtree:
             if group.path in movable:
                 continue
-            kept = new[group.path]
+            renamed = group.name == "log_likelihood" and "earlier_log_likelihood" in new.children
+            kept = new["earlier_log_likelihood" if renamed else group.path]
             for name, values in group.variables.items():
                 xr.testing.assert_equal(kept.variables[name], values)
             for name in group.attrs.keys() - {"fancast_format", "fancast_version", "model"}:
@@ -87,14 +88,22 @@ def test_a_fit_forecasts_the_same_quantiles(path):
 
 
 @each("fit_*.nc")
-def test_a_fit_has_the_same_likelihood(path):
+def test_a_fit_has_the_likelihood_of_today_and_keeps_any_other_apart(path):
     fit = fc.load(path)
-    saved = fit.idata["log_likelihood"]["y"].values.copy()
-    # Format 1 integrated out no date's own variance, except an MASV's Student-t scale.
-    student = isinstance(fit, fc.MASVFit) and "outlier_scale" in fit.posterior
-    if path.parent == FIRST and not student:
-        fit.bound.edited = frozenset(["log_variance"])
-    np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood"]["y"], saved, 1e-7)
+    opened = fit.idata["log_likelihood/y"].values.copy()
+    np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood/y"], opened, 1e-7)
+    if isinstance(fit, fc.MASVFit):
+        # Format 1 integrated out no date's own variance, except a Student-t scale.
+        if path.parent == FIRST and "outlier_scale" not in fit.posterior:
+            fit.bound.edited = frozenset(["log_variance"])
+        earlier = fit.bound.leave_one_out(fit.posterior)[..., fit.bound.observed.count(axis=1) > 0]
+    elif isinstance(fit, fc.TrendVARFit):
+        fit.bound.edited = frozenset(["trend"])
+        fit.bound.log_jacobian = np.zeros(1)
+        earlier = fit.add_log_likelihood().idata["conditional_log_likelihood/y"]
+    else:
+        return
+    np.testing.assert_allclose(fit.idata["earlier_log_likelihood/y"], earlier, 1e-7)
 
 
 @each("fit_*.nc", having="refitted")

@@ -5,14 +5,13 @@ date, given those before. Their product weights the paths by the dates that have
 When the weights grow too uneven the model is refitted (Bürkner, Gabry and Vehtari 2020).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, collecting_warnings
+from fancast.evaluation.comparison.scores import Scores, jackknife_variance, log_means
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.chains import single_threaded
 from fancast.models.components.floors import floor_table, floors_known
@@ -27,14 +26,6 @@ FEWEST_PATHS = 10  #: effective ones behind a score that is not counted as unrel
 _MOST_CELLS, _MOST_STEPS = 60, 24
 _SURVEY_STEPS = 4  #: a model with surveys is refitted this often, since only a refit reads them
 _BLOCK = 400
-
-
-class FutureScores(NamedTuple):
-    """By date."""
-
-    scores: pd.Series
-    support: pd.Series  #: the effective number of paths behind each
-    refits: int
 
 
 def sequential_densities(
@@ -96,17 +87,15 @@ def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
     return dates
 
 
-def future_scores(
-    fit: Fit, dates: pd.PeriodIndex, variables: list[str], draws: int, rng: np.random.Generator
-) -> FutureScores:
-    """log p(`variables` at each date | all of the model's data before it), in the user's units.
+def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Generator) -> Scores:
+    """log p(`cells` at each date | all of the model's data before it), in the user's units.
 
     Each refit prepares its data afresh.
     """
-    observed, data, refits = fit.bound.observed, fit.data, 0
+    observed, data, dates, refits, variance = fit.bound.observed, fit.data, cells.index, 0, 0.0
     rows: list[tuple[float, float]] = []
     columns = list(observed.columns)
-    scored = [columns.index(name) for name in variables]
+    scored = [columns.index(name) for name in cells]
     order = np.array([*scored, *(at for at in range(len(columns)) if at not in scored)])
     while len(rows) < len(dates):
         ahead, (fit_seed, seed) = _stretch(fit, dates[len(rows) :]), rng.integers(2**32, size=2)
@@ -131,12 +120,16 @@ def future_scores(
         with single_threaded(), np.errstate(all="ignore"):
             densities = sequential_densities(rng, dynamics, request.samples, known, bounds, order)
             densities += jacobian
-            weights = np.zeros(request.samples)
+            weights, replicates = np.zeros(request.samples), []
             for step in range(len(ahead)):
                 if step and not _trusted(weights):
                     break
                 after = weights + densities[:, step, scored].sum(axis=1)
                 rows.append((logsumexp(after) - logsumexp(weights), _effective(after)))
+                replicates.append(log_means(after) - log_means(weights))
                 weights = weights + densities[:, step].sum(axis=1)
-    table = pd.DataFrame(rows, dates, ["score", "support"])
-    return FutureScores(table["score"], table["support"], refits)
+        variance += jackknife_variance(np.sum(replicates, axis=0))
+    table = pd.DataFrame(rows, dates.astype(str))[cells.notna().any(axis=1).to_numpy()]
+    scores, support = table[0], table[1]
+    unreliable = int((support < FEWEST_PATHS).sum())
+    return Scores(scores, variance**0.5, refits, unreliable, support.idxmin())

@@ -1,4 +1,4 @@
-"""Integrating one date's own variance out of its leave-one-out density.
+"""Integrating one date's own variance out of its predictive density.
 
 An outlier pulls up the variance of its own date, so a draw explains it far better than a model
 that had not seen it would, and importance sampling fails. What is integrated out is the date's
@@ -7,6 +7,7 @@ Mononen, Tolvanen, Sivula and Winther 2016).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,8 @@ _TAIL = 14.0  #: a quadrature stops where the log of its integrand has fallen th
 
 
 @kernel
-def over_scale(slope: float, curvature: float, prior: Array, uniform: float) -> tuple[float, float]:
-    """The log of a likelihood averaged over one shock's variance, and a draw of that variance.
+def over_scale(slope: float, curvature: float, prior: Array) -> float:
+    """The log of a likelihood averaged over one shock's variance.
 
     `prior` is the present multiple of the variance, the degrees of freedom of its prior or else 0,
     and the mean and sd of its log. The likelihood is relative to that at the present multiple,
@@ -28,7 +29,7 @@ def over_scale(slope: float, curvature: float, prior: Array, uniform: float) -> 
     """
     scale, shape, centre, sd = prior[0], prior[1] / 2, prior[2], prior[3]
     if not (shape or sd):
-        return 0.0, scale
+        return 0.0
     curvature = max(curvature, 0.0)
     unknown = max(1.0 - scale * curvature, 0.0)  # the share of the shock's variance that is left
     square = (slope / curvature) ** 2 if curvature > 1e-12 else 0.0
@@ -51,9 +52,7 @@ def over_scale(slope: float, curvature: float, prior: Array, uniform: float) -> 
         value *= growth
     for node in range(nodes):
         summed += shares[node] * exp(logs[node] - top)
-        shares[node] = summed
-    chosen = np.searchsorted(shares, uniform * summed)
-    return top + np.log(summed * step) + constant, np.exp(low + chosen * step)
+    return top + np.log(summed * step) + constant
 
 
 def neighbours(path: Array, mean: Array, persistence: float, step: Array, first: Array) -> Array:
@@ -97,6 +96,30 @@ def integrated_densities(errors: Array, covariance: Array, variance: Array, prio
             shocks[i] /= root[i, i]
             if np.isfinite(variance[t, i]):
                 share = np.sqrt(variance[t, i]) / root[i, i]
-                result[t] += over_scale(share * shocks[i], share**2, priors[t, i], 0.5)[0]
+                result[t] += over_scale(share * shocks[i], share**2, priors[t, i])
                 result[t] -= np.log(root[i, i]) + 0.5 * (np.log(2 * np.pi) + shocks[i] ** 2)
     return result
+
+
+class Predictions(NamedTuple):
+    """One draw's predictions of each date's orthogonal errors: see `integrated_densities`."""
+
+    errors: Array
+    covariance: Array
+    variance: Array
+    laws: Array
+    mixing: Array  #: (T, n, n): B
+
+    def log_density(self) -> Array:
+        """(T,)."""
+        return integrated_densities(*self[:4])
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """New values less the observed ones, (T, n)."""
+        scale, dof, centre, sd = np.moveaxis(self.laws, -1, 0)
+        fresh = np.where(sd > 0, np.exp(rng.normal(centre, sd)), scale)
+        fresh = np.divide(dof, rng.chisquare(np.maximum(dof, 1)), out=fresh, where=dof > 0)
+        added = np.where(np.isfinite(self.variance), self.variance, 0.0) * (fresh - scale)
+        root = np.linalg.cholesky(self.covariance + added[..., None] * np.eye(added.shape[1]))
+        shocks = root @ rng.standard_normal((*added.shape, 1)) - self.errors[..., None]
+        return np.linalg.solve(self.mixing, shocks)[..., 0]

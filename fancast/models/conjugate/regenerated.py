@@ -72,7 +72,8 @@ def with_parameters(bound: BoundConjugateVAR, stored: xr.Dataset) -> xr.Dataset:
 def _log_likelihood(
     bound: BoundConjugateVAR, covered: NDArray[np.bool_], stored: xr.Dataset
 ) -> Array:
-    return bound.log_likelihood(stored).reshape(-1, len(covered))[:, covered]
+    values = bound.log_likelihood(stored) + bound.log_jacobian
+    return values.reshape(-1, len(covered))[:, covered]
 
 
 def deferred_log_likelihood(bound: BoundConjugateVAR, stored: xr.Dataset) -> xr.Dataset:

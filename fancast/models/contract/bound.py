@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -157,27 +157,48 @@ class BoundModel(ABC):
         """The limits of each bounded variable in `dims` that the graph computes from others."""
         return {}
 
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        """log p(y[t] | y at all other dates, the draw), (chain, draw, date), for cross-validation.
+    @cached_property
+    def free_shapes(self) -> dict[str, list[int]]:
+        """The shape of each of the graph's random unknowns."""
+        from fancast.inference.bridge.surgery import own_graph
 
-        Linear states and the date's own variance may be integrated out, unless they are `edited`.
-        A VAR's lags stay at their observed or drawn values. Only what was observed counts, and a
-        date that has nothing or is excluded gets NaN. By default it is the graph's density of y.
+        names = [variable.name for variable in own_graph(self).free_RVs]
+        return {name: [len(self.coords[dim]) for dim in self.dims[name]] for name in names}
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether some unknown has about a value for each date, as a trend or a volatility does."""
+        return any(2 * max(x, default=0) > len(self.observed) for x in self.free_shapes.values())
+
+    @property
+    def given_states(self) -> bool:
+        """Whether `log_likelihood` takes from the draw a path that may be part of the mean."""
+        return self.has_paths
+
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        """log p(y[t] | y before t, the draw's parameters and variances), (chain, draw, date).
+
+        Trends and other linear states are integrated out, unless `given_states`. The date's own
+        variance may be too, and so may constant parameters, given the other dates' equations:
+        that steadies importance sampling. Only what was observed counts, and a date that has
+        nothing or is excluded gets NaN. By default it is the graph's density of y.
         """
         from fancast.inference.bridge.plain import log_likelihood
         from fancast.inference.bridge.surgery import own_graph
 
         return log_likelihood(own_graph(self), posterior, len(self.observed))
 
+    @cached_property
+    def log_jacobian(self) -> Array:
+        """What turns each date's log density into that of the published values, (date,)."""
+        known = self.gaps.known.iloc[-len(self.observed) :]
+        return self.preparation.log_jacobian(known).sum(axis=1).to_numpy()
+
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
         """A draw from each density of `log_likelihood`, (chain, draw, date, n).
 
         None if that integrates nothing out, so that the graph's own replicates will do.
         """
-        return None
-
-    def without(self, row: int) -> Self | None:
-        """A bound model with the same prior that leaves out one date, as `log_likelihood` does."""
         return None
 
     def in_sample(self, request: ForecastRequest, past: int) -> InSample:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,10 @@ class GibbsSampled(BoundModel):
     #: A subclass sets these, and may keep only named quantities. Variables run along ``series``.
     dims: dict[str, tuple[str, ...]]
     coords: dict[str, Any]
+
+    @property
+    def has_paths(self) -> bool:
+        return any("date" in dims for dims in self.dims.values())
 
     @abstractmethod
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -94,6 +98,18 @@ class GibbsSampled(BoundModel):
 
     def ranges(self) -> dict[str, tuple[Any, Any]]:
         return {"degrees_of_freedom": (LEAST_DOF, np.inf)}
+
+
+class LeavesOut(GibbsSampled):
+    """A family with exact leave-one-out densities, which `fancast.compare` uses among its fits."""
+
+    @abstractmethod
+    def leave_one_out(self, posterior: xr.Dataset) -> Array:
+        """As `log_likelihood`, but given y at every other date, with y[t] unknown as a lag too."""
+
+    @abstractmethod
+    def without(self, row: int) -> Self:
+        """The bound model with the same prior, and one date of `observed` missing."""
 
 
 def require_gibbs(bound: BoundModel, what: str) -> GibbsSampled:

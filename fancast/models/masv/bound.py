@@ -1,6 +1,6 @@
 """A moving-average stochastic volatility model bound to data: its chain and its labels."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,9 +18,9 @@ from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import Graph, InSample
 from fancast.models.contract.forecast_request import ForecastRequest
-from fancast.models.contract.gibbs import GibbsSampled
+from fancast.models.contract.gibbs import LeavesOut
 from fancast.models.masv.evidence import MASVIntegrand
-from fancast.models.masv.leave_one_out import given_edited, leave_out
+from fancast.models.masv.leave_one_out import given_edited, leave_out, one_step
 from fancast.models.masv.means import Mean
 from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
 from fancast.models.masv.revision import in_sample
@@ -54,7 +54,7 @@ _COLLAPSE = 60.0  #: a log variance this far below the data's is on its way to m
 _BATCH = 200_000  #: dates times sweeps in one compiled call, which cannot be interrupted
 
 
-class BoundMASV(GibbsSampled):
+class BoundMASV(LeavesOut):
     """See `BoundModel`."""
 
     integrand = MASVIntegrand
@@ -247,25 +247,24 @@ class BoundMASV(GibbsSampled):
             self.layout.restore(state, {name: values[at] for name, values in arrays.items()})
             yield state
 
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        """Given the variances, the MA terms and any constant coefficients: see `leave_out`.
+    @property
+    def given_states(self) -> bool:
+        return self.problem.drifting and not self.edited.isdisjoint(("trend", "coefficients"))
 
-        Under an autoregression the density allows for y[t] being a lag in later equations. Holding
-        those lags at their observed values would let later errors reveal y[t] through the MA
-        terms, and so flatter them.
-        """
-        return self._leave_out(posterior, None)[:, :, 0].copy()
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        return self._by_date(posterior, lambda *draw: one_step(*draw).log_density())
 
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array:
-        return self._leave_out(posterior, rng)[:, :, 1, :, None] + self.observed.to_numpy()
+        changes = self._by_date(posterior, lambda *draw: one_step(*draw).draw(rng))
+        return changes[..., None] + self.observed.to_numpy()
 
-    def _leave_out(self, posterior: xr.Dataset, rng: np.random.Generator | None) -> Array:
-        noise, rows = np.full((2, len(self.observed)), 0.5), []
-        for state in self.states(posterior):
-            if rng is not None:
-                noise[:] = rng.random(noise.shape[1]), rng.standard_normal(noise.shape[1])
-            rows.append(leave_out(*given_edited(self.problem, state, self.edited), noise))
-        result = np.reshape(rows, (posterior.sizes["chain"], -1, *noise.shape))
+    def leave_one_out(self, posterior: xr.Dataset) -> Array:
+        return self._by_date(posterior, leave_out)
+
+    def _by_date(self, posterior: xr.Dataset, function: Callable[..., Array]) -> Array:
+        draws = (given_edited(self.problem, state, self.edited) for state in self.states(posterior))
+        rows = [function(*draw) for draw in draws]
+        result = np.reshape(rows, (posterior.sizes["chain"], -1, len(self.observed)))
         result[..., self.problem.gaps] = np.nan
         return result
 

@@ -1,12 +1,18 @@
-"""The density of each observation given all the others, for cross-validation."""
+"""The density of each observation given those before it, or given all the others."""
 
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.volatility.own_scale import over_scale
+from fancast.inference.volatility.own_scale import Predictions, over_scale
 from fancast.inference.volatility.paths import AR1Parameters
 from fancast.models.masv.problem import CONSTANT, Problem
-from fancast.models.masv.sampler.smoother import make_filter, retreat, shockless_path, slopes
+from fancast.models.masv.sampler.smoother import (
+    filter_errors,
+    make_filter,
+    retreat,
+    shockless_path,
+    slopes,
+)
 from fancast.models.masv.sampler.state import State, completed, law_of_motion, mean_errors
 
 
@@ -50,11 +56,20 @@ def given_edited(
     return problem, state, laws
 
 
-@kernel
-def leave_out(problem: Problem, state: State, laws: Array, noise: Array) -> Array:
-    """log p(y[t] | every other observation), and a draw from it less y[t]: (2, T), NaN in a gap.
+def one_step(problem: Problem, state: State, laws: Array) -> Predictions:
+    """The Kalman filter's, which integrates out gaps, past shocks and a drifting mean."""
+    system = make_filter(problem, state)
+    errors = filter_errors(system, problem.response, shockless_path(problem, state))
+    variance = 1 / np.where(system.precision, system.precision, 1.0)
+    own = np.where(system.precision, system.variances[0] / laws[:, 0], np.inf)
+    return Predictions(
+        errors[:, None], variance[:, None, None], own[:, None], laws[:, None], np.ones((1, 1, 1))
+    )
 
-    `noise` is a row of uniforms and a row of standard normals, for the draws.
+
+@kernel
+def leave_out(problem: Problem, state: State, laws: Array) -> Array:
+    """log p(y[t] | every other observation), (T,), and NaN in a gap.
 
     Gaps, a drifting mean and the own variance of date t are integrated out. The error of that
     prediction is the slope in y[t] over the curvature D (de Jong 1989). A change in one scale
@@ -65,7 +80,7 @@ def leave_out(problem: Problem, state: State, laws: Array, noise: Array) -> Arra
     by_date, by_innovation = slopes(system, problem.response, shockless_path(problem, state))
     (dates, size), ma, design = system.design.shape, system.ma, system.design
     information, product = np.zeros((size, size)), np.empty(size)  # N, and N times the gain
-    transposed, result = information.T, np.full((2, dates), np.nan)
+    transposed, result = information.T, np.full(dates, np.nan)
     for t in range(dates - 1, -1, -1):
         retreat(system.ar, information)
         retreat(system.ar, transposed)
@@ -89,10 +104,6 @@ def leave_out(problem: Problem, state: State, laws: Array, noise: Array) -> Arra
             for j in range(len(ma)):
                 curvature += sd**2 * ma[i] * information[i, j] * ma[j]
         rest = slope - cross * by_date[t] / diagonal, curvature - cross**2 / diagonal
-        without, scale = over_scale(rest[0], rest[1], laws[t], noise[0, t])
-        result[0, t] = 0.5 * (np.log(diagonal / (2 * np.pi)) - by_date[t] ** 2 / diagonal)
-        result[0, t] += over_scale(slope, curvature, laws[t], 0.5)[0] - without
-        change = (scale - laws[t, 0]) * cross / (1 + (scale - laws[t, 0]) * curvature)
-        diagonal -= change * cross
-        result[1, t] = noise[1, t] / np.sqrt(diagonal) - (by_date[t] - change * slope) / diagonal
+        result[t] = 0.5 * (np.log(diagonal / (2 * np.pi)) - by_date[t] ** 2 / diagonal)
+        result[t] += over_scale(slope, curvature, laws[t]) - over_scale(rest[0], rest[1], laws[t])
     return result

@@ -44,17 +44,28 @@ class ArviZGroups(Draws):
     def add_log_likelihood(self) -> Self:
         """Add the group ``log_likelihood`` to `idata`, as `fit` does by default; return this fit.
 
-        Each value is the log density of all that was observed at one date, given every other date.
-        Dates that are excluded, or that have no observation, are left out. The values of quarterly
-        series in a monthly model do not count.
+        Each value is the log density of one date's published values, given the dates before and
+        the draw's parameters and variances. Excluded dates, censored values and quarterly series
+        in a monthly model do not count. If a trend or another path of the mean cannot be
+        integrated out, the group is ``conditional_log_likelihood``, which ArviZ does not read.
         """
         bound = self.bound
         with single_threaded():
-            values = bound.log_likelihood(self.posterior)
+            values = bound.log_likelihood(self.posterior) + bound.log_jacobian
         covered = ~np.isnan(values).all(axis=(0, 1))
         values, dates = values[..., covered], {"date": bound.observed.index[covered]}
-        self.idata["log_likelihood"] = labelled({"y": values}, {"y": ("date",)}, dates)
+        self.idata[self._likelihood_name] = labelled({"y": values}, {"y": ("date",)}, dates)
         return self
+
+    @property
+    def _likelihood_name(self) -> str:
+        return "conditional_log_likelihood" if self.bound.given_states else "log_likelihood"
+
+    def _likelihood(self) -> xr.Dataset:
+        """The group of `add_log_likelihood`, under either name."""
+        if self._likelihood_name not in self.idata.children:
+            self.add_log_likelihood()
+        return self.idata[self._likelihood_name].to_dataset()
 
     def add_log_prior(self) -> Self:
         """Add the group ``log_prior``, for ArviZ's prior sensitivity, and return this fit.
@@ -199,8 +210,6 @@ class ArviZGroups(Draws):
 
     def _views(self, names: list[str], seed: int | None) -> dict[str, xr.DataTree]:
         bound, views = self.bound, {}
-        if "log_likelihood" not in self.idata.children:
-            self.add_log_likelihood()
         known = bound.gaps.known.iloc[-len(bound.observed) :]
         with single_threaded():
             drawn = bound.left_out_draws(np.random.default_rng(seed), self.posterior)
@@ -230,7 +239,7 @@ class ArviZGroups(Draws):
                 .to_dataset()
                 .sel(dates | {"series": name}, drop=True),
                 "posterior_predictive": predicted.sel(dates | {"series": name}, drop=True),
-                "log_likelihood": self.idata["log_likelihood"].to_dataset().sel(dates),
+                "log_likelihood": self._likelihood().sel(dates),
             }
             shared = [
                 group for group in ("sample_stats", "log_prior") if group in self.idata.children

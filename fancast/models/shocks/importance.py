@@ -241,7 +241,7 @@ def identified(
     record = _record(problem, few, tally, tries, seed, weights, pool)
     groups = {"/": xr.Dataset(attrs=idata.attrs | record._attributes())}
     for name, group in idata.children.items():
-        if name in ("posterior", "sample_stats", "log_likelihood"):
+        if name in ("posterior", "sample_stats") or name.endswith("log_likelihood"):
             groups[name] = _picked(group.to_dataset(), chain, draw)
         elif "draw" not in group.dims:
             groups[name] = group.to_dataset()

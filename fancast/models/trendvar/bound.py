@@ -1,6 +1,6 @@
 """The trend VAR bound to data: how a chain starts, and what its draws imply."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.trendvar import variables
 from fancast.models.trendvar.evidence import TrendVARIntegrand
+from fancast.models.trendvar.one_step import LARGEST_STATE, one_step
 from fancast.models.trendvar.problem import MANY, Problem
 from fancast.models.trendvar.published import PublishedDynamics
 from fancast.models.trendvar.revision import in_sample
@@ -131,18 +132,52 @@ class BoundTrendVAR(GibbsSampled):
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
         return self._errors(posterior).mean(axis=(0, 1))
 
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        """Given the trends, the volatilities and the outliers. Censored values do not count,
-        nor do quarterly ones, which the months of their draw all but fix."""
-        known, chains = self.gaps.known.iloc[self.problem.lags :], posterior.sizes["chain"]
-        block, parts = max(1, _BLOCK // (chains * known.size * self.problem.lags)), []
+    @property
+    def given_states(self) -> bool:
+        large = self.observed.shape[1] * (self.problem.lags + 1) > LARGEST_STATE
+        return large or not self.edited.isdisjoint(("trend", "initial_trend"))
+
+    def _parts(self, posterior: xr.Dataset) -> Iterator[xr.Dataset]:
+        each = posterior.sizes["chain"] * self.observed.size * self.observed.shape[1]
+        block = max(1, _BLOCK // (each * self.problem.lags))
         for first in range(0, posterior.sizes["draw"], block):
-            part = posterior.isel(draw=slice(first, first + block))
-            errors, log_sd = self._errors(part), self.log_sd(part)
-            covariance = part["covariance"].values.astype(float)
-            density = observed_log_density(errors * np.exp(-log_sd), covariance, known)
-            parts.append(density - np.sum(log_sd * known.notna().to_numpy(), axis=-1))
-        return np.concatenate(parts, axis=1)
+            yield posterior.isel(draw=slice(first, first + block))
+
+    def _predictions(self, draws: xr.Dataset) -> tuple[Array, Array]:
+        """The `one_step` errors and their covariance's root; 0 and 1 for an unknown value."""
+        flat = draws.assign(trend=0 * draws["trend"], initial_trend=0 * draws["initial_trend"])
+        impact, seen = self.structure(draws).impact, self._known.notna().to_numpy()
+        errors, covariance = one_step(self.problem, draws, self._errors(flat), impact @ impact.mT)
+        covariance = np.where(seen[:, None] & seen[..., None], covariance, np.eye(seen.shape[1]))
+        return seen * errors, np.linalg.cholesky(covariance)
+
+    @property
+    def _known(self) -> pd.DataFrame:
+        return self.gaps.known.iloc[self.problem.lags :]
+
+    def _log_densities(self, draws: xr.Dataset) -> Array:
+        if self.given_states:
+            log_sd, covariance = self.log_sd(draws), draws["covariance"].values.astype(float)
+            errors = self._errors(draws) * np.exp(-log_sd)
+        else:
+            errors, root = self._predictions(draws)
+            errors = np.linalg.solve(root, errors[..., None])[..., 0]
+            log_sd, covariance = np.log(np.linalg.diagonal(root)), np.eye(errors.shape[-1])
+        density = observed_log_density(errors, covariance, self._known)
+        return density - np.sum(log_sd * self._known.notna().to_numpy(), axis=-1)
+
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        """Given the draw's outliers too. Censored values do not count, nor do quarterly ones."""
+        return np.concatenate([*map(self._log_densities, self._parts(posterior))], axis=1)
+
+    def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
+        if self.given_states:
+            return None
+        changes = [
+            (root @ rng.standard_normal((*errors.shape, 1)))[..., 0] - errors
+            for errors, root in map(self._predictions, self._parts(posterior))
+        ]
+        return self._known.to_numpy() + np.concatenate(changes, axis=1)
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         """The shocks are the cycle's, in the order of the columns."""

@@ -1,7 +1,6 @@
 """The drifting VAR bound to data: how a chain starts, and how its draws are labelled."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.inference.states.random_walks import Walker
+from fancast.inference.volatility.own_scale import Predictions
 from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import tails_point
@@ -21,7 +21,7 @@ from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.diagnosis import LARGEST_DIVERGENT_SHARE
 from fancast.models.tvpvar.evidence import TVPVARIntegrand
-from fancast.models.tvpvar.leave_one_out import LeftOut, leaving_out, left_out
+from fancast.models.tvpvar.one_step import predictions
 from fancast.models.tvpvar.prior import regressor_labels
 from fancast.models.tvpvar.problem import (
     ConstantPrior,
@@ -53,7 +53,6 @@ class BoundTVPVAR(GibbsSampled):
     """See `BoundModel`. The likelihood covers the rows from `start` on."""
 
     integrand = TVPVARIntegrand
-    unseen: int | None = None  #: the row of the problem that `without` leaves out
 
     def __init__(
         self,
@@ -160,8 +159,7 @@ class BoundTVPVAR(GibbsSampled):
         return conditionals(bool(self.dof_mean), bool(self.gaps), self.scaled)
 
     def blocks(self) -> list[Block]:
-        sweep = blocks(bool(self.dof_mean), bool(self.gaps), self.scaled, self.cycles)
-        return sweep if self.unseen is None else leaving_out(sweep, self.unseen)
+        return blocks(bool(self.dof_mean), bool(self.gaps), self.scaled, self.cycles)
 
     def completed(self, state: Chain) -> Array:
         return state.values
@@ -258,27 +256,24 @@ class BoundTVPVAR(GibbsSampled):
         )
         return InSample(dynamics)
 
-    def _left_out(self, posterior: xr.Dataset) -> Iterator[LeftOut]:
+    @property
+    def given_states(self) -> bool:
+        return "coefficients" in self.edited
+
+    def _predictions(self, posterior: xr.Dataset) -> Iterator[Predictions]:
         named = posterior[list(self.dims)]
-        return left_out(self.problem, self.covariance_prior, self.gaps, named, self.edited)
+        return predictions(self.problem, self.covariance_prior, self.gaps, named, self.edited)
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         """Given Q, B, and h and w at the other dates. Censored values do not count."""
         seen = self.gaps.known.iloc[self.lags :].notna().any(axis=1).to_numpy()
-        rows = [each.log_density() for each in self._left_out(posterior)]
+        rows = [each.log_density() for each in self._predictions(posterior)]
         return np.where(seen, np.reshape(rows, (posterior.sizes["chain"], -1, len(seen))), np.nan)
 
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array:
         known = self.gaps.known.iloc[self.lags :].to_numpy()
-        rows = [known + each.draw(rng) for each in self._left_out(posterior)]
+        rows = [known + each.draw(rng) for each in self._predictions(posterior)]
         return np.reshape(rows, (posterior.sizes["chain"], -1, *known.shape))
-
-    def without(self, row: int) -> "BoundTVPVAR | None":
-        if self.gaps.known.iloc[self.lags + row].isna().any():
-            return None
-        bound = copy(self)
-        bound.unseen = self.problem.first + row
-        return bound
 
     def intercepts(self, posterior: xr.Dataset, outside: pd.DataFrame) -> Array:
         """(chain, draw, date, n), if the exogenous columns have their values in `outside`."""

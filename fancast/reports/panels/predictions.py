@@ -55,8 +55,8 @@ def _calibration(fit: Fit, seed: int | None) -> Panel:
     if len(columns) > _SHOWN:
         finding += f" These are the first {_SHOWN} series; fit.to_arviz(name) gives any other."
     guide = (
-        "Where each value falls in its prediction from all other dates, against a uniform "
-        "distribution. The line should stay near zero. This checks the fit; a "
+        "Where each value falls in its one-step prediction, with parameters from the other dates, "
+        "against a uniform distribution. The line should stay near zero. This checks the fit; a "
         "backtest checks forecasts."
     )
     return Panel(
@@ -72,7 +72,7 @@ def _calibration(fit: Fit, seed: int | None) -> Panel:
 def _influence(fit: Fit) -> Panel:
     import arviz as az
 
-    score = arviz_loo(fit)
+    score = arviz_loo(fit._likelihood())
     shapes, options = score.pareto_k.to_series(), layout(1, 1, 2.8)
     figure = figure_of(
         az.plot_khat(score, backend="matplotlib", figure_kwargs=options["figure_kwargs"])

@@ -97,9 +97,8 @@ def _against_posterior(fit: Fit, seed: int | None) -> tuple[Panel, dict[str, Arr
 def _sensitivity(fit: Fit, draws: dict[str, Array]) -> Panel:
     import arviz as az
 
-    if "log_likelihood" not in fit.add_log_prior().idata.children:
-        fit.add_log_likelihood()
-    groups = {name: fit.idata[name].to_dataset() for name in ("log_prior", "log_likelihood")}
+    prior = fit.add_log_prior().idata["log_prior"].to_dataset()
+    groups = {"log_prior": prior, "log_likelihood": fit._likelihood()}
     groups["posterior"] = scalars(draws)
     tree, advice = xr.DataTree.from_dict(groups), logging.getLogger("arviz_stats.psense")
     silent, advice.disabled = advice.disabled, True

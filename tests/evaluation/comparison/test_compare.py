@@ -8,7 +8,6 @@ import pytest
 from scipy.signal import lfilter
 
 import fancast as fc
-from fancast.evaluation.comparison import left_out
 
 OPTIONS = {"draws": 200, "tune": 50, "chains": 2, "seed": 1, "sampler": "direct", "check": False}
 
@@ -18,15 +17,16 @@ def series(ma):
     return pd.Series(values, pd.period_range("1970Q1", periods=200, freq="Q"), name="y")
 
 
-def test_the_true_model_wins_and_the_scores_are_arvizs():
+def test_the_true_model_wins_and_the_table_says_how():
     data = series(0.7)
     fits = {f"MA({q})": fc.MASV(None, q, "constant").fit(data, **OPTIONS) for q in (0, 1)}
     table = fc.compare(fits)
     assert list(table.index) == ["MA(1)", "MA(0)"]
     assert table.loc["MA(0)", "elpd_diff"] < -3 * table.loc["MA(0)", "dse"]
     assert table["unreliable_dates"].tolist() == [0, 0]
-    theirs = az.compare({name: fit.idata for name, fit in fits.items()}, round_to="none")
-    np.testing.assert_allclose(table["elpd"], theirs["elpd"], atol=0.05)
+    assert repr(table.round(1)[["elpd"]]).startswith("Leave-one-out, of each date given all the")
+    assert "exact" in table._repr_html_()
+    assert az.compare({name: fit.idata for name, fit in fits.items()}).index[0] == "MA(1)"
 
 
 def test_cancelling_ar_and_ma_terms_earn_nothing_on_white_noise():
@@ -47,7 +47,7 @@ def test_fits_on_other_dates_are_refused_with_a_remedy_that_works():
     data, names = series(0.5), ["UC", "AR(1)", "AR(2)"]
     fits = {name: fc.preset(name).fit(data, **OPTIONS) for name in names}
     with pytest.raises(fc.InputError, match="different observations") as refusal:
-        fc.compare(fits)
+        fc.compare(fits, by="loo")
     advice = re.findall(r"'(\S+)' to data.loc\['(\w+)':'(\w+)'\]", str(refusal.value))
     assert [step[:2] for step in advice] == [("UC", "1970Q3"), ("AR(1)", "1970Q2")]
     for name, start, end in advice:
@@ -61,21 +61,20 @@ def test_other_mistakes_are_refused():
     for fits, message in [
         ([fit, fit], "two or more fits by name"),
         ({"a": fit, "b": model}, "Pass the result of model.fit"),
-        ({"a": fit, "b": model.fit(2 * data, **OPTIONS)}, "different values of 'y' at 1970Q1"),
-        ({"a": fit, "b": model.fit(data.rename("z"), **OPTIONS)}, "same variables"),
+        ({"a": fit, "b": model.fit(2 * data, **OPTIONS)}, "different values of 'y' at 1995Q1"),
+        ({"a": fit, "b": model.fit(data.rename("z"), **OPTIONS)}, "share no variable"),
         ({"a": fit, "b": model.fit(data, **OPTIONS | {"draws": 10})}, "100 or more draws"),
     ]:
         with pytest.raises(fc.InputError, match=message):
             fc.compare(fits)
 
 
-def test_a_var_is_aligned_by_its_training_sample_and_mixed_families_warn(us):
+def test_a_var_is_aligned_by_its_training_sample(us):
     data, model = us["inflation"][:60], fc.preset("UC")
     fits = {"VAR": fc.TVPVAR(1).fit(data, **OPTIONS), "UC": model.fit(data, **OPTIONS)}
     with pytest.raises(fc.InputError, match=r"'UC' to data.loc\['1964Q2':'1974Q1'\]"):
-        fc.compare(fits)
-    with pytest.warns(fc.FancastWarning, match="favours the MASV"):
-        table = fc.compare(fits | {"UC": model.fit(data["1964Q2":], **OPTIONS)})
+        fc.compare(fits, by="loo")
+    table = fc.compare(fits | {"UC": model.fit(data["1964Q2":], **OPTIONS)}, by="loo")
     assert np.isfinite(table["elpd"]).all()
 
 
@@ -100,15 +99,3 @@ def test_an_outliers_score_is_a_ratio_of_evidence_with_either_kind_of_error(us):
         without = model.fit(data.mask(data.index == date), **options)
         exact = fc.evidence(fits[name]).log - fc.evidence(without).log
         assert table.attrs["scores"][name][str(date)] == pytest.approx(exact, abs=0.6)
-
-
-@pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
-def test_refitting_the_drifting_var_agrees_with_importance_sampling_where_that_works(us):
-    data = us.loc[:"1972Q4", ["rate", "inflation"]]
-    data.iloc[[36, -1], 0] = np.nan
-    fit = fc.TVPVAR(1).fit(data, **OPTIONS | {"draws": 400, "thin": 1})
-    score = left_out.arviz_loo(fit)
-    date = str(data.index[37])  # whose lag is missing
-    assert score.pareto_k.sel(date=date) < 0.7
-    exact = left_out._refitted(fit, date, np.random.default_rng(0))
-    assert exact == pytest.approx(score.elpd_i.sel(date=date).item(), abs=0.25)

@@ -4,8 +4,8 @@ from scipy import linalg, stats
 
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.states import kalman
-from fancast.inference.states.leave_one_out import leave_out_dates
 from fancast.inference.volatility.own_scale import integrated_densities
+from fancast.models.tvpvar.one_step import joint_errors
 
 
 def positive_definite(rng, size):
@@ -73,13 +73,14 @@ def test_smoother_has_the_dense_mean_and_covariance(case):
     np.testing.assert_allclose(loadings.T @ loadings, covariance, atol=1e-10)
 
 
-def test_leaving_out_a_date_is_a_ratio_of_dense_likelihoods(case):
+def test_one_step_densities_add_up_to_dense_likelihoods(case):
     model, drift = case
     expected = []
     for date in range(len(model.response)):
         variance = model.variance.copy()
-        variance[date] = np.inf
-        expected.append(dense(model, drift)[0] - dense(model._replace(variance=variance), drift)[0])
+        variance[date + 1 :] = np.inf
+        seen = np.isfinite(variance).any()
+        expected.append(dense(model._replace(variance=variance), drift)[0] if seen else 0.0)
     priors = np.tile([1.0, 0, 0, 0], (*model.response.shape, 1))
-    ours = integrated_densities(*leave_out_dates(model, drift), model.variance, priors)
+    ours = integrated_densities(*joint_errors(model, drift), model.variance, priors).cumsum()
     np.testing.assert_allclose(ours, expected, atol=1e-9)

@@ -235,4 +235,4 @@ def test_fits_that_censor_different_values_are_not_compared(data, fit):
     other = replace(fit.model, floors={}).fit(data, check=False, **QUICK)
     with pytest.raises(fc.InputError, match="'free' counts 'rate' at 2001Q4"):
         fc.compare({"floored": fit, "free": other})
-    assert len(fc.compare({"one": fit, "again": fit})) == 2
+    assert len(fc.compare({"one": fit, "again": fit}, by="loo")) == 2

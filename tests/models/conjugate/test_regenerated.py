@@ -58,7 +58,7 @@ def test_its_log_likelihood_is_computed_once_and_only_when_read(monkeypatch, tmp
     )
     fit = model.fit(data, 50, **OPTIONS | {"log_likelihood": True})
     assert not calls
-    assert len(fc.compare({"one": fit, "same": fit})) == 2
+    assert len(fc.compare({"one": fit, "same": fit}, by="loo")) == 2
     fit.save(tmp_path / "fit.nc")
     assert len(calls) == 1
     at_once = fc.Fit.add_log_likelihood(fit).idata["log_likelihood"]

@@ -62,13 +62,13 @@ def fit(request, us):
     return fc.MASV(MEANS[name], order, prior=prior, variable="inflation").fit(us[:30], **QUICK)
 
 
-def test_log_likelihood_is_each_dates_density_given_all_the_others(fit, us):
+def test_leave_one_out_is_each_dates_density_given_all_the_others(fit, us):
     centre, covariance = dense_law(fit, us[:30], fit.posterior.isel(chain=1, draw=3))
     expected = leave_one_out(us["inflation"][:30].to_numpy()[-len(centre) :] - centre, covariance)
     held = fit.model.bind(fit.data)  # test_smoother checks a date's own variance
     np.testing.assert_array_equal(fit.idata["log_likelihood/y"], held.log_likelihood(fit.posterior))
     held.edited = frozenset(["log_variance"])
-    np.testing.assert_allclose(held.log_likelihood(fit.posterior)[1, 3], expected, atol=1e-7)
+    np.testing.assert_allclose(held.leave_one_out(fit.posterior)[1, 3], expected, atol=1e-7)
 
 
 def test_forecast_moments_are_those_of_the_joint_normal(fit, us):

@@ -284,7 +284,8 @@ def test_leave_future_out_scores_a_level_and_sees_no_later_seasons():
     later.loc["2005Q1":, "cpi"] *= np.exp(np.tile(PATTERN, 4))
     fits = [fc.StructuralVAR(1, outliers=False).fit(each, **SHORT) for each in (data, later)]
     dates = pd.period_range("2004Q1", "2004Q2", freq="Q")
-    one, other = (future_scores(f, dates, ["cpi"], 300, np.random.default_rng(1))[0] for f in fits)
+    cells = data.loc[dates]
+    one, other = (future_scores(fit, cells, 300, np.random.default_rng(1)).values for fit in fits)
     pd.testing.assert_series_equal(one, other)
     early = fits[0].model.fit(data.loc[:"2003Q4"], **SHORT).forecast(1, 1)
     assert one.iloc[0] == pytest.approx(fc.score(early, data)["log_score"].item(), abs=0.1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from scipy.linalg import block_diag
 
 import fancast as fc
 from tests.models.trendvar.joint import EVERYTHING, LIVELY, bound, frame, outlier_effects
@@ -82,6 +83,39 @@ def test_likelihood_is_the_normal_of_the_cycle_and_anchors_and_the_barrier_is_in
     assert evaluate(graph, graph.logp(), bound.point(chain)) == -np.inf
 
 
+def one_step_densities(bound, draw):
+    """By dense algebra, in which the trends are linear in standard normal steps."""
+    problem, (centre, noise) = bound.problem, bound.problem.units
+    prior, lags, (count, rows) = problem.trends, problem.lags, problem.values.shape
+    sd = (draw["trend_sd"] / noise)[:, None] * prior.pace
+    sd[:, 0] = prior.start[:, 1]
+    anchored = prior.anchored[problem.surveys]
+    readings = centre[anchored] + noise[anchored] * prior.readings[problem.surveys].T
+
+    def misses(steps):
+        walks = prior.start[:, :1] + np.cumsum(sd * steps.reshape(count, rows), axis=1)
+        trends = centre + noise * (prior.loadings @ walks).T
+        moved = draw | {"initial_trend": trends[:lags], "trend": trends[lags:]}
+        surveyed = readings - trends[:, anchored] - draw.get("anchor_bias", 0)
+        return np.append(errors_and_covariances(bound, moved)[0], surveyed)
+
+    errors = misses(np.zeros(sd.size))
+    loadings = np.array([misses(unit) - errors for unit in np.eye(sd.size)])
+    own = np.diag(np.tile(draw.get("anchor_noise", []), rows) ** 2)
+    covariance = loadings.T @ loadings + block_diag(*errors_and_covariances(bound, draw)[1], own)
+    row = np.append(np.arange(lags, rows).repeat(count), np.arange(rows).repeat(len(anchored)))
+    seen = np.append(bound.gaps.known[lags:].notna(), np.zeros(readings.size, bool))
+
+    def density(kept):
+        return stats.multivariate_normal.logpdf(errors[kept], cov=covariance[np.ix_(kept, kept)])
+
+    result = np.full(rows, np.nan)
+    for t in np.unique(row[seen]):
+        before = (row < t) & ~np.isnan(errors)
+        result[t] = density(before | (seen & (row == t))) - (density(before) if any(before) else 0)
+    return result[lags:]
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_log_likelihood_and_structure_are_those_of_the_errors(form):
     bound, chain = start(form)
@@ -98,6 +132,9 @@ def test_log_likelihood_and_structure_are_those_of_the_errors(form):
             errors, covariances, bound.gaps.known.notna().to_numpy()[lags:], strict=True
         )
     ]
+    ahead = one_step_densities(bound, draw)
+    np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], ahead, rtol=1e-7)
+    bound.edited = frozenset(["trend"])
     np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], expected)
 
     intercept, slopes, impact = (part[0, 0] for part in bound.structure(posterior)[:3])

@@ -124,7 +124,7 @@ def test_orthogonal_regression_has_the_likelihood_of_the_var(us, form):
 
 
 @pytest.mark.parametrize("form", ["messy", "drifting and messy", "floored and messy"])
-def test_log_likelihood_is_that_of_the_observed_values_given_other_dates(us, form):
+def test_log_likelihood_is_that_of_the_observed_values_given_earlier_dates(us, form):
     bound, chain = start(us, form)
     draw, seen = bound.draw(chain), bound.observed.notna().to_numpy()
     seen = seen & ~censored(bound)[20:]
@@ -138,7 +138,8 @@ def test_log_likelihood_is_that_of_the_observed_values_given_other_dates(us, for
         normal = stats.multivariate_normal(mean[kept], covariance[np.ix_(kept, kept)])
         return normal.logpdf(chain.values[2:].ravel()[kept])
 
-    expected = [density(seen) - density(seen & (np.arange(20) != t)[:, None]) for t in range(20)]
+    totals = [density(seen & (np.arange(20) <= t)[:, None]) for t in range(20)]
+    expected = np.diff(totals, prepend=0.0)
     expected[10], bound.edited = np.nan, frozenset(["outlier_scale"])  # so that it stays
     np.testing.assert_allclose(bound.log_likelihood(posterior)[0, 0], expected, rtol=1e-6)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import fancast as fc
-from fancast.models.masv.leave_one_out import given_edited, leave_out
+from fancast.models.masv.leave_one_out import given_edited, leave_out, one_step
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import completed
 from tests.models.masv.dense import leave_one_out, polynomial_matrix
@@ -75,7 +75,7 @@ def test_gaps_and_walks_have_their_conditional_normal(name, order, errors):
 
 def left_out(joint, state, values, *edited):
     arguments = given_edited(joint.bind(values).problem, state, frozenset(edited))
-    return leave_out(*arguments, np.full((2, DATES), 0.5))
+    return leave_out(*arguments)
 
 
 @pytest.mark.parametrize("name", MEANS)
@@ -84,10 +84,15 @@ def test_cross_validation_integrates_the_gaps_out(name, order):
     joint, state, values = case(name, order, "normal")
     (centre, loadings), seen = dense_system(joint, state), ~np.isnan(values)
     loadings = loadings[:DATES][seen]
-    ours = left_out(joint, state, values, "log_variance")[0]
+    ours = left_out(joint, state, values, "log_variance")
     expected = leave_one_out((values - centre)[seen], loadings @ loadings.T)
     np.testing.assert_allclose(ours[seen], expected, atol=1e-9)
     assert np.isnan(ours[~seen]).all()
+    root = np.linalg.cholesky(loadings @ loadings.T)
+    ahead = stats.norm.logpdf(np.linalg.solve(root, (values - centre)[seen]))
+    held = given_edited(joint.bind(values).problem, state, frozenset(["log_variance"]))
+    ours = one_step(*held).log_density()[seen]
+    np.testing.assert_allclose(ours, ahead - np.log(root.diagonal()), atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["none", "AR(3)", "trend", "drifting"])
@@ -95,7 +100,7 @@ def test_cross_validation_integrates_the_gaps_out(name, order):
 def test_cross_validation_integrates_a_dates_outlier_scale_out(name, order, dof):
     joint, state, values = case(name, order, "student")
     values[7], state.scales[7], state.dof[0] = values[7] + 25, 100.0, dof
-    ours, seen = left_out(joint, state, values)[0], ~np.isnan(values)
+    ours, seen = left_out(joint, state, values), ~np.isnan(values)
     (centre, loadings), scales = dense_system(joint, state), np.geomspace(0.01, 1e8, 400)
     prior = stats.invgamma.logpdf(scales, dof / 2, scale=dof / 2) + np.log(scales)
 
@@ -118,7 +123,7 @@ def test_cross_validation_integrates_a_dates_outlier_scale_out(name, order, dof)
 def test_with_normal_errors_it_integrates_a_dates_log_variance_out(name):
     joint, state, values = case(name, 1, "normal")
     values[7] += 25
-    ours, dates = left_out(joint, state, values)[0], np.flatnonzero(~np.isnan(values))
+    ours, dates = left_out(joint, state, values), np.flatnonzero(~np.isnan(values))
     (centre, loadings), shifts = dense_system(joint, state), np.linspace(-6, 9, 600)
     mean, persistence, variance = state.sv_parameters[0]
 
@@ -141,7 +146,7 @@ def test_with_normal_errors_it_integrates_a_dates_log_variance_out(name):
 
 def test_a_trend_that_an_edit_observes_is_not_integrated_out():
     joint, state, values = case("trend", 2, "normal")
-    ours, seen = left_out(joint, state, values, "trend", "log_variance")[0], ~np.isnan(values)
+    ours, seen = left_out(joint, state, values, "trend", "log_variance"), ~np.isnan(values)
     values[~seen] = state.missing
     loadings = polynomial_matrix(state.ma, DATES) * joint.shock_sd(state)
     expected = leave_one_out(values - joint.level - state.coefficients[:, 0], loadings @ loadings.T)
@@ -149,14 +154,14 @@ def test_a_trend_that_an_edit_observes_is_not_integrated_out():
 
 
 @pytest.mark.parametrize("errors", ["normal", "student"])
-def test_left_out_draws_have_the_left_out_density(errors):
+def test_one_step_draws_have_the_one_step_density(errors):
     (joint, state, values), rng = case("trend", 1, errors), np.random.default_rng(0)
     problem, state, laws = given_edited(joint.bind(values).problem, state, frozenset())
-    noise = np.stack([rng.random((4000, DATES)), rng.normal(size=(4000, DATES))], axis=1)
-    draws = [values[7] + leave_out(problem, state, laws, each)[1, 7] for each in noise]
+    predicted = one_step(problem, state, laws)
+    draws = [values[7] + predicted.draw(rng)[7, 0] for _ in range(4000)]
     grid, density = np.median(draws) + np.sinh(np.linspace(-6, 6, 1500)), []
     for problem.response[7] in grid - joint.level:
-        density.append(np.exp(leave_out(problem, state, laws, noise[0])[0, 7]))
+        density.append(np.exp(one_step(problem, state, laws).log_density()[7]))
     cumulative = integrate.cumulative_trapezoid(density, grid, initial=0)
     assert cumulative[-1] == pytest.approx(1, abs=2e-3)
     assert stats.kstest(np.interp(draws, grid, cumulative), "uniform").pvalue > FALSE_ALARM

@@ -1,45 +1,33 @@
-"""The density of each date given the others, for cross-validation. Lags keep their values."""
+"""The density of each date given those before, with the coefficients integrated out."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from fancast.compiling.kernels import Array
-from fancast.inference.blocks import Block, Statistics
-from fancast.inference.states.leave_one_out import leave_out_dates
-from fancast.inference.volatility.own_scale import integrated_densities, neighbours
+from fancast.inference.states.kalman import WalkRegression, kalman_gains, prediction_errors
+from fancast.inference.volatility.own_scale import Predictions, neighbours
 from fancast.models.components.gaps import Gaps
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, Problem
 from fancast.models.tvpvar.sampler.coefficients import orthogonal_regression
-from fancast.models.tvpvar.sampler.state import Chain
-
-_UNSEEN = 1e8  #: times its variance, at which a date says nothing of a missing value
 
 
-class LeftOut(NamedTuple):
-    """One draw's predictions of each date's orthogonal errors: see `integrated_densities`."""
+def joint_errors(model: WalkRegression, drift: Array) -> tuple[Array, Array]:
+    """Each date's one-step errors, (T, n), and their covariance; 0 and 1 for an absent one.
 
-    errors: Array
-    covariance: Array
-    variance: Array
-    laws: Array
-    mixing: Array  #: (T, n, n): B
-
-    def log_density(self) -> Array:
-        """(T,)."""
-        return integrated_densities(*self[:4])
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        """New values less the observed ones, (T, n)."""
-        scale, dof, centre, sd = np.moveaxis(self.laws, -1, 0)
-        fresh = np.where(sd > 0, np.exp(rng.normal(centre, sd)), scale)
-        fresh = np.divide(dof, rng.chisquare(np.maximum(dof, 1)), out=fresh, where=dof > 0)
-        added = np.where(np.isfinite(self.variance), self.variance, 0.0) * (fresh - scale)
-        root = np.linalg.cholesky(self.covariance + added[..., None] * np.eye(added.shape[1]))
-        shocks = root @ rng.standard_normal((*added.shape, 1)) - self.errors[..., None]
-        return np.linalg.solve(self.mixing, shocks)[..., 0]
+    The filter takes a date's observations in turn, and observation j moves the prediction of a
+    later one, i, by z[i]' gain[j] times its own error.
+    """
+    (dates, count), gains = model.response.shape, kalman_gains(model, drift)
+    seen = np.isfinite(model.variance)[..., None]
+    own = prediction_errors(model.design, gains, model.response, model.initial_mean)
+    own, precision, design, gain = (
+        array.reshape(dates, count, -1)
+        for array in (own, gains.precision, model.design, gains.gain)
+    )
+    factor = np.eye(count) + np.tril(seen * design @ gain.mT, -1)
+    return (factor @ (seen * own))[..., 0], factor @ (factor.mT / np.where(seen, precision, 1.0))
 
 
 def _of_observed(mixing: Array, variance: Array, seen: Array) -> tuple[Array, Array]:
@@ -67,13 +55,13 @@ def _own_laws(prior: ConstantPrior | DriftingPrior, draw: dict[str, Array]) -> A
     return neighbours(path, prior.log_variance_mean, 1.0, step, first)
 
 
-def left_out(
+def predictions(
     problem: Problem,
     prior: ConstantPrior | DriftingPrior,
     gaps: Gaps,
     posterior: xr.Dataset,
     edited: frozenset[str],
-) -> Iterator[LeftOut]:
+) -> Iterator[Predictions]:
     """For each draw in turn. The coefficients are integrated out with no barrier.
 
     A date that is only partly observed keeps its drawn variances.
@@ -94,34 +82,6 @@ def left_out(
         else:
             rows, spread = (np.concatenate([part[:first], part]) for part in (mixing, variance))
             regression = orthogonal_regression(problem, rows, spread.T.copy())
-            errors, covariance = leave_out_dates(regression, draw["drift_covariance"].copy())
+            errors, covariance = joint_errors(regression, draw["drift_covariance"].copy())
             moments = errors[first:], covariance[first:]
-        yield LeftOut(*moments, variance / laws[..., 0], laws, mixing)
-
-
-def leaving_out(blocks: list[Block], row: int) -> list[Block]:
-    """`blocks` for the posterior in which one row of the response, but no lag, is unknown."""
-
-    def redraw(rng: np.random.Generator, chain: Chain) -> None:
-        problem, state = chain.problem, chain.covariance
-        shocks = rng.normal(0, np.sqrt(chain.scales[:, row] * np.exp(state.log_variance[:, row])))
-        response = problem.response.copy()
-        response[row] = chain.coefficients[row].reshape(len(shocks), -1) @ problem.regressors[row]
-        response[row] += np.linalg.solve(
-            state.contemporaneous[row % len(state.contemporaneous)], shocks
-        )
-        chain.problem = problem._replace(response=response)
-
-    def with_redraw(block: Block) -> Block:
-        def update(rng: np.random.Generator, chain: Chain) -> Statistics | None:
-            scales = chain.scales[:, row].copy()
-            chain.scales[:, row] *= _UNSEEN if "missing" in block.moves else 1.0
-            statistics = block.update(rng, chain)
-            if "missing" in block.moves:
-                chain.scales[:, row] = scales
-            redraw(rng, chain)
-            return statistics
-
-        return block._replace(update=update)
-
-    return [with_redraw(block) for block in blocks]
+        yield Predictions(*moments, variance / laws[..., 0], laws, mixing)
