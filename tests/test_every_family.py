@@ -53,7 +53,10 @@ def test_family_works_with_every_tool(name, messy, us, tmp_path):
         np.testing.assert_allclose(fit.variance_decomposition(3).sum("shock"), 1)
 
     other = model.fit(data, seed=2, sampler="direct", **SAMPLING)
-    assert set(fc.compare({"one": fit, "other": other}, by="loo", refits=1).index) == {"one", "other"}
+    assert set(fc.compare({"one": fit, "other": other}, by="loo", refits=1).index) == {
+        "one",
+        "other",
+    }
 
     options = {"expressions": [annual], "workers": 1, "progress": False}
     record = fc.backtest({name: model}, data, "1975Q2", [1, 2], **SAMPLING, **options)

@@ -37,7 +37,9 @@ def test_one_autoregression_has_one_score_in_every_family(us):
         "conjugate": fc.ConjugateVAR(1, outliers=False, **OFF),
         "own": fc.from_pymc(autoregression),
     }
-    table = az.compare({name: x.fit(data, **OPTIONS).idata for name, x in models.items()}, round_to="none")
+    table = az.compare(
+        {name: x.fit(data, **OPTIONS).idata for name, x in models.items()}, round_to="none"
+    )
     assert np.ptp(table["elpd"]) < 1.5  # their priors differ; leaving out both sides gains 10
 
 
@@ -47,7 +49,9 @@ def test_it_is_a_density_of_the_published_values(us, choice):
     model = fc.MASV(fc.AR(1), 0, "constant", errors="normal", **OFF | {choice: ["inflation"]})
     fit = model.fit(level, **OPTIONS | {"draws": 1})
     earlier = model.fit(level[:-1], **OPTIONS | {"draws": 1})
-    earlier.idata["posterior"] = fit.idata["posterior"].to_dataset().isel(date=slice(-1), missing_dims="ignore")
+    earlier.idata["posterior"] = (
+        fit.idata["posterior"].to_dataset().isel(date=slice(-1), missing_dims="ignore")
+    )
     logs = np.log(earlier.forecast(1, 0, paths_per_draw=40_000, check=False).draws.values)
     expected = stats.lognorm.logpdf(level.iloc[-1, 0], logs.std(), scale=np.exp(logs.mean()))
     assert fit.idata["log_likelihood/y"][0, 0, -1] == pytest.approx(expected, abs=0.05)

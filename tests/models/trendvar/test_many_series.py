@@ -30,7 +30,7 @@ def test_threads_give_the_same_draws_in_single_precision_and_every_tool_works(pa
     np.testing.assert_allclose(forecast.evaluate("s0")[:, 0], 1, atol=1e-6)
     assert forecast.evaluate("s31")[:, -1].median() == pytest.approx(31, abs=1.5)
     np.testing.assert_allclose(fit.variance_decomposition(2).sum("shock"), 1, rtol=1e-5)
-    assert np.isfinite(fit.idata["log_likelihood"]["y"]).all()
+    assert np.isfinite(fit.idata["conditional_log_likelihood/y"]).all()
 
 
 def test_the_last_value_before_a_ragged_edge_can_be_an_outlier(panel):
