@@ -90,8 +90,9 @@ def test_a_fit_forecasts_the_same_quantiles(path):
 @each("fit_*.nc")
 def test_a_fit_has_the_likelihood_of_today_and_keeps_any_other_apart(path):
     fit = fc.load(path)
-    opened = fit.idata["log_likelihood/y"].values.copy()
-    np.testing.assert_allclose(fit.add_log_likelihood().idata["log_likelihood/y"], opened, 1e-7)
+    name = "conditional_log_likelihood/y" if "edited" in path.name else "log_likelihood/y"
+    opened = fit.idata[name].values.copy()
+    np.testing.assert_allclose(fit.add_log_likelihood().idata[name], opened, 1e-7)
     if isinstance(fit, fc.MASVFit):
         # Format 1 integrated out no date's own variance, except a Student-t scale.
         if path.parent == FIRST and "outlier_scale" not in fit.posterior:

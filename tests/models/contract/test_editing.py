@@ -60,7 +60,7 @@ def test_every_family_takes_edits_and_then_forecasts_saves_and_reports(name, tmp
     assert fit.posterior["bias"].dims == ("chain", "draw", "date")
     if name != "long-run":  # whose NUTS needs a real warm-up to get there
         np.testing.assert_allclose(fit.posterior[seen].values[0, -1][at], value, atol=0.15)
-    assert np.isfinite(fit.idata["log_likelihood/y"]).all()
+    assert np.isfinite(fit._likelihood()["y"]).all()
     assert np.isfinite(fit.forecast(2, seed=1, uncertainty="shocks").draws).all()
     fc.report(fit, fit.forecast(2, seed=1), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
