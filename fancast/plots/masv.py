@@ -2,22 +2,33 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Protocol, runtime_checkable
 
+import pandas as pd
 from matplotlib.axes import Axes
 
-from fancast.models.masv.analysis import MASVFit
 from fancast.plots import style
 from fancast.plots.named_fits import Fits, named_fits
 
 
-def plot_ma_density(fit: Fits[MASVFit], lag: int | None = None, *, ax: Axes | None = None) -> Axes:
+@runtime_checkable
+class MovingAverage(Protocol):
+    """A fit with MA terms."""
+
+    def ma_density(self, lag: int | None) -> pd.Series: ...
+
+
+def plot_ma_density(
+    fit: Fits[MovingAverage], lag: int | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The posterior density of an MA term, by default the last (figures 5 and 6).
 
     Given a dict of fits by name, each has a curve.
     """
-    fits = named_fits(fit, MASVFit)
-    lag = next(iter(fits.values()))._ma_lag(lag)
-    densities = {name: each.ma_density(lag) for name, each in fits.items()}
+    densities = {}
+    for name, each in named_fits(fit, MovingAverage, "fc.MASV").items():
+        densities[name] = each.ma_density(lag)
+        lag = densities[name].attrs["lag"]
     ax, entries = style.panel(ax), []
     for (name, density), color in zip(densities.items(), cycle(style.PALETTE)):
         x, y = density.index.to_numpy(), density.to_numpy()

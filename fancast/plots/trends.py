@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import cycle
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,30 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError
 from fancast.models.components.floors import floor_table
 from fancast.models.components.quarterly import WEIGHTS
-from fancast.models.masv.analysis import MASVFit
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import trend_data
-from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.plots import style
 from fancast.plots.named_fits import Fits, named_fits
 
-type Trended = MASVFit | TrendVARFit
 type Entries = list[tuple[Artist, str]]
 
 _YEARS_BEFORE_FLOOR = 8  #: of data, in the plot of a shadow value
+_FAMILIES = "fc.MASV or fc.TrendVAR"
+
+
+@runtime_checkable
+class Trended(Protocol):
+    """A fit with a trend and a volatility. If it has several series, each method takes a name."""
+
+    bound: Any
+    trend: Callable[..., xr.DataArray]
+    volatility: Callable[..., xr.DataArray]
+
+
+def _of_series(fit: Trended, method: Callable[..., xr.DataArray], name: str) -> xr.DataArray:
+    if fit.bound.observed.shape[1] > 1:
+        return method(name)
+    return method().isel(series=0, missing_dims="ignore")
 
 
 def _variable(fits: dict[str, Trended], variable: str | None) -> str:
@@ -52,20 +66,19 @@ def _paths(
     return ax, entries
 
 
-def _anchor_and_outliers(ax: Axes, fit: TrendVARFit, name: str, shown: pd.Series) -> Entries:
+def _anchor_and_outliers(ax: Axes, fit: Any, name: str, shown: pd.Series) -> Entries:
     entries: Entries = []
-    data, anchor = fit.data, fit.model.anchors.get(name)
-    if isinstance(anchor, str):
-        survey = data[anchor].dropna()
-        (marks,) = ax.plot(style.times(survey.index), survey, ".", color=style.PALETTE[3], ms=3)
-        entries.append((marks, f"Anchor: {anchor}"))
+    anchor = fit.anchor(name) if "anchor" in fit.estimates else None
+    if isinstance(anchor, pd.Series):
+        (marks,) = ax.plot(style.times(anchor.index), anchor, ".", color=style.PALETTE[3], ms=3)
+        entries.append((marks, f"Anchor: {anchor.name}"))
     elif anchor is not None:
-        x = style.times(data.index[[-1, -1]])
+        x = style.times(fit.data.index[[-1, -1]])
         (bar,) = ax.plot(x, anchor, color=style.PALETTE[3], linewidth=3, clip_on=False, zorder=3)
         entries.append((bar, "Anchor"))
-    if "outlier" in fit.posterior:
+    if "outliers" in fit.estimates:
         found = [date for date, series in fit.outliers().index if series == name]
-        if name in fit._preparation.quarterly:
+        if name in fit.bound.preparation.quarterly:
             found = [date.asfreq("Q").asfreq("M") for date in found]
         if len(jumps := shown.loc[found].dropna()):
             (rings,) = ax.plot(style.times(jumps.index), jumps, "o", color=style.RED, mfc="none")
@@ -80,21 +93,18 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
     For a `TrendVAR`, name the `variable`; its anchor and outliers are marked too. Given a dict of
     fits by name, the first has bands and the others show their medians.
     """
-    fits = named_fits(fit, MASVFit, TrendVARFit)
+    fits = named_fits(fit, Trended, _FAMILIES)
     first, name = next(iter(fits.values())), _variable(fits, variable)
-
-    def trend(each: Trended) -> xr.DataArray:
-        return each.trend(name) if isinstance(each, TrendVARFit) else each.trend()
-
-    ax, entries = _paths(fits, trend, f"Trend of {name}", ax)
+    ax, entries = _paths(
+        fits, lambda each: _of_series(each, each.trend, name), f"Trend of {name}", ax
+    )
     data, reach = trend_data(first.bound, name), ax.dataLim.intervaly.copy()
     if way := first._settled_model.quarterly.get(name):  # in the units of its months
         data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
     x = style.times(data.index)
     (line,) = ax.plot(x, data.to_numpy(), color=style.GREY, linewidth=0.6, alpha=0.7, zorder=1.5)
     entries.append((line, "Data, a third of each quarter" if way == "sum" else "Data"))
-    if isinstance(first, TrendVARFit):
-        entries += _anchor_and_outliers(ax, first, name, data)
+    entries += _anchor_and_outliers(ax, first, name, data)
     style.leave_far_off_scale(ax, data, reach)
     style.legend(ax, entries)
     return ax
@@ -106,18 +116,14 @@ def plot_volatility(fit: Fits[Trended], of: str = "errors", *, ax: Axes | None =
     For a `TrendVAR`, `of` names the variable. For an `MASV`, ``of="trend"`` gives that of the
     trend's steps. Given a dict of fits by name, the first has bands and the others their medians.
     """
-    fits = named_fits(fit, MASVFit, TrendVARFit)
-    first = next(iter(fits.values()))
-    named = of in first.data or (isinstance(first, TrendVARFit) and of != "errors")
-    name = _variable(fits, of if named else None)
-    part = "errors" if named and (isinstance(first, TrendVARFit) or of != "trend") else of
+    fits = named_fits(fit, Trended, _FAMILIES)
+    named = of in next(iter(fits.values())).data or of not in ("errors", "trend")
+    name, of_trend = _variable(fits, of if named else None), of == "trend" and not named
 
     def volatility(each: Trended) -> xr.DataArray:
-        if isinstance(each, TrendVARFit) and part == "trend":
-            raise InputError("The steps of a TrendVAR's trends have no volatility of their own.")
-        return each.volatility(name if isinstance(each, TrendVARFit) else part)
+        return each.volatility("trend") if of_trend else _of_series(each, each.volatility, name)
 
-    title = f"Volatility of {'the trend of ' if part == 'trend' else ''}{name}"
+    title = f"Volatility of {'the trend of ' if of_trend else ''}{name}"
     ax, entries = _paths(fits, volatility, title, ax)
     ax.set_ylim(bottom=0)
     style.label(ax, y=f"Standard deviation\n{ax.get_ylabel()}".strip())

@@ -1,35 +1,42 @@
 """Plots of what a drifting VAR says about the past."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from fancast.data.dates import periods_per_year
-from fancast.errors import InputError
 from fancast.models.results.bands import bands
-from fancast.models.tvpvar.analysis import TVPVARFit
 from fancast.plots import style
+from fancast.plots.named_fits import require_methods
 
 
-def _require_drifting(fit: object) -> None:
-    if not isinstance(fit, TVPVARFit):
-        raise InputError(f"This plot needs the fit of an fc.TVPVAR, not a {type(fit).__name__}.")
+@runtime_checkable
+class Drifting(Protocol):
+    """A fit whose coefficients and covariances change with the date."""
+
+    bound: Any
+    core_inflation: Callable[..., xr.DataArray]
+    spectrum: Callable[..., xr.DataArray]
+    innovation_sd: Callable[[], xr.DataArray]
+    innovation_correlation: Callable[[], xr.DataArray]
+    log_determinant: Callable[[], xr.DataArray]
 
 
 def plot_core_inflation(
-    fit: TVPVARFit, variable: str = "inflation", *, ax: Axes | None = None
+    fit: Drifting, variable: str = "inflation", *, ax: Axes | None = None
 ) -> Axes:
     """Core inflation over time, with bands, against the data averaged over a year."""
-    _require_drifting(fit)
+    require_methods(fit, Drifting, "fc.TVPVAR")
     core, ax = fit.core_inflation(variable), style.panel(ax)
     dates = core.indexes["date"]
     entries = style.bands_by_date(ax, core, f"Core {variable}")
     averages = fit.bound.data[variable].rolling(periods_per_year(dates)).mean()
-    data = fit._preparation.from_trend(variable, averages.loc[dates])
+    data = fit.bound.preparation.from_trend(variable, averages.loc[dates])
     (line,) = ax.plot(style.times(dates), data.to_numpy(), color=style.GREY, linewidth=0.8)
     # Draws near a unit root give enormous values, which must not flatten the picture.
     low, high = ax.get_ylim()
@@ -39,21 +46,21 @@ def plot_core_inflation(
     return ax
 
 
-def _spectrum_title(fit: TVPVARFit, variable: str) -> str:
-    growth = " growth" if variable in fit._preparation.differenced else ""
+def _spectrum_title(fit: Drifting, variable: str) -> str:
+    growth = " growth" if variable in fit.bound.preparation.differenced else ""
     return f"Normalised spectrum of {variable}{growth}"
 
 
 def plot_spectrum(
-    fit: TVPVARFit,
+    fit: Drifting,
     variable: str = "inflation",
     dates: Sequence[object] | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
     """The normalised spectrum, with 90% bands, at `dates`: by default the first, middle, last."""
-    _require_drifting(fit)
-    index = fit.posterior.indexes["date"]
+    require_methods(fit, Drifting, "fc.TVPVAR")
+    index = fit.bound.observed.index
     chosen = list(index[[0, len(index) // 2, -1]]) if dates is None else dates
     spectrum = bands(fit.spectrum(variable, chosen, 101, draws=2000), (0.05, 0.5, 0.95))
     ax, entries, x = style.panel(ax), [], spectrum["frequency"].values
@@ -74,12 +81,12 @@ def plot_spectrum(
 
 
 def plot_spectrum_history(
-    fit: TVPVARFit, variable: str = "inflation", *, ax: Axes | None = None
+    fit: Drifting, variable: str = "inflation", *, ax: Axes | None = None
 ) -> Axes:
     """The normalised spectrum at the posterior mean, by date and frequency."""
     from matplotlib.colors import LogNorm
 
-    _require_drifting(fit)
+    require_methods(fit, Drifting, "fc.TVPVAR")
     spectrum, ax = fit.spectrum(variable, frequencies=101, at_mean=True), style.panel(ax)
     dates = spectrum.indexes["date"]
     mesh = ax.pcolormesh(
@@ -97,12 +104,12 @@ def plot_spectrum_history(
     return ax
 
 
-def plot_innovations(fit: TVPVARFit, *, ax: Any = None) -> NDArray[Any]:
+def plot_innovations(fit: Drifting, *, ax: Any = None) -> NDArray[Any]:
     """The errors' standard deviations, then their correlations, with bands.
 
     For n variables, `ax` must hold n (n + 1) / 2 axes.
     """
-    _require_drifting(fit)
+    require_methods(fit, Drifting, "fc.TVPVAR")
     sd, correlation = fit.innovation_sd(), fit.innovation_correlation()
     names = list(sd["series"].values)
     series = [(f"Sd: {name}", sd.sel(series=name)) for name in names] + [
@@ -120,9 +127,9 @@ def plot_innovations(fit: TVPVARFit, *, ax: Any = None) -> NDArray[Any]:
     return axes
 
 
-def plot_log_determinant(fit: TVPVARFit, *, ax: Axes | None = None) -> Axes:
+def plot_log_determinant(fit: Drifting, *, ax: Axes | None = None) -> Axes:
     """log det R, the total variance that hits the system at each date, with bands."""
-    _require_drifting(fit)
+    require_methods(fit, Drifting, "fc.TVPVAR")
     ax = style.panel(ax)
     title = "Total prediction variance, log det R"
     style.legend(ax, style.bands_by_date(ax, fit.log_determinant(), title))

@@ -4,23 +4,21 @@ from typing import Any
 
 import pandas as pd
 
-from fancast.models.results.fit import Fit
-from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.plots.trends import floor_of, plot_shadow, plot_trend, plot_volatility
 from fancast.reports.parts import as_text, new_axes, picture
 
 _HEIGHT = 3.2  # inches
 
 
-def outlier_table(fit: Fit) -> pd.DataFrame | None:
+def outlier_table(fit: Any) -> pd.DataFrame | None:
     """The outliers that a fit has found, or None if its model looks for none."""
-    return fit.outliers() if isinstance(fit, TrendVARFit) and "outlier" in fit.posterior else None
+    return fit.outliers() if "outliers" in fit.estimates else None
 
 
-def history_section(fit: Fit) -> dict[str, Any]:
-    """The pictures and tables that this kind of fit offers, for the template."""
+def history_section(fit: Any) -> dict[str, Any]:
+    """The pictures and tables of a fit's `estimates` and shadow values, for the template."""
     observed, section = fit.bound.observed, dict[str, Any]()
-    if isinstance(fit, TrendVARFit):
+    if "trend" in fit.estimates:
         section["trends"] = [
             {
                 "name": name,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,6 @@ from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.pools import pool_shares
 from fancast.forecasting.weighted import Origins
 from fancast.models.contract.specification import Specification
-from fancast.models.vecm.classical.bootstrap import SHOCKS
-from fancast.models.vecm.model import VECM
 
 DRAWS = 4000
 
@@ -109,6 +107,14 @@ class RandomWalk(Specification):
         return replace(result, covariance=covariance)
 
 
+@runtime_checkable
+class _Estimable(Protocol):
+    """A model with a maximum likelihood estimate, whose forecasts take one of `_SHOCKS`."""
+
+    _SHOCKS: Sequence[str]
+    estimate: Callable[..., Any]
+
+
 @dataclass(frozen=True)
 class Classical(Specification):
     """A `VECM` by maximum likelihood, as an entry of `backtest`.
@@ -119,16 +125,16 @@ class Classical(Specification):
     log scores, and the rest are kernel estimates.
     """
 
-    model: VECM
+    model: Any
     uncertainty: str = "all"
     short_run_start: str | None = None
     shocks: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, VECM):
+        if not isinstance(self.model, _Estimable):
             raise InputError(f"Classical takes an fc.VECM, not {self.model!r}.")
         require_choice("uncertainty", self.uncertainty, ("all", "parameters", "shocks"))
-        require_choice("shocks", self.shocks, (None, *SHOCKS))
+        require_choice("shocks", self.shocks, (None, *self.model._SHOCKS))
         if self.short_run_start is not None:
             object.__setattr__(self, "short_run_start", str(self.short_run_start))
 

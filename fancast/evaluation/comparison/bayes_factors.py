@@ -1,18 +1,12 @@
 """Bayes factors: of any two fits, or of an MA term by the Savage-Dickey density ratio."""
 
 import math
-import zlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-import numpy as np
-
-from fancast.errors import InputError, require_choice, require_seed, warn
+from fancast.errors import InputError, require_choice, warn
 from fancast.evaluation.comparison.alignment import require_fits
 from fancast.evaluation.comparison.evidence import Evidence, evidence_of_each
-from fancast.inference.chains import single_threaded
-from fancast.models.masv.analysis import MASVFit
-from fancast.models.masv.ma_density import log_posterior_ordinate, log_prior_ordinate
 from fancast.models.results.fit import Fit
 
 
@@ -94,6 +88,13 @@ class EvidenceRatio:
         )
 
 
+@runtime_checkable
+class _Nested(Protocol):
+    """A fit whose model becomes a smaller one when its last MA term is zero."""
+
+    def _densities_at_zero(self, seed: int | None, bridge: bool) -> tuple[int, Any, Any, int]: ...
+
+
 def bayes_factor(
     fit: Fit,
     parameter: str | Fit = "ma",
@@ -137,25 +138,15 @@ def bayes_factor(
         return EvidenceRatio(*evidence_of_each(fits, seed=seed, **options).values())
     if options:
         raise InputError(f"{', '.join(options)} applies only to the Bayes factor of two fits.")
-    if not isinstance(fit, MASVFit):
+    if not isinstance(fit, _Nested):
         raise InputError(
             f"bayes_factor needs the fit of an fc.MASV, not a {type(fit).__name__}. For other "
             "models, pass a second fit to compare with, or see fc.compare."
         )
     require_choice("parameter", parameter, ("ma",))
     require_choice("bridge", bridge, (True, False))
-    order, draws = fit._ma_lag(None), fit.posterior
-    own = zlib.crc32(draws["ma"].values.tobytes())
-    rng = np.random.default_rng(own if seed is None else [own, require_seed(seed) or 0, 1])
-    with single_threaded():
-        posterior, chains = log_posterior_ordinate(fit.bound, draws, rng, bridge)
-    if not math.isfinite(posterior.value + posterior.error):
-        raise InputError(
-            "The posterior density at zero is too small to estimate: with this MA term at zero, "
-            "the draws are not invertible or not stationary. Fit again with more draws, or "
-            "difference the series."
-        )
-    prior, base = log_prior_ordinate(order, fit.model.prior.ma_variance), math.log(10)
+    order, prior, posterior, chains = fit._densities_at_zero(seed, bridge)
+    base = math.log(10)
     return BayesFactor(
         order,
         (prior.value - posterior.value) / base,

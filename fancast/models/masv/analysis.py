@@ -1,14 +1,24 @@
 """What a moving-average stochastic volatility model says about the past."""
 
+import math
+import zlib
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fancast.errors import InputError, require_count
+from fancast.errors import InputError, require_count, require_seed
+from fancast.inference.chains import single_threaded
 from fancast.models.contract.fields import frozen_numbers
 from fancast.models.masv.bound import BoundMASV
-from fancast.models.masv.ma_density import log_conditionals, term_range
+from fancast.models.masv.ma_density import (
+    log_conditionals,
+    log_posterior_ordinate,
+    log_prior_ordinate,
+    term_range,
+)
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import as_trend, as_volatility
 
@@ -96,6 +106,20 @@ class MASVFit(Fit):
         else:
             points = np.ravel(frozen_numbers("values", values))
         density = np.exp(log_conditionals(self.bound, posterior, lag, points))
-        return pd.Series(
-            density.mean(axis=(0, 1)), pd.Index(points, name=f"ma{lag}"), name="density"
-        )
+        result = pd.Series(density.mean(axis=(0, 1)), pd.Index(points, name=f"ma{lag}"))
+        result.attrs["lag"] = lag
+        return result.rename("density")
+
+    def _densities_at_zero(self, seed: int | None, bridge: bool) -> tuple[int, Any, Any, int]:
+        """The last MA term's lag, its log prior and posterior densities, and the extra chains."""
+        order, own = self._ma_lag(None), zlib.crc32(self.posterior["ma"].values.tobytes())
+        rng = np.random.default_rng(own if seed is None else [own, require_seed(seed) or 0, 1])
+        with single_threaded():
+            posterior, chains = log_posterior_ordinate(self.bound, self.posterior, rng, bridge)
+        if not math.isfinite(posterior.value + posterior.error):
+            raise InputError(
+                "The posterior density at zero is too small to estimate: with this MA term at "
+                "zero, the draws are not invertible or not stationary. Fit again with more draws, "
+                "or difference the series."
+            )
+        return order, log_prior_ordinate(order, self.model.prior.ma_variance), posterior, chains

@@ -55,6 +55,14 @@ class Fit(ArviZGroups):
         monitored = self.bound.monitored(self.posterior.drop_vars(ROTATION, errors="ignore"))
         return diagnose(monitored, statistics, self.bound.advice(self.posterior, statistics))
 
+    @property
+    def estimates(self) -> tuple[str, ...]:
+        """The names of the family's methods whose results its reports and plots should show.
+
+        They may be ``trend`` with ``volatility``, ``anchor`` and ``outliers``, as in `TrendVARFit`.
+        """
+        return ()
+
     def diagnose(self) -> Diagnosis:
         """Check convergence: R-hat, effective sample sizes, divergences and acceptance rates."""
         return self._diagnosis

@@ -25,6 +25,17 @@ class TrendVARFit(Fit):
 
     bound: BoundTrendVAR
 
+    @property
+    def estimates(self) -> tuple[str, ...]:
+        """See `Fit.estimates`."""
+        usual = "trend", "volatility", "anchor"
+        return (*usual, "outliers") if "outlier" in self.posterior else usual
+
+    def anchor(self, variable: str) -> pd.Series | tuple[float, float] | None:
+        """What anchors a series' trend, if anything: a survey's readings, or an interval."""
+        anchor = self.model.anchors.get(self._chosen(variable)["series"])
+        return self.data[anchor].dropna() if isinstance(anchor, str) else anchor
+
     def _chosen(self, variable: str | None) -> dict[str, str]:
         if variable is None:
             return {}
@@ -45,6 +56,8 @@ class TrendVARFit(Fit):
 
         It is in the units of `trend`. For a positive series, that is at its value then.
         """
+        if variable == "trend" and variable not in self.bound.observed:
+            raise InputError("The steps of a TrendVAR's trends have no volatility of their own.")
         posterior, chosen = self.posterior, self._chosen(variable)
         usual = posterior["covariance"].isel(other_series=0, drop=True)
         usual = usual.copy(data=np.linalg.diagonal(posterior["covariance"].values)).sel(chosen)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import pandas as pd
 import xarray as xr
@@ -28,6 +28,7 @@ from fancast.models.preparation.outliers import chosen_outliers, outlying_dates
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.vecm.analysis import VECMFit
 from fancast.models.vecm.bound import BoundVECM
+from fancast.models.vecm.classical.bootstrap import SHOCKS
 from fancast.models.vecm.classical.estimate import VECMEstimate
 from fancast.models.vecm.prior import VECMPrior, working_prior
 from fancast.models.vecm.problem import Problem
@@ -96,6 +97,8 @@ class VECM(Model[VECMFit]):
     outliers: Sequence[str] | Mapping[str, float | None] | bool = AUTO
     floors: Any = field(default=AUTO, kw_only=True)
     quarterly: Any = field(default=AUTO, kw_only=True)
+
+    _SHOCKS: ClassVar = SHOCKS  #: how the forecasts of its `estimate` can draw them
 
     def __post_init__(self) -> None:
         super().__post_init__()
