@@ -17,7 +17,7 @@ class InputError(ValueError):
 
 
 class NotPointwiseError(InputError):
-    """A likelihood has no term for each date."""
+    """A likelihood has no term for each date, or those terms may not be all of it."""
 
 
 class FancastWarning(UserWarning):

@@ -13,6 +13,7 @@ import xarray as xr
 from fancast.forecasting.description import Bound, Condition, Description, highest
 from fancast.inference.chains import NAMED_ONLY
 from fancast.models.components.autoregressions import residual_scales
+from fancast.models.contract.editing import EditRecord
 from fancast.models.contract.specification import decode, encode
 from fancast.models.preparation.preparation import Preparation
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
@@ -67,6 +68,9 @@ def _fit(tree: xr.DataTree) -> None:
         return array_to_frame(dates_as_periods(tree[group].to_dataset())["data"])
 
     tree["constant_data"][NAMED_ONLY] = 1
+    record, added = EditRecord.read(tree), "the added potential "
+    potentials = [text.removeprefix(added) for text in record.changes if text.startswith(added)]
+    tree.attrs.update(record._replace(suspects=tuple(potentials)).attributes())
     model = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
     published, logged, surveys = frame("constant_data"), (), model._roles().surveys
     model = _with_its_psi(model, published)

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fancast.errors import InputError, warn
 from fancast.evaluation.scoring.prediction import Prediction
 from fancast.inference.chains import Samples, Schedule, run_directly
-from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.bound import BoundModel, refuse_suspects
+from fancast.models.contract.editing import Edited, EditRecord
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.contract.model import Model
 from fancast.models.contract.sampling import Run, require_room, sample
@@ -34,7 +36,9 @@ class _Resumable:
         return self.states[chain]
 
 
-def _bare_fit(model: Model[Any], bound: BoundModel, samples: Samples) -> Fit:
+def _bare_fit(
+    model: Model[Any], bound: BoundModel, samples: Samples, edited: Edited | None = None
+) -> Fit:
     """A fit that can forecast but not be saved.
 
     Writing its dates as text, reading them back and checking its data again would take as long as
@@ -47,6 +51,7 @@ def _bare_fit(model: Model[Any], bound: BoundModel, samples: Samples) -> Fit:
     labels = {dim: bound.coords[dim] for dims in bound.dims.values() for dim in dims}
     chains, length = next(iter(samples.posterior.values())).shape[:2]
     groups = {
+        "/": xr.Dataset(attrs=EditRecord.of(edited).attributes()),
         "posterior": xr.Dataset(draws, {"chain": range(chains), "draw": range(length), **labels}),
         "sample_stats": xr.Dataset(
             {name: (("chain", "draw"), values) for name, values in samples.statistics.items()}
@@ -58,27 +63,37 @@ def _bare_fit(model: Model[Any], bound: BoundModel, samples: Samples) -> Fit:
     return fit
 
 
-def _nuts_fits(
-    model: Model[Any], bound: BoundModel, schedule: Schedule, extend: int, seed: int
+def _fresh_fits(
+    model: Model[Any], bound: BoundModel, edited: Edited | None, first: Run, extend: int
 ) -> Iterator[Fit]:
-    """NUTS cannot resume, so the one longer fit starts afresh."""
+    """PyMC's samplers cannot resume, so the one longer fit starts afresh."""
+    refuse_suspects(EditRecord.of(edited).suspects)
+    schedule = first.schedule
     longest = extend if extend * schedule.draws * schedule.chains > SMALLEST_ESS else 1
     for times in sorted({1, longest}):
-        run = Run("nuts", schedule._replace(draws=times * schedule.draws), seed, 1, False, None)
-        require_room(bound, "nuts", run.schedule._asdict())
-        yield _bare_fit(model, bound, sample(bound, run))
+        run = first._replace(schedule=schedule._replace(draws=times * schedule.draws))
+        require_room(bound, run.sampler, run.schedule._asdict())
+        yield _bare_fit(model, bound, sample(bound, run, edited)[0], edited)
 
 
 def lengthening_fits(
-    model: Model[Any], bound: BoundModel, sampling: Mapping[str, Any], extend: int, seed: int
+    model: Model[Any],
+    bound: BoundModel,
+    data: pd.DataFrame,
+    sampling: Mapping[str, Any],
+    extend: int,
+    seed: int,
 ) -> Iterator[Fit]:
     """The fit that `sampling` asks for, and then the same chains doubled, up to `extend` times it.
 
     There is no second fit where even the longest would be too short to count as converged.
     """
-    schedule = Schedule(**{**sampling, "thin": sampling["thin"] or bound.thin})
-    if not isinstance(bound, GibbsSampled):
-        yield from _nuts_fits(model, bound, schedule, extend, seed)
+    thin = sampling["thin"] or bound.thin
+    schedule = Schedule(sampling["draws"], sampling["tune"], sampling["chains"], thin)
+    if (edited := model._edited(bound, data)) or not isinstance(bound, GibbsSampled):
+        method, rate = "direct" if edited else "nuts", sampling.get("target_accept")
+        run = Run(method, schedule, seed, 1, False, None, rate)
+        yield from _fresh_fits(model, bound, edited, run, extend)
         return
     require_room(bound, "direct", schedule._asdict())
     sampler, held, most = _Resumable(bound, schedule.chains), schedule.draws, schedule.draws
@@ -131,7 +146,8 @@ def diagnose_scored(prediction: Prediction, fit: Fit) -> Diagnosis:
         last = posterior["log_variance"].isel(date=-1, missing_dims="ignore")
         if not np.ptp(last.values, axis=(0, 1)).all():
             monitored["log_variance"] = last.reset_coords(drop=True)
-    return diagnose(monitored, fit.idata["sample_stats"].to_dataset(), [])
+    stuck = fit._frozen(fit.bound.monitored(posterior)) if fit._edits.changes else []
+    return diagnose(monitored, fit.idata["sample_stats"].to_dataset(), [], stuck)
 
 
 def needs_more(diagnosis: Diagnosis) -> bool:

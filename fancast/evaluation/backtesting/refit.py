@@ -119,6 +119,7 @@ class Refit:
             CODE,
             self.name,
             encode(self.model),
+            isinstance(self.model, Model) and self.model._fingerprint_of_edits(self.data),
             [(list(frame.columns), frame.index.freqstr, len(frame)) for frame in frames],
             [
                 {name: each._structure() for name, each in part.items()}
@@ -174,7 +175,9 @@ class Refit:
             )
             forecast = _floored(forecast, self.floors)
             return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
-        for fit in lengthening_fits(self.model, bound, self.sampling, self.extend, fit_seed):
+        for fit in lengthening_fits(
+            self.model, bound, self.data, self.sampling, self.extend, fit_seed
+        ):
             projection = project(bound, fit.posterior, horizon, forecast_seed, "all", exog, paths)
             forecast = simulate(projection)
             floored = _floored(forecast, self.floors)

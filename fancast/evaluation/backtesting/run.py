@@ -31,6 +31,7 @@ from fancast.forecasting.expressions import labelled_events, labelled_expression
 from fancast.inference.chains import available_cores
 from fancast.models.components.floors import Floors, floor_in_force, frozen_floors
 from fancast.models.contract.model import Model
+from fancast.models.contract.sampling import require_target_accept
 from fancast.models.preparation.choices import chosen_floors
 from fancast.saving.files import FilePath
 
@@ -65,6 +66,7 @@ def backtest(
     freq: str | None = None,
     how: str | Mapping[str, str] = "mean",
     extend: int = 4,
+    target_accept: float | None = None,
 ) -> Record:
     """Refit each model at every origin, using only what was known then, and score its forecasts.
 
@@ -126,6 +128,8 @@ def backtest(
     extend : int
         Where the predictive means and spreads that are scored have not converged, double the
         chains until they have, or are this many times as long as `draws`.
+    target_accept : float, optional
+        For the entries that NUTS samples; see `Model.fit`.
 
     Returns
     -------
@@ -137,6 +141,7 @@ def backtest(
     reach = -LONGEST_HORIZON, LONGEST_HORIZON
     steps = tuple(sorted({require_count("Each horizon", step, *reach) for step in listed}))
     sampling = require_schedule(draws, tune, chains, thin)
+    sampling["target_accept"] = require_target_accept(target_accept)
     settings = (
         require_count("seed", seed, 0),
         sampling,

@@ -13,6 +13,8 @@ from fancast.evaluation.backtesting.published import ByRound, PublishedHistogram
 from fancast.evaluation.backtesting.refit import Refit
 from fancast.evaluation.backtesting.timeline import Timeline
 from fancast.forecasting.expressions import Expression
+from fancast.models.contract.bound import refuse_suspects
+from fancast.models.contract.editing import EditRecord
 from fancast.models.contract.model import Model
 
 _RECENT = 12  #: a vintage's last rows, by which its base is judged
@@ -107,6 +109,8 @@ def check_fits_somewhere(name: str, refit: Any, origins: pd.PeriodIndex) -> Refi
             wanted = (*job.targets.values(), *job.events.values())
             if not any(forecasts(job, each) for each in wanted):
                 raise InputError(f"It forecasts only {_columns(job)}, which are not scored.")
+            if isinstance(job.model, Model) and job.bound:
+                refuse_suspects(EditRecord.of(job.model._edited(job.bound, job.data)).suspects)
             return job
         except InputError as error:
             refusals.append(error)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fancast.errors import InputError
 from fancast.models.components.floors import floor_table
+from fancast.models.contract.bound import refuse_suspects
 from fancast.models.results.fit import Fit
 
 
@@ -20,6 +21,7 @@ def require_fits(function: str, fits: Mapping[str, Fit]) -> None:
     for name, fit in fits.items():
         if not isinstance(fit, Fit):
             raise InputError(f"{name!r} is a {type(fit).__name__}. Pass the result of model.fit.")
+        refuse_suspects(fit.bound.suspects)
         for series in fit.bound.quarterly:
             raise InputError(
                 f"{name!r} has the quarterly series {series!r} among monthly ones, which "

@@ -124,7 +124,7 @@ def compare(
 
 
 def _refittable(fit: Fit) -> bool:
-    return fit.identification is None and not fit._edits.touched
+    return fit.identification is None and (fit.model._changes_graph or not fit._edits.touched)
 
 
 def _exact(fits: Mapping[str, Fit]) -> bool:

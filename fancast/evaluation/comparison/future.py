@@ -78,6 +78,8 @@ def _trusted(logs: Array) -> bool:
 def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
     """As many of `dates` as one refit may serve."""
     bound, outliers = fit.bound, fit._settled_model._expectations().outliers
+    if any(edit.recipe for edit in fit.model.edits):  # which may say something else at each origin
+        return dates[:1]
     count = bound.observed.shape[1]
     surveys = bound.data.shape[1] > count + len(bound.exogenous)
     dates = dates[: min(max(1, _MOST_CELLS // count), _SURVEY_STEPS if surveys else _MOST_STEPS)]
@@ -105,7 +107,10 @@ def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Gene
             with collecting_warnings():  # the fit itself gave them
                 floors = floors_known(fit.bound.floors, origin)  # so that all censor alike
                 model = fit.model._with(floors=floors, quarterly=False)
-                early = model.fit(data.loc[:origin], draws, _TUNE, 1, int(fit_seed), **options)
+                rate, past = fit.idata.attrs.get("target_accept"), fit._given.loc[:origin]
+                early = model.fit(
+                    past, draws, _TUNE, 1, int(fit_seed), target_accept=rate, **options
+                )
         except InputError as error:
             raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
         exog = data.loc[ahead, list(fit.bound.exogenous)] if fit.bound.exogenous else None

@@ -16,6 +16,7 @@ from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
+from fancast.inference.bridge.constants import is_suspect
 from fancast.inference.bridge.surgery import (
     INTERPRETED,
     is_path,
@@ -25,12 +26,13 @@ from fancast.inference.bridge.surgery import (
     shapes,
     swapped,
 )
-from fancast.inference.editing.plan import Editable, Edits
+from fancast.inference.editing.plan import NEW_EQUATION, Editable, Edits
 
 _TRIALS, _DRAWS = 2, 300
 #: Forecasts of any family look for these.
 _RESERVED = {"missing", "shadow", "degrees_of_freedom", "outlier_scale", "outlier"}
 _WRONG = "Forecasts would follow the model's own equations, and so be wrong."
+_AS_BELIEF = "To give it a prior, add a potential on it, and name that in edit(beliefs=...)."
 
 
 def _kinds(graph: pm.Model) -> dict[str, str]:
@@ -174,12 +176,12 @@ def _new_priors(
             raise InputError(
                 "The graph computes other things from the variables behind "
                 f"{differing[0]!r}, which "
-                f"would not follow its new value. {_WRONG} Add a potential on it instead."
+                f"would not follow its new value. {_WRONG} {_AS_BELIEF}"
             )
         if differing:
             raise InputError(
                 f"The graph does not carry {cause} through to {differing[0]!r}, which it computes "
-                f"from the same random variables. {_WRONG} Add a potential on it instead."
+                f"from the same random variables. {_WRONG} {_AS_BELIEF}"
             )
     return changed
 
@@ -189,7 +191,7 @@ def _require_forecastable(sampler: Editable, kinds: Mapping[str, str], changed: 
         if kinds[name] in ("observation", "potential"):
             raise InputError(
                 f"The graph changes the model's {kinds[name]} {name!r}, or was built for other "
-                f"data. {_WRONG} Add terms beside it instead."
+                f"data. {_WRONG} {NEW_EQUATION}"
             )
         if is_path(name, sampler.dims):
             raise refuse_path(name, "changes")
@@ -231,7 +233,7 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
         if f"do_{name}" in new:
             raise InputError(
                 f"pm.do has set {name!r} to a function of itself, and forecasts would use it as "
-                "it was. Give it a prior with build(priors=...), or add a potential on it."
+                "it was. Give it a prior with edit(priors=...)."
             )
     above = set(ancestors([base[name] for name in rewired]))
     loose = {rv.name for rv in base.free_RVs if rv in above} - rewired - set(dims)
@@ -292,6 +294,11 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
         changes=tuple(described(name) for name in new if name in {*added, *replaced}),
         replaced=frozenset(replaced | loose),
         terms=tuple(terms),
+        suspects=tuple(
+            name
+            for name, term in zip(terms, density, strict=True)
+            if is_suspect(cut, name, term, sampler.gaps.known.to_numpy())
+        ),
         kept=tuple(n for n in foreign if n not in dims and new[n] in ("variable", "quantity")),
         read=frozenset(inputs & set(dims) - replaced),
         held=held,

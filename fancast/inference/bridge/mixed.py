@@ -19,14 +19,19 @@ from fancast.inference.editing.sampler import EditedSampler
 from fancast.inference.editing.state import Values
 
 
-def _pymc_steps(graph: pm.Model, plan: Plan) -> list[Any]:
+def _pymc_steps(graph: pm.Model, plan: Plan, target_accept: float | None) -> list[Any]:
     """What `pm.sample` would choose for the variables that our blocks leave."""
     if not plan.others:
         return []
     ours = CompoundStep([])
     ours.methods = [_Claim([each for each in graph.value_vars if each.name not in plan.others])]
     chosen = assign_step_methods(graph, ours)[1]
-    steps = instantiate_steppers(graph, [], chosen, initial_point=initial_point(graph))
+    tuned = (
+        {"nuts": {"target_accept": target_accept}} if target_accept and pm.NUTS in chosen else {}
+    )
+    steps = instantiate_steppers(
+        graph, [], chosen, step_kwargs=tuned, initial_point=initial_point(graph)
+    )
     return steps if isinstance(steps, list) else [steps]
 
 
@@ -62,11 +67,24 @@ class _Others:
         return dict(point), statistics
 
 
-def edited_sampler(sampler: Editable, graph: pm.Model, edits: Edits) -> EditedSampler:
-    """One sampler for every variable of `graph`."""
-    plan = make_plan(sampler, edits)
-    steps = _pymc_steps(graph, plan)
+def _planned(sampler: Editable, graph: pm.Model, edits: Edits) -> tuple[Plan, GraphTerms]:
+    """Scales are proposed with fresh states, which an edit that those ignore may always reject."""
+    plan, rng = make_plan(sampler, edits), np.random.default_rng(0)
     terms = GraphTerms(sampler, graph, edits, plan)
+    trial = EditedSampler(sampler, edits, plan, terms, None)
+    if plan.exposed and trial.linear and trial.linear.read:
+        with single_threaded(), np.errstate(all="ignore"):
+            if not trial.linear.absorbs(rng, trial.start(rng, 0)):
+                plan = plan._replace(others=plan.others | plan.exposed)
+    return plan, terms
+
+
+def edited_sampler(
+    sampler: Editable, graph: pm.Model, edits: Edits, target_accept: float | None = None
+) -> EditedSampler:
+    """One sampler for every variable of `graph`."""
+    plan, terms = _planned(sampler, graph, edits)
+    steps = _pymc_steps(graph, plan, target_accept)
     return EditedSampler(sampler, edits, plan, terms, _Others(steps) if steps else None)
 
 
@@ -103,14 +121,16 @@ class Steps(CompoundStep):
         return iter(self.methods)
 
 
-def steps_for(sampler: Editable, graph: pm.Model, edits: Edits, sweeps: int) -> Steps:
+def steps_for(
+    sampler: Editable, graph: pm.Model, edits: Edits, sweeps: int, target_accept: float | None
+) -> Steps:
     """The steps of `edited_sampler`, for a user's own `pm.sample`."""
-    plan = make_plan(sampler, edits)
-    ours = EditedSampler(sampler, edits, plan, GraphTerms(sampler, graph, edits, plan), None)
+    plan, terms = _planned(sampler, graph, edits)
+    ours = EditedSampler(sampler, edits, plan, terms, None)
     claimed = [each for each in graph.value_vars if each.name not in plan.others]
     schedule = Schedule(0, 0, 1, sweeps)
     with single_threaded():
         step = ReadingStep(
             claimed or graph.value_vars, sampler=ours, schedule=schedule, model=graph
         )
-    return Steps([step, *_pymc_steps(graph, plan)])
+    return Steps([step, *_pymc_steps(graph, plan, target_accept)])

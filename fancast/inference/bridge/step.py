@@ -236,6 +236,7 @@ def run_nuts(
     cores: int,
     progress: bool,
     initial: Mapping[str, Array],
+    target_accept: float | None = None,
 ) -> Samples:
     """Sample `graph` with nutpie, or with PyMC's own steps if it has discrete unknowns.
 
@@ -245,6 +246,8 @@ def run_nuts(
     options: dict[str, Any] = {"nuts_sampler": "nutpie", "compile_kwargs": {"jitter_rvs": jittered}}
     if graph.discrete_value_vars:
         options, cores = {"nuts_sampler": "pymc"}, 1
+    if target_accept is not None:
+        options["target_accept"] = target_accept
     with single_threaded():
         idata = _sample(
             graph,

@@ -11,7 +11,9 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pymc.model.core import MODEL_MANAGER
 from pymc.model.fgraph import fgraph_from_model, model_free_rv, model_from_fgraph
-from pymc.pytensorf import toposort_replace
+from pymc.printing import str_for_dist
+from pymc.pytensorf import rvs_in_graph, toposort_replace
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from fancast.errors import InputError
@@ -31,8 +33,8 @@ def refuse_path(name: str, deed: str) -> InputError:
     """The error for an edit of a law of motion."""
     return InputError(
         f"The graph {deed} {name!r}, which is part of a law of motion. Forecasts would go on by "
-        "the old law, and so be wrong. Change the priors of that law's parameters, or add an "
-        "observation or a potential on the path itself."
+        "the old law, and so be wrong. Change the priors of that law's parameters, add "
+        "readings of the path, or write the new law with fc.from_pymc."
     )
 
 
@@ -48,6 +50,13 @@ def apart(build: Callable[[], pm.Model]) -> pm.Model:
         return build()
     finally:
         MODEL_MANAGER.active_contexts = opened
+
+
+def following(recipe: Callable[..., Any], graph: pm.Model, data: Any) -> pm.Model:
+    """Run a recipe with `graph` open. It may return another graph, as `pm.do` makes."""
+    with graph:
+        result = recipe(graph, data)
+    return result if isinstance(result, pm.Model) else graph
 
 
 @contextlib.contextmanager
@@ -70,6 +79,10 @@ def swapped(graph: pm.Model, laws: Mapping[str, Any], dropped: Collection[str] =
     scratch, pairs = pm.Model(model=None), []
     for name, law in laws.items():
         old = next(each for each in fgraph.outputs if each.owner.op.name == name)
+        if unknowns := {
+            x: memo[x] for x in ancestors([law], graph.free_RVs) if x in graph.free_RVs
+        }:
+            law = graph_replace(law, unknowns)
         scratch.register_rv(law, name)
         own = scratch.rvs_to_values[law], scratch.rvs_to_transforms[law]
         new = model_free_rv(law, *own, name, *old.owner.op.dims)
@@ -87,11 +100,34 @@ def shapes(graph: pm.Model, names: Collection[str]) -> dict[str, tuple[int, ...]
     return {name: tuple(map(int, size)) for name, size in zip(names, sizes, strict=True)}
 
 
-def with_priors(sampler: Any, priors: Mapping[str, Any]) -> pm.Model:
-    """The model's graph, with other distributions for some parameters."""
-    graph, dims = own_graph(sampler), sampler.dims
-    if not isinstance(priors, Mapping):
-        raise InputError('priors must be a dict, such as {"ma": pm.Uniform.dist(0, 1)}.')
+def described_prior(name: str, law: Any) -> str:
+    """A parameter's new distribution in words, if it is one."""
+    if not isinstance(getattr(getattr(law, "owner", None), "op", None), MeasurableOp):
+        raise InputError(
+            f"The prior for {name!r} must be a PyMC distribution made with .dist, such as "
+            f"pm.HalfNormal.dist(0.1), not {law!r:.60}."
+        )
+    return str_for_dist(law).rpartition(" ~ ")[2]
+
+
+def _add_hyperparameters(graph: pm.Model, name: str, law: Any) -> None:
+    """Make an unknown of each random variable on which the density of a prior depends."""
+    random = rvs_in_graph(pm.logp(law, law.type(), warn_rvs=False)) - {law}
+    for at, variable in enumerate(x for x in ancestors([law], random) if x in random):
+        if variable not in graph.free_RVs:
+            label = variable.name or f"{name}_hyperparameter{at or ''}"
+            if label in graph.named_vars:
+                raise InputError(
+                    f"The prior for {name!r} has an unknown {label!r}, and so does the model. "
+                    "Rename it or, to tie the two, use pm.do in a recipe."
+                )
+            _add_hyperparameters(graph, label, variable)
+            graph.register_rv(variable, label)
+
+
+def with_priors(sampler: Any, graph: pm.Model, priors: Mapping[str, Any]) -> pm.Model:
+    """A copy of `graph`, the model's or an edit of it, with other priors for some parameters."""
+    own, dims = own_graph(sampler), sampler.dims
     known = list(dict.fromkeys([*dims, *(variable.name for variable in graph.free_RVs)]))
     for name, law in priors.items():
         if name not in known:
@@ -99,15 +135,11 @@ def with_priors(sampler: Any, priors: Mapping[str, Any]) -> pm.Model:
             raise InputError(f"priors names {name!r}. This model's parameters are {choices}.")
         if is_path(name, dims):
             raise refuse_path(name, "would have a new prior for")
-        if not isinstance(getattr(getattr(law, "owner", None), "op", None), MeasurableOp):
-            raise InputError(
-                f"The prior for {name!r} must be a PyMC distribution made with .dist, such as "
-                f"pm.HalfNormal.dist(0.1), not {law!r:.60}."
-            )
-    laws = {
-        name: _within(name, _broadcast(name, priors[name], shape), *limits(graph, sampler, name))
-        for name, shape in shapes(graph, priors).items()
-    }
+        _add_hyperparameters(graph, name, law)
+    laws = {}
+    for name, shape in shapes(graph, priors).items():
+        ends = limits(own if name in own.named_vars else graph, sampler, name)
+        laws[name] = _within(name, _broadcast(name, priors[name], shape), *ends)
     above = set(ancestors([graph[name] for name in priors]))
     behind = [rv.name for rv in graph.free_RVs if rv in above and rv.name not in {*dims, *priors}]
     return swapped(graph, laws, behind)
@@ -133,6 +165,12 @@ def limits(graph: pm.Model, sampler: Any, name: str) -> tuple[Any, Any]:
     return np.round(low, 12), np.where(high > 1e300, np.inf, high)
 
 
+def _log_density(law: Any, value: Any) -> Any:
+    """The highest among some draws of any hyperparameters."""
+    density = pm.logp(law, value, warn_rvs=False)
+    return np.max(pm.draw(density, 50, random_seed=0, mode=INTERPRETED), axis=0)
+
+
 def _within(name: str, law: Any, low: Any, high: Any) -> Any:
     """`law`, cut to a parameter's range if it reaches beyond."""
     if np.isinf(low).all() and np.isinf(high).all():
@@ -146,7 +184,7 @@ def _within(name: str, law: Any, low: Any, high: Any) -> Any:
     outside, edges = (draws < low) | (draws > high), []
     for edge in (np.add(low, -1e-9), np.add(high, 1e-9)):
         if np.isfinite(edge).all() and law.dtype.startswith("float"):
-            edges.append(pm.logp(law, np.zeros(law.type.shape) + edge).eval(mode=INTERPRETED))
+            edges.append(_log_density(law, np.zeros(law.type.shape) + edge))
     if not (outside.any() or np.isfinite(edges).any()):
         return law
     lower, upper = (None if np.isinf(end).all() else np.asarray(end, float) for end in (low, high))
@@ -154,7 +192,7 @@ def _within(name: str, law: Any, low: Any, high: Any) -> Any:
         with contextlib.suppress(NotImplementedError, ValueError):
             cut = pm.Truncated.dist(law, lower, upper)
             inside = np.where(outside, np.nan, draws)
-            if np.isfinite(pm.logp(cut, np.nanmax(inside, axis=0)).eval(mode=INTERPRETED)).all():
+            if np.isfinite(_log_density(cut, np.nanmax(inside, axis=0))).all():
                 return cut
     raise InputError(f"{name!r} lies between {low} and {high}. Give it a prior in that range.")
 
@@ -166,5 +204,5 @@ def require_in_range(base: pm.Model, sampler: Any, name: str, values: Any) -> No
     if np.any((values < low) | (values > high) | (positive & (values == low))):
         raise InputError(
             f"The graph lets {name!r} leave its range, between {low} and {high}, where forecasts "
-            "would be wrong. Keep it inside, as build(priors=...) does."
+            "would be wrong. Keep it inside, as edit(priors=...) does."
         )

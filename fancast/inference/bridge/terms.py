@@ -45,13 +45,12 @@ class GraphTerms:
             cut[each.name]: each for each in graph.data_vars if not isinstance(each, Constant)
         }
         density = graph_replace(density, shared, strict=False) if shared else density
-        self._density, self._expansion = evaluator([density]), None
+        self._density, self._slope = evaluator([density]), None
         if plan.states and plan.states.readable and (name := plan.states.names[0]) in edits.read:
             states = cut.rvs_to_values[cut[name]]
             with contextlib.suppress(NotImplementedError, NullTypeGradError):
                 slope = pytensor.grad(density, states, disconnected_inputs="ignore")
-                bend = pytensor.grad(slope.sum(), states, disconnected_inputs="ignore")
-                self._expansion, self._read = evaluator([slope, bend]), name
+                self._slope, self._read = evaluator([slope]), name
 
     def first_point(self, rng: np.random.Generator) -> dict[str, Array]:
         """A point near PyMC's own start."""
@@ -66,11 +65,19 @@ class GraphTerms:
         """Of the edits, from a point together with the named unknowns."""
         return float(self._density(values)[0])
 
-    def readings(self, values: Values) -> Readings | None:
-        """Readings of the linear states with the edits' slope, and their curvature in the level."""
-        if self._expansion is None:
+    def readings(self, values: Values, spread: Array) -> Readings | None:
+        """Readings of the linear states with the edits' slope, and their curvature in the level.
+
+        Both are averages over `spread` on either side, so that a kink has a curvature too.
+        """
+        if self._slope is None:
             return None
-        slope, bend = self._expansion(values)
+        spread = np.maximum(spread, 1e-4 * abs(values[self._read]) + 1e-9)
+        above, below = (
+            self._slope({**values, self._read: values[self._read] + shift})[0]
+            for shift in (spread, -spread)
+        )
+        slope, bend = (above + below) / 2, (above - below) / (2 * spread)
         used = (bend < -1e-12) & np.isfinite(slope + bend)
         step = np.divide(slope, bend, out=np.zeros(slope.shape), where=used)
         return Readings(values[self._read] - step, np.where(used, -bend, 0.0))

@@ -17,6 +17,7 @@ from fancast.inference.editing.state import EditedChain, Terms, Values
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 
 _DOF = 6.0  #: of the independent proposals
+_REACH = 1.6  #: mean absolute deviations; it gives a kink its mean curvature under a normal
 _SHORTEST_WINDOW = 20
 _PROPOSALS = 3  #: in each move of the scales; the first is local
 
@@ -69,7 +70,7 @@ class LinearMoves:
         readings = None
         if self.read and self.states.readable:
             values = {**point, **self.sampler.draw(state.chain), **state.reference}
-            readings = self.terms.readings(values)
+            readings = self.terms.readings(values, _REACH * state.spread)
         return _Given(self.states.condition(state.chain, readings), readings)
 
     def _left_over(self, state: EditedChain, point: Values, readings: Readings | None) -> float:
@@ -80,10 +81,25 @@ class LinearMoves:
     def refer(self, state: EditedChain) -> None:
         """During warm-up, let the reference follow the chain."""
         if state.tuning or not state.reference:
-            draw = self.sampler.draw(state.chain)
+            draw, rate = self.sampler.draw(state.chain), 1 / (1 + state.sweeps**0.5)
             for name in self.states.names:
                 known = state.reference.get(name, draw[name])
-                state.reference[name] = known + (draw[name] - known) / (1 + state.sweeps**0.5)
+                state.reference[name] = known + rate * (draw[name] - known)
+                if name == self.states.names[0]:
+                    state.spread = state.spread + rate / 2 * (
+                        abs(draw[name] - known) - state.spread
+                    )
+
+    def absorbs(self, rng: np.random.Generator, state: EditedChain) -> bool:
+        """Whether the states' conditional leaves nothing of the edits over. This moves `state`."""
+        self.refer(state)
+        (conditional, readings), left = self._given(state, state.point), []
+        for _ in range(4):
+            moved = self.states.put(
+                state.chain, conditional.draw(rng.normal(size=self.states.size))
+            )
+            left.append(self._left_over(state, state.point, readings) if moved else np.nan)
+        return bool(np.ptp(left) < 1e-3)
 
     def slide(self, rng: np.random.Generator, state: EditedChain) -> None:
         """An elliptical slice move (Murray, Adams and MacKay 2010) of the states."""

@@ -9,12 +9,17 @@ from fancast.inference.chains import Sampler
 from fancast.inference.states.linear import LinearStates
 
 _LARGEST_SCALE = 12  #: elements, in a variable that moves with the linear states integrated out
+NEW_EQUATION = (
+    "To change the equation of y, add a regressor, as in fc.AR(1) + fc.Regression('dummy') or "
+    "exog=, or write the model with fc.from_pymc."
+)
 
 
 class Editable(Sampler, Protocol):
     """What editing needs of a `BoundModel`, which describes each of these."""
 
     dims: dict[str, tuple[str, ...]]
+    gaps: Any
 
     def graph(self) -> Any: ...
     def blocks(self) -> Sequence[Block]: ...
@@ -32,6 +37,7 @@ class Edits(NamedTuple):
     changes: tuple[str, ...]  #: in words
     replaced: frozenset[str]  #: the model's variables that have another prior, or are fixed
     terms: tuple[str, ...]
+    suspects: tuple[str, ...]  #: those that could be a change to the likelihood of y
     kept: tuple[str, ...]  #: what the posterior needs besides the model's named unknowns
     read: frozenset[str]  #: the named unknowns that the terms depend on
     held: frozenset[str]  #: those that no block may move
@@ -57,6 +63,8 @@ class Plan(NamedTuple):
     integrated: frozenset[str]  #: the value variables that only those states depend on
     scales: list[str]  #: the value variables to move with those states integrated out
     others: frozenset[str]  #: the value variables for PyMC's samplers
+    #: Those of `scales` that have no other move. PyMC takes them too if that one may stall.
+    exposed: frozenset[str] = frozenset()
 
 
 def make_plan(sampler: Editable, edits: Edits) -> Plan:
@@ -82,11 +90,16 @@ def make_plan(sampler: Editable, edits: Edits) -> Plan:
     def only_linear(block: Block) -> bool:
         return bool(block.moves) and set(block.moves) <= linear
 
+    under_paths = frozenset().union(
+        *(edits.above[name] for name, dims in sampler.dims.items() if "date" in dims)
+    )
     others, rest = edits.foreign, [name for name in sampler.dims if name not in linear]
     for name in rest:
         home = min((b for b in parts if name in b.moves), key=lambda block: len(block.moves))
         if not usable(home):
             others |= edits.behind[name]
+        elif name in edits.read:  # its block only proposes, and a strong edit would reject it all
+            others |= edits.behind[name] - under_paths
     lost = [b for b in parts if not usable(b) and linear & set(b.moves) and not only_linear(b)]
     if not (lost or linear & edits.read):
         return Plan(list(filter(usable, parts)), None, set(), frozenset(), [], others)
@@ -104,13 +117,14 @@ def make_plan(sampler: Editable, edits: Edits) -> Plan:
         for name, size in edits.sizes.items()
         if name in wanted and name not in shifting and size <= _LARGEST_SCALE
     ]
-    # Given the states' shocks, the model's own scales are pinned so tightly that NUTS adds nothing.
-    others -= behind(rest) & set(scales)
+    # Given the states' shocks, the model's own scales are pinned so that NUTS adds little.
+    exposed = others & behind(rest) & set(scales)
+    others -= exposed
     moved = linear.union(*(block.moves for block in blocks)) & set(sampler.dims)
     for shortcut in sampler.shortcuts():
         if usable(shortcut) and moved <= set(shortcut.moves):
-            return Plan([shortcut], states, set(), integrated, scales, others)
+            return Plan([shortcut], states, set(), integrated, scales, others, exposed)
     if not any(map(only_linear, blocks)):
         blocks.append(Block("linear states", lambda *_: None, tuple(linear)))
     slots = {at for at, block in enumerate(blocks) if only_linear(block)}
-    return Plan(blocks, states, slots, integrated, scales, others)
+    return Plan(blocks, states, slots, integrated, scales, others, exposed)

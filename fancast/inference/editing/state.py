@@ -16,7 +16,7 @@ class Terms(Protocol):
     def first_point(self, rng: Any) -> dict[str, Array]: ...
     def values(self, point: Values) -> tuple[dict[str, Array], float]: ...
     def log_density(self, values: Values) -> float: ...
-    def readings(self, values: Values) -> Readings | None: ...
+    def readings(self, values: Values, spread: Array) -> Readings | None: ...
 
 
 @dataclass
@@ -29,6 +29,7 @@ class EditedChain:
     sweeps: int = 0
     #: Values of the linear states near which to approximate the edits. Fixed after warm-up.
     reference: dict[str, Array] = field(default_factory=dict)
+    spread: Any = 0.0  #: of the first of those states about its reference, in each element
     scales: Any = None  #: a `linear_moves.AdaptedProposal`
 
     @property

@@ -11,8 +11,9 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.data.frames import from_first_complete, require_columns, require_complete, require_rows
-from fancast.errors import InputError
+from fancast.errors import InputError, NotPointwiseError
 from fancast.forecasting.dynamics import Dynamics
+from fancast.inference.editing.plan import NEW_EQUATION
 from fancast.models.components.floors import Floors
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.fields import FrozenMap
@@ -64,6 +65,17 @@ class InSample(NamedTuple):
     assumed: Sequence[float] = ()
 
 
+def refuse_suspects(suspects: Sequence[str]) -> None:
+    """Refuse to go on by the model's own equations, if an edit may have changed them."""
+    if suspects:
+        raise NotPointwiseError(
+            f"The added {', '.join(map(repr, suspects))} could change the likelihood of y, which "
+            "forecasts and scores would ignore. If it is a prior or a view, say so with "
+            f"model.edit(beliefs={list(suspects)}), whose adopt takes draws that you already "
+            f"have. {NEW_EQUATION}"
+        )
+
+
 class BoundModel(ABC):
     """A model bound to data: a PyMC graph, and the dynamics that continue it.
 
@@ -109,6 +121,8 @@ class BoundModel(ABC):
     foreign: Sequence[str] = ()
     #: The named unknowns that an edit of the graph bears on. A `Fit` sets this.
     edited: frozenset[str] = frozenset()
+    #: The added terms that could be a change to the likelihood. A `Fit` sets these too.
+    suspects: Sequence[str] = ()
 
     def __init__(self, data: pd.DataFrame, lags: int = 0, exog: Sequence[str] = ()) -> None:
         require_columns(data.columns, exog, "the data")
@@ -186,7 +200,13 @@ class BoundModel(ABC):
         from fancast.inference.bridge.plain import log_likelihood
         from fancast.inference.bridge.surgery import own_graph
 
-        return log_likelihood(own_graph(self), posterior, len(self.observed))
+        graph, beliefs = own_graph(self), getattr(self.preparation.model, "_beliefs", ())
+        for name in (term.name for term in graph.potentials if term.name not in beliefs):
+            raise NotPointwiseError(
+                f"A score of y would ignore the potential {name!r}. If that is a prior or a view, "
+                f"say so with model.edit(beliefs=[{name!r}]). Otherwise make it part of y."
+            )
+        return log_likelihood(graph, posterior, len(self.observed))
 
     @cached_property
     def log_jacobian(self) -> Array:

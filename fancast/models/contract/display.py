@@ -22,10 +22,18 @@ def equation(left: str, *terms: object) -> str:
 class Displayed(Specification):
     """Part of `Model`."""
 
+    edits: tuple[Any, ...]
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         # Set on each subclass, or @dataclass would write one that lists every default.
         cls.__repr__ = cls.describe  # type: ignore[method-assign, assignment]
+
+    def describe(self) -> str:
+        return super().describe() + self._described_edits()
+
+    def _described_edits(self) -> str:
+        return "".join(edit.describe() for edit in self.edits)
 
     def equations(self) -> list[str]:
         """The model's equations as text, for its settings. They are of the series as modelled."""

@@ -21,11 +21,16 @@ class EditRecord(NamedTuple):
     changes: tuple[str, ...] = ()
     touched: tuple[str, ...] = ()
     replaced: tuple[str, ...] = ()
+    suspects: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, edits: Edits) -> "EditRecord":
-        """The record of some edits."""
-        return cls(edits.changes, tuple(sorted(edits.touched)), tuple(sorted(edits.replaced)))
+    def of(cls, edited: "Edited | None") -> "EditRecord":
+        """The record of any edits."""
+        if edited is None:
+            return cls()
+        edits = edited.edits
+        touched, replaced = tuple(sorted(edits.touched)), tuple(sorted(edits.replaced))
+        return cls(edits.changes, touched, replaced, edits.suspects)
 
     @classmethod
     def unknown(cls, bound: BoundModel) -> "EditRecord":
@@ -37,13 +42,26 @@ class EditRecord(NamedTuple):
         """The inverse of `attributes`."""
         return cls(*map(tuple, json.loads(idata.attrs.get("edits", "[]"))))
 
+    def same_graph(self, other: "EditRecord") -> bool:
+        """Whether they differ at most in what the user has vouched for."""
+        return self._replace(suspects=()) == other._replace(suspects=())
+
     def attributes(self) -> dict[str, str]:
         """For the root of a fit's `idata`."""
         return {"edits": json.dumps(self)} if self.changes else {}
 
 
-def checked_edits(bound: BoundModel, graph: Graph, data: pd.DataFrame) -> Edits:
-    """How `graph` differs from the model's own for `data`."""
+class Edited(NamedTuple):
+    """A graph that differs from the model's own, and how."""
+
+    graph: Graph
+    edits: Edits
+
+
+def checked_edits(
+    bound: BoundModel, graph: Graph, data: pd.DataFrame, beliefs: Collection[str]
+) -> Edits:
+    """How `graph` differs from the model's own for `data`. The `beliefs` are no suspects."""
     from fancast.inference.bridge.edits import find_edits
     from fancast.inference.bridge.guard import source
 
@@ -52,7 +70,8 @@ def checked_edits(bound: BoundModel, graph: Graph, data: pd.DataFrame) -> Edits:
             f"The graph was built for other data ({_outline(built_for)}) than these "
             f"({_outline(data)}). Pass the same data to build."
         )
-    return find_edits(require_gibbs(bound, "An edited graph"), graph)
+    edits = find_edits(require_gibbs(bound, "An edited graph"), graph)
+    return edits._replace(suspects=tuple(x for x in edits.suspects if x not in beliefs))
 
 
 def _outline(data: pd.DataFrame) -> str:
@@ -152,7 +171,9 @@ def _extra(
         known = {*own.named_vars, *graph.named_vars, *(each.name for each in graph.value_vars)}
         unknown = [str(name) for name in (*names, *observed) if name not in known]
         earlier = EditRecord.read(idata)
-        if earlier.changes and earlier not in (record, EditRecord.unknown(bound)):
+        if earlier.changes and not any(
+            map(earlier.same_graph, (record, EditRecord.unknown(bound)))
+        ):
             unknown.append("; ".join(earlier.changes))
         if unknown:
             raise InputError(f"The draws are not of this graph, which lacks {unknown[0]!r}.")

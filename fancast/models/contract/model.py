@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, Self, cast
@@ -27,22 +27,32 @@ from fancast.inference.chains import Schedule, available_cores
 from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import compilation_notice
 from fancast.models.components.outliers import OwnOutliers
-from fancast.models.contract.bound import BoundModel, Graph
+from fancast.models.contract.bound import BoundModel, Graph, refuse_suspects
 from fancast.models.contract.display import Displayed
 from fancast.models.contract.editing import (
+    Edited,
     EditRecord,
     adopted,
     checked_edits,
 )
 from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
-from fancast.models.contract.sampling import Condensable, Run, require_room, sample, sample_edited
+from fancast.models.contract.recipes import Edit, Recipe
+from fancast.models.contract.sampling import (
+    Condensable,
+    Run,
+    require_room,
+    require_target_accept,
+    sample,
+)
 from fancast.models.preparation.choices import monthly_ways, prepare
 from fancast.models.preparation.data_checks import Expectations, NamedDates, Remedies, data_checks
 from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
 from fancast.models.preparation.preparation import Preparation
+from fancast.models.results.draws import GIVEN
 from fancast.models.results.fit import Fit
 from fancast.models.results.labelling import observations, to_datatree
 from fancast.models.results.prior import prior_groups
+from fancast.saving.netcdf import dates_as_text, frame_to_array
 
 _RETHINK = "Look at the model's equations and priors."
 
@@ -83,9 +93,12 @@ class Model[F: Fit](Displayed, _Declared, ABC):
 
     levels: Columns = field(default=AUTO, kw_only=True)
     positive: Columns = field(default=AUTO, kw_only=True)
+    edits: tuple[Edit, ...] = field(default=(), kw_only=True, repr=False)  #: see `edit`
 
     def __post_init__(self) -> None:
         self._check(**CHECKS)
+        if not (isinstance(self.edits, tuple) and all(isinstance(x, Edit) for x in self.edits)):
+            raise InputError("edits cannot be given. Use model.edit(recipe), in Python.")
 
     @abstractmethod
     def bind(self, data: pd.DataFrame) -> BoundModel:
@@ -109,6 +122,11 @@ class Model[F: Fit](Displayed, _Declared, ABC):
     def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
         """The rows and columns of a `dated_frame` that this model has any use for."""
         return data
+
+    def _modelled(self, data: pd.DataFrame) -> pd.DataFrame:
+        """`_selected`, without the columns that are only for recipes."""
+        unused = [name for edit in self.edits for name in edit.columns]
+        return self._selected(data.drop(columns=unused, errors="ignore"))
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         """This model with the family's own choices made for prepared data, and a sentence on each.
@@ -151,6 +169,82 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         if isinstance(expected.outliers, NamedDates) and not at_origin:
             expected.outliers.warn_of_unused(bound.observed.index)
 
+    def edit(
+        self,
+        recipe: Recipe | None = None,
+        *,
+        priors: Mapping[str, Any] | None = None,
+        beliefs: str | Sequence[str] = (),
+        columns: str | Sequence[str] = (),
+    ) -> Self:
+        """This model with a change to its graph, which is made afresh for any data.
+
+        It fits, forecasts, backtests and can be edited again. A change that would make forecasts
+        wrong is refused.
+
+        Parameters
+        ----------
+        recipe : function, optional
+            ``recipe(graph, data)`` adds variables, observations and potentials to the graph, which
+            is open, or returns another, as `pm.do` makes. The graph is of the series as modelled,
+            and `data` are those given to `fit`: in a backtest, only what was known at the origin.
+        priors : dict, optional
+            New priors for parameters, by their names in the posterior and in the data's units, as
+            in ``{"trend_variance": pm.HalfNormal.dist(0.1)}``. Each is broadcast to its parameter's
+            shape, and cut to its range. Its arguments may be distributions, which become unknowns.
+        beliefs : str or list of str
+            The added terms that are priors or views. A fit with any other potential, or any other
+            term on the values of ``y``, does not forecast or score: its likelihood may be new.
+        columns : str or list of str
+            Columns of the data, such as a survey, that are for the recipe and are not modelled.
+
+        Returns
+        -------
+        Model
+        """
+        edit = Edit(recipe, {} if priors is None else priors, *cast(Any, (beliefs, columns)))
+        return self._with(edits=(*self.edits, edit))
+
+    @property
+    def _beliefs(self) -> set[str]:
+        return {name for edit in self.edits for name in edit.beliefs}
+
+    @property
+    def _changes_graph(self) -> bool:
+        return any(edit.recipe or edit.priors for edit in self.edits)
+
+    def _edited(
+        self, bound: BoundModel, frame: pd.DataFrame, graph: Graph | None = None
+    ) -> Edited | None:
+        """What to sample if that is not the family's own graph: the user's, or that of `edits`."""
+        if self._changes_graph and graph is not None:
+            raise InputError("An edited model builds its own graph. Put every change in edit.")
+        graph = self._graph(bound, frame) if self._changes_graph else graph
+        if graph is None:
+            return None
+        edits = checked_edits(bound, graph, frame, self._beliefs)
+        return Edited(graph, edits) if edits.changes else None
+
+    def _fingerprint_of_edits(self, frame: pd.DataFrame) -> str:
+        """What tells apart two recipes of one name, whatever they read."""
+        if not self._changes_graph:
+            return ""
+        from fancast.inference.bridge.constants import fingerprint
+
+        with contextlib.suppress(Exception):  # which the fit itself then reports
+            return fingerprint(self.build(frame))
+        return "failed"
+
+    def _graph(self, bound: BoundModel, frame: pd.DataFrame) -> Graph:
+        from fancast.inference.bridge.guard import keep_source
+        from fancast.inference.bridge.surgery import own_graph
+
+        graph = own_graph(bound)
+        for edit in self.edits:
+            graph = edit.applied(bound, graph, frame)
+        keep_source(graph, frame.copy())
+        return graph
+
     def build(
         self, data: pd.DataFrame | pd.Series, priors: Mapping[str, Any] | None = None
     ) -> Graph:
@@ -162,23 +256,15 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         ----------
         data : DataFrame or Series
         priors : dict, optional
-            New priors for parameters, by their names in the posterior and in the data's units, as
-            in ``{"trend_variance": pm.HalfNormal.dist(0.1)}``. Each is broadcast to its parameter's
-            shape, and cut to its range.
+            As in `edit`.
 
         Returns
         -------
         pm.Model
             Add variables, observations and potentials to it, and pass it to `fit` as ``graph=``.
         """
-        from fancast.inference.bridge.guard import keep_source
-        from fancast.inference.bridge.surgery import with_priors
-
         frame = dated_frame(data)
-        bound = self._bind_published(frame)
-        graph = with_priors(bound, priors) if priors else bound.graph()
-        keep_source(graph, frame.copy())
-        return graph
+        return self.edit(priors=priors)._graph(self._bind_published(frame), frame)
 
     def prior_predictive(
         self, data: pd.DataFrame | pd.Series, draws: int = 500, seed: int | None = None
@@ -198,7 +284,9 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         groups = prior_groups(bound, self.build(data), held, draws, seed)
         return xr.DataTree.from_dict(groups | {"observed_data": observations(bound)})
 
-    def step(self, graph: Graph, *, sweeps: int | None = None) -> Any:
+    def step(
+        self, graph: Graph, *, sweeps: int | None = None, target_accept: float | None = None
+    ) -> Any:
         """Steps for your own ``pm.sample(model=graph, step=...)``: our blocks, and then PyMC's.
 
         They start from the point that they are given, so they can run beside other steps.
@@ -209,6 +297,8 @@ class Model[F: Fit](Displayed, _Declared, ABC):
             From this model's `build`, with any edits.
         sweeps : int, optional
             Of our blocks in each step. By default, the family's `thin`.
+        target_accept : float, optional
+            As in `fit`.
 
         Returns
         -------
@@ -222,7 +312,8 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         bound = require_gibbs(self._bind_published(frame), "step")
         count = bound.thin if sweeps is None else require_count("sweeps", sweeps)
         with linking_once():
-            return steps_for(bound, graph, checked_edits(bound, graph, frame), count)
+            edits = checked_edits(bound, graph, frame, self._beliefs)
+            return steps_for(bound, graph, edits, count, require_target_accept(target_accept))
 
     def adopt(
         self,
@@ -242,8 +333,9 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         idata : DataTree
             With every variable that this model's own fits have in their posterior.
         graph : pm.Model, optional
-            What was sampled. With it, an edit that would make forecasts wrong is refused. Without
-            it, the fit counts as edited in unknown ways, and so has no `fancast.evidence`.
+            What was sampled, unless this model comes from `edit` and builds it. Without either, the
+            fit counts as edited in unknown ways: it has no `fancast.evidence`, and it does not
+            forecast if the draws have unknowns that the model lacks.
         check, log_likelihood : bool
             As in `fit`.
 
@@ -253,25 +345,35 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         """
         frame = dated_frame(data)
         bound = self._bind_published(frame)
-        record = EditRecord.unknown(bound)
-        if not isinstance(bound, GibbsSampled):  # it takes no edits, so the draws must be of this
-            record, graph = EditRecord(), self.build(frame)
-        elif graph is not None:
-            record = EditRecord.of(checked_edits(bound, graph, frame))
+        known = graph is not None or self._changes_graph or not isinstance(bound, GibbsSampled)
+        edited = self._edited(bound, frame, graph if isinstance(bound, GibbsSampled) else None)
+        record = EditRecord.of(edited) if known else EditRecord.unknown(bound)
+        graph = edited.graph if edited else self._graph(bound, frame) if known else None
         samples, added = adopted(idata, bound, graph, record)
+        if not known:
+            earlier = EditRecord.read(idata)
+            suspects = earlier.suspects if earlier.changes else map(str, added)
+            record = record._replace(suspects=tuple(x for x in suspects if x not in self._beliefs))
         if check:
             self._check_data(bound)
         tree = to_datatree(bound, samples, {"sampler": "adopted"} | record.attributes(), added)
-        return self._finished(tree, graph, check, log_likelihood)
+        return self._finished(tree, frame, edited, check, log_likelihood)
 
     def _finished(
-        self, idata: xr.DataTree, graph: Graph | None, check: bool, log_likelihood: bool
+        self,
+        idata: xr.DataTree,
+        frame: pd.DataFrame,
+        edited: Edited | None,
+        check: bool,
+        log_likelihood: bool,
     ) -> F:
+        if any(edit.recipe for edit in self.edits):
+            idata[GIVEN] = dates_as_text(frame_to_array(frame).to_dataset(name="data"))
         fit = self._wrap(idata)
-        if graph is not None and fit._edits.changes:
+        if edited:
             from fancast.inference.bridge.surgery import swapped
 
-            fit._graph = swapped(graph, {})  # a copy, since the user may edit it further
+            fit._graph = swapped(edited.graph, {})  # a copy, since the user may edit it further
         if log_likelihood:
             with contextlib.suppress(NotPointwiseError):
                 fit.add_log_likelihood()
@@ -296,6 +398,7 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         check: bool = True,
         log_likelihood: bool = True,
         graph: Graph | None = None,
+        target_accept: float | None = None,
     ) -> F:
         """Sample the posterior.
 
@@ -329,9 +432,11 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         log_likelihood : bool
             Whether to compute the group that `arviz.loo` and `fancast.compare` need.
         graph : pm.Model, optional
-            The result of `build` for the same data, with your edits, to sample instead. The
-            family's blocks run wherever they are still valid, and PyMC's NUTS moves the rest. An
-            edit that would make forecasts wrong is refused.
+            The result of `build` for the same data, with your changes, to sample instead. Unlike
+            those of `edit`, they cannot be made again for other data.
+        target_accept : float, optional
+            The acceptance rate for which NUTS tunes its step: with "nuts", in an edited graph and
+            in a model with no sampler of its own. Raise it from 0.8 if draws diverge.
 
         Returns
         -------
@@ -339,40 +444,47 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         """
         require_choice("sampler", sampler, ("compiled", "direct", "nuts"))
         require_choice("start_method", start_method, (None, "fork", "spawn", "forkserver"))
-        seed = require_seed(seed)
+        seed, target_accept = require_seed(seed), require_target_accept(target_accept)
         frame = dated_frame(data)
         bound = self._bind_published(frame)
         if not isinstance(bound, GibbsSampled):
             sampler, cores = "nuts", 1 if sampler == "direct" else cores
-        if isinstance(bound, Condensable) and graph is None and sampler != "nuts":
+        edited = self._edited(bound, frame, graph)
+        if isinstance(bound, Condensable) and not edited and sampler != "nuts":
             bound = bound.condensed()
         if thin is None:
             thin = 1 if sampler == "nuts" else bound.thin
-        room = partial(require_room, bound, sampler, edited=graph is not None)
+        room = partial(require_room, bound, sampler, edited=bool(edited))
         schedule = Schedule(**require_schedule(draws, tune, chains, thin, room))
         asked = cores is not None
         cores = min(chains, available_cores() if cores is None else require_count("cores", cores))
         if sampler == "direct" and cores > 1 and asked:
             warn('cores has no effect with sampler="direct", which runs the chains in turn.')
-        edits = None if graph is None else checked_edits(bound, graph, frame)
-        if edits is not None and not edits.changes:
-            edits = None
-        if start_method and (sampler != "compiled" or (bound.bulky and edits is None)):
+        if target_accept and not edited and sampler != "nuts":
+            warn('target_accept has no effect on a family\'s own sampler. Add sampler="nuts".')
+        try:
+            refuse_suspects(EditRecord.of(edited).suspects)
+        except InputError as error:
+            warn(f"This fit will not forecast. {error}")
+        if start_method and (sampler != "compiled" or (bound.bulky and not edited)):
             warn("start_method has no effect here, because this fit starts no processes.")
         if check:
             self._check_data(bound)
         if progress and (summary := bound.preparation.summary()):
             print(summary, file=sys.stderr)
-        run = Run(sampler, schedule, seed, cores, progress, start_method)
-        settings = {"sampler": sampler, "tune": tune, "thin": thin, "seed": str(seed)}
+        run = Run(sampler, schedule, seed, cores, progress, start_method, target_accept)
+        settings: dict[str, Any] = {
+            "sampler": sampler,
+            "tune": tune,
+            "thin": thin,
+            "seed": str(seed),
+        }
+        if target_accept:
+            settings["target_accept"] = target_accept
         with safely_interrupted(), compilation_notice(progress), linking_once():
-            if edits is None:
-                tree = to_datatree(bound, sample(bound, run), settings)
-            else:
-                samples, added = sample_edited(bound, run, graph, edits)
-                settings |= EditRecord.of(edits).attributes()
-                tree = to_datatree(bound, samples, settings, added)
-            return self._finished(tree, graph, check, log_likelihood)
+            samples, added = sample(bound, run, edited)
+            tree = to_datatree(bound, samples, settings | EditRecord.of(edited).attributes(), added)
+            return self._finished(tree, frame, edited, check, log_likelihood)
 
 
 @dataclass(frozen=True)

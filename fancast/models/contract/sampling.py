@@ -1,17 +1,17 @@
 """Running the sampler that the user chose."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from fancast.data.memory import require_memory
-from fancast.errors import InputError
+from fancast.errors import InputError, require_finite
 from fancast.inference.chains import Samples, Schedule, run_directly
-from fancast.inference.editing.plan import Edits
 from fancast.models.contract.bound import BoundModel, Graph
-from fancast.models.contract.editing import added_variables, require_in_ranges, with_fixed
+from fancast.models.contract.editing import Edited, added_variables, require_in_ranges, with_fixed
 from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 
 
@@ -24,6 +24,14 @@ class Run(NamedTuple):
     cores: int
     progress: bool
     start_method: str | None
+    target_accept: float | None = None
+
+
+def require_target_accept(value: object) -> float | None:
+    """Return None, or a rate between 0 and 1."""
+    if value is not None and not 0 < require_finite("target_accept", value) < 1:
+        raise InputError(f"target_accept must be between 0 and 1, such as 0.95, not {value!r}.")
+    return None if value is None else require_finite("target_accept", value)
 
 
 class Condensable(GibbsSampled):
@@ -38,8 +46,10 @@ def _in_single_precision(bound: BoundModel) -> bool:
     return bound.bulky and not isinstance(bound, Condensable)
 
 
-def sample(bound: BoundModel, run: Run) -> Samples:
-    """Sample the model as it is."""
+def sample(bound: BoundModel, run: Run, edited: Edited | None) -> tuple[Samples, xr.Dataset | None]:
+    """Sample the model or its `edited` graph. The dataset has any added variables."""
+    if edited:
+        return _sample_edited(bound, run, edited)
     samples = _sample(bound, run)
     for name, values in samples.posterior.items():
         if np.isnan(values[:, -1]).any():  # a chain that has met a NaN keeps it
@@ -47,15 +57,21 @@ def sample(bound: BoundModel, run: Run) -> Samples:
                 f"The sampler broke down, and has no value for {name!r}. A variance has probably "
                 "fallen to zero: look for a column that stands still, or that others determine."
             )
-    return samples
+    return samples, None
+
+
+def _by_nuts(graph: Graph, names: list[str], run: Run, initial: Mapping[str, Any]) -> Samples:
+    from fancast.inference.bridge.step import run_nuts
+
+    options = run.schedule, run.seed, run.cores, run.progress
+    return run_nuts(graph, names, *options, initial, run.target_accept)
 
 
 def _sample(bound: BoundModel, run: Run) -> Samples:
     if run.sampler == "nuts":
-        from fancast.inference.bridge.step import run_nuts
         from fancast.inference.bridge.surgery import own_graph
 
-        return run_nuts(own_graph(bound), list(bound.dims), *run[1:-1], bound.initial_values())
+        return _by_nuts(own_graph(bound), list(bound.dims), run, bound.initial_values())
     assert isinstance(bound, GibbsSampled)
     if bound.bulky:
         shared = (run.cores, run.progress) if run.sampler == "compiled" else (1, False)
@@ -66,25 +82,25 @@ def _sample(bound: BoundModel, run: Run) -> Samples:
     from fancast.inference.bridge.step import run_compiled
     from fancast.inference.bridge.surgery import own_graph
 
-    return run_compiled(own_graph(bound), bound, *run[1:])
+    return run_compiled(own_graph(bound), bound, *run[1:-1])
 
 
-def sample_edited(
-    bound: BoundModel, run: Run, graph: Graph, edits: Edits
-) -> tuple[Samples, xr.Dataset]:
-    """Sample an edited graph. The dataset has the variables that the model lacks."""
+def _sample_edited(bound: BoundModel, run: Run, edited: Edited) -> tuple[Samples, xr.Dataset]:
     from fancast.inference.bridge.mixed import edited_sampler
-    from fancast.inference.bridge.step import run_edited, run_nuts
+    from fancast.inference.bridge.step import run_edited
 
+    graph, edits = edited
     names = [*bound.dims, *edits.kept]
     if run.sampler == "nuts":
         initial = {k: v for k, v in bound.initial_values().items() if k not in edits.replaced}
-        samples = run_nuts(graph, names, *run[1:-1], initial)
+        samples = _by_nuts(graph, names, run, initial)
     else:
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
-        sampler = edited_sampler(require_gibbs(bound, "An edited graph"), graph, edits)
-        samples = run_edited(graph, sampler, names, *run[1:])
+        sampler = edited_sampler(
+            require_gibbs(bound, "An edited graph"), graph, edits, run.target_accept
+        )
+        samples = run_edited(graph, sampler, names, *run[1:-1])
     samples = with_fixed(samples, bound, graph)
     require_in_ranges(samples, bound, edits.replaced)
     return samples, added_variables(samples, graph, edits.kept)

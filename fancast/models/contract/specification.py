@@ -49,7 +49,7 @@ class Specification:
     def describe(self) -> str:
         """Like `repr`, leaving out every argument that has its default value."""
         shown = []
-        for field in fields(self):
+        for field in (field for field in fields(self) if field.repr):
             value = getattr(self, field.name)
             factory = field.default_factory
             if value != (factory() if callable(factory) else field.default):

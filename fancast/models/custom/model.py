@@ -60,7 +60,9 @@ class PyMCModel(Family[Fit]):
 
     def describe(self) -> str:
         chosen = [f", {name}={value!r}" for name in CHECKS if (value := getattr(self, name))]
-        return f"from_pymc({function_name(self.function)}{''.join(chosen)})"
+        return (
+            f"from_pymc({function_name(self.function)}{''.join(chosen)}){self._described_edits()}"
+        )
 
 
 class _Bound(BoundModel):

@@ -23,7 +23,7 @@ from fancast.forecasting.forecast import DIMENSIONS, Forecast
 from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.models.components.gaps import Gaps
-from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.bound import BoundModel, refuse_suspects
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.preparation.undoing import (
@@ -78,6 +78,7 @@ def project(
     paths_per_draw: int,
 ) -> Projection:
     """Check the arguments of `Fit.forecast`, and draw the future parameters and shocks."""
+    refuse_suspects(bound.suspects)
     require_choice("uncertainty", uncertainty, UNCERTAINTY)
     horizon = require_count("horizon", horizon, maximum=LONGEST_HORIZON)
     history = bound.data[bound.observed.columns]

@@ -190,12 +190,12 @@ def _require_no_copies(data: pd.DataFrame) -> None:
 
 def chosen_floors(model: Any, data: pd.DataFrame) -> Floors:
     """The floors that `prepare` gives a model on these data."""
-    return _Chooser(model, model._selected(data)).floors()
+    return _Chooser(model, model._modelled(data)).floors()
 
 
 def prepare(model: Any, data: pd.DataFrame) -> Preparation:
     """Settle each of a model's choices for a `dated_frame`. It uses nothing but these data."""
-    chooser = _Chooser(model, model._selected(data))
+    chooser = _Chooser(model, model._modelled(data))
     roles, floors = chooser.roles, chooser.floors()
     levels, logs_already = chooser.levels(floors)
     raw = [name for name in levels if name not in logs_already]

@@ -2,12 +2,16 @@
 
 import html
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.models.contract.bound import BoundModel
+from fancast.models.contract.editing import EditRecord
+from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.mixing import mixing
 
 #: The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
@@ -82,6 +86,27 @@ def _fixed(variable: xr.DataArray) -> np.ndarray:
     return np.ptp(values, axis=(0, 1)) <= 1e-12 * np.abs(values).max(axis=(0, 1))
 
 
+def frozen(bound: BoundModel, posterior: xr.Dataset, edits: EditRecord) -> list[str]:
+    """The unknowns with an element that never moved, though the model does not fix it.
+
+    What a family fixes has the same value at the start of a fresh chain. NUTS moves all or nothing.
+    """
+    draws = {str(k): x for k, x in posterior.items() if x.dtype.kind == "f" and x.size}
+    ends = {name: x.isel(chain=[0], draw=[0, -1]) for name, x in draws.items()}
+    still = {name: _fixed(x) for name, x in draws.items() if _fixed(ends[name]).any()}
+    whole = [name for name in still if still[name].all()]
+    if not isinstance(bound, GibbsSampled):
+        return whole if len(whole) == len(draws) else []
+    given = [f"{kind} {{}}" for kind in ("a new prior for", "the added variable")]
+    names = [name for name in whole if any(text.format(name) in edits.changes for text in given)]
+    own = [x for x in still if x in bound.dims and x not in edits.replaced and still[x].any()]
+    start = bound.draw(bound.start(np.random.default_rng(0), 0)) if own else {}
+    for name in own:
+        if (still[name] & ~np.isclose(ends[name].values[0, 0], start[name], 1e-5, 1e-9)).any():
+            names.append(name)
+    return names
+
+
 def _suspects(values: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Of very many elements, (element, chain, draw), those whose level or spread wanders most."""
     length = values.shape[-1] // _BATCHES
@@ -115,12 +140,22 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[
     return np.max(r_hat), np.min(bulk), np.min(tail), ", ".join(labels), tuple(map(int, worst))
 
 
-def diagnose(monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str]) -> Diagnosis:
-    """Judge draws with dimensions (chain, draw, ...). `advice` is added if they fall short."""
+def diagnose(
+    monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str], stuck: Sequence[str] = ()
+) -> Diagnosis:
+    """Judge draws with dimensions (chain, draw, ...). `advice` is added if they fall short.
+
+    `stuck` are the unknowns that are `frozen`, which R-hat cannot show in one chain.
+    """
     rows = {str(name): row for name in monitored if (row := _summarise(monitored[name]))}
     slowest, cells = {k: row[4] for k, row in rows.items()}, {k: row[:4] for k, row in rows.items()}
     table = pd.DataFrame.from_dict(cells, orient="index", columns=[*_FORMATS, "slowest"])
     problems = []
+    if stuck and monitored.sizes["draw"] >= 4:
+        problems.append(
+            f"The sampler never moved {', '.join(stuck)}, so the draws are not of the posterior. "
+            "Raise tune=, or try another sampler=."
+        )
     if table.empty or table[["r_hat", "ess_bulk"]].isna().any(axis=None):
         problems.append("There are too few draws to judge, or some are not finite. Raise draws=.")
     else:
@@ -139,8 +174,8 @@ def diagnose(monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str]) -
     total = monitored.sizes["chain"] * monitored.sizes["draw"]
     if divergences > LARGEST_DIVERGENT_SHARE * total:
         problems.append(
-            f"{divergences:,} of {total:,} draws had a divergence. Raise tune=, or tighten the "
-            "prior."
+            f"{divergences:,} of {total:,} draws had a divergence. Raise tune= or, for NUTS on "
+            "the graph, target_accept=; or tighten the prior."
         )
         if "energy" in statistics:  # which only plain NUTS records
             problems.append(

@@ -14,6 +14,8 @@ from fancast.models.preparation.preparation import Preparation
 from fancast.models.shocks.identification import Identification
 from fancast.saving.netcdf import array_to_frame, dates_as_periods
 
+GIVEN = "given_to_recipes"  #: the group with the data that a model's edits saw
+
 
 class Draws:
     """The base of `Fit`, which describes it."""
@@ -30,6 +32,14 @@ class Draws:
     def data(self) -> pd.DataFrame:
         """The data that the model used, in their own units, with any lags and training sample."""
         return self._preparation.history(self._modelled)
+
+    @property
+    def _given(self) -> pd.DataFrame:
+        """`data`, with any other columns that a refit's recipes may read."""
+        if GIVEN not in self.idata.children:
+            return self.data
+        given = array_to_frame(dates_as_periods(self.idata[GIVEN].to_dataset())["data"])
+        return given if given.index.freq == self.data.index.freq else self.data
 
     @property
     def series(self) -> pd.DataFrame:
@@ -69,7 +79,7 @@ class Draws:
     def bound(self) -> BoundModel:
         bound = self._settled_model.bind(self._modelled)
         bound.preparation = self._preparation
-        bound.edited = frozenset(self._edits.touched)
+        bound.edited, bound.suspects = frozenset(self._edits.touched), self._edits.suspects
         return bound
 
     @property

@@ -10,7 +10,7 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_seed
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import Samples, single_threaded
-from fancast.models.contract.bound import Graph
+from fancast.models.contract.bound import Graph, refuse_suspects
 from fancast.models.contract.editing import added_variables
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.draws import Draws
@@ -34,10 +34,10 @@ class ArviZGroups(Draws):
         """A graph with this fit's priors."""
         if self._graph is not None:
             return self._graph
-        if self._edits.replaced or self._edits == self._edits.unknown(self.bound):
+        if self._edits.replaced or self._edits.same_graph(self._edits.unknown(self.bound)):
             raise InputError(
                 "This fit does not have its edited graph, and so its priors, since a graph is not "
-                "saved. Build it again, and use model.adopt(data, fit.idata, graph)."
+                "saved. Edit the model again, and use its adopt(data, fit.idata)."
             )
         return self._own_graph()
 
@@ -50,6 +50,7 @@ class ArviZGroups(Draws):
         integrated out, the group is ``conditional_log_likelihood``, which ArviZ does not read.
         """
         bound = self.bound
+        refuse_suspects(bound.suspects)
         with single_threaded():
             values = bound.log_likelihood(self.posterior) + bound.log_jacobian
         covered = ~np.isnan(values).all(axis=(0, 1))
@@ -103,6 +104,7 @@ class ArviZGroups(Draws):
         from fancast.inference.bridge.predictive import replicate
 
         bound, posterior = self.bound, self.posterior
+        refuse_suspects(bound.suspects)
         arrays = {name: posterior[name].values for name in bound.dims}
         return replicates(bound, replicate(self._own_graph(), arrays, seed), arrays)
 

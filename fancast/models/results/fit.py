@@ -23,7 +23,7 @@ from fancast.models.prediction.forecast_checks import judge_errors, mean_errors,
 from fancast.models.prediction.scenarios import simulate_given
 from fancast.models.prediction.simulation import Projection, project, simulate
 from fancast.models.preparation.data_checks import Remedies
-from fancast.models.results.diagnosis import Diagnosis, diagnose
+from fancast.models.results.diagnosis import Diagnosis, diagnose, frozen
 from fancast.models.results.exports import ArviZGroups
 from fancast.models.shocks import decompositions, exogenous, responses
 from fancast.models.shocks.importance import identified
@@ -53,7 +53,12 @@ class Fit(ArviZGroups):
     def _diagnosis(self) -> Diagnosis:
         statistics = self.idata["sample_stats"].to_dataset()
         monitored = self.bound.monitored(self.posterior.drop_vars(ROTATION, errors="ignore"))
-        return diagnose(monitored, statistics, self.bound.advice(self.posterior, statistics))
+        advice = self.bound.advice(self.posterior, statistics)
+        return diagnose(monitored, statistics, advice, self._frozen(monitored))
+
+    def _frozen(self, monitored: xr.Dataset) -> list[str]:
+        posterior = self.posterior
+        return frozen(self.bound, posterior[[x for x in monitored if x in posterior]], self._edits)
 
     @property
     def estimates(self) -> tuple[str, ...]:

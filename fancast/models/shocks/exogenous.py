@@ -14,7 +14,7 @@ from fancast.data.dates import future_dates
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice, require_count
 from fancast.forecasting.dynamics import at_step, propagate
-from fancast.models.contract.bound import BoundModel, Structure
+from fancast.models.contract.bound import BoundModel, Structure, refuse_suspects
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.preparation.undoing import future_regressors
 from fancast.models.shocks.responses import (
@@ -71,6 +71,7 @@ def exog_responses(
     def intercepts(draws: xr.Dataset, exog: pd.DataFrame) -> Array:
         rngs = np.random.default_rng(0).spawn(3)
         request = ForecastRequest(draws, exog.index, UNCERTAINTY["parameters"], 1, exog, *rngs)
+        refuse_suspects(bound.suspects)
         return bound.dynamics(request).intercept
 
     def compute(structure: Structure, draws: xr.Dataset) -> Array:

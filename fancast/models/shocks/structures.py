@@ -14,7 +14,7 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
 from fancast.forecasting.piecewise import Piecewise
-from fancast.models.contract.bound import BoundModel, Structure
+from fancast.models.contract.bound import BoundModel, Structure, refuse_suspects
 from fancast.models.prediction.simulation import Projection
 
 ROTATION, NAMED = "rotation", "identified_shock"
@@ -47,6 +47,7 @@ def chain_structure(bound: BoundModel, draws: xr.Dataset, realised: bool = False
 
     Its shocks have their usual size or, if `realised`, that of `BoundModel.shock_scales`.
     """
+    refuse_suspects(bound.suspects)
     intercept, lags, impact, names = bound.structure(draws)
     if realised:
         impact = impact * bound.shock_scales(draws)[..., None, :]

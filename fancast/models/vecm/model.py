@@ -228,6 +228,8 @@ class VECM(Model[VECMFit]):
         -------
         VECMEstimate
         """
+        if self._changes_graph:
+            raise InputError("Maximum likelihood would ignore this model's edits. Use fit.")
         model = self._as_given()
         bound = cast(BoundVECM, model._bind_published(model._classical_data(data)))
         self._check_data(bound)

@@ -47,15 +47,22 @@ def short(us):
 @pytest.mark.parametrize("name", EDITS)
 def test_every_family_takes_edits_and_then_forecasts_saves_and_reports(name, tmp_path):
     (parameter, low, high), (seen, at, value) = EDITS[name]
-    model, data = MODELS[name], sample(name)
-    with model.build(data, priors={parameter: pm.Uniform.dist(low, high)}) as graph:
+
+    def recipe(graph, data):
         bias = pm.Normal("bias", 0, 0.02, dims="date")
         pm.Normal("reading", graph[seen][at] + bias[-1], 0.02, observed=value)
         pm.Potential("<lean>", -(bias.sum() ** 2))
+
+    model = (
+        MODELS[name]
+        .edit(recipe, beliefs="<lean>")
+        .edit(priors={parameter: pm.Uniform.dist(low, high)})
+    )
     with pytest.MonkeyPatch.context() as patch:  # interpreted, long trajectories are slow
         patch.setattr(pm.NUTS, "__init__", partialmethod(pm.NUTS.__init__, **SHALLOW))
-        model.fit(data, graph=graph, **QUICK | {"tune": 40}).save(tmp_path / "fit.nc")
+        model.fit(sample(name), **QUICK | {"tune": 40}).save(tmp_path / "fit.nc")
     fit = fc.load(tmp_path / "fit.nc")
+    assert repr(fit.model) == repr(model)
     assert low <= fit.posterior[parameter].min() < fit.posterior[parameter].max() <= high
     assert fit.posterior["bias"].dims == ("chain", "draw", "date")
     if name != "long-run":  # whose NUTS needs a real warm-up to get there
@@ -185,7 +192,9 @@ def test_our_step_runs_beside_the_users_own_and_its_draws_are_adopted(short):
         *(np.stack([f.posterior.isel(date=-1)[n] for n in names], axis=-1) for f in fits)
     )
     assert set(fits[0].posterior) == set(fits[1].posterior)
-    unchecked = UC.adopt(short, idata)
+    with pytest.raises(fc.InputError, match="'noise' could change the likelihood"):
+        UC.adopt(short, idata).forecast(3)
+    unchecked = UC.edit(beliefs="noise").adopt(short, idata)
     assert "without their graph" in repr(unchecked)
     xr.testing.assert_equal(*(f.forecast(3, seed=1).draws for f in (unchecked, fits[0])))
 

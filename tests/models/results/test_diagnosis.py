@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from fancast.models.results import diagnosis
+from tests.models.families import MODELS, sample
 
 
 @pytest.mark.parametrize("fault", ["level", "spread", "slow"])
@@ -20,3 +21,16 @@ def test_screening_keeps_the_worst_element(fault, monkeypatch):
     screened = diagnosis.diagnose(draws, xr.Dataset(), []).table.loc["x"]
     column = "ess_bulk" if fault == "slow" else "r_hat"
     assert screened[column] == whole[column]
+
+
+@pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
+@pytest.mark.parametrize("name", MODELS)
+def test_an_unknown_that_never_moves_is_named_and_a_constant_is_not(name):
+    options = {"sampler": "direct", "thin": 1, "log_likelihood": False}
+    fit = MODELS[name].fit(sample(name), 30, 30, 1, seed=1, **options)
+    assert "never moved" not in fit.diagnose().verdict
+    unknown = next(x for x in fit.diagnose().table.index if x in fit.posterior)
+    values = fit.idata["posterior"][unknown].values[0]
+    at = np.unravel_index(values.std(axis=0).argmax(), values.shape[1:])
+    values[:, *at] = values[-1, *at]
+    assert f"never moved {unknown}," in type(fit)(fit.model, fit.idata).diagnose().verdict
