@@ -18,6 +18,7 @@ from .evaluation.backtesting.benchmarks import Classical as Classical
 from .evaluation.backtesting.benchmarks import Pool as Pool
 from .evaluation.backtesting.benchmarks import Published as Published
 from .evaluation.backtesting.benchmarks import RandomWalk as RandomWalk
+from .evaluation.backtesting.forecaster import Forecaster as Forecaster
 from .evaluation.backtesting.published import PublishedHistograms as PublishedHistograms
 from .evaluation.backtesting.published import PublishedPoints as PublishedPoints
 from .evaluation.backtesting.record import Record as Record

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -9,13 +10,18 @@ import pandas as pd
 
 from fancast.data.frames import gap_label
 from fancast.errors import InputError, require_choice, require_count, warn
+from fancast.evaluation.backtesting.bayesian import bound_at_origin
+from fancast.evaluation.backtesting.entry import Entry, Plan
+from fancast.evaluation.backtesting.outturns import Outturns
+from fancast.evaluation.backtesting.published import PublishedEntry
+from fancast.evaluation.backtesting.refit import Outcome, Refit, Refitted, censored
 from fancast.evaluation.scoring.prediction import Prediction, predict
 from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.pools import pool_shares
 from fancast.forecasting.weighted import Origins
-from fancast.models.contract.specification import Specification
+from fancast.models.contract.bound import BoundModel
 
 DRAWS = 4000
 
@@ -61,13 +67,19 @@ def _walk(rng: np.random.Generator, data: pd.DataFrame, horizon: int, lookback: 
 
 
 @dataclass(frozen=True)
-class RandomWalk(Specification):
+class RandomWalk(Refitted):
     """The no-change benchmark for `backtest`.
 
     Each scored expression is forecast to stay at its last known value, with a normal distribution
     whose variance is the mean square of its past changes over as many dates as lie between the two.
     Events are judged on paths in which the variables themselves follow a random walk.
     """
+
+    def _refit(self, job: Refit) -> Outcome:
+        data = job.scored.loc[: job.scale.step_zero(job.origin)]
+        floored = partial(censored, floors=job.scale.floors(job.floors))
+        prediction = self._predict(data, job.targets, job.events, job.steps, job.seeds[1], floored)
+        return Outcome(prediction, {})
 
     def _predict(
         self,
@@ -116,7 +128,7 @@ class _Estimable(Protocol):
 
 
 @dataclass(frozen=True)
-class Classical(Specification):
+class Classical(Refitted):
     """A `VECM` by maximum likelihood, as an entry of `backtest`.
 
     The arguments are those of `VECM.estimate` and `VECMEstimate.forecast`. The backtest's draws
@@ -138,8 +150,25 @@ class Classical(Specification):
         if self.short_run_start is not None:
             object.__setattr__(self, "short_run_start", str(self.short_run_start))
 
+    def _bind(self, job: Refit) -> BoundModel:
+        return bound_at_origin(job, self.model._as_given())
 
-class Published:
+    def _refit(self, job: Refit) -> Outcome:
+        assert job.bound is not None
+        forecast = self.model.estimate(job.data, self.short_run_start).forecast(
+            job.horizon(job.bound.data.index[-1]),
+            job.seeds[1],
+            uncertainty=self.uncertainty,
+            replicates=job.sampling["draws"] * job.sampling["chains"],
+            paths_per_draw=job.paths_per_draw,
+            shocks=self.shocks or "normal",
+            exog=job.exog,
+            check=False,
+        )
+        return job.outcome(forecast)
+
+
+class Published(PublishedEntry):
     """Published fan charts as a benchmark for `backtest`.
 
     Parameters
@@ -160,10 +189,13 @@ class Published:
                 raise InputError(f"Two published fans start at {origin + 1}. Keep one of them.")
             self.fans[origin] = fan
 
-    def _predict(self, origin: pd.Period, horizons: Sequence[int]) -> Prediction | None:
-        if (fan := self.fans.get(origin)) is None:
+    def _serves(self, origin: pd.Period, outturns: Outturns) -> bool:
+        return outturns.scale.step_zero(origin) in self.fans
+
+    def _prediction(self, origin: pd.Period, outturns: Outturns) -> Prediction | None:
+        if (fan := self.fans.get(outturns.scale.step_zero(origin))) is None:
             return None
-        steps = [step for step in horizons if 1 <= step <= len(fan.mode)]
+        steps = [step for step in outturns.steps if 1 <= step <= len(fan.mode)]
         rows, shape = [step - 1 for step in steps], (DRAWS, len(steps), 1)
         zeros, levels = np.zeros(DRAWS, int), (np.arange(DRAWS)[:, None] + 0.5) / DRAWS
         return Prediction(
@@ -185,7 +217,7 @@ class Published:
 
 
 @dataclass(frozen=True)
-class Pool:
+class Pool(Entry):
     """A mixture of other entries of a `backtest`, scored like any of them.
 
     Parameters
@@ -220,3 +252,14 @@ class Pool:
             require_choice("weights", self.weights, ("equal", "optimal", "shrunk"))
         else:
             object.__setattr__(self, "weights", tuple(pool_shares(self.weights, self.members)))
+
+    def _validate(self, name: str, earlier: Mapping[str, Entry], plan: Plan) -> None:
+        for member in self.members:
+            require_choice(f"Each member of {name!r}, being listed before it,", member, earlier)
+            if not earlier[member]._whole:
+                raise InputError(
+                    f"{name!r} cannot pool {member!r}, which is no whole distribution."
+                )
+        if self.horizon is not None:
+            ahead = [step for step in plan.outturns.steps if step > 0]
+            require_choice(f"The horizon of {name!r}", self.horizon, ahead)

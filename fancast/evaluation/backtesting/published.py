@@ -8,7 +8,9 @@ import pandas as pd
 
 from fancast.data.dates import PER_YEAR, as_periods
 from fancast.data.frames import dated_frame
-from fancast.errors import InputError
+from fancast.errors import InputError, require_choice, warn
+from fancast.evaluation.backtesting.entry import Entry, Plan
+from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.forecasting.dynamics import Array
 
 type Dates = Mapping[int, pd.Period]  #: by step
@@ -37,10 +39,28 @@ def _targets(labels: Any) -> list[int | pd.Period]:
     return list(_periods("target that is not a step (1, 2, ...)", labels))
 
 
-class ByRound[T]:
-    """Forecasts of one variable, by round and by step or date."""
+class PublishedEntry(Entry):
+    """Someone's forecasts of one variable."""
 
     variable: str
+    _published = True
+
+    def _serves(self, origin: pd.Period, outturns: Outturns) -> bool:
+        return bool(self._at(origin, outturns.dates(origin)).keys() & set(outturns.steps))
+
+    def _validate(self, name: str, earlier: Mapping[str, Entry], plan: Plan) -> None:
+        require_choice(f"The variable of {name!r}", self.variable, plan.targets)
+        if not any(self._serves(origin, plan.outturns) for origin in plan.origins):
+            warn(
+                f"{name!r} has no forecast for any of these origins and horizons, so it will not "
+                "be scored. If its dates are of a lower frequency than the data, set freq=."
+            )
+
+
+class ByRound[T](PublishedEntry):
+    """Forecasts of one variable, by round and by step or date."""
+
+    _whole = False
     _forecasts: dict[tuple[pd.Period, int | pd.Period], T]
 
     def _at(self, origin: pd.Period, dates: Dates) -> dict[int, T]:
@@ -162,3 +182,12 @@ class PublishedHistograms(ByRound[Histogram]):
             key: _histogram(part, f"The histogram of {key[0]} for {key[1]}")
             for key, part in bins.groupby(keys)
         }
+
+    def _validate(self, name: str, earlier: Mapping[str, Entry], plan: Plan) -> None:
+        for other, entry in earlier.items():
+            if isinstance(entry, PublishedHistograms) and entry.variable == self.variable:
+                raise InputError(
+                    f"{other!r} and {name!r} both have histograms of {self.variable!r}, and an "
+                    "entry can be scored on only one set of bins. Run a backtest for each."
+                )
+        super()._validate(name, earlier, plan)

@@ -4,32 +4,29 @@ import hashlib
 import json
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError, collecting_warnings
-from fancast.evaluation.backtesting.benchmarks import Classical, RandomWalk
-from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits, needs_more
+from fancast.evaluation.backtesting.entry import Entry
+from fancast.evaluation.backtesting.fingerprint import code_fingerprint
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.scoring.prediction import Prediction, predict
 from fancast.forecasting.dynamics import Dynamics
-from fancast.forecasting.expressions import Event, Expression, var
+from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.chains import single_threaded
-from fancast.models.components.floors import floors_known
+from fancast.models.components.floors import Floors
 from fancast.models.contract.bound import BoundModel
-from fancast.models.contract.model import Model
-from fancast.models.contract.specification import encode
-from fancast.models.prediction.simulation import project, simulate
-from fancast.models.preparation.options import is_auto
+from fancast.models.contract.specification import Specification, encode
 
 
 class Outcome(NamedTuple):
@@ -50,11 +47,35 @@ def _code_fingerprint() -> str:
 CODE = _code_fingerprint()  # at import, so that it describes the code that is running
 
 
-def as_known(entry: Any, origin: pd.Period) -> Any:
-    """An entry of a backtest, without the floors that start after `origin`."""
-    if not isinstance(entry, Model) or is_auto(entry.floors) or not entry.floors:
-        return entry
-    return entry._with(floors=floors_known(entry.floors, origin))
+class Refitted(Entry, Specification):
+    """An entry that forecasts afresh from each origin's data."""
+
+    _refitted = True
+
+    def _as_known(self, origin: pd.Period) -> Self:
+        """This entry without any setting, such as a floor, that starts after `origin`."""
+        return self
+
+    def _floors(self, data: pd.DataFrame) -> Floors:
+        """The floors that it has on these data."""
+        return {}
+
+    def _bind(self, job: "Refit") -> BoundModel | None:
+        """Its model bound to the data, if it has one."""
+        return None
+
+    def _fingerprint(self, data: pd.DataFrame) -> str:
+        """Whatever else it depends on, besides its fields and their code."""
+        return ""
+
+    def _require_usable(self, job: "Refit") -> None:
+        """Refuse a job that could not be scored, before any work is done."""
+        if not job.scores_any(job.variables):
+            raise InputError(f"It forecasts only {job.variables}, which are not scored.")
+
+    def _refit(self, job: "Refit") -> Outcome:
+        """Predict from the job's data alone. A worker calls this."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -62,7 +83,7 @@ class Refit:
     """Everything that one prediction depends on."""
 
     name: str
-    model: Model[Any] | Classical | RandomWalk
+    entry: Refitted
     data: pd.DataFrame
     future: pd.DataFrame | None  #: where exogenous columns take their values, if not the last row
     targets: Mapping[str, Expression]
@@ -77,49 +98,57 @@ class Refit:
 
     @cached_property
     def bound(self) -> BoundModel | None:
-        """The model bound to the data, which checks them. The random walk has none."""
-        model = self.model.model._as_given() if isinstance(self.model, Classical) else self.model
-        if not isinstance(model, Model):
-            return None
-        bound = model._bind_published(self.data)
-        if bound.data.index.freq != self.data.index.freq:
-            bound = self._by_quarter(model, bound.preparation.published)
-        if bound.data.index[-1].end_time > self.data.index[-1].end_time:
-            raise InputError(
-                "A quarter's value is dated before its end, where a forecast would see it too "
-                'soon. Date it in its last month, or give fc.to_frequency(data, "Q").'
-            )
-        return bound
+        """The entry's model bound to the data, which checks them."""
+        return self.entry._bind(self)
 
-    def _by_quarter(self, model: Model[Any], quarters: pd.DataFrame) -> BoundModel:
-        """A model that averages months, bound to every quarter that is over at the origin."""
-        ways = {
-            self.scale.ways.get(name, "mean")
-            for name in quarters
-            if name not in self.scale.quarterly
-        }
-        if self.scale.freq is None or ways - {"mean"} or self.future is not None:
-            raise InputError(
-                'It averages these months to quarters. Score it with freq="Q" or "Y", the mean of '
-                'each monthly series and exog="last", or give fc.to_frequency(data, "Q").'
-            )
-        last = max(quarters.index[-1], (self.data.index[-1] + 1).asfreq("Q") - 1)
-        quarters = quarters.reindex(pd.period_range(quarters.index[0], last, name="date"))
-        return model._with(quarterly=False)._bind_published(quarters)
+    @property
+    def origin(self) -> pd.Period:
+        """The last date of the data."""
+        return self.data.index[-1]
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that the entry may forecast."""
+        return list(self.bound.observed if self.bound else self.data)
+
+    @property
+    def seeds(self) -> list[int]:
+        """For fitting and for forecasting. Other entries, and their order, do not affect them."""
+        entropy = [self.seed, self.origin.ordinal % 2**32, zlib.crc32(self.name.encode())]
+        return np.random.SeedSequence(entropy).generate_state(2).tolist()
+
+    @property
+    def exog(self) -> dict[str, Any] | None:
+        """The future of the exogenous columns."""
+        return {
+            name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
+            for name in (self.bound.exogenous if self.bound else ())
+        } or None
+
+    def horizon(self, last: pd.Period) -> int:
+        """The steps that a forecast needs, if its data end at `last`."""
+        return self.scale.horizon(last, max(self.steps))
+
+    def scores_any(self, variables: Collection[str]) -> bool:
+        """Whether a forecast of these would have any score."""
+        wanted = (*self.targets.values(), *self.events.values())
+        return any(set(each.variables) <= set(variables) for each in wanted)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The data at the frequency at which they are scored."""
         return self.scale.data(self.data)
 
-    def key(self) -> str:
-        """A fingerprint that differs whenever the prediction could."""
+    def key(self) -> str | None:
+        """A fingerprint that differs whenever the prediction could, or None if there is none."""
+        if (code := code_fingerprint(self.entry)) is None:
+            return None
         frames = [frame for frame in (self.data, self.future) if frame is not None]
         described = [
             CODE,
             self.name,
-            encode(self.model),
-            isinstance(self.model, Model) and self.model._fingerprint_of_edits(self.data),
+            encode(self.entry),
+            [code, self.entry._fingerprint(self.data)],
             [(list(frame.columns), frame.index.freqstr, len(frame)) for frame in frames],
             [
                 {name: each._structure() for name, each in part.items()}
@@ -133,82 +162,43 @@ class Refit:
             digest.update(frame.index.asi8.tobytes() + frame.to_numpy().tobytes())
         return digest.hexdigest()
 
-    def _reduced(
+    def reduced(
         self,
         forecast: Forecast,
         targets: Mapping[str, Expression],
         dynamics: Dynamics | None = None,
     ) -> Prediction:
+        """What is scored of a forecast."""
         lookback = max(
             each._lookback(self.scored) for each in (*targets.values(), *self.events.values())
         )
         view = partial(self.scale.forecast, periods=lookback + max(0, 1 - min(self.steps)))
         return predict(forecast, targets, self.events, self.steps, dynamics, view)
 
+    def floored(self, forecast: Forecast) -> Forecast:
+        """A forecast censored at the floors that all entries share."""
+        return censored(forecast, self.floors)
+
+    def outcome(self, forecast: Forecast) -> Outcome:
+        """The outcome of a refit whose result is only a forecast."""
+        forecast = self.floored(forecast)
+        return Outcome(self.reduced(forecast, self.targets), findings(forecast))
+
     def _predict(self) -> Outcome:
-        # Order and company change no result, and models' Monte Carlo errors are independent.
-        entropy = [self.seed, self.data.index[-1].ordinal % 2**32, zlib.crc32(self.name.encode())]
-        fit_seed, forecast_seed = np.random.SeedSequence(entropy).generate_state(2).tolist()
-        origin, paths = self.data.index[-1], self.paths_per_draw
-        if isinstance(self.model, RandomWalk):
-            data = self.scored.loc[: self.scale.step_zero(origin)]
-            wanted = (self.targets, self.events, self.steps, forecast_seed)
-            raised = partial(_floored, floors=self.scale.floors(self.floors))
-            return Outcome(self.model._predict(data, *wanted, raised), {})
-        bound = self.bound
-        assert bound is not None
-        horizon = self.scale.horizon(bound.data.index[-1], max(self.steps))
-        exog = {
-            name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
-            for name in bound.exogenous
-        } or None
-        if isinstance(self.model, Classical):
-            forecast = self.model.model.estimate(self.data, self.model.short_run_start).forecast(
-                horizon,
-                forecast_seed,
-                uncertainty=self.model.uncertainty,
-                replicates=self.sampling["draws"] * self.sampling["chains"],
-                paths_per_draw=paths,
-                shocks=self.model.shocks or "normal",
-                exog=exog,
-                check=False,
-            )
-            forecast = _floored(forecast, self.floors)
-            return Outcome(self._reduced(forecast, self.targets), _findings(forecast))
-        for fit in lengthening_fits(
-            self.model, bound, self.data, self.sampling, self.extend, fit_seed
-        ):
-            projection = project(bound, fit.posterior, horizon, forecast_seed, "all", exog, paths)
-            forecast = simulate(projection)
-            floored = _floored(forecast, self.floors)
-            prediction = judged = self._reduced(floored, self.targets, projection.undone)
-            if not prediction.targets:  # only events are scored
-                plain = {name: var(name) for name in forecast.variables}
-                judged = self._reduced(floored, plain, projection.undone)
-            if not needs_more(diagnosis := diagnose_scored(judged, fit)):
-                break
-        self.model._check_data(bound, at_origin=True)
-        report = {
-            "converged": diagnosis.ok,
-            "r_hat": float(diagnosis.table["r_hat"].max()),
-            "ess": float(diagnosis.table["ess_bulk"].min()),
-            "divergences": diagnosis.divergences,
-            "draws": fit.posterior.sizes["draw"],
-            **_findings(_floored(fit._with_background(forecast, projection), self.floors)),
-        }
-        return Outcome(prediction, report)
+        return self.entry._refit(self)
 
 
-def _floored(forecast: Forecast, floors: Mapping[str, float]) -> Forecast:
+def censored(forecast: Forecast, floors: Mapping[str, float]) -> Forecast:
+    """A forecast whose paths are raised to `floors`."""
     dates = forecast.history.index.append(forecast.dates)
     return forecast._floored(pd.DataFrame(floors, dates) if floors else None)
 
 
-def _findings(forecast: Forecast) -> dict[str, Any]:
+def findings(forecast: Forecast) -> dict[str, Any]:
     """The forecast's part of a report."""
     check = forecast.check()
     return {
-        "unstable": float(forecast.draws["unstable"].mean()),
+        "unstable": float(np.mean(forecast.draws.coords.get("unstable", 0))),
         "problems": ", ".join(dict.fromkeys(check.kinds)),
         "findings": list(check.problems),
     }

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,10 @@ from fancast.data.frames import require_columns
 from fancast.data.limits import LONGEST_HORIZON, require_paths, require_schedule
 from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting import validation
-from fancast.evaluation.backtesting.benchmarks import Classical, Pool, Published, RandomWalk
+from fancast.evaluation.backtesting.entry import Plan
 from fancast.evaluation.backtesting.outturns import Outturns
-from fancast.evaluation.backtesting.published import ByRound
 from fancast.evaluation.backtesting.record import Record
-from fancast.evaluation.backtesting.refit import Outcome, Refit, as_known, failure
+from fancast.evaluation.backtesting.refit import Outcome, Refit, failure
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.backtesting.score_tables import ScoreTables
 from fancast.evaluation.backtesting.store import Store
@@ -30,9 +30,7 @@ from fancast.evaluation.scoring.censoring import highest
 from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
 from fancast.inference.chains import available_cores
 from fancast.models.components.floors import Floors, floor_in_force, frozen_floors
-from fancast.models.contract.model import Model
 from fancast.models.contract.sampling import require_target_accept
-from fancast.models.preparation.choices import chosen_floors
 from fancast.saving.files import FilePath
 
 
@@ -73,8 +71,8 @@ def backtest(
     Parameters
     ----------
     models : dict
-        By name: models, `Classical` VECMs, `RandomWalk`, `Published` fans, `PublishedPoints`,
-        `PublishedHistograms`, and `Pool`s of earlier entries.
+        By name: models, functions (see `Forecaster`), `Classical` VECMs, `RandomWalk`, `Published`
+        fans, `PublishedPoints`, `PublishedHistograms`, and `Pool`s of earlier entries.
     data : DataFrame, Series, or a list or dict of them
         Several frames are real-time vintages: each serves the origin at which it ends. The last
         rows may be incomplete, and an outturn that is missing is not scored.
@@ -135,7 +133,7 @@ def backtest(
     -------
     Record
     """
-    validation.check_entries(models)
+    entries = validation.as_entries(models)
     require_choice("exog", exog, ("last", "actual"))
     listed = np.atleast_1d(np.array(horizons, dtype=object)).tolist() or [None]
     reach = -LONGEST_HORIZON, LONGEST_HORIZON
@@ -166,17 +164,11 @@ def backtest(
         for origin in dates[[0, -1]]:  # a date or step in it must lie within every forecast
             truth.at(origin, expression, origin)
     seen = {name: [c] if isinstance(c, str) else list(c) for name, c in (columns or {}).items()}
-    fitted = {
-        name: entry
-        for name, entry in models.items()
-        if isinstance(entry, Model | Classical | RandomWalk)
-    }
+    fitted = {name: entry for name, entry in entries.items() if entry._refitted}
     for name in seen:
         require_choice("Each key of columns", name, fitted)
-    validation.check_published(models, targets, dates, truth)
-    for name, entry in models.items():
-        if isinstance(entry, Pool) and entry.horizon is not None:
-            require_choice(f"The horizon of {name!r}", entry.horizon, [s for s in steps if s > 0])
+    for at, (name, entry) in enumerate(entries.items()):
+        entry._validate(name, dict(islice(entries.items(), at)), Plan(targets, dates, truth))
 
     def sample_of(name: str, origin: pd.Period) -> pd.DataFrame:
         sample = timeline.sample(origin)
@@ -188,13 +180,12 @@ def backtest(
         """Any entry's floor censors all: a log probability cannot be set against a density."""
         found: list[Floors] = [common]
         for name, entry in fitted.items():
-            if isinstance(entry, Model):
-                with contextlib.suppress(InputError):  # which its refit reports
-                    found.append(chosen_floors(entry, sample_of(name, origin)))
+            with contextlib.suppress(InputError):  # which its refit reports
+                found.append(entry._floors(sample_of(name, origin)))
         return highest([floor_in_force(each, origin) for each in found])
 
     def refit(name: str, origin: pd.Period) -> Refit:
-        entry, shared = as_known(fitted[name], origin), shared_floors(origin)
+        entry, shared = fitted[name]._as_known(origin), shared_floors(origin)
         job = Refit(
             name,
             entry,
@@ -224,22 +215,20 @@ def backtest(
     jobs = [validation.check_fits_somewhere(name, refit, dates) for name in fitted]
     if exog == "actual" and not any(job.bound and job.bound.exogenous for job in jobs):
         warn('exog="actual" has no effect, because no entry has an exogenous column.')
-    if jobs and not any(isinstance(entry, Published | ByRound) for entry in models.values()):
+    if jobs and not any(entry._published for entry in entries.values()):
         for label, each in (*(() if expressions is None else targets.items()), *happenings.items()):
-            if not any(validation.forecasts(job, each) for job in jobs):
+            if not any(set(each.variables) <= set(job.variables) for job in jobs):
                 warn(f"{label!r} will not be scored, because no entry forecasts all that it uses.")
     count = available_cores() if workers is None else require_count("workers", workers)
     team = Workers(executor, count, None if store is None else Store(store))
-    tables = ScoreTables(truth, targets, happenings, models)
+    tables = ScoreTables(truth, targets, happenings, entries)
     # Libraries that filter warnings on workers' threads can leave this process's filters changed.
     with warnings.catch_warnings(), contextlib.closing(team.outcomes(refits())) as outcomes:
         for origin in track(dates, "Origins", console=Console(stderr=True), disable=not progress):
             predictions = {}
-            for name, entry in models.items():
-                prediction = None
-                if isinstance(entry, Published):
-                    prediction = entry._predict(scale.step_zero(origin), steps)
-                elif name in fitted:
+            for name, entry in entries.items():
+                prediction = entry._prediction(origin, truth)
+                if entry._refitted:
                     prediction, report = next(outcomes)
                     tables.report(name, origin, prediction is None, report)
                 if prediction is not None:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import structural_rank
 from fancast.evaluation.backtesting.benchmarks import Pool
 from fancast.evaluation.backtesting.learning import Learner
 from fancast.evaluation.backtesting.outturns import Floors, Outturns
-from fancast.evaluation.backtesting.published import ByRound, Histogram, at_floor
+from fancast.evaluation.backtesting.published import Histogram, at_floor
 from fancast.evaluation.backtesting.record import HISTOGRAM_COLUMNS, Record
 from fancast.evaluation.scoring.histograms import ranked_probability_score, shares_below
 from fancast.evaluation.scoring.prediction import Prediction, mix, target_floors
@@ -61,13 +61,12 @@ class ScoreTables:
         entries: Mapping[str, Any],
     ) -> None:
         self.outturns, self.targets, self.events = outturns, targets, events
-        self.order = list(entries)
+        self.entries = entries
         self.pools = {
             name: Learner(entry, outturns, targets)
             for name, entry in entries.items()
             if isinstance(entry, Pool)
         }
-        self.tables = {name: each for name, each in entries.items() if isinstance(each, ByRound)}
         self.rows: dict[str, list[list[Any]]] = {name: [] for name in _COLUMNS}
         self.advised: set[tuple[str, str]] = set()  # each entry's kinds of warning so far
         self.known: dict[str, pd.Period] = {}  #: each target's last published date at this origin
@@ -103,7 +102,7 @@ class ScoreTables:
         happened = self.outturns.of(self.events, origin, censoring)
         self.known = {k: self.outturns.last_known(x, origin) for k, x in self.targets.items()}
         settled = {k: self.outturns.last_known(x, origin) for k, x in self.events.items()}
-        tabled = {name: table._at(origin, dates) for name, table in self.tables.items()}
+        tabled = {name: entry._at(origin, dates) for name, entry in self.entries.items()}
         weighed: set[str] = set()
         for step in self.outturns.steps:
             at_step = {name: each.at(step) for name, each in entries.items() if step in each.steps}
@@ -119,7 +118,7 @@ class ScoreTables:
                             [name, *when, event, chance, bool(outcome), brier, settled[event]]
                         )
             for name, forecasts in tabled.items():
-                if step in forecasts and (target := self.tables[name].variable) in outturns:
+                if step in forecasts and (target := self.entries[name].variable) in outturns:
                     forecast = at_floor(forecasts[step], least[target])
                     self._score_table(name, when, forecast, at_step, outturns[target])
 
@@ -183,7 +182,7 @@ class ScoreTables:
         outturn: float,
     ) -> None:
         """Score a point forecast; or a histogram, and the `others` on its bins."""
-        target = self.tables[name].variable
+        target = self.entries[name].variable
         if not isinstance(forecast, Histogram):
             scores = {"outturn": outturn, "mean": forecast, "error": outturn - forecast}
             row = dict.fromkeys(SCORES, np.nan) | scores | {"mean_se": 0.0, "kernel": False}
@@ -202,7 +201,7 @@ class ScoreTables:
 
     def record(self) -> Record:
         """The tables, with the entries in their order."""
-        rank = {name: at for at, name in enumerate(self.order)}
+        rank = {name: at for at, name in enumerate(self.entries)}
         tables = {
             name: pd.DataFrame(
                 sorted(self.rows[name], key=lambda row: rank[row[0]]), columns=columns

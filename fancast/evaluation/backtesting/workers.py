@@ -21,7 +21,7 @@ from typing import Any
 
 import cloudpickle
 
-from fancast.errors import InputError
+from fancast.errors import InputError, warn
 from fancast.evaluation.backtesting.refit import CODE, Outcome, Refit, failure, run_refit
 from fancast.evaluation.backtesting.store import Store
 from fancast.inference.interrupts import safely_interrupted
@@ -59,7 +59,7 @@ def _was_dropped(future: Future[Outcome]) -> bool:
 
 @dataclass
 class _Job:
-    key: str = ""
+    key: str | None = None
     payload: bytes = b""
     future: Future[Outcome] | None = None
     outcome: Outcome | None = None
@@ -118,8 +118,11 @@ class Workers:
     def _start(self, refit: Refit | Outcome) -> _Job:
         if isinstance(refit, Outcome):
             return _Job(outcome=refit)
-        job = _Job(refit.key() if self.store else "")
-        job.outcome = self.store.read(job.key) if self.store else None
+        job = _Job(refit.key() if self.store else None)
+        if self.store and job.key:
+            job.outcome = self.store.read(job.key)
+        elif self.store:
+            warn(f"{refit.name!r} is not stored: its code uses something that cannot be pickled.")
         if job.outcome is None:
             job.payload = cloudpickle.dumps(refit)
             job.future = self._submit(job.payload)
@@ -151,7 +154,7 @@ class Workers:
         if not error and job.outcome.report.pop("code", None) != CODE:
             self.other_code += 1
             job.outcome.report.setdefault("notes", []).append("A worker with other code ran this.")
-        elif self.store:
+        elif self.store and job.key:
             self.store.write(job.key, job.outcome)
 
     def _collect(self, jobs: Iterable[_Job]) -> None:
