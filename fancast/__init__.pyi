@@ -60,6 +60,7 @@ from .models.conjugate.analysis import ConjugateVARFit as ConjugateVARFit
 from .models.conjugate.model import ConjugateVAR as ConjugateVAR
 from .models.conjugate.prior import ConjugateVARPrior as ConjugateVARPrior
 from .models.contract.bound import BoundModel as BoundModel
+from .models.contract.constant_var import ConstantVAR as ConstantVAR
 from .models.contract.forecast_request import ForecastRequest as ForecastRequest
 from .models.contract.model import Family as Family
 from .models.contract.model import Model as Model

@@ -1,6 +1,7 @@
-"""Refusing work that would not fit in memory."""
+"""Splitting work into blocks, and refusing what would not fit in memory."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -8,6 +9,14 @@ import psutil
 from fancast.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_BLOCK = 2_000_000  # numbers in the working arrays of one block
+IN_CACHE = 1 / 8  #: the share of those that a processor's cache can keep
+
+
+def blocks(count: int, each: float, share: float = 1.0) -> Iterator[slice]:
+    """Slices of `count` items of `each` numbers apiece, that fill a `share` of the usual block."""
+    size = max(1, int(share * _BLOCK // max(each, 1)))
+    return (slice(first, first + size) for first in range(0, count, size))
 
 
 def available_memory() -> int:

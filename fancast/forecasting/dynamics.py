@@ -1,4 +1,17 @@
-"""The future that every model hands over: one linear Gaussian system for each path."""
+"""The future that every model hands over: one linear Gaussian system for each path.
+
+A path is linear in its shocks, and all that follows a fit needs only these methods of `Dynamics`:
+
+==========================  =====================================================================
+`paths`                     From shocks to paths
+`effects`                   The linear part of that: what more shocks would add
+`loadings`                  Its transpose: how combinations of the path depend on each shock
+`variances`, `covariance`   Second moments, given the system
+`part`                      The same for some of the paths
+==========================  =====================================================================
+
+A subclass may compute them from less than the dense arrays, so call them and do not read those.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +20,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fancast.data.memory import IN_CACHE, blocks
+
 type Array = NDArray[np.float64]
 
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
-_CACHED = 250_000  # coefficients that a processor's cache can keep from one step to the next
 #: With more lags of all series than this, variances and roots cost many times what paths do.
 LARGE = 100
 
@@ -89,12 +102,13 @@ class Dynamics:
     def paths(self, shocks: Array) -> Array:
         """The paths, (sample, step, N), that `shocks`, (sample, step, shock), produce."""
         paths = np.empty((len(shocks), self.horizon, self.width))
-        block = max(1, _CACHED // (self.width * self.size))
-        for first in range(0, len(shocks), block):
-            rows = slice(first, first + block)
-            part = Dynamics.part(self, rows)
-            paths[rows] = part.driven(applied(part.impact, shocks[rows, : self.horizon]))
+        for rows in blocks(len(shocks), self.width * self.size, IN_CACHE):
+            paths[rows] = self.part(rows)._paths(shocks[rows, : self.horizon])
         return paths
+
+    def _paths(self, shocks: Array) -> Array:
+        """`paths`, for one block."""
+        return self.driven(applied(self.impact, shocks))
 
     def driven(self, errors: Array) -> Array:
         """The paths whose errors, the impact matrices times the shocks, are (sample, step, N)."""
@@ -115,8 +129,7 @@ class Dynamics:
         if self.lags.shape[1] == self.impact.shape[1] == 1 and self.shock_count <= size:
             squares = squared_responses(self.lags[:, 0], self.impact[:, 0], self.horizon, sums)
             return squares.cumsum(axis=1)
-        block = max(1, _BLOCK // size**2)
-        parts = (self.part(slice(at, at + block)) for at in range(0, self.samples, block))
+        parts = map(self.part, blocks(self.samples, size**2))
         return np.concatenate([part._recursive_variances(sums) for part in parts])
 
     def _recursive_variances(self, sums: Sequence[Sum]) -> Array:
@@ -172,10 +185,9 @@ class Dynamics:
 
     def covariance(self, weights: Array) -> Array:
         """The covariance of the combinations in `loadings`, (sample or 1, combination, other)."""
-        each = len(weights) * weights.shape[1] * self.shock_count
-        block, parts = max(1, _BLOCK // each), []
-        for first in range(0, self.samples, block):
-            loadings = self.part(slice(first, first + block)).loadings(weights)
+        parts = []
+        for rows in blocks(self.samples, len(weights) * weights.shape[1] * self.shock_count):
+            loadings = self.part(rows).loadings(weights)
             loadings = loadings.reshape(*loadings.shape[:2], -1)
             parts.append(loadings @ loadings.mT)
         return np.concatenate(parts)
@@ -198,10 +210,8 @@ def applied(impact: Array, shocks: Array) -> Array:
 def squared_responses(lags: Array, impact: Array, horizon: int, sums: Sequence[Sum] = ()) -> Array:
     """Summed over shocks, (sample, step, N), for matrices that have no axis of steps."""
     (count, size), samples = lags.shape[-2:], max(len(lags), len(impact))
-    block = max(1, _CACHED // ((horizon * count + size) * max(count, impact.shape[-1])))
     squares = np.empty((samples, horizon, count))
-    for first in range(0, samples, block):
-        rows = slice(first, first + block)
+    for rows in blocks(samples, (horizon * count + size) * max(count, impact.shape[-1]), IN_CACHE):
         slopes = samples_of(lags, rows).astype(float, copy=False)
         responses = np.empty((len(squares[rows]), horizon * count, impact.shape[-1]))
         responses[:, -count:] = samples_of(impact, rows)  # newest first

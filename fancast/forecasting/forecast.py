@@ -461,8 +461,8 @@ class Forecast:
             With diagnostics in `tilting`. A severe twist also raises a `FancastWarning`.
         """
         tilting = tilt(self, views)
-        for caution in tilting.cautions:
-            warn(caution)
+        for warning in tilting.warnings:
+            warn(warning)
         return replace(self, weights=tilting.weights, conditional=None, tilting=tilting)
 
     def centred_on(self, medians: Mapping[Any, Any] | pd.DataFrame) -> Self:

@@ -304,10 +304,10 @@ class Report:
     def html(self) -> str:
         """The page. The template escapes every piece of text."""
         forecast, diagnosis = self.shown, self.fit.diagnose()
-        cautions = [] if forecast.tilting is None else forecast.tilting.cautions
-        doubts = [] if (named := self.fit.identification) is None else named.cautions
+        of_views = [] if forecast.tilting is None else forecast.tilting.warnings
+        doubts = [] if (named := self.fit.identification) is None else named.warnings
         notes = dict.fromkeys(
-            map(self.reworded, [*forecast.notes, *cautions, *doubts, *self.warnings])
+            map(self.reworded, [*forecast.notes, *of_views, *doubts, *self.warnings])
         )
         quantiles = {
             name: as_text(table.rename(columns="{:.0%}".format))

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from fancast.compiling.kernels import Array
+from fancast.data.memory import blocks
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.comparison.scores import Scores, jackknife_variance, log_means
 from fancast.forecasting.dynamics import Dynamics
@@ -25,7 +26,6 @@ _LEAST_SHARE = 0.04  #: of the paths, as an effective number, from which a date 
 FEWEST_PATHS = 10  #: effective ones behind a score that is not counted as unreliable
 _MOST_CELLS, _MOST_STEPS = 60, 24
 _SURVEY_STEPS = 4  #: a model with surveys is refitted this often, since only a refit reads them
-_BLOCK = 400
 
 
 def sequential_densities(
@@ -46,8 +46,8 @@ def sequential_densities(
     for at, cell in enumerate(cells):
         weights[at][cell] = 1.0
     means = dynamics.paths(np.zeros((paths, len(values), dynamics.shock_count)))
-    for first in range(0, paths * bool(cells), _BLOCK):
-        rows = slice(first, first + _BLOCK)
+    each = len(cells) * len(values) * dynamics.shock_count
+    for rows in blocks(paths if cells else 0, each):
         loadings = dynamics.part(rows).loadings(weights)
         # A factor from the loadings keeps its precision where an explosive covariance would not.
         root = np.linalg.qr(loadings.reshape(*loadings.shape[:2], -1).mT, "r")

@@ -21,12 +21,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fancast.data.memory import blocks
 from fancast.forecasting.dynamics import Array, Dynamics
 from fancast.forecasting.judgement.conditions import Conditions
 from fancast.forecasting.judgement.measures import Gauge
 from fancast.forecasting.judgement.orthant import Orthant, nearest_inside
 
-_BLOCK = 8_000_000  # numbers in the working arrays of one block of paths
 #: A condition is out of reach if the shocks move it by less than this share of its own spread.
 _LEAST_REACH = 1e-10
 _MOST_CORRECTIONS, _CLOSE_ENOUGH = 100, 1e-10
@@ -179,9 +179,8 @@ def condition(
     if gauge is None:
         gauge = Gauge.of_values(conditions.step, conditions.variable, dynamics.width)
     rng = np.random.default_rng(rng)
-    block, parts = max(1, _BLOCK // numbers_per_path(dynamics, conditions)), []
-    for first in range(0, len(shocks), block):
-        rows = slice(first, first + block)
+    parts = []
+    for rows in blocks(len(shocks), numbers_per_path(dynamics, conditions), share=4):
         part = dynamics.part(rows)
         parts.append(
             _condition_block(part, conditions, free, shocks[rows], z[rows], rng, gauge, rows)

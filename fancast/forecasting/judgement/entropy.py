@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import linprog, lsq_linear
 
+from fancast.data.memory import IN_CACHE, blocks
+
 type Array = NDArray[np.float64]
 
 TOLERANCE = 1e-11  #: on each moment, relative to its typical size
 _ROUNDING = 1e-9  #: what is accepted when rounding error stops further progress
 _FEW = 16
-_BLOCK = 2048  #: paths at a time, so that the Hessian is summed within the processor's cache
 
 
 class Solution(NamedTuple):
@@ -36,8 +37,8 @@ def _normalise(log_weights: Array) -> tuple[Array, float]:
 
 def _covariance(moments: Array, weights: Array, means: Array) -> Array:
     roots, result = np.sqrt(weights), -np.outer(means, means)
-    for first in range(0, len(weights), _BLOCK):
-        block = moments[:, first : first + _BLOCK] * roots[first : first + _BLOCK]
+    for paths in blocks(len(weights), len(moments), IN_CACHE):
+        block = moments[:, paths] * roots[paths]
         result += block @ block.T
     return result
 

@@ -91,25 +91,25 @@ class Tilting:
         return float(1 / (self.weights @ self.weights))
 
     @property
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What is worrying about this tilt, in words. Empty if nothing is."""
-        cautions = []
+        warnings = []
         if (distance := self.total_klic) > SEVERE_KLIC:
-            cautions.append(
+            warnings.append(
                 f"The views twist the forecast severely (KLIC {distance:.2f}; above "
                 f"{SEVERE_KLIC} is a lot). The model finds them unlikely: they need good evidence."
             )
         if self.ess < min(FEW_PATHS, 0.5 / float(self.original @ self.original)):
-            cautions.append(
+            warnings.append(
                 f"The tilted forecast rests on about {self.ess:,.0f} effective paths, too few for "
                 "reliable tails. Forecast again with a larger paths_per_draw, or soften the views."
             )
         if self.hollow:
-            cautions.append(
+            warnings.append(
                 f"The view '{self.hollow[0]}' is met mostly in the tails: the body of the fan "
                 "cannot move as far as it implies. Soften it, or put it on quantiles: fc.Quantile."
             )
-        return cautions
+        return warnings
 
     def __repr__(self) -> str:
         summary = (
@@ -117,7 +117,7 @@ class Tilting:
             f"{self.omega10:.1f}; effective paths {self.ess:,.0f} of {len(self.weights):,}"
         )
         lines = (f"{value:>11.4g}  {label}" for label, value in self.multipliers.items())
-        return "\n".join([summary, " Multiplier  View", *lines, *self.cautions])
+        return "\n".join([summary, " Multiplier  View", *lines, *self.warnings])
 
     def _to_dataset(self) -> xr.Dataset:
         arrays = {

@@ -98,12 +98,12 @@ def _ragged_edge(observed: pd.DataFrame) -> pd.PeriodIndex:
 
 
 class OutlierTreatment(Protocol):
-    """How a model allows for outliers, as its cautions need to know it."""
+    """How a model allows for outliers, as its data checks need to know it."""
 
     def remedy(self, bound: BoundModel, dates: pd.PeriodIndex) -> str | None:
         """What to do about outliers at `dates`, or None if the model allows for them."""
 
-    def caution(self, observed: pd.DataFrame) -> str | None:
+    def warning(self, observed: pd.DataFrame) -> str | None:
         """A warning if the treatment itself does harm on these data."""
 
 
@@ -116,7 +116,7 @@ class HeavyTails(NamedTuple):
     def remedy(self, bound: BoundModel, dates: pd.PeriodIndex) -> str | None:
         return self.advice if self.errors == "normal" else None
 
-    def caution(self, observed: pd.DataFrame) -> str | None:
+    def warning(self, observed: pd.DataFrame) -> str | None:
         return None
 
 
@@ -126,7 +126,7 @@ class OwnOutliers:
     def remedy(self, bound: BoundModel, dates: pd.PeriodIndex) -> str | None:
         return None
 
-    def caution(self, observed: pd.DataFrame) -> str | None:
+    def warning(self, observed: pd.DataFrame) -> str | None:
         return None
 
 
@@ -166,7 +166,7 @@ class WeightedDates(NamedTuple):
             remedy += " Some have missing values: pass dict.fromkeys(those dates, 20) instead."
         return remedy + self.advice
 
-    def caution(self, observed: pd.DataFrame) -> str | None:
+    def warning(self, observed: pd.DataFrame) -> str | None:
         edge = pd.Series(self.weights(observed), observed.index)[_ragged_edge(observed)]
         if not edge.lt(1).any():
             return None

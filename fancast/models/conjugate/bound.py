@@ -10,16 +10,16 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
 from fancast.errors import InputError
+from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import Dynamics
-from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import single_threaded
-from fancast.models.components.gaps import Gaps, observed_log_density
+from fancast.models.components.gaps import Gaps
 from fancast.models.conjugate.evidence import ConjugateVARIntegrand
 from fancast.models.conjugate.hyperprior import DECAY, SCALE
 from fancast.models.conjugate.leave_one_out import LeftOut
 from fancast.models.conjugate.pandemic import multiples
-from fancast.models.conjugate.problem import PriorRoot, Problem, regression
+from fancast.models.conjugate.problem import PriorRoot, Problem
 from fancast.models.conjugate.sampler import sweep
 from fancast.models.conjugate.sampler.conditional import lower_factor, solved
 from fancast.models.conjugate.sampler.linear import Coefficients
@@ -231,35 +231,25 @@ class BoundConjugateVAR(ConstantVAR, Condensable):
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
         """A large system's explosive paths go unmarked, since its draws are too many to test."""
-        if not self.in_pieces(request):
+        if not self._in_pieces(request):
             return super().dynamics(request)
         if SEED in request.posterior:
             return Seeded(self, request, SEED)
-        return Piecewise(request.samples, partial(self.piece, request))
+        return Piecewise(request.samples, partial(self._piece, request))
 
     @property
     def _integrable(self) -> bool:
         return self.edited.isdisjoint(sweep.PARAMETERS)
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        rows: list[Array] = []
-        if self._integrable:
-            left_out, last = LeftOut(self.observed.notna().to_numpy()), None
-            for chain in self.placed(posterior):
-                rows.append(
-                    rows[-1] if chain.conditional is last else left_out.log_densities(chain)
-                )
-                last = chain.conditional
-        else:
-            rows = [*map(self._given_the_draw, self.restored(np.random.default_rng(0), posterior))]
+        """With the coefficients and covariance integrated out, unless an edit bears on them."""
+        if not self._integrable:
+            return super().log_likelihood(posterior)
+        left_out, last, rows = LeftOut(self.observed.notna().to_numpy()), None, list[Array]()
+        for chain in self.placed(posterior):
+            rows.append(rows[-1] if chain.conditional is last else left_out.log_densities(chain))
+            last = chain.conditional
         return np.reshape(rows, (posterior.sizes["chain"], posterior.sizes["draw"], -1))
-
-    def _given_the_draw(self, chain: Chain) -> Array:
-        response, design = regression(self.problem, chain.series)
-        weights, seen = chain.conditional.weights, self.observed.count(axis=1).to_numpy()
-        errors = weights[:, None] * (response - design @ chain.deviations.T) * self.problem.scale
-        jacobian = seen * np.log(np.where(weights, weights, np.nan))
-        return jacobian + observed_log_density(errors, self.covariance(chain.impact), self.observed)
 
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
         if not self._integrable:

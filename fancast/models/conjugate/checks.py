@@ -1,4 +1,4 @@
-"""What a conjugate VAR asks of its data: refusals, and cautions that suit series in levels."""
+"""What a conjugate VAR asks of its data: refusals, and warnings that suit series in levels."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def _rises(series: pd.Series) -> bool:
     return rise(series) > 0.9
 
 
-def form_cautions(bound: BoundConjugateVAR) -> Iterator[str]:
+def form_warnings(bound: BoundConjugateVAR) -> Iterator[str]:
     """Warn of trends that start from 0."""
     problem, known = bound.problem, bound.gaps.known
     usual = known.iloc[: problem.lags + int(np.sum(problem.elapsed < 0))]

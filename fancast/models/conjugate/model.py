@@ -16,7 +16,7 @@ from fancast.models.components.autoregressions import (
 from fancast.models.components.outliers import WeightedDates, frozen_outliers
 from fancast.models.conjugate.analysis import ConjugateVARFit
 from fancast.models.conjugate.bound import BoundConjugateVAR
-from fancast.models.conjugate.checks import form_cautions, require_sound_pandemic
+from fancast.models.conjugate.checks import form_warnings, require_sound_pandemic
 from fancast.models.conjugate.pandemic import (
     ONSET,
     PandemicDates,
@@ -142,7 +142,7 @@ class ConjugateVAR(Family[ConjugateVARFit]):
             explosive="Name growing series in levels=, or fix a smaller sum_of_coefficients.",
             outlier="Replace those values with NaN if they will not last, or use fc.TrendVAR().",
         )
-        return Expectations(self._treatment, remedies, further=form_cautions)
+        return Expectations(self._treatment, remedies, further=form_warnings)
 
     def _wrap(self, idata: xr.DataTree) -> ConjugateVARFit:
         return ConjugateVARFit(self, idata)

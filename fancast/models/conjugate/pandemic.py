@@ -88,5 +88,5 @@ class PandemicDates(NamedTuple):
             remedies.append(advice)
         return " ".join(filter(None, remedies)) or None
 
-    def caution(self, observed: pd.DataFrame) -> str | None:
-        return self.listed.caution(observed)
+    def warning(self, observed: pd.DataFrame) -> str | None:
+        return self.listed.warning(observed)

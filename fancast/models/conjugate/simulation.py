@@ -13,11 +13,10 @@ import numpy as np
 from scipy.linalg import blas
 
 from fancast.compiling.kernels import Array
-from fancast.forecasting.piecewise import Piecewise
+from fancast.data.memory import IN_CACHE, blocks
+from fancast.forecasting.derived import Piecewise
 from fancast.models.conjugate.sampler.conditional import Conditional, draw_impact, solved
 from fancast.models.contract.forecast_request import ForecastRequest
-
-_BLOCK = 600_000  # coefficients in one block of paths, which then stays in the cache
 
 
 class _Draw(NamedTuple):
@@ -32,7 +31,7 @@ class Seeded(Piecewise):
     """Runs the paths of a fit that keeps seeds without forming their coefficients."""
 
     def __init__(self, bound: Any, request: ForecastRequest, seeds: str) -> None:
-        super().__init__(request.samples, partial(bound.piece, request))
+        super().__init__(request.samples, partial(bound._piece, request))
         self.bound, self.request, self.seeds = bound, request, seeds
 
     def _draws(self) -> Iterator[_Draw]:
@@ -53,10 +52,10 @@ class Seeded(Piecewise):
             bound.gaps.initial(request, bound.lags), (self.samples, self.size)
         )
         outside = request.exog[list(bound.exog)].to_numpy()
-        paths, draws, block = np.empty_like(shocks), self._draws(), -(-_BLOCK // problem.mean.size)
-        for first in range(0, self.samples, block):
-            rows, step_ahead = slice(first, first + block), _Step(list(islice(draws, block)))
+        paths, draws = np.empty_like(shocks), self._draws()
+        for rows in blocks(self.samples, problem.mean.size, 3 * IN_CACHE):
             state = initial[rows]
+            step_ahead = _Step(list(islice(draws, len(state))))
             for step in range(self.horizon):
                 known = np.tile(outside[step], (len(state), 1))
                 regressors = np.hstack([np.ones((len(state), 1)), state, known]) / problem.sizes

@@ -1,7 +1,7 @@
 """What every family implements: its specification bound to one data set."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.data.frames import from_first_complete, require_columns, require_complete, require_rows
+from fancast.data.memory import blocks
 from fancast.errors import InputError, NotPointwiseError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.editing.plan import NEW_EQUATION
@@ -49,6 +50,12 @@ def less_lags(values: Array, lags: Array) -> Array:
     if lags.shape[-3] == 1:
         return values[..., order:, :] - past @ lags[..., 0, :, :].mT
     return values[..., order:, :] - (lags @ past[..., None])[..., 0]
+
+
+def in_blocks(posterior: xr.Dataset, each: int) -> Iterator[xr.Dataset]:
+    """A few draws of every chain at a time, for work that takes `each` numbers for a draw."""
+    for draws in blocks(posterior.sizes["draw"], posterior.sizes["chain"] * each):
+        yield posterior.isel(draw=draws)
 
 
 class InSample(NamedTuple):

@@ -1,7 +1,7 @@
-"""A VAR whose coefficients do not change, described once for forecasts, shocks and revisions."""
+"""A VAR whose coefficients do not change, described once for all that follows a fit."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
+from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import LARGE, Dynamics
-from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.numerics.stability import each_stable
-from fancast.models.contract.bound import BoundModel, InSample, Structure, less_lags
+from fancast.models.components.gaps import observed_log_density
+from fancast.models.contract.bound import BoundModel, InSample, Structure, in_blocks, less_lags
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.prediction.simulation import require_forecast_memory
 
@@ -26,22 +27,29 @@ _LEAST_WEIGHT = 1e-3  #: stands in for that of an excluded date, whose error has
 class ConstantVAR(BoundModel):
     """y[t] = c[t] + A (y[t-1], ..., y[t-p]) + (m[t] / w[t]) B e[t], for standard normal e.
 
-    A subclass gives c and A in `terms`, and may give B in `impact` and m in `multiples`.
+    A subclass gives its `graph`, and c and A in `terms`. It may give B in `impact` and m in
+    `multiples`. Its dynamics, shocks, log likelihood and `in_sample` system follow from those.
     """
 
     lags: int  #: p
     weights: Array  #: w, (date,): usually 1, and 0 at a date that is excluded
     shocks: list[str]  #: see `Structure.shocks`
 
+    def __init__(self, data: pd.DataFrame, lags: int, exog: Sequence[str] = ()) -> None:
+        super().__init__(data, lags, exog)
+        self.lags, self.weights = lags, np.ones(len(self.observed))
+        self.shocks = list(self.observed)
+
     @abstractmethod
     def terms(self, read: Read, outside: pd.DataFrame) -> tuple[Array, Array]:
         """c, (..., date or 1, n), and A, (..., n, n p).
 
+        `read` gives a variable of the posterior by name, with any leading axes for its draws.
         `outside` has the `exogenous` columns on the dates that are wanted, and the p before them.
         """
 
     def impact(self, read: Read) -> Array:
-        """B, (..., n, n). By default the shocks are recursive."""
+        """B, (..., n, n). By default it is the Cholesky factor of the variable ``covariance``."""
         return np.linalg.cholesky(read("covariance"))
 
     def multiples(self, read: Read, dates: pd.PeriodIndex) -> Array:
@@ -60,7 +68,7 @@ class ConstantVAR(BoundModel):
     def counted(self) -> pd.PeriodIndex:
         return self.observed.index[self.weights > 0]
 
-    def systems(self, request: ForecastRequest, read: Read, past: int = 0) -> Dynamics:
+    def _systems(self, request: ForecastRequest, read: Read, past: int = 0) -> Dynamics:
         """The system behind each path, if the request's first `past` dates are in the sample.
 
         `read` gives a value for each path, for each draw, or for all.
@@ -87,35 +95,35 @@ class ConstantVAR(BoundModel):
             initial=self.gaps.initial(request, self.lags, past),
         )
 
-    def in_pieces(self, request: ForecastRequest) -> bool:
+    def _in_pieces(self, request: ForecastRequest) -> bool:
         """Whether the coefficients are too many to hold for every path."""
         return request.sources.parameters and self.observed.shape[1] * self.lags > LARGE
 
-    def piece(self, request: ForecastRequest, rows: slice) -> Dynamics:
-        """The `systems` of some of the paths."""
+    def _piece(self, request: ForecastRequest, rows: slice) -> Dynamics:
+        """The `_systems` of some of the paths."""
         part = request.part(rows)
-        return self.systems(part, part.by_path)
+        return self._systems(part, part.by_path)
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
         draws = replace(request, paths_per_draw=1)
-        if not self.in_pieces(request):
+        if not self._in_pieces(request):
             read = draws.by_path if request.sources.parameters else self.central(request)
-            systems = self.systems(request, read)
+            systems = self._systems(request, read)
             marks = self.explosive(read, systems.lags[:: request.paths_per_draw])
             return replace(systems, unstable=marks.repeat(request.samples // len(marks)))
 
         def mark() -> NDArray[np.bool_]:
-            pieces = Piecewise(draws.samples, lambda rows: self.piece(draws, rows))
+            pieces = Piecewise(draws.samples, lambda rows: self._piece(draws, rows))
             marks = [
                 self.explosive(draws.part(rows).by_path, pieces.part(rows).lags)
                 for rows in pieces.blocks()
             ]
             return np.concatenate(marks).repeat(request.paths_per_draw)
 
-        return Piecewise(request.samples, lambda rows: self.piece(request, rows), mark)
+        return Piecewise(request.samples, lambda rows: self._piece(request, rows), mark)
 
     def in_sample(self, request: ForecastRequest, past: int) -> InSample:
-        return InSample(self.systems(request, request.by_path, past))
+        return InSample(self._systems(request, request.by_path, past))
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         read = reader(posterior)
@@ -127,10 +135,18 @@ class ConstantVAR(BoundModel):
         scales = self.multiples(reader(posterior), self.observed.index) / weights
         return np.ones((1, 1, 1, 1)) if np.all(scales == 1) else scales[..., None]
 
-    def errors(self, posterior: xr.Dataset) -> Array:
-        """y[t] less its mean given the dates before, (chain, draw, date, n)."""
-        intercept, lags = self.terms(reader(posterior), self.data)
-        return less_lags(self.gaps.completed(posterior), lags[:, :, None]) - intercept
+    def log_likelihood(self, posterior: xr.Dataset) -> Array:
+        parts = in_blocks(posterior, self.observed.size * (self.lags if self.gaps else 1))
+        return np.concatenate([self._log_densities(part) for part in parts], axis=1)
+
+    def _log_densities(self, posterior: xr.Dataset) -> Array:
+        read, observed = reader(posterior), self.observed
+        (intercept, lags), impact = self.terms(read, self.data), self.impact(read)
+        errors = less_lags(self.gaps.completed(posterior), lags[:, :, None]) - intercept
+        weights = self.weights / self.multiples(read, observed.index)
+        density = observed_log_density(weights[..., None] * errors, impact @ impact.mT, observed)
+        seen = observed.count(axis=1).to_numpy()
+        return density + seen * np.log(np.where(weights, weights, np.nan))
 
 
 def reader(posterior: xr.Dataset) -> Read:

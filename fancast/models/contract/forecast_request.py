@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array
-
-_BLOCK = 4_000_000  # numbers that are read at once for a mean
+from fancast.data.memory import blocks
 
 
 class Sources(NamedTuple):
@@ -100,9 +99,7 @@ def _as_slice(rising: np.ndarray) -> np.ndarray | slice:
 
 
 def _mean(variable: xr.Variable) -> Array:
-    if variable.size <= _BLOCK:
-        return _stacked(variable).mean(axis=0, keepdims=True)
     draws = np.arange(variable.shape[0] * variable.shape[1])
-    blocks = np.array_split(draws, min(len(draws), variable.size // _BLOCK + 1))
-    total = sum(_chosen(variable, block).sum(axis=0, dtype=float) for block in blocks)
-    return np.asarray(total / len(draws), variable.dtype)[None]
+    parts = blocks(len(draws), variable.size // len(draws))
+    total = sum(_chosen(variable, draws[part]).sum(axis=0, dtype=float) for part in parts)
+    return np.asarray(total / len(draws), np.result_type(variable.dtype, np.float32))[None]

@@ -12,9 +12,9 @@ from scipy.stats import rankdata
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.forecasting.checks import Background, Finding, gathered, quoted
+from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import Dynamics
 from fancast.forecasting.forecast import Forecast
-from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.inference.numerics.roots import largest_roots
 from fancast.models.contract.bound import BoundModel

@@ -115,7 +115,7 @@ def simulate_given(
         f"{adjusting}. The conditions {'reweight' if update_parameters else 'do not update'} the "
         f"parameter draws. Their tail probability is {float(report['tail_probability']):.2g}."
     )
-    notes = (*forecast.notes, *_cautions(report, request.paths_per_draw))
+    notes = (*forecast.notes, *_warnings(report, request.paths_per_draw))
     described = _described(forecast, conditions)
     return replace(forecast, descriptions=described, conditioning=report, notes=notes), description
 
@@ -236,10 +236,10 @@ def _report(
     return report.assign(by_shock).assign_coords(shock=names)
 
 
-def _cautions(report: xr.Dataset, paths_per_draw: int) -> list[str]:
-    cautions, effective, samples = [], float(report["effective_paths"]), report.sizes["sample"]
+def _warnings(report: xr.Dataset, paths_per_draw: int) -> list[str]:
+    warnings, effective, samples = [], float(report["effective_paths"]), report.sizes["sample"]
     if (tail := float(report["tail_probability"])) < IMPLAUSIBLE:
-        cautions.append(
+        warnings.append(
             f"The conditions need shocks so large that the model gives them a probability of "
             f"{tail:.1g}. Check their units; if they are right, the model may be a poor guide here."
         )
@@ -248,15 +248,15 @@ def _cautions(report: xr.Dataset, paths_per_draw: int) -> list[str]:
         size = xr.ufuncs.hypot(report["shock_mean"], report["shock_sd"]).to_series()
         if size.max() > LARGEST_SHOCK:
             date, shock = size.idxmax()
-            cautions.append(
+            warnings.append(
                 f"The conditions need {shock!r} shocks of about {size.max():.2g} standard "
                 f"deviations in {date}, so the other variables' fans mean little. Leave the early "
                 "steps free with NaN, or let more shocks adjust."
             )
     if effective < FEW_EFFECTIVE * samples:
-        cautions.append(
+        warnings.append(
             f"Updating the parameters leaves the equivalent of {effective:,.0f} of {samples:,} "
             f"paths, from as few as {max(1, effective / paths_per_draw):,.0f} parameter draws. "
             "Raise draws=, or leave out update_parameters=."
         )
-    return cautions
+    return warnings

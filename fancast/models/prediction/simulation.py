@@ -18,9 +18,9 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.forecasting.checks import quoted
 from fancast.forecasting.deferred import deferred
+from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.forecast import DIMENSIONS, Forecast
-from fancast.forecasting.piecewise import Piecewise
 from fancast.inference.chains import single_threaded
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import BoundModel, refuse_suspects

@@ -71,7 +71,7 @@ def data_checks(expected: Expectations, bound: BoundModel) -> Iterator[str]:
     chosen = bound.preparation.found_seasons
     if not (chosen or expected.seasonal or len(bound.exogenous) >= 3):
         signs.append(seasonal)
-    found = [_outliers(expected.outliers, bound), expected.outliers.caution(bound.observed)]
+    found = [_outliers(expected.outliers, bound), expected.outliers.warning(bound.observed)]
     modelled = bound.data[bound.observed.columns]
     floors = floor_table(bound.floors, modelled.index, list(modelled.columns))
     for name, series in modelled.items():

@@ -1,6 +1,6 @@
 """From a family's paths back to published series. See `preparation` for x, s and a."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.data.frames import gap_label
 from fancast.data.units import require_own_units
-from fancast.forecasting.dynamics import Dynamics, Sum, samples_of, summed
+from fancast.forecasting.derived import Summed
+from fancast.forecasting.dynamics import Dynamics, Sum
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.quarterly import rolling_sums
 from fancast.models.contract.forecast_request import ForecastRequest
@@ -44,20 +45,16 @@ def with_known_changes(preparation: Preparation, gaps: Gaps, posterior: xr.Datas
     """
     if "missing" not in gaps.dims or not preparation.differenced:
         return posterior
-    known, values = gaps.known, posterior["missing"].values.astype(float)
-    rows, columns = gaps.cells[~gaps.censored].T
+    known, missing = gaps.known, posterior["missing"]
+    unknowns = gaps.unknowns(lambda name: np.concatenate(posterior[name].values))
     for name in set(preparation.differenced).intersection(known) - set(preparation.quarterly):
-        level = preparation.multiple(name) * preparation.adjusted(preparation.published[name])
-        own = np.flatnonzero(columns == known.columns.get_loc(name))
-        dates = known.index[rows[own]]
-        starts = level.ffill().shift()[dates].to_numpy()
-        first = 0
-        for last in np.flatnonzero(level[dates].notna()).tolist():
-            run = own[first : last + 1]
-            miss = level[dates[last]] - starts[first] - values[..., run].sum(axis=-1)
-            values[..., run] += miss[..., None] / len(run)
-            first = last + 1
-    return posterior.assign(missing=posterior["missing"].copy(data=values))
+        if (own := gaps.cells[:, 1] == known.columns.get_loc(name)).any():
+            series = preparation.published[name].loc[: known.index[-1]]
+            changes = np.diff(_completed_level(preparation, gaps, series, unknowns))
+            rows = gaps.cells[own, 0] - len(known)
+            unknowns[:, own] = preparation.multiple(name) * changes[:, rows]
+    values = unknowns[:, ~gaps.censored].reshape(missing.shape)
+    return posterior.assign(missing=missing.copy(data=values))
 
 
 def _completed_level(
@@ -101,44 +98,6 @@ def drawn_gaps(
     return drawn
 
 
-class Undone(Dynamics):
-    """The `Dynamics` of x, from those of what a family models. It holds no arrays of its own.
-
-    `sums` turn the differenced series into a. `offset`, (sample, step, n), has the seasons and the
-    levels from which the sums start.
-    """
-
-    def __init__(self, modelled: Dynamics, sums: Sequence[Sum], offset: Array) -> None:
-        self._modelled, self._sums, self._offset = modelled, sums, offset
-        object.__setattr__(self, "horizon", modelled.horizon)
-
-    width: Any = property(lambda self: self._modelled.width)
-    size: Any = property(lambda self: self._modelled.size)
-    shock_count: Any = property(lambda self: self._modelled.shock_count)
-    samples: Any = property(lambda self: self._modelled.samples)
-
-    def part(self, rows: slice) -> Any:
-        return Undone(self._modelled.part(rows), self._sums, samples_of(self._offset, rows))
-
-    def paths(self, shocks: Array) -> Array:
-        paths = summed(self._modelled.paths(shocks), self._sums)
-        paths[..., : self._offset.shape[-1]] += self._offset
-        return paths
-
-    def effects(self, shocks: Array) -> Array:
-        return summed(self._modelled.effects(shocks), self._sums)
-
-    def loadings(self, weights: Array) -> Array:
-        weights = np.pad(weights, [(0, 0), (0, 0), (0, self.width - weights.shape[2])])
-        return self._modelled.loadings(summed(weights[:, ::-1], self._sums)[:, ::-1])
-
-    def variances(self, sums: Sequence[Sum] = ()) -> Array:
-        return self._modelled.variances([*self._sums, *sums])
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._modelled!r})"
-
-
 def recent(history: pd.DataFrame, drawn: Mapping[str, Array], name: str, count: int) -> Array:
     """A column's last `count` values on each path, (sample or 1, row). See `drawn_gaps`."""
     last = history[name].reindex(pd.period_range(end=history.index[-1], periods=count))
@@ -169,7 +128,7 @@ def undone(
             offset = offset + last[:, np.arange(len(dates)) % stride]
             sums.append(Sum(at, stride, 1 / preparation.multiple(name)))
         offsets.append(offset)
-    return Undone(modelled, sums, np.stack(np.broadcast_arrays(*offsets), axis=-1))
+    return Summed(modelled, sums, np.stack(np.broadcast_arrays(*offsets), axis=-1))
 
 
 def restored(preparation: Preparation, values: Array, known: pd.Series) -> Array:

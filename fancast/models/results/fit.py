@@ -377,7 +377,7 @@ class Fit(ArviZGroups):
 
     def _doubts(self, shocks: Sequence[str]) -> list[str]:
         """What a user who interprets these shocks should be warned of."""
-        return [] if (record := self.identification) is None else record.cautions
+        return [] if (record := self.identification) is None else record.warnings
 
     def _elsewhere(self, date: pd.Period | None, when: str) -> list[str]:
         """A warning if the VAR drifts, and its responses were restricted at another date."""

@@ -9,8 +9,8 @@ from scipy import fft
 from scipy.special import ndtri
 
 from fancast.compiling.kernels import Array
+from fancast.data.memory import IN_CACHE, blocks
 
-_BLOCK = 100_000  # numbers at a time
 _TAILS = (1 - 0.89, 0.89)  # ArviZ 1's by default, where the paper has 5% and 95%
 
 
@@ -83,7 +83,6 @@ def mixing(draws: Array) -> Array:
 
     For R-hat, a single chain counts as two: it is compared with itself, half against half.
     """
-    step = max(1, _BLOCK // draws[0].size)
+    parts = blocks(len(draws), 3 * draws[0].size, IN_CACHE)
     with np.errstate(all="ignore"):
-        blocks = (draws[first : first + step].astype(float) for first in range(0, len(draws), step))
-        return np.hstack([_block(np.ascontiguousarray(block)) for block in blocks])
+        return np.hstack([_block(np.array(draws[part], float, order="C")) for part in parts])

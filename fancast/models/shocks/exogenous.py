@@ -72,7 +72,7 @@ def exog_responses(
         rngs = np.random.default_rng(0).spawn(3)
         request = ForecastRequest(draws, exog.index, UNCERTAINTY["parameters"], 1, exog, *rngs)
         refuse_suspects(bound.suspects)
-        return bound.dynamics(request).intercept
+        return bound.dynamics(request).part(slice(None)).intercept
 
     def compute(structure: Structure, draws: xr.Dataset) -> Array:
         if date is not None and "date" in draws.dims:  # a forecast holds the last date's values

@@ -63,21 +63,21 @@ class Identification:
         )
 
     @property
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Reasons not to rely on the shocks."""
-        cautions = []
+        warnings = []
         if self.effective_draws < SMALLEST_ESS:
-            cautions.append(
+            warnings.append(
                 f"The identified shocks rest on the equivalent of {self.effective_draws:,.0f} "
                 f"draws, below {SMALLEST_ESS}. {self._remedy}"
             )
         if (table := self.first_stage) is not None and (best := table.min(axis=1).max()) < WEAK_F:
-            cautions.append(
+            warnings.append(
                 f"The proxy for {self.shocks[0]!r} is weak: its best first-stage F statistic is "
                 f"{best:.1f}, below {WEAK_F:g}. The bands allow for that, but the least "
                 "correlation with another shock would mislead."
             )
-        return cautions
+        return warnings
 
     @property
     def summary(self) -> str:
@@ -99,10 +99,10 @@ class Identification:
         return shares.where(shares.notna(), "imposed").to_frame()
 
     def __repr__(self) -> str:
-        return "\n".join([self._table().to_string(), f"{self.summary}.", *self.cautions])
+        return "\n".join([self._table().to_string(), f"{self.summary}.", *self.warnings])
 
     def _repr_html_(self) -> str:
-        words = "".join(f"<p>{html.escape(t)}</p>" for t in (f"{self.summary}.", *self.cautions))
+        words = "".join(f"<p>{html.escape(t)}</p>" for t in (f"{self.summary}.", *self.warnings))
         return self._table().to_html(border=0) + words
 
     def _attributes(self) -> dict[str, str]:

@@ -26,7 +26,6 @@ from fancast.models.shocks.rotations import Counts, Found, narrative_log_weights
 from fancast.models.shocks.structures import NAMED, ROTATION, draw_blocks
 from fancast.models.shocks.zero_weights import log_gradient_volumes
 
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 _KEPT = 4  # rotations of each draw
 _WANTED = 16  # successes for each draw, on average, so that their count adds little noise
 _TRIAL_DRAWS, _TRIAL_SUCCESSES = 256, 100
@@ -87,7 +86,7 @@ class Weighted(NamedTuple):
     reliability: Array
 
 
-def _block_size(problem: Problem) -> int:
+def _numbers_per_draw(problem: Problem) -> int:
     zeros, instrument = len(problem.zeros), problem.restrictions.instrument
     dates = len(problem.dates) * (1 + _KEPT * len(problem.episodes))
     dates += 0 if instrument is None else len(instrument.dates)
@@ -97,12 +96,12 @@ def _block_size(problem: Problem) -> int:
     require_memory(
         4.0 * each, f"Imposing {zeros:,} zeros", "Use fewer, or a StructuralVAR's pattern."
     )
-    return max(1, _BLOCK // each)
+    return each
 
 
 def _enough_tries(rng: np.random.Generator, problem: Problem, few: xr.Dataset, draws: int) -> int:
     """Judged by a trial on a `few` draws, which ends early if nothing meets the restrictions."""
-    blocks = [problem.block(part) for _, part in draw_blocks(few, _block_size(problem))]
+    blocks = [problem.block(part) for _, part in draw_blocks(few, _numbers_per_draw(problem))]
     tally, tries = Tally(problem), 1
     while tally.accepted < _TRIAL_SUCCESSES and tally.tried * problem.count < _TRIAL_WORK:
         for block in blocks:
@@ -144,7 +143,7 @@ def weighted_rotations(
     named = [problem.shocks.index(shock) for shock in problem.restrictions.shocks]
     rotations = np.empty((*shape, len(named), problem.count))
     result, tally = Weighted(rotations, np.empty(shape), np.zeros(shape)), Tally(problem)
-    for place, part in draw_blocks(posterior, _block_size(problem)):
+    for place, part in draw_blocks(posterior, _numbers_per_draw(problem)):
         block = problem.block(part)
         found = search(rng, problem.layout, block.vectors, tries, _KEPT)
         tally.add(block, found, tries)

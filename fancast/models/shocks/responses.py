@@ -27,7 +27,6 @@ type Names = str | Sequence[str] | None
 IMPULSE = "impulse"
 #: An impact has no clear sign if a larger share of draws has the other: its 90% band holds 0.
 UNCLEAR = 0.05
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
 def choose(argument: str, wanted: Names, names: Sequence[str], kind: str) -> list[int]:
@@ -65,10 +64,10 @@ def by_blocks(
         "Ask for fewer variables, shocks or steps, or fit with fewer draws.",
     )
     dates, count = bound.observed.shape
-    block = max(1, _BLOCK // (max(dates, shape[0]) * count * (count + 1)))
+    each = max(dates, shape[0]) * count * (count + 1)
     result = np.empty((chains, draws, *shape))
     with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
-        for place, part in draw_blocks(posterior, block):
+        for place, part in draw_blocks(posterior, each):
             result[place] = compute(chain_structure(bound, part, realised), part)
     if not np.isfinite(result).all():
         raise InputError(

@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 
 from fancast.compiling.kernels import Array
+from fancast.data.memory import blocks
 from fancast.errors import InputError
-from fancast.forecasting.piecewise import Piecewise
+from fancast.forecasting.derived import Piecewise
 from fancast.models.contract.bound import BoundModel, Structure, refuse_suspects
 from fancast.models.prediction.simulation import Projection
 
 ROTATION, NAMED = "rotation", "identified_shock"
 #: In decompositions: all shocks that have no name, and what the data would be with no shocks.
 OTHER, BASELINE = "other", "baseline"
-_BLOCK = 500_000  # impact coefficients, at all dates, in one block of draws
 
 
 def shock_names(bound: BoundModel, posterior: xr.Dataset) -> list[str]:
@@ -57,11 +57,10 @@ def chain_structure(bound: BoundModel, draws: xr.Dataset, realised: bool = False
     return Structure(intercept[0], lags[0], impact[0], names)
 
 
-def draw_blocks(posterior: xr.Dataset, size: int) -> Iterator[tuple[tuple[int, slice], xr.Dataset]]:
-    """At most `size` draws of one chain at a time, with their place in (chain, draw)."""
+def draw_blocks(posterior: xr.Dataset, each: int) -> Iterator[tuple[tuple[int, slice], xr.Dataset]]:
+    """`blocks` of one chain's draws, of `each` numbers apiece, and their (chain, draw) place."""
     for chain in range(posterior.sizes["chain"]):
-        for first in range(0, posterior.sizes["draw"], size):
-            rows = slice(first, first + size)
+        for rows in blocks(posterior.sizes["draw"], each):
             yield (chain, rows), posterior.isel(chain=slice(chain, chain + 1), draw=rows)
 
 
@@ -82,8 +81,7 @@ def errors_at(structure: Structure, values: Array, dates: np.ndarray) -> Array:
 def _last_impacts(bound: BoundModel, posterior: xr.Dataset) -> xr.DataArray:
     """What each named shock does on impact at the last date, (chain, draw, n, named)."""
     impacts = np.empty(posterior[ROTATION].shape)
-    size = max(1, _BLOCK // (bound.observed.size * impacts.shape[2]))
-    for at, draws in draw_blocks(posterior, size):
+    for at, draws in draw_blocks(posterior, 4 * bound.observed.size * impacts.shape[2]):
         impacts[at] = chain_structure(bound, draws).impact[:, -1, :, : impacts.shape[-1]]
     return xr.DataArray(impacts)
 
@@ -98,7 +96,9 @@ def rotated(bound: BoundModel, projection: Projection, exact: Sequence[int]) -> 
     """
     request, dynamics = projection.request, projection.dynamics
     if isinstance(dynamics, Piecewise):
-        dynamics = replace(dynamics.whole, unstable=dynamics.unstable)
+        dynamics = replace(
+            dynamics.part(slice(None)), unstable=dynamics.mark() if dynamics.mark else None
+        )
     named = dynamics.shocks_behind(
         request.by_path(_last_impacts(bound, request.posterior))[:, None]
     )

@@ -10,7 +10,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.lags import regressor_names
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.numerics.linalg import cholesky
-from fancast.models.components.gaps import Gaps, observed_log_density
+from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import Graph, less_lags
 from fancast.models.contract.constant_var import ConstantVAR, Read
 from fancast.models.contract.forecast_request import ForecastRequest
@@ -29,7 +29,6 @@ from fancast.models.svar.sampler.sweep import blocks
 CYCLES = 40
 JUMPS = 4  #: tries in each sweep
 _MOST_AT_ONCE = 600  # coefficients that a sweep can afford to draw together
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
 class BoundStructuralVAR(ConstantVAR, GibbsSampled):
@@ -223,20 +222,6 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
         matrix = climb(problem.reference, covariance, 1.0, problem.free, problem.simultaneous)
         impact = normalise(matrix, problem.reference) * self.reach * scale[:, None]
         return lambda name: impact[None] if name == "impact" else request.by_path(name)
-
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        observed, lags, weights = self.observed, self.problem.lags, self.problem.weights
-        weights = np.ones((len(observed), 1)) if weights is None else weights
-        jacobian = observed.count(axis=1).to_numpy() * np.log(np.where(weights, weights, np.nan).T)
-        chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-        result = np.empty((chains, draws, len(observed)))
-        block = max(1, _BLOCK // (chains * observed.size * (lags if self.gaps else 1)))
-        for first in range(0, draws, block):
-            part = posterior.isel(draw=slice(first, first + block))
-            result[:, first : first + block] = jacobian + observed_log_density(
-                weights * self.errors(part), part["covariance"].values, observed
-            )
-        return result
 
     def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         advice = []

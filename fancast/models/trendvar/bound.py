@@ -12,7 +12,7 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.models.components.floors import Floors
 from fancast.models.components.gaps import Gaps, observed_log_density
-from fancast.models.contract.bound import Graph, InSample, Structure, less_lags
+from fancast.models.contract.bound import Graph, InSample, Structure, in_blocks, less_lags
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.trendvar import variables
@@ -26,8 +26,6 @@ from fancast.models.trendvar.sampler.start import dispersed
 from fancast.models.trendvar.sampler.state import Chain
 from fancast.models.trendvar.sampler.sweep import blocks, parts
 from fancast.models.trendvar.simulation import future_dynamics, past_outliers
-
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of draws
 
 
 class BoundTrendVAR(GibbsSampled):
@@ -138,10 +136,7 @@ class BoundTrendVAR(GibbsSampled):
         return large or not self.edited.isdisjoint(("trend", "initial_trend"))
 
     def _parts(self, posterior: xr.Dataset) -> Iterator[xr.Dataset]:
-        each = posterior.sizes["chain"] * self.observed.size * self.observed.shape[1]
-        block = max(1, _BLOCK // (each * self.problem.lags))
-        for first in range(0, posterior.sizes["draw"], block):
-            yield posterior.isel(draw=slice(first, first + block))
+        return in_blocks(posterior, self.observed.size * self.observed.shape[1] * self.problem.lags)
 
     def _predictions(self, draws: xr.Dataset) -> tuple[Array, Array]:
         """The `one_step` errors and their covariance's root; 0 and 1 for an unknown value."""

@@ -7,12 +7,11 @@ from typing import Self
 import numpy as np
 
 from fancast.compiling.kernels import Array
+from fancast.data.memory import IN_CACHE, blocks
 from fancast.forecasting.dynamics import Sum, samples_of, summed
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.trendvar.simulation import TrendDynamics
-
-_BLOCK = 500_000  # loadings of one block of paths
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +59,7 @@ class PublishedDynamics(TrendDynamics):
             last = np.zeros((1, steps, self.width))
             last[0, ::-1, i][: len(weights)] = weights[::-1][:steps]
             last = summed(last[:, ::-1], sums)[:, ::-1]
-            block = max(1, _BLOCK // (steps * self.shock_count))
-            for first in range(0, self.samples, block):
-                rows = slice(first, first + block)
+            for rows in blocks(self.samples, steps * self.shock_count, IN_CACHE):
                 total[rows, :, i] = self.part(rows)._variance(last)
         return total
 

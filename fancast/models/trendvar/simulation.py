@@ -11,15 +11,13 @@ import numpy as np
 import xarray as xr
 
 from fancast.compiling.kernels import Array
+from fancast.data.memory import blocks
 from fancast.forecasting.dynamics import Dynamics, Sum, applied, samples_of, squared_responses
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.quarterly import pivot_lead
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.prediction.simulation import require_forecast_memory
 from fancast.models.trendvar.problem import Problem
-
-_BLOCK = 2_000_000  # numbers in the working arrays of one block of paths
-_CACHED = 250_000  # coefficients in a block that stays in the cache
 
 
 class Layer(NamedTuple):
@@ -96,10 +94,6 @@ class TrendDynamics(Dynamics):
         impact, lags = self.sd[..., None] * self.impact, self.lags.astype(float, copy=False)
         return Dynamics(self.horizon, self.intercept, lags, impact, self.initial)
 
-    def _blocks(self, samples: int) -> Iterator[slice]:
-        block = max(1, _BLOCK // (self.width * (self.lags.shape[-1] + self.horizon * self.width)))
-        return (slice(first, first + block) for first in range(0, samples, block))
-
     def _overlay(self, shocks: Array) -> Array:
         """The layers' effects, (sample, step, n, column), from all shocks, (..., shock, column)."""
         total = np.zeros((*shocks.shape[:2], self.width, shocks.shape[-1]))
@@ -109,15 +103,9 @@ class TrendDynamics(Dynamics):
             total += np.moveaxis(np.tensordot(effects, mixing, (2, 1)), -1, 2)
         return total
 
-    def paths(self, shocks: Array) -> Array:
-        paths = np.empty((len(shocks), self.horizon, self.width))
-        block = max(1, _CACHED // (self.width * self.size))
-        for first in range(0, len(shocks), block):
-            rows = slice(first, first + block)
-            part, own = self.part(rows), shocks[rows]
-            cycle = part.driven(part.sd * applied(part.impact, own[..., : self.width]))
-            paths[rows] = cycle + part.means + part._overlay(own[..., None])[..., 0]
-        return paths
+    def _paths(self, shocks: Array) -> Array:
+        cycle = self.driven(self.sd * applied(self.impact, shocks[..., : self.width]))
+        return cycle + self.means + self._overlay(shocks[..., None])[..., 0]
 
     def effects(self, shocks: Array) -> Array:
         return self._cycle().effects(shocks[:, :, : self.width]) + self._overlay(shocks)
@@ -142,7 +130,8 @@ class TrendDynamics(Dynamics):
         return variances
 
     def variances(self, sums: Sequence[Sum] = ()) -> Array:
-        parts = [self.part(rows)._cycle_variances(sums) for rows in self._blocks(self.samples)]
+        each = self.width * (self.size + self.horizon * self.width)
+        parts = [self.part(rows)._cycle_variances(sums) for rows in blocks(self.samples, each)]
         return np.concatenate(parts) + sum(layer.variances(sums) for layer in self.layers)
 
     def loadings(self, weights: Array) -> Array:

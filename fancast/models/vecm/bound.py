@@ -1,6 +1,6 @@
 """The VECM bound to data: how its blocks make a chain, and how the chain is labelled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,8 +13,7 @@ from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block
 from fancast.inference.moves.adaptation import Adaptation
-from fancast.models.components.gaps import observed_log_density
-from fancast.models.contract.bound import Graph
+from fancast.models.contract.bound import Graph, in_blocks
 from fancast.models.contract.constant_var import ConstantVAR, Read
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
@@ -37,7 +36,6 @@ from fancast.models.vecm.sampler.sweep import blocks
 from fancast.models.vecm.simulation import explosive, levels_form, read_parameters, stacked
 
 LONG_GAP = 8  #: dates in a row that one series lacks, from which the sweep may mix slowly
-_DRAWS_AT_ONCE = 250
 
 
 class BoundVECM(ConstantVAR, GibbsSampled):
@@ -174,19 +172,13 @@ class BoundVECM(ConstantVAR, GibbsSampled):
         del values["variance_log__"]
         return values
 
-    def _batches(self, posterior: xr.Dataset) -> Iterator[xr.Dataset]:
-        """The posterior, a few draws of every chain at a time."""
-        width = max(1, _DRAWS_AT_ONCE // posterior.sizes["chain"])
-        for first in range(0, posterior.sizes["draw"], width):
-            yield posterior.isel(draw=slice(first, first + width))
-
     def _mean_moments(self, posterior: xr.Dataset) -> Array:
         """The posterior moments, averaged over the draws of any missing values."""
         if not self.gaps:
             return self.moments
         problem, count = self.problem, posterior.sizes["chain"] * posterior.sizes["draw"]
         total = np.zeros_like(self.sample.settled)
-        for part in self._batches(posterior):
+        for part in in_blocks(posterior, 3 * self.observed.size):
             for values in np.concatenate(problem.working_values(self.gaps.completed(part))):
                 total += completed_moments(self.sample, problem.layout, values)
         return total / count
@@ -232,7 +224,7 @@ class BoundVECM(ConstantVAR, GibbsSampled):
     def explosive(self, read: Read, lags: Array) -> NDArray[np.bool_]:
         return explosive(self.problem, read_parameters(read, self.dims))
 
-    def in_pieces(self, request: ForecastRequest) -> bool:
+    def _in_pieces(self, request: ForecastRequest) -> bool:
         """Never, since every forecast counts its explosive paths."""
         return False
 
@@ -242,18 +234,6 @@ class BoundVECM(ConstantVAR, GibbsSampled):
             "quantiles are steadier than means."
         )
         return replace(super().dynamics(request), unstable_note=note)
-
-    def log_likelihood(self, posterior: xr.Dataset) -> Array:
-        problem, weights, parts = self.problem, self.problem.weights, []
-        for part in self._batches(posterior):
-            draws, columns = stacked(part), problem.columns
-            if self.gaps:
-                columns = problem.split(np.concatenate(self.gaps.completed(part)))
-            errors = weights[:, None] * problem.residuals(draws, columns)
-            density = observed_log_density(errors, draws.impact @ draws.impact.mT, self.observed)
-            parts.append(density.reshape(part.sizes["chain"], part.sizes["draw"], -1))
-        seen = self.observed.count(axis=1).to_numpy()
-        return np.concatenate(parts, axis=1) + seen * np.log(np.where(weights, weights, np.nan))
 
     @property
     def unit_roots(self) -> int:

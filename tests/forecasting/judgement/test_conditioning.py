@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fancast.data import memory
 from fancast.forecasting.dynamics import Dynamics
-from fancast.forecasting.judgement import conditioning
 from fancast.forecasting.judgement.conditioning import OutOfReachError, condition
 from fancast.forecasting.judgement.conditions import Conditions
 
@@ -103,7 +103,7 @@ def test_each_path_uses_its_own_system_whatever_the_block(monkeypatch):
     rng, conditions = np.random.default_rng(1), Conditions(STEP, VARIABLE, VALUE, NONE, NONE)
     arguments = system(7), conditions, ALL, rng.normal(size=(7, 5, 4)), rng.normal(size=(7, 4))
     together = condition(*arguments)
-    monkeypatch.setattr(conditioning, "_BLOCK", 1)
+    monkeypatch.setattr(memory, "_BLOCK", 1)
     for first, second in zip(together, condition(*arguments), strict=True):
         np.testing.assert_allclose(first, second, atol=1e-10)
     np.testing.assert_allclose(together.paths[:, STEP, VARIABLE] - VALUE, 0, atol=1e-11)

@@ -173,7 +173,7 @@ def test_views_that_cannot_hold_are_named(views, message):
 
 
 def test_a_severe_twist_warns_and_a_mild_one_does_not(forecast):
-    assert not forecast.tilt(fc.Mean("x", 1, 0.3)).tilting.cautions
+    assert not forecast.tilt(fc.Mean("x", 1, 0.3)).tilting.warnings
     with pytest.warns(fc.FancastWarning, match="severely"), pytest.warns(match="paths_per_draw"):
         forecast.tilt(fc.Mean("x", 1, 3.0))
 
@@ -231,7 +231,7 @@ def test_a_mean_shifts_a_heavy_tailed_fan(heavy, shift):
     tilted = heavy.tilt(fc.Mean("x", 1, target))
     assert tilted.mean("x").iloc[0] == pytest.approx(target, abs=1e-8)
     assert 0.5 < (fan(tilted) - fan(heavy))[1] / shift < 1.2
-    assert not tilted.tilting.cautions
+    assert not tilted.tilting.warnings
     assert len(heavy.tilt(fc.Probability(x > fan(heavy)[2] - 0.3, 1, 0.3)).tilting.multipliers) == 1
     own = heavy.tilt(fc.Moment(lambda draws: draws[:, 0, 0], target))
     bound = heavy.tilt(fc.Mean("x", 1, **{"at_least" if shift > 0 else "at_most": target}))
@@ -300,4 +300,4 @@ def test_a_mean_that_the_fan_cannot_follow_is_called_out(tmp_path):
     with pytest.warns(fc.FancastWarning, match="'mean of x at 2003Q1 = 9' is met mostly"):
         tilted = fc.Forecast.from_draws(values, HISTORY["x"]).tilt(fc.Mean("x", 1, 9))
     tilted.save(tmp_path / "tilted.nc")
-    assert fc.load(tmp_path / "tilted.nc").tilting.cautions == tilted.tilting.cautions
+    assert fc.load(tmp_path / "tilted.nc").tilting.warnings == tilted.tilting.warnings

@@ -8,11 +8,10 @@ import pytest
 import xarray as xr
 
 import fancast as fc
-from fancast.forecasting import piecewise
+from fancast.data import memory
 from fancast.forecasting.dynamics import Dynamics
 from fancast.models.conjugate import bound
-from fancast.models.conjugate import simulation as conjugate
-from fancast.models.contract import constant_var, forecast_request
+from fancast.models.contract import constant_var
 from fancast.models.prediction import simulation
 from tests.models.conjugate.dense import CASES, simulated
 
@@ -30,8 +29,7 @@ def enlarge(monkeypatch):
     def enlarge():
         for module in (simulation, constant_var):
             monkeypatch.setattr(module, "LARGE", 0)
-        for module in (piecewise, conjugate, forecast_request):
-            monkeypatch.setattr(module, "_BLOCK", 80)
+        monkeypatch.setattr(memory, "_BLOCK", 160)
 
     return enlarge
 

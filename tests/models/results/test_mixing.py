@@ -6,13 +6,14 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
+from fancast.data import memory
 from fancast.models.results import mixing as module
 
 
 @pytest.mark.parametrize("chains", [1, 2, 3])
 @pytest.mark.parametrize("length", [4, 5, 7, 8, 11, 14, 101, 1000])
 def test_they_agree_with_arviz(chains, length, monkeypatch):
-    monkeypatch.setattr(module, "_BLOCK", 5000)
+    monkeypatch.setattr(memory, "_BLOCK", 120_000)
     noise = np.random.default_rng(length).standard_normal((3, chains, length))
     smooth = np.concatenate([lfilter([1], [1, -root], noise) for root in (-0.9, 0, 0.6, 0.999)])
     apart = noise + 3 * np.arange(chains)[:, None]

@@ -39,7 +39,7 @@ def test_gertler_and_karadis_estimate_is_in_the_middle_of_the_posterior():
     low, high = np.moveaxis(fc.bands(responses, [0.25, 0.75]).values[:, :, 0], -1, 0)
     theirs = gertler_karadi.two_stage(data, surprises)
     assert ((low - 1e-12 < theirs) & (theirs < high + 1e-12)).all()
-    assert not named.identification.cautions
+    assert not named.identification.warnings
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import xarray as xr
 from statsmodels.tsa.api import VAR
 
 import fancast as fc
-from fancast.models.shocks import responses
+from fancast.data import memory
 
 DIRECT = {"seed": 1, "sampler": "direct", "check": False}
 
@@ -67,7 +67,7 @@ def test_a_drifting_var_is_held_at_the_chosen_date(small_fit):
 
 def test_shocks_and_sums_are_chosen_by_name(fit, monkeypatch):
     every = fit.impulse_responses(4)
-    monkeypatch.setattr(responses, "_BLOCK", 1)
+    monkeypatch.setattr(memory, "_BLOCK", 1)
     some = fit.impulse_responses(4, ["inflation", "rate"], cumulative="gap")
     expected = every.sel(shock=["inflation", "rate"])
     np.testing.assert_allclose(some.sel(series="gap"), expected.sel(series="gap").cumsum("step"))
