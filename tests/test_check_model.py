@@ -14,6 +14,8 @@ MODELS = {
     "drifting VAR": fc.TVPVAR(1),
     "UC-MA": fc.MASV(variable="inflation"),
     "regression": fc.MASV(fc.Regression("rate"), 0, "constant"),
+    "summed mean": fc.MASV(fc.Trend() + fc.AR(1) + fc.Regression("rate")),
+    "lags and drift": fc.MASV(fc.AR(2) + fc.Regression("rate", drifting=True)),
     "structural VAR": fc.StructuralVAR(2),
     "conjugate VAR": fc.ConjugateVAR(2),
     "VECM": fc.VECM(rank=1),

@@ -31,6 +31,8 @@ def _specification(table: Table, base: Specification | None) -> Specification:
                 settings[field.name] = _specification(value, current)
             elif field.name == "outliers":
                 settings[field.name] = {k: None if v == "none" else v for k, v in value.items()}
+        elif isinstance(value, list) and all(isinstance(v, dict) and "kind" in v for v in value):
+            settings[field.name] = [_specification(part, None) for part in value]
         elif field.name in settings:
             settings[field.name] = from_word(field.name, value)
     try:

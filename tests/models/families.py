@@ -14,6 +14,7 @@ MODELS = {
     "stochastic trend": fc.MASV(fc.Trend("stochastic"), variable="inflation", errors="student"),
     "autoregression": fc.MASV(fc.AR(2), variable="inflation"),
     "drifting regression": fc.MASV(fc.Regression("rate", drifting=True)),
+    "summed mean": fc.MASV(fc.Trend() + fc.AR(1) + fc.Regression("rate")),
     "structural": fc.StructuralVAR(2, steady_state={}, prior=TIGHTNESS, stable=False),
     "reduced form": fc.StructuralVAR(1, pattern="reduced", stable=True, outliers={"1973Q3": 3}),
     "conjugate": fc.ConjugateVAR(2, pandemic="1974Q3", outliers={"1973Q3": 3}),

@@ -49,6 +49,16 @@ def integrate_coefficients(
                     whitened, (row * dates + t) * WIDTH
                 ) * load(whitened, (column * dates + t) * WIDTH)
             store(moments, (row * (size + 1) + column) * WIDTH, value)
+    return eliminate_coefficients(moments)
+
+
+@kernel
+def eliminate_coefficients(moments: Array) -> tuple[Array, Array]:
+    """`integrate_coefficients`, from the lower triangle of [X y]' var(errors)^-1 [X y] by lane.
+
+    The prior's precision has been added to its diagonal.
+    """
+    size = len(moments) - 1
     result, factors = np.empty(WIDTH), np.empty((WIDTH, size + 1, size + 1))
     for lane in range(WIDTH):
         factor = cholesky(moments[:, :, lane].copy())

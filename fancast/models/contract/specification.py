@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Specification:
     Fields may hold numbers, strings, None, tuples, mappings and other specifications. A subclass
     checks and freezes its fields in ``__post_init__``, which also runs when a file is loaded.
     """
+
+    _always_shown: ClassVar[tuple[str, ...]] = ()  #: by `describe`, even at their defaults
 
     def _check(self, **checks: Check) -> None:
         """Put each named field through one of the checks in `fields`, and keep the result."""
@@ -52,7 +54,8 @@ class Specification:
         for field in (field for field in fields(self) if field.repr):
             value = getattr(self, field.name)
             factory = field.default_factory
-            if value != (factory() if callable(factory) else field.default):
+            default = factory() if callable(factory) else field.default
+            if value != default or field.name in self._always_shown:
                 text = value.describe() if isinstance(value, Specification) else repr(value)
                 text = function_name(value) if callable(value) else text
                 shown.append(f"{field.name}={text if len(text) < 200 else '...'}")

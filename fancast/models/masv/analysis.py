@@ -33,11 +33,17 @@ class MASVFit(Fit):
     def trend(self) -> xr.DataArray:
         """Draws of the trend tau[t], (chain, draw, date).
 
+        Beside an autoregression, the posterior's ``trend`` is a drifting intercept, and this is
+        that over 1 - sum(ar): where the series would settle. It takes any regressors to be zero.
         For a level it is growth in percent a year, as the coordinate ``units`` then says.
         """
         if "trend" not in self.bound.dims:
             raise InputError("This model has no trend. Fit one with mean=fc.Trend().")
-        return as_trend(self.bound, self.posterior["trend"])
+        return as_trend(self.bound, (self.posterior["trend"] * self._multiplier()).rename("trend"))
+
+    def _multiplier(self) -> xr.DataArray | float:
+        """The lasting effect on the series of a unit step in its intercept."""
+        return 1 / (1 - self.posterior["ar"].sum("ar_lag")) if "ar" in self.bound.dims else 1.0
 
     def volatility(self, of: str = "errors") -> xr.DataArray:
         """Draws of a standard deviation, (chain, draw, date), in the units of `trend`.
@@ -58,6 +64,8 @@ class MASVFit(Fit):
         else:
             sd = posterior[prefix + "variance"] ** 0.5
             sd = sd.expand_dims(date=self.bound.observed.index, axis=-1)
+        if of == "trend":
+            sd = sd * self._multiplier()
         return as_volatility(self.bound, sd.rename("volatility"))
 
     def _ma_lag(self, lag: int | None) -> int:

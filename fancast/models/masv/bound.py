@@ -21,8 +21,8 @@ from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import LeavesOut
 from fancast.models.masv.evidence import MASVIntegrand
 from fancast.models.masv.leave_one_out import given_edited, leave_out, one_step
-from fancast.models.masv.means import Mean
-from fancast.models.masv.problem import CONSTANT, Problem, rough_variance
+from fancast.models.masv.means import MeanSum
+from fancast.models.masv.problem import CONSTANT, Problem, observed_cases, rough_variance
 from fancast.models.masv.revision import in_sample
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.collapsed import has_collapsed_moves
@@ -34,7 +34,7 @@ from fancast.models.masv.sampler.state import (
     fill_gaps,
     holding_drift,
     is_stationary,
-    mean_errors,
+    less_regression,
 )
 from fancast.models.masv.sampler.sweep import (
     blank_trace,
@@ -60,7 +60,7 @@ class BoundMASV(LeavesOut):
     integrand = MASVIntegrand
     thin = 2  # a sweep costs less than recording a draw does
 
-    def __init__(self, data: pd.DataFrame, problem: Problem, mean: Mean, order: int) -> None:
+    def __init__(self, data: pd.DataFrame, problem: Problem, mean: MeanSum, order: int) -> None:
         self.data, self.problem = data, problem
         self.observed = data.iloc[problem.lags :, :1]
         self.gaps = Gaps(data.iloc[:, :1])
@@ -104,7 +104,8 @@ class BoundMASV(LeavesOut):
         sv_sd = np.column_stack([np.full(count, 5 + dates / 60), shapes + dates / 100]) ** -0.5
         return State(
             ma=np.zeros(self.layout.order),
-            coefficients=np.zeros((dates if problem.drifting else 1, size)),
+            coefficients=np.zeros(size),
+            walks=np.zeros(problem.walk_design.shape),
             log_variances=np.zeros((count, dates)),
             sv_parameters=np.tile([0.0, 0.9, problem.fixed_variance or 1.0], (count, 1)),
             missing=gaps.start[gaps.at],
@@ -121,11 +122,10 @@ class BoundMASV(LeavesOut):
         # large block, every cycle on a long series returns its arrays and faults them in again.
         np.empty(min(200 * state.log_variances.size, 4_000_000))
         state.ma[:] = rng.uniform(-0.5, 0.5, len(state.ma)) / max(len(state.ma), 1)
-        if not problem.drifting and problem.design.size:
-            state.coefficients[0] = least_squares(problem.response, problem.design)
-            while not is_stationary(problem, state.coefficients[0]):
-                state.coefficients[0, 1:] *= 0.99 ** np.arange(1, problem.lags + 1)
-        errors = mean_errors(problem, state.coefficients)
+        state.coefficients[:] = least_squares(*observed_cases(problem))[state.walks.shape[1] :]
+        while not is_stationary(problem, state.coefficients):
+            state.coefficients[-problem.lags :] *= 0.99 ** np.arange(1, problem.lags + 1)
+        errors = less_regression(problem, state.coefficients)
         if problem.drifting:
             errors = np.diff(errors, prepend=errors[1]) / np.sqrt(2)
         # Mixture proposals are rejected when a variance starts far too low, so the shocks' starts
@@ -141,9 +141,8 @@ class BoundMASV(LeavesOut):
         state.log_variances[:] += rng.uniform(-0.5, 0.5, (len(modes), 1))
         state.sv_parameters[:, 0] = state.log_variances.mean(axis=1)
         state.sv_parameters[:, 1] = rng.uniform(0.7, 0.98, len(modes))
-        state.sv_parameters[:, 2] = problem.fixed_variance or modes * rng.uniform(
-            0.5, 2, len(modes)
-        )
+        variances = problem.fixed_variance or modes * rng.uniform(0.5, 2, len(modes))
+        state.sv_parameters[:, 2] = variances
         if problem.dof_mean:
             state.dof[0] = LEAST_DOF + (problem.dof_mean - LEAST_DOF) * rng.uniform(0.3, 1.5)
         cycles(rng, problem, state, 5 * CYCLES, self._floor, blank_trace(state, 1))
@@ -158,18 +157,18 @@ class BoundMASV(LeavesOut):
         return [*self._first, *blocks(self.problem) * self.cycles]
 
     def parts(self) -> list[Block]:
-        return [
-            *parts(self.problem, "trend" in self.dims) * CYCLES,
-            Block("review", self._review, ()),
-        ]
+        return [*parts(self.problem) * CYCLES, Block("review", self._review, ())]
 
     def shortcuts(self) -> list[Block]:
-        held = {"trend_variance", "drift_variance"} & set(self.dims)
-        moves = tuple(name for name in self.dims if name not in held)
-        return [Block("all but the drift", partial(self.sweep, drift=False), moves)] * bool(held)
+        if not self.problem.drifting or "trend_log_variance" in self.dims:
+            return []
+        moves = tuple(
+            name for name in self.dims if name not in ("trend_variance", "drift_variance")
+        )
+        return [Block("all but the drift", partial(self.sweep, drift=False), moves)]
 
     def linear_states(self) -> DriftingMean | None:
-        return DriftingMean(self.problem, "trend" in self.dims) if self.problem.drifting else None
+        return DriftingMean(self.problem) if self.problem.drifting else None
 
     def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
         self.layout.restore(state.state, {name: values[name] for name in self.dims})
@@ -249,7 +248,7 @@ class BoundMASV(LeavesOut):
 
     @property
     def given_states(self) -> bool:
-        return self.problem.drifting and not self.edited.isdisjoint(("trend", "coefficients"))
+        return not self.edited.isdisjoint(self.layout.walks)
 
     def log_likelihood(self, posterior: xr.Dataset) -> Array:
         return self._by_date(posterior, lambda *draw: one_step(*draw).log_density())

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fancast.data.frames import require_distinct
+from fancast.data.lags import require_full_rank
 from fancast.errors import InputError
 from fancast.models.masv.problem import CONSTANT, Problem, observed_cases, rough_variance
 from fancast.models.masv.sampler.precision_sampler import LARGEST_SUM
@@ -14,7 +16,7 @@ _SURPRISE = 4.0  #: standard deviations
 def require_computable(problem: Problem, name: str) -> None:
     """Refuse a drifting mean whose prior is so small beside the data that rounding would matter."""
     response, _ = observed_cases(problem)
-    summed = response[0] ** 2 * problem.coefficient_precision[0]
+    summed = response[0] ** 2 * problem.walk_precision[0]
     if problem.kinds[1] == CONSTANT:
         shape, scale = problem.gammas[1]
         summed += np.sum(np.diff(response) ** 2) * shape / scale
@@ -26,7 +28,7 @@ def require_computable(problem: Problem, name: str) -> None:
         )
 
 
-def scale_conflicts(problem: Problem, trend: bool) -> list[str]:
+def scale_conflicts(problem: Problem) -> list[str]:
     """Each way in which the prior, rather than the data, would decide a result, in words."""
     response, design = observed_cases(problem)
     variance, dates, conflicts = rough_variance(problem), len(response), []
@@ -46,23 +48,25 @@ def scale_conflicts(problem: Problem, trend: bool) -> list[str]:
         # Only a firm prior can hold the steps far below what the data want.
         if step > variance or (problem.gammas[1, 0] > 2 and step < 1e-4 * variance):
             conflicts.append(f"{errors}, and trend_scale expects steps of {step**0.5:.3g}")
-    if trend:
-        first = np.median(response[:5])
-        if abs(first) > _SURPRISE * np.sqrt(1 / problem.coefficient_precision[0] + variance):
+    estimates = least_squares(response, design)
+    precision = np.append(problem.walk_precision, problem.coefficient_precision)
+    if problem.trend:
+        estimates[0] = 0.0
+        first = np.median((response - design @ estimates)[:5])
+        if abs(first) > _SURPRISE * np.sqrt(1 / precision[0] + variance):
             conflicts.append(
                 f"the series starts near {first + problem.level:.3g}, far from initial_trend_mean"
             )
-    elif design.size:
-        estimates = least_squares(response, design)
-        for estimate in estimates[estimates**2 * problem.coefficient_precision > _SURPRISE**2][:1]:
-            conflicts.append(
-                f"least squares gives a coefficient of {estimate:.3g}, beyond coefficient_variance"
-            )
+    for estimate in estimates[estimates**2 * precision > _SURPRISE**2][:1]:
+        conflicts.append(
+            f"least squares gives a coefficient of {estimate:.3g}, beyond coefficient_variance"
+        )
     return conflicts
 
 
-def require_runs(series: pd.Series, lags: int) -> None:
-    """Refuse gaps that leave least squares too few dates to judge an autoregression's scale."""
+def require_usable_lags(data: pd.DataFrame, lags: int) -> None:
+    """Refuse an autoregression with too few unbroken dates, or lags that repeat a regressor."""
+    series = data.iloc[:, 0]
     found, needed = (series.rolling(lags + 1).count() > lags).sum(), lags + 2
     if found < needed:
         raise InputError(
@@ -70,3 +74,6 @@ def require_runs(series: pd.Series, lags: int) -> None:
             f"{series.name!r} has {found}. Use fewer lags or fc.Trend(). If the series has a lower "
             "frequency than its dates, pass it at that frequency."
         )
+    require_full_rank(data.iloc[:, :1], lags, "the data", "Use fewer lags, or a series with noise.")
+    lagged = {f"{series.name}.L{lag}": series.shift(lag) for lag in range(1, lags + 1)}
+    require_distinct(data.assign(**lagged).iloc[lags:])

@@ -27,10 +27,9 @@ class MASVIntegrand(ModelIntegrand):
         self.problem, sd = problem, problem.coefficient_precision**-0.5
         self.changing = np.flatnonzero(problem.kinds != CONSTANT).tolist()
         table = {"ma": priors.normal(0, problem.ma_variance**0.5)}
-        if not problem.drifting and len(sd):
-            table["intercept"], table["ar"] = priors.normal(0, sd[0]), priors.normal(0, sd[1:])
-            table["coefficients"] = priors.normal(0, sd)
-        table["drift_variance_log__"] = priors.log_inverse_gamma(*problem.gammas[1:].T)
+        table |= {name: priors.normal(0, sd[at]) for name, at in self.layout.fixed.items()}
+        drift = problem.gammas[len(self.layout.prefixes) :]
+        table["drift_variance_log__"] = priors.log_inverse_gamma(*drift.T)
         for prefix, gamma in zip(self.layout.prefixes, problem.gammas, strict=False):
             table |= {
                 f"{prefix}variance_log__": priors.log_inverse_gamma(*gamma),
@@ -72,7 +71,7 @@ class MASVIntegrand(ModelIntegrand):
             x = point[key]
             draw[name] = x if key == name else np.exp(x) if "_log_" in key else np.tanh(x / 2)
         self.layout.restore(state, draw | {"missing": state.missing})
-        if not (roots_inside(state.ma) and is_stationary(problem, state.coefficients[0])):
+        if not (roots_inside(state.ma) and is_stationary(problem, state.coefficients)):
             return -np.inf
         for at, (process, path) in enumerate(zip(self.changing, self.paths, strict=True)):
             law = law_of_motion(problem, state, process)
@@ -94,5 +93,5 @@ class MASVIntegrand(ModelIntegrand):
         if self.layout.order:
             masses.append(log_invertible_mass(self.layout.order, problem.ma_variance))
         if problem.lags:
-            masses.append(log_invertible_mass(problem.lags, 1 / problem.coefficient_precision[1]))
+            masses.append(log_invertible_mass(problem.lags, 1 / problem.coefficient_precision[-1]))
         return masses

@@ -61,30 +61,27 @@ def _log_variance(problem: Problem, process: int, prefix: str) -> Any:
 def _mean(layout: Layout, series: Any) -> Any:
     """Add the conditional mean to the graph, and return it by date. `series` is y completed."""
     problem, dims = layout.problem, layout.dims
-    sd = problem.coefficient_precision**-0.5
-    if "trend" in dims:
-        scale = pt.exp(_log_variance(problem, 1, "trend_") / 2)[0].set(sd[0])
+    mean, first_sd = pt.as_tensor(np.zeros(len(problem.response))), problem.walk_precision**-0.5
+    if "trend" in layout.walks:
+        scale = pt.exp(_log_variance(problem, 1, "trend_") / 2)[0].set(first_sd[0])
         steps = scale * pm.Normal("trend_steps", dims="date")
-        return pm.Deterministic("trend", np.float64(problem.level) + pt.cumsum(steps), dims="date")
-    if "intercept" in dims:
-        mean = pm.Normal("intercept", 0.0, sd[0]) * problem.design[:, 0]
-        if "ar" in dims:
-            ar = pm.Normal("ar", 0.0, sd[1:], dims="ar_lag")
-            pm.Potential("stationary", barrier(ar[None, None]))
-            for lag in range(1, problem.lags + 1):
-                mean = mean + ar[lag - 1] * series[problem.lags - lag : -lag]
-        return mean
-    if "drift_variance" in dims:
-        shape, scale = problem.gammas[1:].T
+        mean = pm.Deterministic("trend", np.float64(problem.level) + pt.cumsum(steps), dims="date")
+    if at := layout.walks.get("coefficients"):
+        shape, scale = problem.gammas[1:][at].T
         variance = pm.InverseGamma("drift_variance", alpha=shape, beta=scale, dims="regressor")
         noise = pm.Normal("coefficient_steps", dims=dims["coefficients"])
-        path = pt.cumsum((pt.sqrt(variance) * noise)[0].set(sd * noise[0]), axis=0)
+        path = pt.cumsum((pt.sqrt(variance) * noise)[0].set(first_sd[at] * noise[0]), axis=0)
         coefficients = pm.Deterministic("coefficients", path, dims=dims["coefficients"])
-    elif "coefficients" in dims:
-        coefficients = pm.Normal("coefficients", 0.0, sd, dims="regressor")
-    else:
-        return pt.as_tensor(np.zeros(len(problem.response)))
-    return (problem.design * coefficients).sum(axis=1)
+        mean = mean + (problem.walk_design[:, at] * coefficients).sum(axis=1)
+    for name, at in layout.fixed.items():
+        sd = problem.coefficient_precision[at] ** -0.5
+        coefficients, design = pm.Normal(name, 0.0, sd, dims=dims[name]), problem.design[:, at]
+        if name == "ar":
+            pm.Potential("stationary", barrier(coefficients[None, None]))
+            lags = range(1, problem.lags + 1)
+            design = pt.stack([series[problem.lags - lag : -lag] for lag in lags], axis=1)
+        mean = mean + pt.dot(design, coefficients)
+    return mean
 
 
 def build_graph(layout: Layout, coords: Mapping[str, Any]) -> pm.Model:

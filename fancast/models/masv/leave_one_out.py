@@ -5,7 +5,7 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.volatility.own_scale import Predictions, over_scale
 from fancast.inference.volatility.paths import AR1Parameters
-from fancast.models.masv.problem import CONSTANT, Problem
+from fancast.models.masv.problem import CONSTANT, Problem, walk_names
 from fancast.models.masv.sampler.smoother import (
     filter_errors,
     make_filter,
@@ -13,7 +13,7 @@ from fancast.models.masv.sampler.smoother import (
     shockless_path,
     slopes,
 )
-from fancast.models.masv.sampler.state import State, completed, law_of_motion, mean_errors
+from fancast.models.masv.sampler.state import State, completed, law_of_motion
 
 
 def own_variance_priors(problem: Problem, state: State) -> Array:
@@ -46,13 +46,14 @@ def given_edited(
     laws = own_variance_priors(problem, state)
     if not edited.isdisjoint(("log_variance", "outlier_scale")):
         laws[:, 1:] = 0.0
-    mean = problem.drifting and not edited.isdisjoint(("trend", "coefficients"))
+    mean = not edited.isdisjoint(walk_names(problem))
     if mean or "missing" in edited:
         problem = completed(problem, state.missing)._replace(gaps=problem.gaps[:0])
-    if mean:
-        errors, none = mean_errors(problem, state.coefficients), np.empty((len(laws), 0))
-        problem = problem._replace(response=errors, design=none, drifting=False)
-        state = state._replace(log_variances=state.log_variances[:1])
+    if mean:  # the walks' sum becomes a regressor with a coefficient of 1
+        walks = np.sum(problem.walk_design * state.walks, axis=1)
+        problem = problem._replace(design=np.column_stack([walks, problem.design]))
+        coefficients = np.append(1.0, state.coefficients)
+        state = state._replace(coefficients=coefficients, log_variances=state.log_variances[:1])
     return problem, state, laws
 
 
@@ -82,8 +83,8 @@ def leave_out(problem: Problem, state: State, laws: Array) -> Array:
     information, product = np.zeros((size, size)), np.empty(size)  # N, and N times the gain
     transposed, result = information.T, np.full(dates, np.nan)
     for t in range(dates - 1, -1, -1):
-        retreat(system.ar, information)
-        retreat(system.ar, transposed)
+        retreat(system.ar, design[t], information)
+        retreat(system.ar, design[t], transposed)
         diagonal = system.precision[t]
         if diagonal == 0.0:
             continue

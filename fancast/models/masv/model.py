@@ -15,12 +15,10 @@ from fancast.data.frames import (
     require_distinct,
     require_rows,
 )
-from fancast.data.lags import require_full_rank
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.models.components.outliers import ERRORS, HeavyTails
-from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     at_least,
     instance_of,
@@ -29,8 +27,9 @@ from fancast.models.contract.fields import (
 from fancast.models.contract.model import Family
 from fancast.models.masv.analysis import MASVFit
 from fancast.models.masv.bound import BoundMASV
-from fancast.models.masv.checks import require_computable, require_runs, scale_conflicts
-from fancast.models.masv.means import AR, VOLATILITIES, Regression, Trend
+from fancast.models.masv.checks import require_computable, require_usable_lags, scale_conflicts
+from fancast.models.masv.equations import equations
+from fancast.models.masv.means import VOLATILITIES, Mean, MeanSum, Trend
 from fancast.models.masv.prior import WITH_UNITS, MASVPrior
 from fancast.models.masv.problem import Problem, make_problem
 from fancast.models.preparation.data_checks import (
@@ -74,8 +73,9 @@ class MASV(Family[MASVFit]):
 
     Parameters
     ----------
-    mean : Trend, AR, Regression or None
-        mu[t]. With None it is zero.
+    mean : Trend, AR, Regression, a sum or list of them, or None
+        mu[t], as in ``fc.Trend() + fc.AR(1) + fc.Regression("gap")``. With None it is zero. The
+        terms of a sum share one constant, which is the trend if there is one.
     ma : int
         q, which may be 0.
     volatility : {"stochastic", "constant", "random_walk"}
@@ -91,20 +91,18 @@ class MASV(Family[MASVFit]):
         `Fit.series`.
     """
 
-    mean: Trend | AR | Regression | None = field(default_factory=Trend)
+    mean: Mean | None = field(default_factory=Trend)
     ma: int = 1
     volatility: str = "stochastic"
     prior: MASVPrior = field(default_factory=MASVPrior)
     variable: str | None = None
     errors: str = AUTO
+    _always_shown = ("mean", "ma")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.mean, Trend | AR | Regression | None):
-            raise InputError(
-                "mean must be None, fc.Trend(), fc.AR(lags) or fc.Regression(columns), not "
-                f"{self.mean!r}."
-            )
+        if isinstance(self.mean, list | tuple):
+            self._check(mean=lambda _, terms: MeanSum(terms) if terms else None)
         self._check(
             ma=at_least(0),
             volatility=one_of(VOLATILITIES),
@@ -113,42 +111,28 @@ class MASV(Family[MASVFit]):
         )
         if not isinstance(self.variable, str | None):
             raise InputError(f"variable must be the name of one column, not {self.variable!r}.")
-        if isinstance(self.mean, Regression) and self.variable in self.mean.columns:
+        if self.variable in self._mean.columns():
             raise InputError(
                 f"{self.variable!r} is both the variable and a regressor. For its lags, use fc.AR."
             )
         self._warn_of_unused_prior()
 
+    @property
+    def _mean(self) -> MeanSum:
+        return MeanSum(() if self.mean is None else (self.mean,))
+
     def equations(self) -> list[str]:
-        mean, states = [], []
-        if isinstance(self.mean, Trend):
-            mean, states = ["trend[t]"], ["trend[t] = trend[t-1] + N(0, trend_variance)"]
-        elif isinstance(self.mean, AR):
-            mean = ["c", *lag_sum(lambda lag: f"ar{lag} y[t-{lag}]", self.mean.lags)]
-        elif self.mean:
-            mean = ["c", "b x[t]"]
-        average = lag_sum(lambda lag: f"ma{lag} u[t-{lag}]", self.ma)
-        shape = "Student-t" if self.errors == "student" else "N(0, 1)"
-        volatility = {
-            "stochastic": "mean + persistence (h[t-1] - mean) + N(0, volatility_variance)",
-            "random_walk": "h[t-1] + N(0, volatility_variance)",
-            "constant": "log variance",
-        }
-        return [
-            equation("y[t]", *mean, "u[t]", *average),
-            *states,
-            f"u[t] = exp(h[t] / 2) {shape}",
-            f"h[t] = {volatility[self.volatility]}",
-        ]
+        fixed = self.prior.fixed_volatility_variance
+        return equations(self._mean, self.ma, self.volatility, self.errors, fixed)
 
     def _warn_of_unused_prior(self) -> None:
-        needs, mean = self.prior._needs, self.mean
-        trend = mean.volatility if isinstance(mean, Trend) else None
-        steps = trend == "constant" or (isinstance(mean, Regression) and mean.drifting)
+        needs, mean = self.prior._needs, self._mean
+        trend = mean.trend and mean.trend.volatility
+        steps = trend == "constant" or mean.columns(drifting=True)
         changing = {self.volatility, trend} - {"constant", None}
         estimated = changing and self.prior.fixed_volatility_variance is None
         needs(self.ma, "an MA term", "ma_variance")
-        needs(mean and not trend, "fc.AR or fc.Regression", "coefficient_variance")
+        needs(len(mean.terms) > bool(trend), "fc.AR or fc.Regression", "coefficient_variance")
         needs(trend, "fc.Trend", "initial_trend_mean", "initial_trend_variance")
         needs(steps, "a mean that drifts with constant variance", "trend_shape", "trend_scale")
         logs = "log_variance_mean", "log_variance_variance", "fixed_volatility_variance"
@@ -163,7 +147,7 @@ class MASV(Family[MASVFit]):
 
     def _selected(self, data: pd.DataFrame) -> pd.DataFrame:
         """The response and then the regressors, without the days on which a market was closed."""
-        regressors = list(self.mean.columns) if isinstance(self.mean, Regression) else []
+        regressors = self._mean.columns()
         names = [name for name in data if name not in regressors]
         names = names if self.variable is None else [self.variable]
         require_columns(data.columns, [*names, *regressors], "the data")
@@ -180,7 +164,7 @@ class MASV(Family[MASVFit]):
 
     def _usable(self, data: pd.DataFrame) -> pd.DataFrame:
         """The rows and columns to fit, if they can be."""
-        lags = self.mean.lags if isinstance(self.mean, AR) else 0
+        lags = self._mean.lags
         data = self._selected(data)
         terms = lags + self.ma + data.shape[1] - 1
         data = from_first_complete(data, lags) if len(data) else data
@@ -195,27 +179,26 @@ class MASV(Family[MASVFit]):
             raise InputError(f"Column {data.columns[0]!r} is constant: there is nothing to model.")
         require_distinct(data)
         if lags:
-            require_runs(data.iloc[:, 0], lags)
-            require_full_rank(data, lags, "the data", "Use fewer lags, or a series with noise.")
+            require_usable_lags(data, lags)
         return data
 
     def _problem(self, data: pd.DataFrame) -> Problem:
-        return make_problem(data, self.mean, self.ma, self.volatility, self.prior, self.errors)
+        return make_problem(data, self._mean, self.ma, self.volatility, self.prior, self.errors)
 
     def bind(self, data: pd.DataFrame) -> BoundMASV:
         data = self._usable(data)
         problem = self._problem(data)
         if problem.drifting:
             require_memory(
-                float(len(data)) * data.shape[1] ** 2 * (self.ma + 4) * WIDTH,
+                float(len(data)) * problem.walk_design.shape[1] ** 2 * (self.ma + 4) * WIDTH,
                 "This drifting mean",
                 "Use fewer regressors or MA terms.",
             )
             require_computable(problem, data.columns[0])
-        return BoundMASV(data, problem, self.mean, self.ma)
+        return BoundMASV(data, problem, self._mean, self.ma)
 
     def _roles(self) -> Roles:
-        return Roles(self.mean.columns if isinstance(self.mean, Regression) else ())
+        return Roles(tuple(self._mean.columns()))
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         settled = self
@@ -225,19 +208,16 @@ class MASV(Family[MASVFit]):
             settled = self._with(errors=errors)
         if self.prior.scale == "paper":
             data = self._usable(data)
-            conflicts = self._conflicts(settled._problem(data))
+            conflicts = scale_conflicts(settled._problem(data))
             scaled = settled._with(prior=self.prior._with(scale="data"))
-            if conflicts and len(self._conflicts(scaled._problem(data))) < len(conflicts):
+            if conflicts and len(scale_conflicts(scaled._problem(data))) < len(conflicts):
                 remark = f"The prior is scaled to the data, unlike the paper's: {conflicts[0]}."
                 return scaled, [*remarks, remark]
         return settled, remarks
 
-    def _conflicts(self, problem: Problem) -> list[str]:
-        return scale_conflicts(problem, isinstance(self.mean, Trend))
-
     def _scale(self, bound: BoundMASV) -> Iterator[str]:
         given = [name for name in WITH_UNITS if getattr(self.prior, name) is not None]
-        conflicts = self._conflicts(bound.problem) if given else []
+        conflicts = scale_conflicts(bound.problem) if given else []
         if conflicts := [each for each in conflicts if any(name in each for name in given)]:
             yield (
                 f"The prior may dominate on the scale of {bound.data.columns[0]!r}: "
@@ -256,9 +236,9 @@ class MASV(Family[MASVFit]):
     def _better_mean(self, data: pd.DataFrame) -> str:
         """The mean to try in place of one that does not suit the series."""
         if not has_memory(data.iloc[:, 0]):
-            if isinstance(self.mean, Trend):
+            if self._mean.trend:
                 return "The series has too little memory for a trend: use mean=fc.AR(1)."
-        elif not (isinstance(self.mean, AR) and self.mean.lags > 1):
+        elif self._mean.lags < 2:
             return "The series is too persistent for this mean: use mean=fc.AR(2)."
         return f"Use {TREND_VAR}."
 

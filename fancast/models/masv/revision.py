@@ -27,10 +27,11 @@ def in_sample(bound: Any, request: ForecastRequest, past: int) -> InSample:
     impact[:, :, : width - walks, 0] = np.sqrt(variance("") * scales)
     initial[:, : problem.lags, 0] = bound.gaps.initial(request, problem.lags, past)
     if walks:
-        name, prefix = ("trend", "trend_") if "trend" in recent else ("coefficients", "drift_")
-        initial[:, 0, -walks:] = request.by_path(recent[name])[:, 0].reshape(samples, walks)
-        sd = np.sqrt(variance(prefix)) + np.zeros((past, 1))
-        sd[:, 0] = problem.coefficient_precision**-0.5
+        sd = np.empty((samples, past, walks))
+        for name, at in bound.layout.walks.items():
+            initial[:, 0, -walks:][:, at] = request.by_path(recent[name])[:, 0]
+            sd[..., np.r_[at]] = np.sqrt(variance("trend_" if name == "trend" else "drift_"))
+        sd[:, 0] = problem.walk_precision**-0.5
         impact[:, :, -walks:, 1:] = sd[..., None] * np.eye(walks)
         impact[:, :, 0, 1:] = sd * future.lags[:, :past, 0, width - walks : width]
     dynamics = replace(future, impact=impact, initial=initial.reshape(samples, -1))

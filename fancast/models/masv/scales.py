@@ -43,8 +43,6 @@ def _usual_change(values: Array, span: int) -> float:
 def residuals(response: Array, design: Array) -> Array:
     """Those of least squares, in whatever units the columns are, at the complete dates."""
     response, design = complete_cases(response, design)
-    if not design.shape[1]:
-        return response
     return response - design @ least_squares(response, design)
 
 
@@ -59,7 +57,7 @@ def _in_papers_units(error: float, lags: int, columns: int) -> Scales:
     """The paper's prior, for percentages times the power of 100 that is nearest to `error`."""
     square = 1e4 ** round(np.log10(error) / 2)
     variances = np.full(columns, _COEFFICIENT_VARIANCE * square)
-    variances[1 : 1 + lags] = _COEFFICIENT_VARIANCE
+    variances[columns - lags :] = _COEFFICIENT_VARIANCE
     return Scales(
         coefficient_variance=variances,
         initial_trend_mean=0.0,
@@ -73,17 +71,20 @@ def _in_papers_units(error: float, lags: int, columns: int) -> Scales:
 def _coefficient_variances(response: Array, design: Array, lags: int) -> Array:
     """Wide enough for a regressor to explain all of y, and for the constant to offset its mean."""
     variances = np.full(design.shape[1], _COEFFICIENT_VARIANCE)
-    others = design[:, 1 + lags :]
-    variances[1 + lags :] *= response.var() / others.var(axis=0)
+    others = slice(1, design.shape[1] - lags)
+    variances[others] *= response.var() / design[:, others].var(axis=0)
     variances[:1] *= np.mean(response**2)
-    variances[:1] += variances[1 + lags :] @ others.mean(axis=0) ** 2
+    variances[:1] += variances[others] @ design[:, others].mean(axis=0) ** 2
     return variances
 
 
 def choose_scales(
     prior: MASVPrior, response: Array, design: Array, lags: int, drifting: bool
 ) -> Scales:
-    """What `prior` sets, and otherwise what its `scale` implies for y, (T,), on X, (T, k)."""
+    """What `prior` sets, and otherwise what its `scale` implies for y, (T,), on X, (T, k).
+
+    The columns of X are the constant, the regressors and the lags.
+    """
     errors = residuals(response, design)
     error = _usual_change(errors, 1) if drifting else _usual_size(errors)
     error = error or float(np.nanstd(response))
@@ -91,10 +92,12 @@ def choose_scales(
         scales = _in_papers_units(error, lags, design.shape[1])
     else:
         seen, slow = response[~np.isnan(response)], _usual_change(errors, _TREND_SPAN) or error
+        variances = _coefficient_variances(seen, design, lags)
+        offset = np.sum(variances[1:] * design[0, 1:] ** 2)  # of the other terms, by a trend
         scales = Scales(
-            coefficient_variance=_coefficient_variances(seen, design, lags),
+            coefficient_variance=variances,
             initial_trend_mean=float(np.median(seen[:_FIRST_DATES])),
-            initial_trend_variance=_COEFFICIENT_VARIANCE * slow**2,
+            initial_trend_variance=_COEFFICIENT_VARIANCE * slow**2 + offset,
             trend_scale=_TREND_SCALE * (slow / _PAPERS_CHANGE) ** 2,
             log_variance_mean=float(2 * np.log(error)),
             variance_scale=_VARIANCE_SCALE * error**2,

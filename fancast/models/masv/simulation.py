@@ -1,6 +1,7 @@
 """The future of a moving-average stochastic volatility model (Chan 2013, section 4.4)."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array, kernel
@@ -8,34 +9,24 @@ from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.states.moving_average import unfilter
 from fancast.models.components.outliers import future_scales
 from fancast.models.contract.forecast_request import ForecastRequest
-from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
+from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem, arrange
 from fancast.models.masv.sampler.state import completed, fill_gaps, mean_errors
 from fancast.models.masv.variables import Layout
 from fancast.models.prediction.simulation import require_forecast_memory
 
 
 @kernel
-def _last_shocks(problem: Problem, coefficients: Array, ma: Array, missing: Array) -> Array:
+def _last_shocks(
+    problem: Problem, coefficients: Array, walks: Array, ma: Array, missing: Array
+) -> Array:
     """u[T], u[T-1], ..., u[T-q+1] for each draw. Overwrites the gaps of `problem`."""
     result = np.empty(ma.shape)
     for draw in range(len(ma)):
         fill_gaps(problem, missing[draw])
-        shocks = unfilter(ma[draw], mean_errors(problem, coefficients[draw]))
+        shocks = unfilter(ma[draw], mean_errors(problem, coefficients[draw], walks[draw]))
         for lag in range(ma.shape[1]):
             result[draw, lag] = shocks[-1 - lag]
     return result
-
-
-def _coefficients(problem: Problem, posterior: xr.Dataset) -> Array:
-    """`State.coefficients` for every draw, (chain, draw, date or 1, k)."""
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    if "trend" in posterior:
-        return posterior["trend"].values[..., None] - problem.level
-    if problem.drifting:
-        return posterior["coefficients"].values
-    names = [name for name in ("intercept", "ar", "coefficients") if name in posterior]
-    parts = [posterior[name].values.reshape(shape) for name in names]
-    return np.concatenate([np.empty((*shape[:2], 0)), *parts], axis=-1)[:, :, None]
 
 
 def _future_sd(request: ForecastRequest, problem: Problem, process: int, prefix: str) -> Array:
@@ -64,22 +55,24 @@ def future_dynamics(request: ForecastRequest, layout: Layout) -> Dynamics:
     both, given a path's Student-t scales. Without coefficient drift the steps have no effect.
     """
     problem, order, posterior = layout.problem, layout.order, request.posterior
-    size, ar = problem.design.shape[1], problem.lags
-    walks, depth = size * problem.drifting, max(ar, order, 1)
+    (dates, walks), ar = problem.walk_design.shape, problem.lags
+    depth = max(ar, order, 1)
     count = 1 + bool(order) + walks
     first_walk = count - walks
-    regressors = np.ones((1, min(size, 1)))
-    if request.exog.shape[1]:
-        regressors = np.column_stack([np.ones(request.horizon), request.exog.to_numpy()])
-    varying = len(regressors) if walks else 1
+    exog = request.exog if request.exog.shape[1] else pd.DataFrame(index=[0])
+    loadings, regressors = arrange(exog, layout.mean)
+    varying = len(loadings) if walks > 1 else 1
     require_forecast_memory(request, count * (walks + 6) + count**2 * depth * (varying > 1))
 
     def by_path(values: Array) -> Array:
         return request.by_path(xr.DataArray(values))
 
-    coefficients = _coefficients(problem, posterior)
-    last = by_path(coefficients[:, :, -1])
-    samples = len(last)
+    draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    coefficients = np.empty((*draws, problem.design.shape[1]))
+    paths = np.empty((*draws, dates, walks))
+    layout.restore_mean(coefficients, paths, posterior)
+    fixed = by_path(coefficients)
+    samples = len(fixed)
     intercept = np.zeros((samples, len(regressors), count))
     lags = np.zeros((samples, varying, count, depth, count))
     initial = np.zeros((samples, depth, count))
@@ -93,21 +86,21 @@ def future_dynamics(request: ForecastRequest, layout: Layout) -> Dynamics:
     if order:
         ma = posterior["ma"].values
         missing = posterior["missing"].values if len(layout.gaps) else ma[..., :0]
-        flat = [np.array(np.concatenate(part), order="C") for part in (coefficients, ma, missing)]
+        parts = coefficients, paths, ma, missing
+        flat = [np.array(np.concatenate(part), order="C") for part in parts]
         shocks = _last_shocks(completed(problem, flat[-1][0]), *flat)
         initial[:, :order, 1] = by_path(shocks.reshape(ma.shape))
         lags[:, :, 0, :order, 1] = by_path(ma)[:, None]
-    if walks:
-        initial[:, 0, first_walk:] = last + problem.level
-        lags[:, :, 0, 0, first_walk:] = regressors
-        lags[:, :, first_walk:, 0, first_walk:] = np.eye(walks)
-        for j in range(walks if request.sources.coefficient_drift else 0):
-            impact[:, :, first_walk + j, 1 + j] = sd[1 + j]
-            impact[:, :, 0, 1 + j] = sd[1 + j] * regressors[:, j]
-    else:
-        intercept[..., 0] = last[:, : regressors.shape[1]] @ regressors.T
+    intercept[..., 0] = fixed[:, : regressors.shape[1]] @ regressors.T
+    if ar:
         initial[:, :ar, 0] = layout.gaps.last_rows(request, ar)[:, ::-1, 0]
-        lags[:, 0, 0, :ar, 0] = last[:, 1 : 1 + ar]
+        lags[:, :, 0, :ar, 0] = fixed[:, None, -ar:]
+    initial[:, 0, first_walk:] = by_path(paths[:, :, -1]) + problem.level * np.eye(1, walks)
+    lags[:, :, 0, 0, first_walk:] = loadings[:varying]
+    lags[:, :, first_walk:, 0, first_walk:] = np.eye(walks)
+    for j in range(walks if request.sources.coefficient_drift else 0):
+        impact[:, :, first_walk + j, 1 + j] = sd[1 + j]
+        impact[:, :, 0, 1 + j] = sd[1 + j] * loadings[:varying, j]
     return Dynamics(
         request.horizon,
         intercept=intercept,

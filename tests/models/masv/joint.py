@@ -26,6 +26,9 @@ PRIOR = {
     "degrees_of_freedom": 5.0,
 }
 
+PHILLIPS = fc.Trend() + fc.AR(1) + fc.Regression("a")
+EVERYTHING = fc.Trend("stochastic") + fc.AR(2) + fc.Regression("a") + fc.Regression("b", True)
+
 
 def restricted(rng, size, variance, sign=1):
     while not invertible(sign * (value := rng.normal(0, variance**0.5, size))):
@@ -53,9 +56,15 @@ class Joint:
     def __init__(
         self, rng, mean, order, volatility, fixed=None, errors="normal", gaps=(), dates=16
     ):
-        self.lags, self.fixed, self.dates = getattr(mean, "lags", 0), fixed, dates
+        self.terms = terms = getattr(mean, "terms", [mean] if mean else [])
+        self.lags = sum(getattr(term, "lags", 0) for term in terms)
+        self.fixed, self.dates = fixed, dates
+        self.columns = {True: [], False: []}  # by whether they drift
+        for term in terms:
+            if isinstance(term, fc.Regression):
+                self.columns[term.drifting] += term.columns
         self.gaps = np.arange(dates)[list(gaps)]
-        names = ["y", *getattr(mean, "columns", ())]
+        names = ["y", *self.columns[False], *self.columns[True]]
         index = pd.period_range("2000Q1", periods=self.lags + dates, freq="Q")
         self.frame = pd.DataFrame(rng.normal(size=(len(index), len(names))), index, names) + 0.5
         self.initial = self.frame["y"].to_numpy()[: self.lags]
@@ -65,37 +74,47 @@ class Joint:
         values[self.gaps] = np.nan
         self.bound = self.bind(values)
         self.template = self.bound.blank_state()
-        self.is_trend = isinstance(mean, fc.Trend)
+        self.is_trend = any(isinstance(term, fc.Trend) for term in terms)
         self.level = 1.0 if self.is_trend else 0.0
+        self.walk_design = np.empty((dates, 0))
+        if self.is_trend or self.columns[True]:
+            self.walk_design = np.column_stack([np.ones(dates), self.regressors(True)])
+        self.first_sd = np.full(self.walk_design.shape[1], 0.5**0.5)
         self.processes = [(volatility, 4.0, 2.0)]
+        self.processes += [("constant", 3.0, 0.6 / np.mean(x**2)) for x in self.walk_design.T]
         if self.is_trend:
-            self.processes.append((mean.volatility, 3.0, 0.6))
-        elif getattr(mean, "drifting", False):
-            design = self.design(values)
-            self.processes += [("constant", 3.0, 0.6 / np.mean(x**2)) for x in design.T]
+            self.first_sd[0], self.processes[1] = 0.7**0.5, (terms[0].volatility, 3.0, 0.6)
+
+    def regressors(self, drifting):
+        return self.frame[self.columns[drifting]].to_numpy()[self.lags :]
 
     def bind(self, values):
         return self.model.bind(self.frame.assign(y=np.append(self.initial, values)))
 
     def design(self, values):
-        if not self.lags:
-            return self.bound.problem.design
-        return lag_matrix(np.append(self.initial, values)[:, None], self.lags)[1]
+        """The columns whose coefficients do not drift."""
+        lagged = lag_matrix(np.append(self.initial, values)[:, None], self.lags)[1]
+        constant = lagged[:, : bool(self.terms) and not self.walk_design.size]
+        return np.hstack([constant, self.regressors(False), lagged[:, 1:]])
+
+    def ar(self, state):
+        return state.coefficients[len(state.coefficients) - self.lags :]
+
+    def drifting_part(self, state):
+        return self.level + (self.walk_design * state.walks).sum(axis=1)
 
     def draw_prior(self, rng):
         paths, laws = zip(
             *(draw_process(rng, *each, self.fixed, self.dates) for each in self.processes),
             strict=True,
         )
-        size = self.template.coefficients.shape[1]
-        coefficients = rng.normal(0, (0.7 if self.is_trend else 0.5) ** 0.5, (1, size))
-        coefficients[0, 1 : 1 + self.lags] = restricted(rng, self.lags, 0.5, -1)
-        if len(paths) > 1:
-            steps = rng.normal(0, np.exp(np.array(paths)[1:, 1:].T / 2))
-            coefficients = np.vstack([coefficients, steps]).cumsum(axis=0)
+        coefficients = rng.normal(0, 0.5**0.5, len(self.template.coefficients))
+        coefficients[len(coefficients) - self.lags :] = restricted(rng, self.lags, 0.5, -1)
+        sd = np.vstack([self.first_sd, np.exp(np.array(paths)[1:, 1:].T / 2)])
         state = self.template._replace(
             ma=restricted(rng, self.model.ma, 0.4),
-            coefficients=np.ascontiguousarray(coefficients),
+            coefficients=coefficients,
+            walks=np.ascontiguousarray(rng.normal(0, sd).cumsum(axis=0)),
             log_variances=np.array(paths),
             sv_parameters=np.array(laws),
             missing=np.empty(len(self.gaps)),
@@ -110,28 +129,21 @@ class Joint:
 
     def draw_data(self, rng, state):
         """The values in the gaps are unknowns, so they go into `state`."""
-        lags, errors = self.lags, lfilter([1, *state.ma], [1], rng.normal(0, self.shock_sd(state)))
-        if lags:
-            values, coefficients = np.append(self.initial, errors), state.coefficients[0]
-            for t in range(self.dates):
-                values[lags + t] += coefficients[0] + coefficients[:0:-1] @ values[t : t + lags]
-            values = values[lags:]
-        else:
-            values = self.level + (self.design(None) * state.coefficients).sum(axis=1) + errors
+        values = lfilter([1, *state.ma], [1], rng.normal(0, self.shock_sd(state)))
+        values += self.drifting_part(state) + self.design(0 * values) @ state.coefficients
+        values = lfilter([1], [1, *-self.ar(state)], values)
         state.missing[:], values[self.gaps] = values[self.gaps], np.nan
         return values
 
     def statistics(self, state, values):
         values = values.copy()
         values[self.gaps] = state.missing
-        errors = values - self.level - (self.design(values) * state.coefficients).sum(axis=1)
+        errors = values - self.drifting_part(state) - self.design(values) @ state.coefficients
         shocks = lfilter([1], [1, *state.ma], errors) / self.shock_sd(state)
         parts = [[shocks @ shocks, shocks[1:] @ shocks[:-1], shocks[0], shocks[-1]]]
         parts.append(shocks[self.gaps[:-1]])
         if len(self.processes) > 1:
-            steps = np.diff(state.coefficients, axis=0).T ** 2 * np.exp(
-                -state.log_variances[1:, 1:]
-            )
+            steps = np.diff(state.walks, axis=0).T ** 2 * np.exp(-state.log_variances[1:, 1:])
             parts += [steps.sum(axis=1), steps[:, -1]]
         if len(state.scales):
             parts.append([state.dof[0] * np.sum((1 / state.scales - 1) ** 2)])

@@ -22,12 +22,19 @@ MODELS = {
     "drifting regression": fc.MASV(fc.Regression("gap", drifting=True), 1, "constant"),
     "messy trend": fc.MASV(fc.Trend(), 1, prior=SHIFTED, errors="student"),
     "messy AR": fc.MASV(fc.AR(2), 1, errors="student"),
+    "Phillips curve": fc.MASV(fc.Trend() + fc.AR(1) + fc.Regression("gap"), 1, prior=SHIFTED),
+    "messy sum": fc.MASV(
+        fc.Trend() + fc.AR(1) + fc.Regression("rate") + fc.Regression("gap", drifting=True),
+        0,
+        "constant",
+        errors="student",
+    ),
 }
 
 
 def columns(model, us, rows=slice(40)):
     """The data for a model. Those with Student-t errors get gaps as well."""
-    data = us[["inflation", *getattr(model.mean, "columns", ())]].iloc[rows].copy()
+    data = us[["inflation", *model._mean.columns()]].iloc[rows].copy()
     if model.errors == "student":
         data.iloc[[3, 20, 21, -2, -1], 0] = np.nan
     return data

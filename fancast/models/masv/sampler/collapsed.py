@@ -11,7 +11,7 @@ The data fix the variance of a change in y far better than how the errors and th
 so each path moves slowly given the trend. With an MA term there are often two modes as well: the
 errors take the turbulent spells and psi is positive, or the trend does and psi is negative.
 
-The moves are for `completed` data, and the trend must be drawn again after them.
+The moves are for data `given_coefficients`, and the trend must be drawn again after them.
 """
 
 from typing import NamedTuple
@@ -68,7 +68,7 @@ def _log_likelihood(problem: Problem, point: Point, work: Work) -> float:
             row[t] = exp(path[t] + mean)
     for t in range(len(work.scales)):
         variances[0, t] *= work.scales[t]
-    variances[1, 0] = 1 / problem.coefficient_precision[0]
+    variances[1, 0] = 1 / problem.walk_precision[0]
     return filter_walk(problem.response, variances, point.ma[0], work.tape)
 
 

@@ -1,4 +1,7 @@
-"""The trend, or the drifting coefficients, given everything else."""
+"""The trend and any drifting coefficients, given everything else (Chan 2013, section 3.2).
+
+y[t] - x[t]' beta = z[t]' b[t] + (H u)[t],      b[t] = b[t-1] + step[t]
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
-from fancast.models.masv.problem import Problem
+from fancast.models.masv.problem import Problem, walk_names
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.precision_sampler import (
     LARGEST_SUM,
@@ -16,7 +19,7 @@ from fancast.models.masv.sampler.precision_sampler import (
 )
 from fancast.models.masv.sampler.state import (
     State,
-    completed,
+    given_coefficients,
     lane_precisions,
     ma_lanes,
     precisions,
@@ -34,7 +37,7 @@ def _integrate_trend(
     """
     response, order = problem.response, len(state.ma)
     shocks, steps = shock_precisions(state), precisions(state.log_variances[1])
-    steps[0], weights = problem.coefficient_precision[0], np.zeros((2, order + 2))
+    steps[0], weights = problem.walk_precision[0], np.zeros((2, order + 2))
     for lag in range(order + 1):
         weights[0, lag] = state.ma[lag - 1] if lag else 1.0
         weights[1, lag] += weights[0, lag]
@@ -60,16 +63,16 @@ def _integrate_trend(
 class DriftingMean(LinearStates):
     """See `LinearStates`."""
 
-    def __init__(self, problem: Problem, trend: bool) -> None:
-        self.problem, self.size, self.readable = problem, problem.design.size, trend
-        self.names = ("trend",) if trend else ("coefficients",)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.size, self.names = problem, problem.walk_design.size, walk_names(problem)
+        self.readable = self.names == ("trend",)
 
     def condition(self, chain: Chain, readings: Readings | None = None) -> Conditional:
-        state, problem = chain.state, completed(self.problem, chain.state.missing)
-        system = problem.response, problem.design, state.ma.copy()
+        state, problem = chain.state, given_coefficients(self.problem, chain.state)
+        system = problem.response, problem.walk_design, state.ma.copy()
         if readings is None:
             precision = lane_precisions(problem, state, np.zeros((len(problem.kinds), WIDTH)))
-            factor = factorise(problem.response, problem.design, ma_lanes(state.ma), precision)
+            factor = factorise(problem.response, problem.walk_design, ma_lanes(state.ma), precision)
             return Conditional(
                 factor.log_likelihood[0],
                 lambda noise: walks_from_unknowns(*system, unknowns_from_noise(factor, 0, noise)),
@@ -83,8 +86,8 @@ class DriftingMean(LinearStates):
         return Conditional(density, draw)
 
     def get(self, chain: Chain) -> Array:
-        return chain.state.coefficients.copy()
+        return chain.state.walks.copy()
 
     def put(self, chain: Chain, states: Array) -> bool:
-        chain.state.coefficients[:] = states
+        chain.state.walks[:] = states
         return True

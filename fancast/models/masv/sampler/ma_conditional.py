@@ -11,21 +11,11 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import WIDTH
-from fancast.inference.states.moving_average import (
-    coefficients_from_noise,
-    integrate_coefficients,
-    noise_from_coefficients,
-)
+from fancast.inference.states.moving_average import coefficients_from_noise, noise_from_coefficients
 from fancast.models.masv.problem import Problem
+from fancast.models.masv.sampler.likelihood import integrate_mean
 from fancast.models.masv.sampler.mean import add_ma_prior
-from fancast.models.masv.sampler.precision_sampler import factorise
-from fancast.models.masv.sampler.state import (
-    State,
-    is_stationary,
-    lane_precisions,
-    ma_lanes,
-    shock_precisions,
-)
+from fancast.models.masv.sampler.state import State, is_stationary, ma_lanes
 
 _NEGLIGIBLE = 14.0  #: a log density this far below its peak
 _BETWEEN = np.linspace(0.0, 1.0, WIDTH + 2)[1:-1]
@@ -41,28 +31,21 @@ def ma_log_conditional(problem: Problem, state: State, term: int, values: Array)
     given that noise too. It is then the unrestricted integral wherever those coefficients are
     stationary, and zero elsewhere.
     """
-    response, design, prior = problem.response, problem.design, problem.coefficient_precision
-    result, precision = np.empty(len(values)), shock_precisions(state)
-    by_lane = lane_precisions(problem, state, np.zeros((len(problem.kinds), WIDTH)))
-    noise = np.zeros(design.shape[1])
+    result, shifts = np.empty(len(values)), np.zeros((len(problem.kinds), WIDTH))
+    noise = np.zeros(len(state.coefficients))
     if problem.lags:
-        _, factors = integrate_coefficients(response, design, prior, ma_lanes(state.ma), precision)
-        noise = noise_from_coefficients(factors[0], state.coefficients[0])
+        _, factors = integrate_mean(problem, state, ma_lanes(state.ma), shifts)
+        noise = noise_from_coefficients(factors[0], state.coefficients)
     for first in range(0, len(values), WIDTH):
         lanes, weights = ma_lanes(state.ma), np.zeros(WIDTH)
         used = min(WIDTH, len(values) - first)
         for lane in range(used):
             lanes[term, lane] = values[first + lane]
         add_ma_prior(problem, lanes, weights)
-        if problem.drifting:
-            log_likelihood = factorise(response, design, lanes, by_lane).log_likelihood
-        else:
-            log_likelihood, factors = integrate_coefficients(
-                response, design, prior, lanes, precision
-            )
-            for lane in range(used if problem.lags else 0):
-                if not is_stationary(problem, coefficients_from_noise(factors[lane], noise)):
-                    weights[lane] = -np.inf
+        log_likelihood, factors = integrate_mean(problem, state, lanes, shifts)
+        for lane in range(used if problem.lags else 0):
+            if not is_stationary(problem, coefficients_from_noise(factors[lane], noise)):
+                weights[lane] = -np.inf
         for lane in range(used):
             result[first + lane] = weights[lane] + log_likelihood[lane]
     return result

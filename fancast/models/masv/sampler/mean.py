@@ -1,9 +1,10 @@
 """The blocks that move the MA terms and the mean, on `completed` data.
 
-    y = X beta + H u,      u[t] ~ N(0, exp(h[t])),      H = 1 + psi[1] L + ... + psi[q] L^q
+    y = Z b + X beta + H u,      u[t] ~ N(0, exp(h[t])),      H = 1 + psi[1] L + ... + psi[q] L^q
 
 Chan (2013, section 3.2) draws each unknown given all the others. Here the mean is integrated out
-while the MA terms and the level of each variance move, and is then drawn by his precision sampler.
+while the MA terms and the level of each variance move, and is then drawn: beta with the random
+walks b integrated out, and b given beta by his precision sampler.
 """
 
 from typing import Any
@@ -21,6 +22,7 @@ from fancast.inference.states.moving_average import (
     noise_from_coefficients,
 )
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
+from fancast.models.masv.sampler.likelihood import integrate_mean
 from fancast.models.masv.sampler.precision_sampler import (
     factorise,
     unknowns_from_noise,
@@ -31,8 +33,8 @@ from fancast.models.masv.sampler.state import (
     is_stationary,
     lane_precisions,
     law_of_motion,
+    less_regression,
     ma_lanes,
-    mean_errors,
     shock_precisions,
 )
 
@@ -123,17 +125,24 @@ def _choose_lane(rng: np.random.Generator, weights: Array, log_likelihood: Array
 
 
 @kernel
-def _take_ma(state: State, lanes: Array, lane: int) -> None:
+def _take(problem: Problem, state: State, lanes: Array, shifts: Array, lane: int) -> None:
+    """Move to one of the candidates of `_propose`."""
     for lag in range(len(lanes)):
         state.ma[lag] = lanes[lag, lane]
+    for process in range(len(shifts) if problem.drifting else 0):
+        state.sv_parameters[process, 0] += shifts[process, lane]
+        for t in range(len(problem.response)):
+            state.log_variances[process, t] += shifts[process, lane]
 
 
 @kernel
-def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: State) -> None:
+def bend_trend_volatility(
+    rng: np.random.Generator, problem: Problem, state: State, rest: Array
+) -> None:
     """Add a multiple of a random tent function to g, with the trend integrated out.
 
     The data say little about the trend's steps, so g given those steps moves slowly. The trend must
-    be drawn again afterwards.
+    be drawn again afterwards. `rest` is y less its regression.
     """
     path, dates = state.log_variances[1], len(problem.response)
     law = law_of_motion(problem, state, 1)
@@ -152,13 +161,13 @@ def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: Sta
     proposal = np.full((2, 1), np.nan)
     proposal[1, 0] = min(curvature**-0.5, 1.0)
     heights, weights = candidates(rng, np.zeros(1), proposal, _LOCAL)
-    precision = lane_precisions(problem, state, np.zeros((2, WIDTH)))
+    precision = lane_precisions(problem, state, np.zeros((len(problem.kinds), WIDTH)))
     for t in range(max(1, int(peak - reach)), min(dates, int(peak + reach) + 1)):
         for lane in range(WIDTH):
             precision[1, t, lane] *= exp(-heights[0, lane] * tent[t])
     for lane in range(WIDTH):
         weights[lane] -= heights[0, lane] * (slope + 0.5 * curvature * heights[0, lane])
-    factor = factorise(problem.response, problem.design, ma_lanes(state.ma), precision)
+    factor = factorise(rest, problem.walk_design, ma_lanes(state.ma), precision)
     height = heights[0, _choose_lane(rng, weights, factor.log_likelihood)]
     for t in range(dates):
         path[t] += height * tent[t]
@@ -167,23 +176,20 @@ def bend_trend_volatility(rng: np.random.Generator, problem: Problem, state: Sta
 @kernel
 def update_drifting_mean(rng: np.random.Generator, problem: Problem, state: State) -> bool:
     """Move the MA terms and the variances' levels with the walks integrated out, then the walks."""
+    rest = less_regression(problem, state.coefficients)
     if problem.kinds[1] != CONSTANT:
         for _ in range(_BENDS):
-            bend_trend_volatility(rng, problem, state)
+            bend_trend_volatility(rng, problem, state, rest)
     lanes, shifts, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
     precision = lane_precisions(problem, state, shifts)
-    factor = factorise(problem.response, problem.design, lanes, precision)
+    factor = factorise(rest, problem.walk_design, lanes, precision)
     lane = _choose_lane(rng, weights, factor.log_likelihood)
-    _take_ma(state, lanes, lane)
-    for process in range(len(shifts)):
-        state.sv_parameters[process, 0] += shifts[process, lane]
-        for t in range(len(problem.response)):
-            state.log_variances[process, t] += shifts[process, lane]
-    unknowns = unknowns_from_noise(factor, lane, rng.standard_normal(problem.design.size))
-    walks = walks_from_unknowns(problem.response, problem.design, state.ma, unknowns)
+    _take(problem, state, lanes, shifts, lane)
+    unknowns = unknowns_from_noise(factor, lane, rng.standard_normal(state.walks.size))
+    walks = walks_from_unknowns(rest, problem.walk_design, state.ma, unknowns)
     for t in range(len(walks)):
         for j in range(walks.shape[1]):
-            state.coefficients[t, j] = walks[t, j]
+            state.walks[t, j] = walks[t, j]
     return lane > 0
 
 
@@ -214,29 +220,28 @@ def update_fixed_mean(rng: np.random.Generator, problem: Problem, state: State) 
 
     The integral ignores stationarity, so the pair is a proposal that is kept only if stationary.
     Two conditional moves follow for an autoregression, which work even if few proposals are.
+    Any walks are integrated out, so `update_drifting_mean` must follow, and makes the second move.
     """
-    precision, coefficients = shock_precisions(state), state.coefficients[0]
+    coefficients, shifts = state.coefficients, np.zeros((len(problem.kinds), WIDTH))
     if problem.lags and problem.free_terms and rng.random() < _GRID_SHARE:
         lanes, weights = grid_candidates(problem, state.ma)
     else:
-        lanes, _, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
-    log_likelihood, factors = integrate_coefficients(
-        problem.response, problem.design, problem.coefficient_precision, lanes, precision
-    )
+        lanes, shifts, weights = _propose(rng, problem, state, rng.random() < _LOCAL_SHARE)
+    log_likelihood, factors = integrate_mean(problem, state, lanes, shifts)
     lane = _choose_lane(rng, weights, log_likelihood)
     proposal = coefficients_from_noise(factors[lane], rng.standard_normal(len(coefficients)))
     accepted = is_stationary(problem, proposal)
     if accepted:
-        _take_ma(state, lanes, lane)
+        _take(problem, state, lanes, shifts, lane)
         for j in range(len(proposal)):
             coefficients[j] = proposal[j]
     if problem.lags:
         _elliptical_slice(rng, problem, factors[lane if accepted else 0], coefficients)
-        if problem.free_terms:
-            errors = mean_errors(problem, state.coefficients)
+        if problem.free_terms and not problem.drifting:
+            errors, precision = less_regression(problem, coefficients), shock_precisions(state)
             lanes, _, weights = _propose(rng, problem, state, _LOCAL)
             log_likelihood, _ = integrate_coefficients(
                 errors, np.empty((len(errors), 0)), np.empty(0), lanes, precision
             )
-            _take_ma(state, lanes, _choose_lane(rng, weights, log_likelihood))
+            _take(problem, state, lanes, shifts, _choose_lane(rng, weights, log_likelihood))
     return accepted and (lane > 0 or problem.free_terms == 0)

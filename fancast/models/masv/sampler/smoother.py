@@ -3,8 +3,8 @@
 With MA errors the precision of y is not banded, but this recursion is linear in the number of
 dates. Less the path that it would take with no shocks, y[t] is z[t]' s[t], with::
 
-    s[t] = (a[t], b[t]),      z[t] = (1, 0, ..., 0, x[t])
-    a[t][i] = phi[i + 1] a[t-1][0] + a[t-1][i + 1] + psi[i] u[t],      b[t] = b[t-1] + step[t]
+    s[t] = (a[t], b[t]),      z[t] = (1, 0, ..., 0, the walks' regressors)
+    a[t][i] = phi[i + 1] y[t-1] + a[t-1][i + 1] + psi[i] u[t],      b[t] = b[t-1] + step[t]
 
 from s = 0. Here a has max(p, q + 1) elements, psi[0] = 1, and b holds any coefficients that drift.
 The names r, N and D are those of Durbin and Koopman (2012, chapter 4).
@@ -31,25 +31,29 @@ class Filter(NamedTuple):
 
 
 @kernel
-def _advance(ar: Array, rows: Array) -> None:
-    """Apply the transition to each row."""
+def _advance(ar: Array, design: Array, rows: Array) -> None:
+    """Apply to each row the transition from a date whose z is `design`."""
     size = len(ar)
     for row in range(len(rows)):
-        first = rows[row, 0]
+        value = rows[row, 0]
+        for i in range(size, len(design)):
+            value += design[i] * rows[row, i]
         for i in range(size - 1):
-            rows[row, i] = ar[i] * first + rows[row, i + 1]
-        rows[row, size - 1] = ar[size - 1] * first
+            rows[row, i] = ar[i] * value + rows[row, i + 1]
+        rows[row, size - 1] = ar[size - 1] * value
 
 
 @kernel
-def retreat(ar: Array, rows: Array) -> None:
-    """Apply the transpose of the transition to each row."""
+def retreat(ar: Array, design: Array, rows: Array) -> None:
+    """Apply the transpose of that transition to each row."""
     for row in range(len(rows)):
-        first = ar[0] * rows[row, 0]
+        value = ar[0] * rows[row, 0]
         for i in range(len(ar) - 1, 0, -1):
-            first += ar[i] * rows[row, i]
+            value += ar[i] * rows[row, i]
             rows[row, i] = rows[row, i - 1]
-        rows[row, 0] = first
+        rows[row, 0] = value
+        for i in range(len(ar), len(design)):
+            rows[row, i] += design[i] * value
 
 
 @kernel
@@ -59,7 +63,7 @@ def make_filter(problem: Problem, state: State) -> Filter:
     depth = max(problem.lags, len(state.ma) + 1)
     size, ar, ma = depth + count - 1, np.zeros(depth), np.zeros(depth)
     for lag in range(problem.lags):
-        ar[lag] = state.coefficients[0, 1 + lag]
+        ar[lag] = state.coefficients[lag - problem.lags]
     for lag in range(len(state.ma) + 1):
         ma[lag] = state.ma[lag - 1] if lag else 1.0
     design, variances = np.zeros((dates, size)), np.empty((count, dates))
@@ -70,16 +74,14 @@ def make_filter(problem: Problem, state: State) -> Filter:
     transposed = covariance.T
     for t in range(dates):
         design[t, 0], variances[0, t] = 1.0, 1 / shocks[t]
-        _advance(ar, covariance)
-        _advance(ar, transposed)
+        _advance(ar, design[t - 1], covariance)
+        _advance(ar, design[t - 1], transposed)
         for i in range(depth):
             for j in range(depth):
                 covariance[i, j] += variances[0, t] * ma[i] * ma[j]
         for j in range(count - 1):
-            step = (
-                np.exp(state.log_variances[1 + j, t]) if t else 1 / problem.coefficient_precision[j]
-            )
-            design[t, depth + j], variances[1 + j, t] = problem.design[t, j], step
+            step = np.exp(state.log_variances[1 + j, t]) if t else 1 / problem.walk_precision[j]
+            design[t, depth + j], variances[1 + j, t] = problem.walk_design[t, j], step
             covariance[depth + j, depth + j] += step
         if precision[t] == 0.0:
             continue
@@ -100,11 +102,13 @@ def make_filter(problem: Problem, state: State) -> Filter:
 @kernel
 def shockless_path(problem: Problem, state: State) -> Array:
     """The response if every shock and step were zero."""
-    path = np.zeros(len(problem.response))
-    for t in range(0 if problem.drifting else len(path)):
-        for j in range(problem.design.shape[1]):
-            regressor = path[t - j] if 0 < j <= min(t, problem.lags) else problem.design[t, j]
-            path[t] += state.coefficients[0, j] * regressor
+    dates, size = problem.design.shape
+    path = np.zeros(dates)
+    for t in range(dates):
+        for j in range(size):
+            lag = j + 1 + problem.lags - size
+            regressor = path[t - lag] + problem.level if 0 < lag <= t else problem.design[t, j]
+            path[t] += state.coefficients[j] * regressor
     return path
 
 
@@ -114,7 +118,7 @@ def _add_effects(system: Filter, innovations: Array, path: Array) -> None:
     depth, size = len(system.ar), system.design.shape[1]
     position = np.zeros((1, size))
     for t in range(len(path)):
-        _advance(system.ar, position)
+        _advance(system.ar, system.design[t - 1], position)
         for i in range(size):
             position[0, i] += (
                 system.ma[i] * innovations[0, t] if i < depth else innovations[1 + i - depth, t]
@@ -128,7 +132,7 @@ def filter_errors(system: Filter, response: Array, expected: Array) -> Array:
     dates, size = system.design.shape
     errors, position = np.zeros(dates), np.zeros((1, size))  # the filtered s
     for t in range(dates):
-        _advance(system.ar, position)
+        _advance(system.ar, system.design[t - 1], position)
         if system.precision[t] != 0.0:
             error = response[t] - expected[t]
             for i in range(size):
@@ -153,7 +157,7 @@ def slopes(system: Filter, response: Array, expected: Array) -> tuple[Array, Arr
     weights = np.zeros((1, size))  # r
     for t in range(dates - 1, -1, -1):
         by_date[t] *= system.precision[t]
-        retreat(system.ar, weights)
+        retreat(system.ar, system.design[t], weights)
         for i in range(size):
             by_date[t] -= system.gain[t, i] * weights[0, i]
         for i in range(size):
@@ -187,7 +191,7 @@ def update_gaps(problem: Problem, state: State, noise: Array) -> None:
             corrections[process, t] *= system.variances[process, t]
             if process:
                 walk += innovations[process, t] + corrections[process, t]
-                state.coefficients[t, process - 1] = walk
+                state.walks[t, process - 1] = walk
     _add_effects(system, corrections, path)
     for at in range(len(state.missing)):
         state.missing[at] = path[problem.gaps[at]] + problem.level

@@ -17,7 +17,8 @@ class State(NamedTuple):
     """A chain's position, and the adapted proposals for its `ensemble` moves."""
 
     ma: Array  #: (q,)
-    coefficients: Array  #: (T, k) if they drift, or else (1, k)
+    coefficients: Array  #: (k,): beta
+    walks: Array  #: (T, m): b, with a trend less `Problem.level`
     log_variances: Array  #: (process, T)
     #: (process, 3): a log variance's mean, persistence and innovation variance
     sv_parameters: Array
@@ -46,7 +47,7 @@ def fill_gaps(problem: Problem, missing: Array) -> None:
         t = problem.gaps[at]
         problem.response[t] = missing[at] - problem.level
         for lag in range(1, min(problem.lags + 1, len(problem.response) - t)):
-            problem.design[t + lag, lag] = missing[at]
+            problem.design[t + lag, lag - 1 - problem.lags] = missing[at]
 
 
 def completed(problem: Problem, missing: Array) -> Problem:
@@ -63,17 +64,27 @@ def is_stationary(problem: Problem, coefficients: Array) -> bool:
     """Whether the coefficients meet the prior's restriction, if it has one."""
     polynomial = np.empty(problem.lags)
     for lag in range(problem.lags):
-        polynomial[lag] = -coefficients[1 + lag]
+        polynomial[lag] = -coefficients[lag - problem.lags]
     return roots_inside(polynomial)
 
 
 @kernel
-def mean_errors(problem: Problem, coefficients: Array) -> Array:
+def less_regression(problem: Problem, coefficients: Array) -> Array:
+    """y[t] - x[t]' beta."""
+    rest = problem.response.copy()
+    for j in range(len(coefficients)):
+        for t in range(len(rest)):
+            rest[t] -= problem.design[t, j] * coefficients[j]
+    return rest
+
+
+@kernel
+def mean_errors(problem: Problem, coefficients: Array, walks: Array) -> Array:
     """y less its conditional mean."""
-    errors, design = problem.response.copy(), problem.design
-    for j in range(design.shape[1]):
+    errors = less_regression(problem, coefficients)
+    for j in range(walks.shape[1]):
         for t in range(len(errors)):
-            errors[t] -= design[t, j] * coefficients[t if problem.drifting else 0, j]
+            errors[t] -= problem.walk_design[t, j] * walks[t, j]
     return errors
 
 
@@ -106,7 +117,7 @@ def lane_precisions(problem: Problem, state: State, shifts: Array) -> Array:
         for t in range(dates):
             store(result, (process * dates + t) * WIDTH, element(path, t) * load(scales, 0))
         if process:
-            result[process, 0, :] = problem.coefficient_precision[process - 1]
+            result[process, 0, :] = problem.walk_precision[process - 1]
     return result
 
 
@@ -128,3 +139,9 @@ def law_of_motion(problem: Problem, state: State, process: int) -> AR1Parameters
     return AR1Parameters(
         problem.log_variance_mean, 1.0, parameters[2], problem.log_variance_variance
     )
+
+
+def given_coefficients(problem: Problem, state: State) -> Problem:
+    """The `completed` problem whose response is y less its regression, for moves of the walks."""
+    problem = completed(problem, state.missing)
+    return problem._replace(response=less_regression(problem, state.coefficients))

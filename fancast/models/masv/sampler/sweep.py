@@ -11,24 +11,33 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, inlined, kernel
 from fancast.inference.blocks import Block, Statistics
-from fancast.models.masv.problem import CONSTANT, Problem
+from fancast.models.masv.problem import CONSTANT, Problem, walk_names
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.collapsed import update_collapsed
 from fancast.models.masv.sampler.mean import update_drifting_mean, update_fixed_mean
 from fancast.models.masv.sampler.smoother import update_gaps
-from fancast.models.masv.sampler.state import State, completed
+from fancast.models.masv.sampler.state import State, completed, given_coefficients
 from fancast.models.masv.sampler.variances import (
     update_process,
     update_tails_alone,
     update_variances,
 )
 
-_MEAN = ("ma", "trend", "intercept", "ar", "coefficients")
+_MEAN = ("ma", "trend", "intercept", "ar", "coefficients", "fixed_coefficients")
 _LEVELS = ("variance", "log_variance", "volatility_mean")
 _VOLATILITY = (*_LEVELS, "volatility_persistence", "volatility_variance")
 #: A row of a trace has these statistics, and then these parts of the `State`.
 _RATES = ("mean_acceptance", "volatility_acceptance")
-_TRACED = ("ma", "missing", "scales", "dof", "coefficients", "log_variances", "sv_parameters")
+_TRACED = (
+    "ma",
+    "missing",
+    "scales",
+    "dof",
+    "coefficients",
+    "walks",
+    "log_variances",
+    "sv_parameters",
+)
 
 
 def _with_trend(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -37,7 +46,7 @@ def _with_trend(names: tuple[str, ...]) -> tuple[str, ...]:
 
 def blocks(problem: Problem) -> list[Block]:
     """One cycle. `cycles` runs the same blocks without returning to Python between them."""
-    filled = ("missing", "trend", "coefficients") if problem.drifting else ("missing",)
+    filled = ("missing", *walk_names(problem))
     ragged = problem.last_seen + 1 < len(problem.response)
     return [
         Block("mean", partial(_mean, problem), _MEAN + _with_trend(_LEVELS) * problem.drifting),
@@ -61,24 +70,22 @@ def collapsed_block(problem: Problem) -> Block:
     )
 
 
-def parts(problem: Problem, trend: bool) -> list[Block]:
+def parts(problem: Problem) -> list[Block]:
     """The same cycle with a block for each variance, none of which integrates out the gaps."""
     mean, _, *gaps = blocks(problem)
-    drift = tuple(f"trend_{name}" for name in _VOLATILITY) if trend else ("drift_variance",)
+    names = [_VOLATILITY, *[("drift_variance",)] * problem.walk_design.shape[1]]
+    if problem.trend:
+        names[1] = tuple(f"trend_{name}" for name in _VOLATILITY)
     tails = Block("tails", partial(_tails, problem), ("degrees_of_freedom", "outlier_scale"))
     variances = [
-        Block(
-            "drift" if at else "volatility",
-            partial(_process, problem, at),
-            drift if at else _VOLATILITY,
-        )
-        for at in range(len(problem.kinds))
+        Block("drift" if at else "volatility", partial(_process, problem, at), moves)
+        for at, moves in enumerate(names)
     ]
     return [mean, *[tails] * bool(problem.dof_mean), *variances, *gaps]
 
 
 def _collapsed(problem: Problem, rng: np.random.Generator, chain: Chain) -> Statistics:
-    accepted = update_collapsed(rng, completed(problem, chain.state.missing), chain.state)
+    accepted = update_collapsed(rng, given_coefficients(problem, chain.state), chain.state)
     return {"leap_acceptance": accepted}
 
 
@@ -109,11 +116,13 @@ def _gaps(problem: Problem, rng: np.random.Generator, chain: Chain) -> None:
 @inlined
 def update_mean(rng: np.random.Generator, problem: Problem, state: State) -> bool:
     """Move the mean and the MA terms, if the model has either."""
+    moved = True
+    if problem.design.size or (problem.free_terms and not problem.drifting):
+        moved = update_fixed_mean(rng, problem, state)
     if problem.drifting:
-        return update_drifting_mean(rng, problem, state)
-    if problem.design.size or problem.free_terms:
-        return update_fixed_mean(rng, problem, state)
-    return True
+        walks_moved = update_drifting_mean(rng, problem, state)
+        return moved if problem.design.size else walks_moved
+    return moved
 
 
 @kernel
@@ -144,9 +153,9 @@ def cycles(
                 if not state.log_variances[0, t] > floor:
                     return False
         row[0], row[1], at = mean_moves / count, volatility_moves / count, len(_RATES)
-        for vector in (state.ma, state.missing, state.scales, state.dof):
+        for vector in (state.ma, state.missing, state.scales, state.dof, state.coefficients):
             at = _append(row, at, vector)
-        for matrix in (state.coefficients, state.log_variances, state.sv_parameters):
+        for matrix in (state.walks, state.log_variances, state.sv_parameters):
             at = _append(row, at, matrix.reshape(matrix.size))
     return True
 

@@ -63,21 +63,18 @@ def _remove_outliers(
         squares[t] /= state.scales[t]
 
 
-@kernel
 def update_tails_alone(rng: np.random.Generator, problem: Problem, state: State) -> None:
     """Update the degrees of freedom and the scales, given the completed data."""
-    squares = unfilter(state.ma, mean_errors(problem, state.coefficients))
-    for t in range(len(squares)):
-        squares[t] *= squares[t]
+    squares = unfilter(state.ma, mean_errors(problem, state.coefficients, state.walks)) ** 2
     _remove_outliers(rng, problem, state, squares)
 
 
 def update_process(rng: np.random.Generator, problem: Problem, state: State, process: int) -> bool:
     """Update one variance process, given the completed data."""
     if process:
-        squares = np.diff(state.coefficients[:, process - 1], prepend=np.nan) ** 2
+        squares = np.diff(state.walks[:, process - 1], prepend=np.nan) ** 2
     else:
-        squares = unfilter(state.ma, mean_errors(problem, state.coefficients)) ** 2
+        squares = unfilter(state.ma, mean_errors(problem, state.coefficients, state.walks)) ** 2
         squares /= state.scales if len(state.scales) else 1.0
     return update_variance(rng, problem, state, process, squares)
 
@@ -90,10 +87,10 @@ def update_variances(rng: np.random.Generator, problem: Problem, state: State) -
     variances where they were. `update_gaps` must then draw them again.
     """
     accepted, proposed = 0, 0
-    squares = unfilter(state.ma, mean_errors(problem, state.coefficients))
+    squares = unfilter(state.ma, mean_errors(problem, state.coefficients, state.walks))
     for process in range(len(state.sv_proposals)):
         if process:
-            walk = state.coefficients[:, process - 1]
+            walk = state.walks[:, process - 1]
             squares[0] = np.nan
             for t in range(1, len(squares)):
                 squares[t] = walk[t] - walk[t - 1]

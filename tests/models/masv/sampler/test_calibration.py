@@ -5,7 +5,7 @@ import pytest
 
 import fancast as fc
 from fancast.inference.chains import advance
-from tests.models.masv.joint import Joint
+from tests.models.masv.joint import PHILLIPS, Joint
 from tests.montecarlo import RANKS, assert_calibrated
 
 DATES, TUNE, APART = 60, 100, 20
@@ -17,6 +17,7 @@ CASES = {
     "zero mean, gaps, Student-t": ((None, 2, "random_walk", 0.1), MESSY),
     "trend, gaps, Student-t": ((fc.Trend(), 1, "stochastic"), MESSY),
     "AR(2), gaps, Student-t": ((fc.AR(2), 1, "stochastic"), MESSY),
+    "trend, AR(1) and regressor, gaps, Student-t": ((PHILLIPS, 1, "stochastic"), MESSY),
     "drifting regression, gaps, Student-t": (
         (fc.Regression("x", drifting=True), 1, "constant"),
         MESSY,

@@ -10,7 +10,7 @@ from fancast.models.masv.sampler import mean as mean_module
 from fancast.models.masv.sampler.mean import update_drifting_mean
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.variances import update_variances
-from tests.models.masv.joint import Joint
+from tests.models.masv.joint import EVERYTHING, PHILLIPS, Joint
 from tests.montecarlo import assert_small, critical_value, geweke_scores
 
 GAPS = (1, 6, 7, 9, -3, -2, -1)
@@ -46,13 +46,17 @@ CASES = {
     "AR(2)": (fc.AR(2), 2, "stochastic"),
     "regression": (fc.Regression(["a", "b", "c"]), 1, "constant"),
     "drifting regression": (fc.Regression(["a", "b"], drifting=True), 2, "constant"),
+    "Phillips curve": (PHILLIPS, 1, "stochastic"),
+    "every term": (EVERYTHING, 1, "random_walk"),
+    "shared variance and lags": (fc.Trend("stochastic") + fc.AR(1), 1, "stochastic"),
+    "lags and a regressor": (fc.AR(1) + fc.Regression("a"), 1, "constant"),
 }
 OPTIONS = {
     "gaps": {"gaps": GAPS[:4]},
     "student": {"errors": "student"},
     "both": {"gaps": GAPS, "errors": "student"},
 }
-QUICK = [("stochastic trend", "both"), ("AR(2)", "both")]
+QUICK = [("stochastic trend", "both"), ("AR(2)", "both"), ("every term", "both")]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -83,6 +87,19 @@ def test_forgetting_the_ma_terms_when_drawing_the_volatility_is_caught(monkeypat
 
     monkeypatch.setattr(estimator_module, "cycles", wrong)
     planted = scores(*CASES["trend"])
+    assert np.abs(planted).max() > critical_value(len(planted))
+
+
+def test_drawing_the_trend_before_the_coefficients_that_integrate_it_out_is_caught(monkeypatch):
+    def wrong(rng, problem, state, count, floor, trace):
+        for _ in range(count):
+            update_drifting_mean(rng, problem, state)
+            mean_module.update_fixed_mean(rng, problem, state)
+            update_variances(rng, problem, state)
+        return True
+
+    monkeypatch.setattr(estimator_module, "cycles", wrong)
+    planted = scores(*CASES["Phillips curve"], chains=300, length=4)
     assert np.abs(planted).max() > critical_value(len(planted))
 
 

@@ -5,11 +5,13 @@ import pytest
 from scipy import integrate, special, stats
 
 import fancast as fc
+from fancast.inference.states.moving_average import coefficients_from_noise
 from fancast.models.masv.leave_one_out import given_edited, leave_out, one_step
+from fancast.models.masv.sampler.likelihood import integrate_mean
 from fancast.models.masv.sampler.smoother import update_gaps
 from fancast.models.masv.sampler.state import completed
 from tests.models.masv.dense import leave_one_out, polynomial_matrix
-from tests.models.masv.joint import Joint
+from tests.models.masv.joint import EVERYTHING, PHILLIPS, Joint
 from tests.montecarlo import FALSE_ALARM
 
 DATES = 26
@@ -20,6 +22,9 @@ MEANS = {
     "regression": fc.Regression(["a", "b"]),
     "trend": fc.Trend("stochastic"),
     "drifting": fc.Regression(["a", "b"], drifting=True),
+    "Phillips": PHILLIPS,
+    "everything": EVERYTHING,
+    "AR and regression": fc.AR(2) + fc.Regression("a"),
 }
 
 
@@ -34,18 +39,16 @@ def case(name, order, errors):
 def dense_system(joint, state):
     """The mean of y, and the loadings on standard normals of y and then of each drifting path."""
     mixing = polynomial_matrix(state.ma, DATES) * joint.shock_sd(state)
-    design, lags = joint.design(np.zeros(DATES)), joint.lags
-    if len(joint.processes) == 1:
-        inverse = np.linalg.inv(polynomial_matrix(-state.coefficients[0, 1 : 1 + lags], DATES))
-        return inverse @ design @ state.coefficients[0], inverse @ mixing
+    inverse = np.linalg.inv(polynomial_matrix(-joint.ar(state), DATES))
+    centre = joint.level + joint.design(np.zeros(DATES)) @ state.coefficients
     sd = np.exp(state.log_variances[1:] / 2)
-    sd[:, 0] = (0.7 if joint.is_trend else 0.5) ** 0.5
+    sd[:, 0] = joint.first_sd
     walks = [
         np.kron(np.eye(1, 1 + len(sd), 1 + j), np.tri(DATES) * row) for j, row in enumerate(sd)
     ]
     series = np.kron(np.eye(1, 1 + len(sd)), mixing)
-    series += sum(x[:, None] * walk for x, walk in zip(design.T, walks, strict=True))
-    return np.full(DATES, joint.level), np.vstack([series, *walks])
+    series += sum(x[:, None] * walk for x, walk in zip(joint.walk_design.T, walks, strict=True))
+    return inverse @ centre, np.vstack([inverse @ series, *walks])
 
 
 @pytest.mark.parametrize("name", MEANS)
@@ -60,7 +63,7 @@ def test_gaps_and_walks_have_their_conditional_normal(name, order, errors):
 
     def unknowns(noise):
         update_gaps(problem, state, noise)
-        return np.append(state.missing, state.coefficients.T if problem.drifting else [])
+        return np.append(state.missing, state.walks.T)
 
     size = state.log_variances.size
     mean, *moved = map(unknowns, np.eye(1 + size, size, k=-1))
@@ -71,6 +74,25 @@ def test_gaps_and_walks_have_their_conditional_normal(name, order, errors):
     values[joint.gaps] = state.missing
     np.testing.assert_allclose(problem.response + joint.level, values)
     np.testing.assert_allclose(problem.design, joint.design(values))
+
+
+@pytest.mark.parametrize("name", ["drifting", "Phillips", "everything"])
+@pytest.mark.parametrize("order", [0, 2])
+def test_coefficients_and_walks_are_integrated_out_together(name, order):
+    joint, state, values = case(name, order, "student")
+    problem, rng = completed(joint.bind(values).problem, state.missing), np.random.default_rng(0)
+    lanes, shifts = rng.uniform(-0.4, 0.4, (order, 8)), rng.normal(size=(len(problem.kinds), 8))
+    ours, factors = integrate_mean(problem, state, lanes, shifts)
+    design, size, expected = problem.design, len(state.coefficients), []
+    for ma, shift, factor in zip(lanes.T, shifts.T, factors, strict=True):
+        paths = state.log_variances + shift[:, None]
+        moved = state._replace(ma=ma, log_variances=paths, coefficients=np.zeros(size))
+        loadings = dense_system(joint, moved)[1][:DATES]
+        covariance = loadings @ loadings.T + 0.5 * design @ design.T
+        expected.append(stats.multivariate_normal(cov=covariance).logpdf(problem.response))
+        centre = 0.5 * design.T @ np.linalg.solve(covariance, problem.response)
+        np.testing.assert_allclose(coefficients_from_noise(factor, np.zeros(size)), centre)
+    np.testing.assert_allclose(ours + size / 2 * np.log(2), expected)  # the prior's constant
 
 
 def left_out(joint, state, values, *edited):
@@ -95,7 +117,7 @@ def test_cross_validation_integrates_the_gaps_out(name, order):
     np.testing.assert_allclose(ours, ahead - np.log(root.diagonal()), atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["none", "AR(3)", "trend", "drifting"])
+@pytest.mark.parametrize("name", ["none", "AR(3)", "trend", "drifting", "everything"])
 @pytest.mark.parametrize(("order", "dof"), [(0, 2.1), (1, 4.0), (2, 60.0)])
 def test_cross_validation_integrates_a_dates_outlier_scale_out(name, order, dof):
     joint, state, values = case(name, order, "student")
@@ -144,12 +166,15 @@ def test_with_normal_errors_it_integrates_a_dates_log_variance_out(name):
         assert ours[t] == pytest.approx(expected, abs=1e-3)
 
 
-def test_a_trend_that_an_edit_observes_is_not_integrated_out():
-    joint, state, values = case("trend", 2, "normal")
+@pytest.mark.parametrize("name", ["trend", "everything"])
+def test_a_trend_that_an_edit_observes_is_not_integrated_out(name):
+    joint, state, values = case(name, 2, "normal")
     ours, seen = left_out(joint, state, values, "trend", "log_variance"), ~np.isnan(values)
     values[~seen] = state.missing
-    loadings = polynomial_matrix(state.ma, DATES) * joint.shock_sd(state)
-    expected = leave_one_out(values - joint.level - state.coefficients[:, 0], loadings @ loadings.T)
+    inverse = np.linalg.inv(polynomial_matrix(-joint.ar(state), DATES))
+    loadings = inverse @ polynomial_matrix(state.ma, DATES) * joint.shock_sd(state)
+    centre = joint.drifting_part(state) + joint.design(np.zeros(DATES)) @ state.coefficients
+    expected = leave_one_out(values - inverse @ centre, loadings @ loadings.T)
     np.testing.assert_allclose(ours, expected, atol=1e-9)
 
 
