@@ -107,7 +107,6 @@ def test_evidence_matches_quadrature(us):
         terms.append(np.log(weight) + np.add.outer(masses, masses) - squares / 2)
     model = fc.MASV(PHILLIPS, 0, "constant", fc.MASVPrior(scale="paper"))
     result = fc.evidence(model._as_given().fit(data, **QUICK | {"draws": 300}))
-    print(result, special.logsumexp(terms))
     assert 0 < result.se <= 0.1
     assert_small((result.log - special.logsumexp(terms)) / result.se)
 
