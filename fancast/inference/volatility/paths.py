@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.slice import slice_sampler
 from fancast.inference.numerics.exponential import exp
 
 # Ten normals that approximate the log of a chi-squared on one degree of freedom (Omori, Chib,
@@ -186,7 +187,13 @@ def draw_step_variance(
 
 @kernel
 def _stretched_density(
-    squares: Array, path: Array, centre: float, log_stretch: float, shape: float, pull: float
+    log_stretch: float,
+    squares: Array,
+    path: Array,
+    ar1: AR1Parameters,
+    centre: float,
+    shape: float,
+    scale: float,
 ) -> float:
     """Log density of stretching the path about `centre`, and the step's sd with it."""
     stretch, result = np.exp(log_stretch), 0.0
@@ -194,7 +201,11 @@ def _stretched_density(
         value = centre + stretch * (path[t] - centre)
         term = value + squares[t] * exp(-value)
         result += term if squares[t] == squares[t] else 0.0
-    return -0.5 * result - 2 * shape * log_stretch - pull / stretch**2
+    result += (centre + stretch * (path[0] - centre) - ar1.mean) ** 2 / ar1.initial_variance
+    return -0.5 * result - 2 * shape * log_stretch - scale / (ar1.variance * stretch**2)
+
+
+_draw_log_stretch = slice_sampler(_stretched_density)
 
 
 @kernel
@@ -212,28 +223,13 @@ def interweave_walk(
     on the exact likelihood. The path is stretched about its average rather than its first value,
     which the data would otherwise pin it to. Changes `path` and returns the new variance.
     """
-    centre, pull = path.mean(), scale / ar1.variance
-    first, offset = path[0] - centre, centre - ar1.mean
-    level = (
-        _stretched_density(squares, path, centre, 0.0, shape, pull)
-        - 0.5 * (offset + first) ** 2 / ar1.initial_variance
-        + np.log(rng.random())
-    )
-    low = -2.0 * rng.random()
-    high = low + 2.0
-    for _ in range(100):
-        log_stretch = low + (high - low) * rng.random()
-        stretch = np.exp(log_stretch)
-        density = _stretched_density(squares, path, centre, log_stretch, shape, pull)
-        if density - 0.5 * (offset + stretch * first) ** 2 / ar1.initial_variance > level:
-            for t in range(len(path)):
-                path[t] = centre + stretch * (path[t] - centre)
-            return ar1.variance * stretch**2
-        if log_stretch < 0:
-            low = log_stretch
-        else:
-            high = log_stretch
-    return ar1.variance
+    centre = path.mean()
+    given = squares, path, ar1, centre, shape, scale
+    level = _stretched_density(0.0, *given) + np.log(rng.random())
+    stretch = np.exp(_draw_log_stretch(rng, 0.0, level, -2.0 * rng.random(), 2.0, given))
+    for t in range(len(path)):
+        path[t] = centre + stretch * (path[t] - centre)
+    return ar1.variance * stretch**2
 
 
 @kernel

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.slice import slice_sampler
 
 LEAST_DOF = 2.0
 SHAPE = 2.0
 
 
 @kernel
-def _log_density(squares: Array, log_excess: float, rate: float) -> float:
+def _log_density(log_excess: float, squares: Array, rate: float) -> float:
     """Of log(nu - 2), with every w integrated out."""
     dof = LEAST_DOF + np.exp(log_excess)
     constant = math.lgamma(0.5 * (dof + 1)) - math.lgamma(0.5 * dof) - 0.5 * np.log(dof)
@@ -24,6 +25,9 @@ def _log_density(squares: Array, log_excess: float, rate: float) -> float:
         if square == square:
             result += constant - 0.5 * (dof + 1) * np.log1p(square / dof)
     return result
+
+
+_draw_log_excess = slice_sampler(_log_density)
 
 
 @kernel
@@ -36,18 +40,9 @@ def update_tails(
     has none. `prior_mean` is that of nu.
     """
     rate, current = SHAPE / (prior_mean - LEAST_DOF), np.log(dof - LEAST_DOF)
-    level = _log_density(squares, current, rate) + np.log(rng.random())
+    level = _log_density(current, squares, rate) + np.log(rng.random())
     low = current - 4.0 * rng.random()
-    high = low + 4.0
-    for _ in range(100):
-        candidate = low + (high - low) * rng.random()
-        if _log_density(squares, candidate, rate) > level:
-            dof = LEAST_DOF + np.exp(candidate)
-            break
-        if candidate < current:
-            low = candidate
-        else:
-            high = candidate
+    dof = LEAST_DOF + np.exp(_draw_log_excess(rng, current, level, low, 4.0, (squares, rate)))
     for t in range(len(squares)):
         seen = squares[t] == squares[t]
         spread = dof + squares[t] if seen else dof

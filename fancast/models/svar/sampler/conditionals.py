@@ -12,6 +12,7 @@ import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.data.lags import lag_matrix
+from fancast.inference.moves.slice import slice_sampler
 from fancast.inference.numerics.lanes import WIDTH, dot
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
 from fancast.inference.numerics.stability import is_stable
@@ -114,21 +115,22 @@ def update_coefficients(
     return accepted / len(runs)
 
 
-def _slice_tightness(
-    rng: np.random.Generator, now: float, log_likelihood: Callable[[float], float], problem: Problem
+def _tightness_density(
+    log_x: float, likelihood: Callable[[float], float], problem: Problem
 ) -> float:
-    """A slice move (Neal 2003) for the log of the tightness."""
+    gap = (log_x - math.log(problem.tightness)) / problem.tightness_spread
+    return likelihood(math.exp(log_x)) - gap * gap / 2
 
-    def height(u: float) -> float:
-        gap = (u - math.log(problem.tightness)) / problem.tightness_spread
-        return log_likelihood(math.exp(u)) - gap * gap / 2
 
-    u = math.log(now)
-    floor, low = height(u) - rng.standard_exponential(), u - 4 * rng.random()
-    high = low + 4
-    while height(proposal := low + (high - low) * rng.random()) < floor:
-        low, high = (proposal, high) if proposal < u else (low, proposal)
-    return math.exp(proposal)
+_draw_log_tightness = slice_sampler(_tightness_density)
+
+
+def _slice_tightness(
+    rng: np.random.Generator, now: float, likelihood: Callable[[float], float], problem: Problem
+) -> float:
+    start, given = math.log(now), (likelihood, problem)
+    level = _tightness_density(start, *given) - rng.standard_exponential()
+    return math.exp(_draw_log_tightness(rng, start, level, start - 4 * rng.random(), 4.0, given))
 
 
 def update_tightness(

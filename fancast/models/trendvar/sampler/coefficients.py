@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.slice import slice_sampler
 from fancast.inference.numerics.linalg import cholesky, gaussian_from_precision, invert_lower
 from fancast.models.trendvar.problem import CoefficientPrior
 from fancast.models.trendvar.sampler.cycle import Cycle, scaled
@@ -104,30 +105,28 @@ def draw_equations_together(
 
 
 @kernel
-def _slice_tightness(
-    rng: np.random.Generator, now: float, prior: Array, form: tuple[float, float, float, float]
-) -> float:
-    """A slice move (Neal 2003) of log x, which is normal with the mean and sd in `prior`.
+def _tightness_density(log_x: float, prior: Array, form: tuple[float, ...]) -> float:
+    """Of log x, whose prior is normal with the mean and sd in `prior`.
 
     With `form` (a, b, c, d), the log likelihood is -a log x - b / (2 x^2) + c x - d x^2 / 2.
     """
-    (number, squares, pull, strength), start = form, np.log(now)
+    number, squares, pull, strength = form
+    x = np.exp(log_x)
+    likelihood = x * (pull - strength * x / 2) - number * log_x - squares / (2 * x * x)
+    return likelihood - 0.5 * ((log_x - prior[0]) / prior[1]) ** 2
+
+
+_draw_log_tightness = slice_sampler(_tightness_density)
+
+
+@kernel
+def _slice_tightness(
+    rng: np.random.Generator, now: float, prior: Array, form: tuple[float, ...]
+) -> float:
+    start = np.log(now)
     low = start - 4 * rng.random()
-    high, point, level = low + 4, start, np.nan
-    for attempt in range(200):
-        x = np.exp(point)
-        height = x * (pull - strength * x / 2) - number * point - squares / (2 * x * x)
-        height -= 0.5 * ((point - prior[0]) / prior[1]) ** 2
-        if attempt == 0:
-            level = height - rng.standard_exponential()
-        elif height > level:
-            return x
-        elif point < start:
-            low = point
-        else:
-            high = point
-        point = low + (high - low) * rng.random()
-    return now
+    level = _tightness_density(start, prior, form) - rng.standard_exponential()
+    return np.exp(_draw_log_tightness(rng, start, level, low, 4.0, (prior, form)))
 
 
 @kernel
