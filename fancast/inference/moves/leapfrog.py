@@ -1,68 +1,65 @@
-"""Hamiltonian Monte Carlo on a few correlated parameters and some long paths that sum to 0.
+"""Leapfrog steps of Hamiltonian Monte Carlo (Neal 2011), for a few parameters and some AR(1) paths.
 
-A position holds the parameters and then each path. The parameters have a dense mass, and each path
-a tridiagonal one, K. A step of angle a kicks for tan(a / 2), drifts for sin(a), and kicks again.
-Where the target is normal with the mass as its precision, whatever its mean, that is an exact
-rotation by a: it is the split integrator of Shahbaba and others (2014), with no need of a centre.
-So the length of a path does not shorten the step.
+The parameters have a dense mass matrix. Each path has a tridiagonal one, K: its prior precision,
+plus what a date says about it. With the mass M = C C' and a standard normal velocity v::
+
+    kick:  v += time C^-1 gradient        drift:  x += time C^-T v
+
+A step of angle a kicks for tan(a / 2), drifts for sin(a), and kicks again. Where the target is
+normal with the mass as its precision, whatever its mean, that is an exact rotation by a: it is the
+split integrator of Shahbaba, Lan, Johnson and Neal (2014), with no need of a centre. So the length
+of a path does not shorten the step.
+
+A velocity lists the parameters, and then every path at each date. Paths are taken two at a time,
+since each recursion waits on its own previous date.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import dot
-from fancast.inference.volatility.correlated import persistence_and_variance
-
-_SHORTEST_WAVE = 48  #: in dates
-_LEARNING_RATE = 0.03
 
 
 class Metric(NamedTuple):
-    """A velocity is standard normal, in the units that these roots of the inverse masses set."""
+    """The roots of the inverse mass matrices."""
 
-    scale: Array  #: (d, d): the inverse of the parameters' mass is this times its transpose
-    #: (T, path): K = C C', where C has 1 / `own` on its diagonal and -`carry` / `own` below it
+    scale: Array  #: (d, d): C^-T for the parameters
+    #: (path, T): a path's C has 1 / `own` on its diagonal and -`carry` / `own` below it
     own: Array
     carry: Array
+    centred: bool  #: whether each path must sum to 0
 
 
 @kernel
-def make_metric(scale: Array, step_mass: Array, level_mass: Array, dates: int) -> Metric:
-    """For each path, x' K x is `step_mass` times its squared steps plus `level_mass` times x' x.
+def make_metric(scale: Array, terms: Array, dates: int, centred: bool) -> Metric:
+    """A row of `terms` has a path's persistence, its step variance, and the information in a date.
 
-    A constant is then an eigenvector of K, so centring a path is all that its constraint needs.
+    For `centred` paths, K is changed at the first and last dates so that a constant is one of its
+    eigenvectors. Centring is then all that the constraint needs.
     """
-    own, carry = np.empty((dates, len(step_mass))), np.empty((dates, len(step_mass)))
-    for t in range(dates):
-        for path in range(len(step_mass)):
-            pivot = level_mass[path] + step_mass[path] * ((t > 0) + (t < dates - 1))
-            if t:
-                pivot -= step_mass[path] * carry[t - 1, path]
-            own[t, path], carry[t, path] = 1 / np.sqrt(pivot), step_mass[path] / pivot
-    return Metric(scale, own, carry)
+    own, carry = np.empty((len(terms), dates)), np.empty((len(terms), dates))
+    for path in range(len(terms)):
+        persistence, precision = terms[path, 0], 1 / terms[path, 1]
+        coupling, inverse = persistence * precision, 0.0
+        inner = (1 + persistence**2) * precision + terms[path, 2]
+        end = inner - (coupling if centred else persistence * coupling)
+        for t in range(dates):
+            inverse = 1 / ((inner if 0 < t < dates - 1 else end) - coupling**2 * inverse)
+            own[path, t], carry[path, t] = np.sqrt(inverse), coupling * inverse
+    return Metric(scale, own, carry, centred)
 
 
 @kernel
-def path_mass(log_memory: float, log_sd: float, information: float) -> tuple[float, float]:
-    """For a path of `volatility.correlated`, of which each date gives this much information."""
-    persistence, variance = persistence_and_variance(log_memory, log_sd)
-    return persistence / variance, information + (1 - persistence) ** 2 / variance
-
-
-def learnt_information(gradient: Array, log_memory: float, information: float) -> float:
-    """A warm-up step for the information about a path whose sd is 1, from its gradient at a draw.
-
-    The gradient's covariance is the precision. So along each long cosine, which is an eigenvector
-    of K, its variance should be that eigenvalue.
-    """
-    (step_mass, level_mass), dates = path_mass(log_memory, 0.0, information), len(gradient)
-    waves = np.arange(1, 2 + 2 * dates // _SHORTEST_WAVE)
-    expected = level_mass + 4 * step_mass * np.sin(np.pi * waves / (2 * dates)) ** 2
-    ratio = np.mean(dct(gradient, norm="ortho")[waves] ** 2 / expected)
-    return float(information * np.exp(_LEARNING_RATE * np.fmin(ratio - 1, 3)))
+def add_ar1_slopes(path: Array, persistence: float, variance: float, slopes: Array) -> None:
+    """Add the gradient of a stationary AR(1)'s log density, about a mean of 0, to `slopes`."""
+    precision = 1 / variance
+    slopes[0] -= precision * (path[0] - persistence * path[1])
+    slopes[-1] -= precision * (path[-1] - persistence * path[-2])
+    for t in range(len(path) - 2):
+        beside = persistence * (path[t] + path[t + 2])
+        slopes[t + 1] -= precision * ((1 + persistence**2) * path[t + 1] - beside)
 
 
 @kernel
@@ -74,32 +71,46 @@ def _centre(paths: Array) -> None:
 
 
 @kernel
-def kick(metric: Metric, velocity: Array, gradient: Array, time: float) -> None:
-    """Push the velocity along the log density's `gradient`, whose paths are first centred."""
-    (scale, own, carry), size = metric, len(metric.scale)
+def kick(metric: Metric, velocity: Array, slopes: Array, force: Array, time: float) -> None:
+    """Push the velocity along the log density's gradient.
+
+    That is `slopes` in the parameters and `force`, (path, T), in the paths, which this may centre.
+    """
+    (scale, own, carry, centred), size = metric, len(slopes)
     for i in range(size):
         for j in range(size):
-            velocity[j] += time * gradient[i] * scale[i, j]
-    (dates, count), carried = own.shape, np.zeros(own.shape[1])
-    force, speed = gradient[size:].reshape(count, dates), velocity[size:].reshape(dates, count)
-    _centre(force)
-    for t in range(dates):
-        for path in range(count):
-            pull = force[path, t] + carried[path]
-            speed[t, path] += time * own[t, path] * pull
-            carried[path] = carry[t, path] * pull
+            velocity[j] += time * slopes[i] * scale[i, j]
+    if centred:
+        _centre(force)
+    count, dates = force.shape
+    speed = velocity[size:].reshape(dates, count)
+    for a in range(0, count, 2):
+        first = second = 0.0
+        for t in range(dates):
+            first += force[a, t]
+            speed[t, a] += time * own[a, t] * first
+            first *= carry[a, t]
+            if a + 1 < count:
+                second += force[a + 1, t]
+                speed[t, a + 1] += time * own[a + 1, t] * second
+                second *= carry[a + 1, t]
 
 
 @kernel
-def drift(metric: Metric, position: Array, velocity: Array, time: float) -> None:
-    """Move the position in a straight line."""
-    (scale, own, carry), size = metric, len(metric.scale)
+def drift(metric: Metric, velocity: Array, parameters: Array, paths: Array, time: float) -> None:
+    """Move the `parameters` and the `paths`, (path, T), in a straight line."""
+    (scale, own, carry, centred), size = metric, len(parameters)
     for i in range(size):
-        position[i] += time * dot(scale, i * size, velocity, 0, size)
-    (dates, count), carried = own.shape, np.zeros(own.shape[1])
-    paths, speed = position[size:].reshape(count, dates), velocity[size:].reshape(dates, count)
-    for t in range(dates - 1, -1, -1):
-        for path in range(count):
-            carried[path] = own[t, path] * speed[t, path] + carry[t, path] * carried[path]
-            paths[path, t] += time * carried[path]
-    _centre(paths)
+        parameters[i] += time * dot(scale, i * size, velocity, 0, size)
+    count, dates = paths.shape
+    speed = velocity[size:].reshape(dates, count)
+    for a in range(0, count, 2):
+        first = second = 0.0
+        for t in range(dates - 1, -1, -1):
+            first = own[a, t] * speed[t, a] + carry[a, t] * first
+            paths[a, t] += time * first
+            if a + 1 < count:
+                second = own[a + 1, t] * speed[t, a + 1] + carry[a + 1, t] * second
+                paths[a + 1, t] += time * second
+    if centred:
+        _centre(paths)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.leapfrog import add_ar1_slopes, drift, kick, make_metric
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 
@@ -71,41 +72,26 @@ def joint_log_prior(path: Array, log_memory: float, log_sd: float, prior: Array)
 
 @kernel
 def hmc_update(rng: np.random.Generator, likelihood: Likelihood, path: Array, ar1: Array) -> bool:
-    """One quarter turn of leapfrog steps. The mass is the prior precision plus the information."""
-    dates, (persistence, variance) = len(path), persistence_and_variance(ar1[0], ar1[1])
-    off, information = -persistence / variance, likelihood.information
-    inverse, momentum = np.empty(dates), rng.standard_normal(dates)  # 1 / D, in mass = L D L'
-    energy, carried = 0.5 * dot(momentum, 0, momentum, 0, dates), 0.0
-    for t in range(dates):
-        pivot = (1 + persistence**2 * (0 < t < dates - 1)) / variance + information
-        inverse[t] = 1 / (pivot - off * off * inverse[t - 1] if t else pivot)
-        own = momentum[t] / np.sqrt(inverse[t])
-        momentum[t], carried = own + carried, off * inverse[t] * own
+    """Hamiltonian Monte Carlo on the path, for a quarter turn. Returns whether it moved."""
+    dates, none = len(path), np.empty(0)
+    persistence, variance = persistence_and_variance(ar1[0], ar1[1])
+    terms = np.array([persistence, variance, likelihood.information]).reshape(1, 3)
+    metric = make_metric(none.reshape(0, 0), terms, dates, False)
+    velocity = rng.standard_normal(dates)
+    energy = 0.5 * dot(velocity, 0, velocity, 0, dates) - path_log_prior(path, ar1[0], ar1[1])
     step = dates**-0.25 * rng.uniform(0.5, 1.3)
     steps, moved, slopes = int(1.5 / step) + 1, path.copy(), np.empty(dates)
+    paths, force = moved.reshape(1, dates), slopes.reshape(1, dates)
     for at in range(steps + 1):
+        if at:
+            drift(metric, velocity, none, paths, step)
         density = _log_likelihood(likelihood, moved, slopes)
-        kick = step if 0 < at < steps else step / 2
-        for t in range(1, dates):
-            pull = (moved[t] - persistence * moved[t - 1]) / variance
-            slopes[t] -= pull
-            slopes[t - 1] += persistence * pull
-        slopes[0] -= moved[0] * (1 - persistence**2) / variance
-        carried, kinetic = 0.0, 0.0
-        for t in range(dates):
-            momentum[t] += kick * slopes[t]
-            rest = momentum[t] - carried
-            slopes[t], carried = rest * inverse[t], rest * (off * inverse[t])
-            kinetic += 0.5 * rest * slopes[t]
         if at == 0:
-            energy -= density + path_log_prior(moved, ar1[0], ar1[1])
-        if at == steps:
-            energy -= kinetic - density - path_log_prior(moved, ar1[0], ar1[1])
-            break
-        velocity = 0.0
-        for t in range(dates - 1, -1, -1):
-            velocity = slopes[t] - off * inverse[t] * velocity
-            moved[t] += step * velocity
+            energy -= density
+        add_ar1_slopes(moved, persistence, variance, slopes)
+        kick(metric, velocity, none, force, step if 0 < at < steps else step / 2)
+    energy += density + path_log_prior(moved, ar1[0], ar1[1])
+    energy -= 0.5 * dot(velocity, 0, velocity, 0, dates)
     accepted = energy > -rng.standard_exponential()
     for t in range(dates if accepted else 0):
         path[t] = moved[t]

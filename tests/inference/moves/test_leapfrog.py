@@ -1,41 +1,58 @@
 import numpy as np
-from scipy.linalg import toeplitz
+import pytest
+from scipy.linalg import block_diag, toeplitz
 
 from fancast.inference.moves.adaptation import DenseAdaptation
-from fancast.inference.moves.leapfrog import drift, kick, learnt_information, make_metric
+from fancast.inference.moves.leapfrog import add_ar1_slopes, drift, kick, make_metric
+from fancast.models.trendvar.sampler.groups import learnt_information
 
 
-def test_a_step_is_an_exact_rotation_of_a_normal_with_any_mean():
+def ar1_precision(persistence, variance, dates):
+    return (
+        np.linalg.inv(toeplitz(persistence ** np.arange(dates))) * (1 - persistence**2) / variance
+    )
+
+
+@pytest.mark.parametrize("centred", [False, True])
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_step_is_an_exact_rotation_of_a_normal_with_any_mean(count, centred):
     rng, dates, angle = np.random.default_rng(0), 20, 0.9
-    scale, step_mass, level_mass = (
-        rng.normal(size=(3, 3)),
-        np.array([5.0, 0.5]),
-        np.array([0.2, 1.0]),
-    )
-    changes, metric = (
-        np.diff(np.eye(dates), axis=0),
-        make_metric(scale, step_mass, level_mass, dates),
-    )
-    precision = np.kron(np.diag(step_mass), changes.T @ changes) + np.diag(level_mass.repeat(dates))
+    scale = rng.normal(size=(3, 3))
+    terms = np.array([[0.9, 0.2, 0.2], [0.4, 2.0, 1.0], [-0.3, 1.0, 0.5]])[:count]
+    metric, blocks = make_metric(scale, terms, dates, centred), [np.linalg.inv(scale @ scale.T)]
+    for persistence, variance, information in terms:
+        block = ar1_precision(persistence, variance, dates) + information * np.eye(dates)
+        if centred:  # every row sums to the same
+            block -= np.diag(block.sum(axis=1) - block[1].sum())
+        blocks.append(block)
+    precision = block_diag(*blocks)
 
-    def centred(point):
-        paths = point[3:].reshape(2, dates)
-        return np.r_[point[:3], (paths - paths.mean(axis=1, keepdims=True)).ravel()]
+    def parts(point):
+        return point[:3], point[3:].reshape(count, dates)
 
-    def gradient(point):
-        gap = point - mean
-        return -np.r_[np.linalg.solve(scale @ scale.T, gap[:3]), precision @ gap[3:]]
+    def allowed():
+        parameters, paths = parts(3 * rng.normal(size=len(precision)))
+        return np.r_[parameters, (paths - centred * paths.mean(axis=1, keepdims=True)).ravel()]
 
-    mean, start = centred(5 * rng.normal(size=43)), centred(rng.normal(size=43))
-    point, velocity = start.copy(), rng.normal(size=43)
-    energy, heading = velocity @ velocity - gradient(point) @ (point - mean), np.zeros(43)
-    drift(metric, heading, velocity, 1.0)
-    kick(metric, velocity, gradient(point), np.tan(angle / 2))
-    drift(metric, point, velocity, np.sin(angle))
-    kick(metric, velocity, gradient(point), np.tan(angle / 2))
+    def energy():
+        return velocity @ velocity + (point - mean) @ precision @ (point - mean)
+
+    mean, start, velocity = allowed(), allowed(), rng.normal(size=len(precision))
+    point, heading = start.copy(), np.zeros(len(start))
+    before = energy()
+    drift(metric, velocity, *parts(heading), 1.0)
+    kick(metric, velocity, *parts(precision @ (mean - point)), np.tan(angle / 2))
+    drift(metric, velocity, *parts(point), np.sin(angle))
+    kick(metric, velocity, *parts(precision @ (mean - point)), np.tan(angle / 2))
     turned = mean + np.cos(angle) * (start - mean) + np.sin(angle) * heading
     np.testing.assert_allclose(point, turned, atol=1e-9)
-    np.testing.assert_allclose(velocity @ velocity - gradient(point) @ (point - mean), energy)
+    np.testing.assert_allclose(energy(), before)
+
+
+def test_the_slopes_of_an_autoregression_are_those_of_dense_algebra():
+    path, slopes = np.random.default_rng(0).normal(size=9), np.ones(9)
+    add_ar1_slopes(path, 0.8, 0.3, slopes)
+    np.testing.assert_allclose(slopes, 1 - ar1_precision(0.8, 0.3, 9) @ path)
 
 
 def test_a_dense_metric_is_learnt_from_draws_and_their_gradients():

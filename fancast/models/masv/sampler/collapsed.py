@@ -19,7 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.leapfrog import add_ar1_slopes, drift, kick, make_metric
 from fancast.inference.numerics.exponential import exp
+from fancast.inference.numerics.lanes import dot
 from fancast.models.masv.problem import STATIONARY, Problem
 from fancast.models.masv.sampler.noisy_walk import TAPE, filter_walk, walk_gradient
 from fancast.models.masv.sampler.state import State
@@ -107,61 +109,34 @@ def hmc_trajectory(
     each date. Returns the fall in kinetic energy.
     """
     paths, parameters, ma = point
-    dates, kinetic = paths.shape[1], 0.0
-    own, carry, force = np.empty((2, dates)), np.empty((2, dates)), np.empty((2, dates))
+    dates = paths.shape[1]
+    scale, terms = np.zeros((3, 3)), np.full((2, 3), _PATH_MASS)
     for process in range(2):
-        phi, precision, below = parameters[process, 1], 1 / parameters[process, 2], 0.0
-        for t in range(dates):
-            inverse = 1 / (precision * (1 + phi**2 * (0 < t < dates - 1)) + _PATH_MASS - below)
-            own[process, t], carry[process, t] = np.sqrt(inverse), phi * precision * inverse
-            below = phi * precision * carry[process, t]
-    mean_sd = 1 / np.sqrt(_MEAN_MASS * dates + 1 / problem.log_variance_variance)
-    ma_sd = problem.free_terms / np.sqrt(_MA_MASS * dates + 1 / problem.ma_variance)
-    for at in range(2 * dates + 3):
-        kinetic += 0.5 * velocity[at] ** 2
+        scale[process, process] = (_MEAN_MASS * dates + 1 / problem.log_variance_variance) ** -0.5
+        terms[process, 0], terms[process, 1] = parameters[process, 1], parameters[process, 2]
+    scale[2, 2] = problem.free_terms / np.sqrt(_MA_MASS * dates + 1 / problem.ma_variance)
+    metric = make_metric(scale, terms, dates, False)
+    position = np.array([parameters[0, 0], parameters[1, 0], ma[0]])
+    slopes, force = np.empty(3), np.empty((2, dates))
+    before = dot(velocity, 0, velocity, 0, len(velocity))
     for step in range(_STEPS + 1):
         if step:
-            time, first, second = np.sin(angle), 0.0, 0.0
-            for t in range(dates - 1, -1, -1):
-                first = own[0, t] * velocity[3 + 2 * t] + carry[0, t] * first
-                second = own[1, t] * velocity[4 + 2 * t] + carry[1, t] * second
-                paths[0, t] += time * first
-                paths[1, t] += time * second
-            for process in range(2):
-                parameters[process, 0] += time * mean_sd * velocity[process]
-            ma[0] += time * ma_sd * velocity[2]
+            drift(metric, velocity, position, paths, np.sin(angle))
             for _ in range(100):
-                if not abs(ma[0]) > 1:
+                if not abs(position[2]) > 1:
                     break
-                ma[0], velocity[2] = 2 * np.sign(ma[0]) - ma[0], -velocity[2]
+                position[2], velocity[2] = 2 * np.sign(position[2]) - position[2], -velocity[2]
+            parameters[0, 0], parameters[1, 0], ma[0] = position[0], position[1], position[2]
         _log_likelihood(problem, point, work)
-        slope = walk_gradient(work.variances, ma[0], work.tape, force)
-        force[1, 0], time = 0.0, np.tan(angle / 2) * (2 if 0 < step < _STEPS else 1)
-        velocity[2] += time * ma_sd * (slope - ma[0] / problem.ma_variance)
+        slopes[2] = walk_gradient(work.variances, ma[0], work.tape, force)
+        slopes[2] -= ma[0] / problem.ma_variance
+        force[1, 0] = 0.0
         for process in range(2):
-            path, pull = paths[process], force[process]
-            phi, precision = parameters[process, 1], 1 / parameters[process, 2]
-            slope = (
-                problem.log_variance_mean - parameters[process, 0]
-            ) / problem.log_variance_variance
-            for t in range(dates):
-                slope += pull[t]
-            velocity[process] += time * mean_sd * slope
-            pull[0] -= precision * (path[0] - phi * path[1])
-            pull[-1] -= precision * (path[-1] - phi * path[-2])
-            for t in range(dates - 2):
-                pull[t + 1] -= precision * (
-                    (1 + phi**2) * path[t + 1] - phi * (path[t] + path[t + 2])
-                )
-        first, second = 0.0, 0.0
-        for t in range(dates):
-            first, second = first + force[0, t], second + force[1, t]
-            velocity[3 + 2 * t] += time * own[0, t] * first
-            velocity[4 + 2 * t] += time * own[1, t] * second
-            first, second = carry[0, t] * first, carry[1, t] * second
-    for at in range(2 * dates + 3):
-        kinetic -= 0.5 * velocity[at] ** 2
-    return kinetic
+            gap = problem.log_variance_mean - position[process]
+            slopes[process] = force[process].sum() + gap / problem.log_variance_variance
+            add_ar1_slopes(paths[process], terms[process, 0], terms[process, 1], force[process])
+        kick(metric, velocity, slopes, force, np.tan(angle / 2) * (2 if 0 < step < _STEPS else 1))
+    return 0.5 * (before - dot(velocity, 0, velocity, 0, len(velocity)))
 
 
 @kernel

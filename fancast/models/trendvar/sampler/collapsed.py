@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.leapfrog import drift, kick, make_metric, path_mass
+from fancast.inference.moves.leapfrog import drift, kick, make_metric
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.stability import all_stable
+from fancast.inference.volatility.correlated import persistence_and_variance
 from fancast.models.trendvar.problem import TrendPrior
 from fancast.models.trendvar.sampler.coordinates import (
     Layout,
@@ -194,24 +195,27 @@ def update_group(
     """
     layout, now, (count, dates) = group.layout, given.now, given.cycle.errors.shape
     (point, first), fixed = locate(layout, now), fixed_density(group, given)
-    step_mass, level_mass = np.empty(len(layout.processes)), np.empty(len(layout.processes))
+    size, masses = len(scale), np.empty((len(layout.processes), 3))
     for at, i in enumerate(layout.processes):
-        step_mass[at], level_mass[at] = path_mass(
-            now.sv_parameters[i, 0], 0.0, group.information[at]
-        )
-    metric, terms = make_metric(scale, step_mass, level_mass, dates), first
+        masses[at, 0], masses[at, 1] = persistence_and_variance(now.sv_parameters[i, 0], 0.0)
+        masses[at, 2] = group.information[at]
+    metric, terms = make_metric(scale, masses, dates, True), first
     velocity, steps = rng.standard_normal(len(point)), int(min(angle / step + 1, _MOST_STEPS))
     step = min(step, angle / steps)
     density, gradient, paths = log_density(group, given, fixed, point, terms)
-    before, slopes = point[: len(scale)].copy(), gradient.copy()
+    before, slopes = point[:size].copy(), gradient.copy()
     start = energy = lowest = highest = float(velocity @ velocity) / 2 - density
     changes = np.zeros((paths.number, paths.rows))
     for _ in range(steps):
-        kick(metric, velocity, gradient, np.tan(step / 2))
-        drift(metric, point, velocity, np.sin(step))
+        kick(
+            metric, velocity, gradient[:size], gradient[size:].reshape(-1, dates), np.tan(step / 2)
+        )
+        drift(metric, velocity, point[:size], point[size:].reshape(-1, dates), np.sin(step))
         terms = terms_at(layout, now, first, point)
         density, gradient, paths = log_density(group, given, fixed, point, terms)
-        kick(metric, velocity, gradient, np.tan(step / 2))
+        kick(
+            metric, velocity, gradient[:size], gradient[size:].reshape(-1, dates), np.tan(step / 2)
+        )
         energy = float(velocity @ velocity) / 2 - density
         lowest, highest = min(lowest, energy), max(highest, energy)
         if not (np.isfinite(energy) and highest - lowest < _DIVERGENCE):

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.leapfrog import add_ar1_slopes
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import assign, cholesky
 from fancast.inference.volatility.correlated import path_log_prior, persistence_and_variance
@@ -197,13 +198,13 @@ def with_prior(
         density += _add_normal(point, gradient, here + 1, ar1[1])
         gradient[here + 1] += dot(terms.centred, i * dates, target, 0, dates) - 1
         (persistence, variance), sd = persistence_and_variance(memory, log_sd), np.exp(log_sd)
-        summed, result = 0.0, gradient[paths + at * dates :]
+        result = gradient[paths + at * dates : paths + (at + 1) * dates]
+        add_ar1_slopes(path, persistence, variance, result)
+        summed = result.sum()
         for t in range(dates):
-            beside = (path[t - 1] if t else 0.0) + (path[t + 1] if t < dates - 1 else 0.0)
-            slope = persistence * beside - (1 + persistence**2 * (0 < t < dates - 1)) * path[t]
-            result[t], summed = sd * (target[t] + slope * (1 / variance)), summed + slope
-        gradient[here] = pulls[i] + summed / variance
-        gradient[here + 1] -= means[i] * summed / variance
+            result[t] = sd * (target[t] + result[t])
+        gradient[here] = pulls[i] + summed
+        gradient[here + 1] -= means[i] * summed
     return density, gradient
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.fft import dct
 
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
-from fancast.inference.moves.leapfrog import learnt_information
 from fancast.inference.states.constrained import Basis, change_of
+from fancast.inference.volatility.correlated import persistence_and_variance
 from fancast.models.trendvar.problem import CROSS, Problem
 from fancast.models.trendvar.sampler import collapsed
 from fancast.models.trendvar.sampler.collapsed import Given, Group
@@ -24,6 +25,8 @@ _MOST_LAGS = 6
 #: The precision of what is published. It leaves an error of about its inverse in the density, and
 #: loses about as much to rounding. The months that are kept meet the values exactly.
 _FIRM = 1e8
+_SHORTEST_WAVE = 48  #: in dates
+_LEARNING_RATE = 0.03
 
 
 def make_group(problem: Problem, tune: int) -> tuple[Group, DenseAdaptation]:
@@ -74,6 +77,20 @@ def _safe_scales(layout: Layout, widest: float) -> Array:
     rest += [np.exp(ar1[1, 0]), ar1[1, 1]] * len(layout.processes)
     tightness = np.minimum(prior.tightness[:, 1], widest)
     return np.concatenate([tightness, slopes[tuple(layout.cells.T)], np.minimum(rest, widest)])
+
+
+def learnt_information(gradient: Array, log_memory: float, information: float) -> float:
+    """A warm-up step for the information about a path whose sd is 1, from its gradient at a draw.
+
+    The gradient's covariance is the precision. So along each long cosine, which is an eigenvector
+    of the path's mass matrix, its variance should be that eigenvalue.
+    """
+    persistence, variance = persistence_and_variance(log_memory, 0.0)
+    waves = np.arange(1, 2 + 2 * len(gradient) // _SHORTEST_WAVE)
+    cosines = np.cos(np.pi * waves / len(gradient))
+    expected = information + (1 + persistence**2 - 2 * persistence * cosines) / variance
+    ratio = np.mean(dct(gradient, norm="ortho")[waves] ** 2 / expected)
+    return float(information * np.exp(_LEARNING_RATE * np.fmin(ratio - 1, 3)))
 
 
 def move(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.leapfrog import make_metric, path_mass
+from fancast.inference.moves.leapfrog import make_metric
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.states.constrained import Basis, draw_change, remaining
@@ -85,17 +85,15 @@ def widen(path: Array, ar1: Array, log_sd: float, information: float) -> tuple[A
     It keeps its standard normals under a normal approximation of its conditional. So its fine
     detail, of which the data say nothing, stretches with the sd, and its broad shape stays.
     """
-    step_mass, level_mass = np.empty(2), np.empty(2)
+    terms = np.full((2, 3), information)
     for at, value in enumerate((ar1[1], log_sd)):
-        step_mass[at], level_mass[at] = path_mass(ar1[0], value, information)
-    (_, own, carry), moved = (
-        make_metric(np.empty((0, 0)), step_mass, level_mass, len(path)),
-        path.copy(),
-    )
+        terms[at, 0], terms[at, 1] = persistence_and_variance(ar1[0], value)
+    _, own, carry, _ = make_metric(np.empty((0, 0)), terms, len(path), True)
+    moved = path.copy()
     old, new, jacobian = 0.0, 0.0, 0.0
     for t in range(len(path) - 1, -1, -1):
-        stretch = own[t, 1] / own[t, 0]
-        new = moved[t] = stretch * (path[t] - carry[t, 0] * old) + carry[t, 1] * new
+        stretch = own[1, t] / own[0, t]
+        new = moved[t] = stretch * (path[t] - carry[0, t] * old) + carry[1, t] * new
         old, jacobian = path[t], jacobian + np.log(stretch)
     return moved, jacobian
 
