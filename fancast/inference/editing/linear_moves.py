@@ -5,7 +5,6 @@ states, which their conditional absorbs. For normal observations nothing is left
 left enters the acceptance rules, so the moves are exact however poor the approximation.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from fancast.compiling.kernels import Array
 from fancast.inference.blocks import Statistics
 from fancast.inference.editing.plan import Editable
 from fancast.inference.editing.state import EditedChain, Terms, Values
+from fancast.inference.moves.student_t import StudentT, ends_window, refitted
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 
 _DOF = 6.0  #: of the independent proposals
@@ -26,30 +26,25 @@ class AdaptedProposal:
     """Proposals for a few variables, fitted to the latest half of the warm-up as that doubles."""
 
     def __init__(self, size: int) -> None:
-        self.mean: Array | None = None
-        self.root, self.whiten, self.reach = np.eye(size) / 4, 4 * np.eye(size), 1.0
+        self.fitted: StudentT | None = None
+        self.root, self.reach = np.eye(size) / 4, 1.0
         self._seen: list[Array] = []
 
     def propose(self, rng: np.random.Generator, here: Array, local: bool) -> tuple[Array, float]:
         """A candidate, and the log of its Hastings ratio."""
-        step = self.root @ (noise := rng.standard_normal(len(here)))
-        if local or self.mean is None:
-            return here + self.reach * step, 0.0
-        spread, here = rng.chisquare(_DOF), self.whiten @ (here - self.mean)
-        ratio = math.log1p(noise @ noise / spread) - math.log1p(here @ here / _DOF)
-        return self.mean + step * math.sqrt(_DOF / spread), (_DOF + len(here)) / 2 * ratio
+        if local or self.fitted is None:
+            return here + self.reach * (self.root @ rng.standard_normal(len(here))), 0.0
+        there = self.fitted.draw(rng)
+        return there, self.fitted.log_density(here) - self.fitted.log_density(there)
 
     def learn(self, position: Array, accepted: bool, tune: int) -> None:
         """From one warm-up sweep, and whether its local proposal was `accepted`."""
         self._seen.append(position)
         count = len(self._seen)
         self.reach *= np.exp((accepted - 0.3) * count**-0.4)
-        if count == tune >> max(0, (tune // count).bit_length() - 1) >= 2 * _SHORTEST_WINDOW:
-            window = np.array(self._seen[count // 2 :])
-            self.mean = window.mean(axis=0)
-            scatter = (window - self.mean).T @ (window - self.mean) + 2 * self.root @ self.root.T
-            self.root = np.linalg.cholesky(scatter / (len(window) + 1))
-            self.whiten = np.linalg.inv(self.root)
+        if ends_window(count, tune, _SHORTEST_WINDOW):
+            centre, self.root = refitted(self.root, np.array(self._seen[count // 2 :]))
+            self.fitted = StudentT(centre, self.root, _DOF)
 
 
 class _Given(NamedTuple):

@@ -8,6 +8,7 @@ to its weight (Tjelmeland 2004; Neal 2011). The update is reversible.
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.student_t import refitted
 from fancast.inference.numerics.lanes import WIDTH
 
 _DOF = 5.0
@@ -90,10 +91,5 @@ def first_proposal(sd: Array) -> Array:
 
 
 def refit_proposal(proposal: Array, positions: Array) -> None:
-    """Fit `proposal` in place to warm-up draws, (draw, d), shrunk a little towards its old self."""
-    proposal[0] = positions.mean(axis=0)
-    deviations = positions - proposal[0]
-    covariance = (deviations.T @ deviations + 2 * proposal[1:] @ proposal[1:].T) / (
-        len(positions) + 1
-    )
-    proposal[1:] = np.linalg.cholesky(covariance)
+    """Fit `proposal` in place to warm-up draws, (draw, d)."""
+    proposal[0], proposal[1:] = refitted(proposal[1:], positions)

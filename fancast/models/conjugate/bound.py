@@ -121,7 +121,7 @@ class BoundConjugateVAR(ConstantVAR, Condensable):
             )
         chain = self.bare_chain()
         if proposal := self.proposal:
-            step = proposal.roots[0] @ rng.standard_normal(len(chain.position))
+            step = proposal.narrow.root @ rng.standard_normal(len(chain.position))
             chain.move(proposal.centre + 1.5 * step)
             if not sweep.is_possible(chain):
                 chain.move(proposal.centre)

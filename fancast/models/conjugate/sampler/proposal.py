@@ -1,7 +1,6 @@
 """Independent proposals for the hyperparameters, fitted to their density before any chain starts.
 
-In their coordinates the posterior's tails are exponential or lighter, so a Student's t covers them,
-and the chain converges at the same rate from anywhere (Mengersen and Tweedie 1996).
+In their coordinates the posterior's tails are exponential or lighter, so `moves.student_t` suits.
 """
 
 import math
@@ -12,6 +11,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from fancast.compiling.kernels import Array
+from fancast.inference.moves.student_t import StudentT
 
 type Density = Callable[[Array], float]
 
@@ -27,23 +27,18 @@ class Proposal:
 
     def __init__(self, centre: Array, spread: Array) -> None:
         self.centre, self.spread = centre, spread
-        self.roots = np.linalg.cholesky([spread, spread + _WIDE_SD**2 * np.eye(len(centre))])
-        self._inverses = np.linalg.inv(self.roots)
-        volumes = np.log(np.linalg.diagonal(self.roots)).sum(axis=1)
-        self._logs = np.log([1 - _WIDE_SHARE, _WIDE_SHARE]) - volumes
+        wider = spread + _WIDE_SD**2 * np.eye(len(centre))
+        self.narrow = StudentT(centre, np.linalg.cholesky(spread), _DOF)
+        self.wide = StudentT(centre, np.linalg.cholesky(wider), _DOF)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A position."""
-        root, noise = (
-            self.roots[int(rng.random() < _WIDE_SHARE)],
-            rng.standard_normal(len(self.centre)),
-        )
-        return self.centre + root @ noise * math.sqrt(_DOF / rng.chisquare(_DOF))
+        return (self.wide if rng.random() < _WIDE_SHARE else self.narrow).draw(rng)
 
     def log_density(self, position: Array) -> float:
         """Without its constant."""
-        scores, power = self._inverses @ (position - self.centre), (_DOF + len(position)) / 2
-        return np.logaddexp(*self._logs - power * np.log1p(np.vecdot(scores, scores) / _DOF))
+        narrow = math.log(1 - _WIDE_SHARE) + self.narrow.log_density(position)
+        return np.logaddexp(narrow, math.log(_WIDE_SHARE) + self.wide.log_density(position))
 
 
 def highest_peak(density: Density, start: Array) -> Array:

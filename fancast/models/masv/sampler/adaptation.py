@@ -10,6 +10,7 @@ import numpy as np
 
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.ensemble import refit_proposal
+from fancast.inference.moves.student_t import ends_window
 from fancast.models.masv.problem import STATIONARY, Problem
 from fancast.models.masv.sampler.mean import mean_position
 from fancast.models.masv.sampler.state import State
@@ -34,8 +35,7 @@ class Chain:
         self.positions[self.sweeps] = mean_position(problem, state)
         self.sv_parameters[self.sweeps] = state.sv_parameters
         self.sweeps += 1
-        halvings = (tune // self.sweeps).bit_length() - 1
-        if self.sweeps == tune >> halvings and self.sweeps >= 2 * _SHORTEST_WINDOW:
+        if ends_window(self.sweeps, tune, _SHORTEST_WINDOW):
             window = slice(self.sweeps // 2, self.sweeps)
             refit_proposal(state.proposal, self.positions[window])
             for process in np.flatnonzero(problem.kinds == STATIONARY):
