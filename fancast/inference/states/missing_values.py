@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.truncated import move_below
+from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lower
 
 
 @kernel
@@ -71,22 +72,10 @@ def impute(
     `whiten` (T, n, n); a date axis may have length 1.
     """
     band, move = _normal_equations(values, cells, intercept, lags, whiten)
-    number, width = band.shape
-    for a in range(number):  # the Cholesky factor takes the band's place
-        reach = min(a, width - 1)
-        for gap in range(reach, -1, -1):
-            rest = band[a, gap]
-            for further in range(gap + 1, reach + 1):
-                rest -= band[a, further] * band[a - gap, further - gap]
-            band[a, gap] = rest / band[a - gap, 0] if gap else np.sqrt(rest)
-        for gap in range(1, reach + 1):
-            move[a] -= band[a, gap] * move[a - gap]
-        move[a] /= band[a, 0]
-    for a in range(number - 1, -1, -1):
-        move[a] += noise[a]
-        for gap in range(1, min(width, number - a)):
-            move[a] -= band[a + gap, gap] * move[a + gap]
-        move[a] /= band[a, 0]
+    factor_band(band)
+    solve_lower(band, move)
+    finish_draw(band, move, noise)
+    for a in range(len(cells)):
         values[cells[a, 0], cells[a, 1]] += move[a]
 
 
