@@ -9,10 +9,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from fancast.inference.chains import available_cores
+from fancast.inference.progress import track
 
 
 def parser(description: str, name: str) -> argparse.ArgumentParser:
@@ -43,4 +42,4 @@ def in_parallel[T](work: Callable[[Any], T], jobs: Sequence[Any], workers: int |
     results, rest = [work(jobs[0])], jobs[1:]
     with ProcessPoolExecutor(workers or available_cores()) as pool:
         done = map(work, rest) if workers == 1 else pool.map(work, rest)
-        return [*results, *track(done, "Rounds", len(rest), console=Console(stderr=True))]
+        return [*results, *(next(done) for _ in track(rest, "Rounds", True))]

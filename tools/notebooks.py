@@ -85,7 +85,7 @@ def tidy(notebook: NotebookNode) -> list[str]:
 
 
 def _is_progress(output: NotebookNode) -> bool:
-    """Whether it is a widget, or what Rich draws: fancast and PyMC use those only for progress."""
+    """Whether it is a widget, or what Rich draws: PyMC uses those only for progress."""
     data = output.get("data", {})
     rich = data.get("text/html", "").startswith('<pre style="white-space:pre;')
     return rich or any("jupyter.widget" in kind for kind in data)

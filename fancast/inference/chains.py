@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from fancast.compiling.kernels import Array
 from fancast.inference.interrupts import heed_interrupt, safely_interrupted
-from fancast.inference.progress import sampling_bar
+from fancast.inference.progress import progress_bar
 
 #: The mark of draws that lack some of their graph's random variables: see `bridge.guard`.
 NAMED_ONLY = "named_quantities_only__"
@@ -204,7 +204,7 @@ def run_directly(
             count_sweeps(count * schedule.thin)
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
-    bar = sampling_bar(schedule.sweeps, progress)
+    bar = progress_bar("Sampling", schedule.sweeps, progress)
     with single_threaded(), bar as count_sweeps, ThreadPoolExecutor(threads) as pool:
         try:
             if threads == 1:

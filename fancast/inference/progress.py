@@ -1,4 +1,4 @@
-"""What a user sees while a fit compiles and samples.
+"""What a user sees while a fit compiles and samples, or a backtest runs.
 
 One line of standard error is rewritten, in a terminal or a notebook. rich's bars need a thread,
 which is unsafe where workers are forked, and a widget in notebooks.
@@ -7,7 +7,7 @@ which is unsafe where workers are forked, and a widget in notebooks.
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from threading import Lock
 from typing import Any, ClassVar
@@ -53,18 +53,18 @@ def _clock(seconds: float) -> str:
 
 
 @contextmanager
-def sampling_bar(sweeps: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function that counts finished sweeps, of `sweeps` in all. Any thread may call it."""
-    if not shown:
+def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Gives a function that counts finished steps, of `total` in all. Any thread may call it."""
+    if not (shown and total):
         yield lambda _: None
         return
     line, lock, done = _Line(), Lock(), 0
 
     def text(running: bool = True) -> str:
-        share, seconds = done / sweeps, line.elapsed()
+        share, seconds = done / total, line.elapsed()
         left = f", about {_clock(seconds / share - seconds)} to go" if running and done else ""
         cells = "#" * int(share * _CELLS)
-        return f"Sampling [{cells:<{_CELLS}}] {share:4.0%} in {_clock(seconds)}{left}"
+        return f"{label} [{cells:<{_CELLS}}] {share:4.0%} in {_clock(seconds)}{left}"
 
     def count(more: int) -> None:
         nonlocal done
@@ -76,6 +76,15 @@ def sampling_bar(sweeps: int, shown: bool) -> Iterator[Callable[[int], None]]:
         yield count
     finally:
         line.end(text(running=False))
+
+
+def track[T](items: Collection[T], label: str, shown: bool) -> Iterator[T]:
+    """The `items`, with a bar that counts each once the next is asked for."""
+    with progress_bar(label, len(items), shown) as count:
+        count(0)
+        for item in items:
+            yield item
+            count(1)
 
 
 class _Compilations(event.Listener):
@@ -109,4 +118,5 @@ def compilation_notice(shown: bool) -> Iterator[None]:
         with event.install_listener("numba:compile", _Compilations()) if shown else nullcontext():
             yield
     finally:
-        _Line().erase()
+        if shown:
+            _Line().erase()

@@ -2,7 +2,7 @@ import sys
 
 import numba
 
-from fancast.inference.progress import compilation_notice, sampling_bar
+from fancast.inference.progress import compilation_notice, progress_bar, track
 
 
 def fresh(module):
@@ -30,10 +30,20 @@ def test_a_terminal_sees_the_bar_move_and_a_log_gets_one_line(capsys, monkeypatc
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     for live in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda live=live: live)
-        with sampling_bar(8, True) as count:
+        with progress_bar("Sampling", 8, True) as count:
             count(2)
             count(6)
         written = capsys.readouterr().err
         assert "100%" in written
         assert written.count("\n") == 1
         assert ("25%" in written) == ("\r" in written) == live
+
+
+def test_a_quiet_fit_leaves_the_bar_of_its_backtest_alone(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    for _ in track("ab", "Origins", True):
+        capsys.readouterr()
+        with compilation_notice(False):
+            pass
+        assert capsys.readouterr().err == ""
+    assert "100%" in capsys.readouterr().err

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from fancast.data.frames import require_columns
 from fancast.data.limits import LONGEST_HORIZON, require_paths, require_schedule
@@ -29,6 +27,7 @@ from fancast.evaluation.backtesting.workers import Workers
 from fancast.evaluation.scoring.censoring import highest
 from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
 from fancast.inference.chains import available_cores
+from fancast.inference.progress import track
 from fancast.models.components.floors import Floors, floor_in_force, frozen_floors
 from fancast.models.contract.sampling import require_target_accept
 from fancast.saving.files import FilePath
@@ -224,7 +223,7 @@ def backtest(
     tables = ScoreTables(truth, targets, happenings, entries)
     # Libraries that filter warnings on workers' threads can leave this process's filters changed.
     with warnings.catch_warnings(), contextlib.closing(team.outcomes(refits())) as outcomes:
-        for origin in track(dates, "Origins", console=Console(stderr=True), disable=not progress):
+        for origin in track(dates, "Origins", progress):
             predictions = {}
             for name, entry in entries.items():
                 prediction = entry._prediction(origin, truth)

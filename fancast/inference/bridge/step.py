@@ -24,7 +24,7 @@ from fancast.inference.chains import (
     single_threaded,
 )
 from fancast.inference.interrupts import safely_interrupted
-from fancast.inference.progress import sampling_bar
+from fancast.inference.progress import progress_bar
 
 _MANY_DRAWS = 500
 
@@ -179,7 +179,7 @@ def _step_through(
         count_sweeps(record(draw))
         left -= 1
 
-    with sampling_bar(step.schedule.sweeps, progress) as count_sweeps:
+    with progress_bar("Sampling", step.schedule.sweeps, progress) as count_sweeps:
         options = {"step": step, "callback": callback, "mp_ctx": start_method}
         idata = _sample(graph, names, counts, seed, cores, False, **options)
     if left:  # PyMC has caught an interrupt that came with no signal, as from a debugger
