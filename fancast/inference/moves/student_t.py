@@ -2,7 +2,7 @@
 
 With m the centre, L the root and nu the degrees of freedom, a draw is m + L z sqrt(nu / c), for z
 standard normal and c chi-squared on nu. Its tails cover any target's that are exponential or
-lighter, so an independence sampler converges at one rate from anywhere (Mengersen and Tweedie 1996).
+lighter, so an independence sampler converges uniformly (Mengersen and Tweedie 1996).
 """
 
 import math

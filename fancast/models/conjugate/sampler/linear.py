@@ -1,4 +1,7 @@
-"""All the coefficients together, given everything else."""
+"""All the coefficients together, given everything else.
+
+Given Sigma they are matrix normal, as in `conditional` (Giannone, Lenza and Primiceri 2015).
+"""
 
 from fancast.compiling.kernels import Array
 from fancast.inference.states.linear import Conditional, LinearStates, Readings

@@ -2,7 +2,8 @@
 
 Measure each lag's coefficient in its prior sd, for a tightness of 1. Take the singular value
 decomposition of the lags at the *settled* dates, whose values and weights never change. Along its
-axes, the posterior from those dates alone is diagonal at any tightness. The few other rows are the
+axes, the posterior from those dates alone is diagonal: for a singular value s and a tightness l,
+the variance is l^2 / (1 + l^2 s^2), as in ridge regression. The few other rows are the
 dummy observations, the pandemic, and the dates that have a missing value or lag.
 
 The constant and the exogenous columns have variances of their own. They are carried beside Y, as

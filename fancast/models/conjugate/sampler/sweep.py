@@ -1,4 +1,8 @@
-"""The blocks of the conjugate VAR's sampler, and their order."""
+"""The blocks of the conjugate VAR's sampler, and their order.
+
+As in Giannone, Lenza and Primiceri (2015), the hyperparameters g take Metropolis-Hastings steps on
+p(g) p(Y | g), and then Sigma and the coefficients are drawn exactly from p(Sigma, B | g, Y).
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Gaussians whose precisions are w S + diag(d) for one S, factored together, one in each lane."""
+"""Gaussians whose precisions are w S + diag(d) for one S, factored together, one in each lane.
+
+With L L' the precision, a linear term b and standard normals z, a draw is L^-T (L^-1 b + z).
+"""
 
 import numpy as np
 

@@ -3,6 +3,9 @@
 The model is G (Y - X B')' = standard normal noise, with B the reduced-form coefficients. In the
 mean-adjusted form, Y and the lags in X are deviations from their steady states. Each row of Y and X
 is multiplied by its date's weight, and holds the chain's current draw of any missing value.
+
+The coefficients' conditionals are those of Carriero, Chan, Clark and Marcellino (2022), G's those
+of Waggoner and Zha (2003), and the steady states' those of Villani (2009).
 """
 
 import math

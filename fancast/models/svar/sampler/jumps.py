@@ -4,6 +4,9 @@ A simultaneous pattern can have several peaks, and in a long sample the row-wise
 leaves the one it starts near nor travels far along a ridge. This move proposes all simultaneous
 rows at once, from an equal mixture of Student t approximations, one at each peak. Rows are defined
 only up to sign, so a component covers only the matrices that have its peak's signs.
+
+It is an independence sampler (Tierney 1994): with w the density over the mixture's, a proposal is
+accepted with probability min(1, w(proposal) / w(G0)).
 """
 
 from typing import NamedTuple

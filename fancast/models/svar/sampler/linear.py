@@ -1,4 +1,8 @@
-"""All the coefficients together, given everything else. The cost is the cube of their number."""
+"""All the coefficients together, given everything else. The cost is the cube of their number.
+
+With the prior N(m, V), the rows of B, stacked, are normal with precision V^-1 + G'G kron X'X and
+linear term V^-1 m + vec(X'Y G'G) (Kadiyala and Karlsson 1997).
+"""
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular

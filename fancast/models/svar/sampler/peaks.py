@@ -1,7 +1,7 @@
 """Finding the peaks of G0's density before sampling.
 
-The highest fixes the shocks' signs, and all of them guide the move in `jumps`. The search has its
-own fixed generator, so that it depends on the data alone.
+The highest fixes the shocks' signs, as in Waggoner and Zha (2003). The move in `jumps` proposes at
+all of them. The search has its own fixed generator, so that it depends on the data alone.
 """
 
 import numpy as np

@@ -1,8 +1,14 @@
 """The VAR's coefficients, one equation at a time, and the tightness of their prior.
 
-An equation's conditional uses every error's information about it, through the `scores`: using the
-earlier equations alone would be wrong (Carriero, Chan, Clark and Marcellino 2022). These moves
-ignore stability, which `sweep` imposes by accepting or rejecting their result.
+With the `Cycle`'s regressors x[t], precision P, inverse sds d[t] and `scores` s[t], and a prior
+N(m, V), a change in equation i's coefficients b has::
+
+    precision    P[i, i] sum d[t, i]^2 x[t] x[t]' + V^-1
+    linear term  sum s[t, i] x[t] + V^-1 (m - b)
+
+The scores hold every error's information: using the earlier equations alone would be wrong
+(Carriero, Chan, Clark and Marcellino 2022). These moves ignore stability, which `sweep` imposes by
+accepting or rejecting their result.
 """
 
 import numpy as np

@@ -1,7 +1,14 @@
 """The slow parameters, moved with months and smooth trends integrated out together.
 
 The data fix only sums of a quarterly series' months, and only the sum of a smooth series' trend and
-cycle. Given those paths, the lags, variances and correlations can hardly move.
+cycle. Given those paths x, the parameters theta of `coordinates` can hardly move. But the joint log
+density is c + b' x - x' Q x / 2, with c, b and a banded Q that depend on theta. So::
+
+    log p(theta | y) = log p(theta) + c + b' Q^-1 b / 2 - log det Q / 2 + a constant
+
+Its gradient is the mean, over x given theta, of the joint density's (Fisher's identity).
+Hamiltonian Monte Carlo (Neal 2011) moves theta, and x is then drawn from N(Q^-1 b, Q^-1): a
+collapsed Gibbs step (Liu 1994).
 """
 
 from typing import NamedTuple

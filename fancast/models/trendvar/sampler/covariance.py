@@ -1,4 +1,11 @@
-"""The errors' covariance, and the log variances that scale it from date to date."""
+"""The errors' covariance, and the log variances that scale it from date to date.
+
+With u[t] = exp(-h[t] / 2) e[t] and a Wishart(nu, I / scale) prior, the precision is::
+
+    P | u ~ Wishart(nu + T, (scale I + sum u[t] u[t]')^-1)
+
+It is drawn by Bartlett's (1933) decomposition. Each path h moves as in `volatility.correlated`.
+"""
 
 import numpy as np
 

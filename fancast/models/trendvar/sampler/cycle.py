@@ -1,7 +1,10 @@
 """The cycle's likelihood, as a function of a shift in one series or in one combination of them.
 
-Adding x[r] times a direction to the cycle at each of the p + T rows changes the log likelihood by
--pull' x - x' K x / 2, where K is banded. Trends, outliers and unknown values all enter that way.
+    e[t] = c[t] - A[1] c[t-1] - ... - A[p] c[t-p] - C w[t],     exp(-h[t] / 2) e[t] ~ N(0, P^-1)
+
+Adding x[r] times a direction to the cycle c at each of the p + T rows changes the log likelihood by
+-pull' x - x' K x / 2, where K is banded (Chan and Jeliazkov 2009). Trends, outliers and unknown
+values all enter that way.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,9 @@
 """All the trends together, given everything else.
 
 They are stacked by row and then by series, which gives their precision n (p + 1) diagonals.
+
+The log density of the trends x is c + b' x - x' Q x / 2 (Chan and Jeliazkov 2009). So x is
+N(Q^-1 b, Q^-1), and the log of its integral is c + (b' Q^-1 b - log det (Q / 2 pi)) / 2.
 """
 
 from typing import NamedTuple

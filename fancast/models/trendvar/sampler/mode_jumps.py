@@ -4,6 +4,9 @@ One outlier, two with another carry, and a burst of volatility can each explain 
 changes one thing at a time passes between them only through states that are as rare as an outlier
 is in the prior. Here an outlier comes or goes along with a bump in the log variance, a change in
 that path's sd and perhaps a new carry. The series' noise and months are integrated out.
+
+It is a Metropolis-Hastings move with a deterministic map of the path (Green 1995), accepted with
+probability min(1, posterior ratio * proposal ratio * the Jacobian of `widen`).
 """
 
 import math

@@ -1,4 +1,11 @@
-"""The months of a quarterly series, which move only in ways that keep its published values."""
+"""The months of a quarterly series, which move only in ways that keep its published values.
+
+For the K and pull of `cycle`, and a basis B of such moves, the months fall by B z, where::
+
+    z ~ N((B' K B)^-1 B' pull, (B' K B)^-1)
+
+Compare Chan, Poon and Zhu (2023). The sums for growth rates are Mariano and Murasawa's (2003).
+"""
 
 import numpy as np
 

@@ -4,6 +4,9 @@ An outlier is size max(0, wait - cut) noise, with `wait` standard exponential an
 normal: zero at most dates, and otherwise normal with an exponential sd. That form needs no discrete
 variable in the graph (Shin and Liu 2022). Noise is integrated out of every move here, and so are
 a series' missing values or months, which would otherwise hold each outlier where it is.
+
+For an outlier of sd s and `response` a, let g = a' pull and k = a' K a, as in `cycle`. Its
+likelihood over that of none is exp(s^2 g^2 / (2 + 2 s^2 k)) / sqrt(1 + s^2 k).
 """
 
 from typing import NamedTuple

@@ -1,6 +1,9 @@
 """The outliers of a smooth series, moved with its trend integrated out.
 
 An outlier that fades slowly looks like a step in the trend, and each would hold the other in place.
+
+With R the walk's prior precision, the moves of `outliers` see K - K (K + R)^-1 K in place of K. The
+walk is then drawn again, which makes a collapsed Gibbs step (Liu 1994).
 """
 
 import numpy as np

@@ -1,7 +1,9 @@
 """The random walks behind the trends, their step sizes, and the anchors' biases and noise.
 
-A walk is integrated out while its step size and its anchors' noise move, and is then drawn whole
-from its banded precision (Chan and Jeliazkov 2009).
+    z[t] = z[t-1] + N(0, (pace[t] step_sd)^2),     reading[t] = trend[t] + bias + N(0, noise^2)
+
+A walk z is integrated out while its step size and its anchors' noise take Metropolis steps, and is
+then drawn whole from its banded precision (Chan and Jeliazkov 2009).
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Missing values, and the shadow values of a series at its floor, from their banded precision."""
+"""Missing values, and the shadow values of a series at its floor, from their banded precision.
+
+With the K and pull of `cycle` at those rows, their change is N(-K^-1 pull, K^-1), cut so that no
+shadow value passes the floor. It moves by exact Hamiltonian Monte Carlo (Pakman and Paninski 2014).
+"""
 
 import numpy as np
 

@@ -6,7 +6,8 @@ posterior moments F and E of `regression.concentrate`, the marginal likelihood i
 
     |beta' beta|^(q/2)  |beta' F beta|^((T + nu - q)/2)  |beta' E beta|^(-(T + nu)/2)
 
-It depends only on the span of beta, and has no pole where an adjustment vanishes.
+It depends only on the span of beta, and has no pole where an adjustment vanishes (compare Koop,
+León-González and Strachan 2010). It moves by NUTS (Hoffman and Gelman 2014).
 """
 
 from typing import NamedTuple

@@ -1,6 +1,10 @@
 """The sample as the sampler sees it: weighted rows, some of which depend on missing values.
 
 Everything is in working units. `values`, (p + T, n), holds the levels with each gap filled.
+
+A gap is drawn by `states.missing_values` (Chan, Poon and Zhu 2023), from the VAR in levels::
+
+    A[1] = I + alpha beta' + Gamma[1],     A[l] = Gamma[l] - Gamma[l-1],     Gamma[p] = 0
 """
 
 from typing import NamedTuple
