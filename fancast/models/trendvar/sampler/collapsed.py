@@ -20,7 +20,6 @@ from fancast.inference.moves.leapfrog import drift, kick, make_metric
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.stability import all_stable
-from fancast.inference.volatility.correlated import persistence_and_variance
 from fancast.models.trendvar.problem import TrendPrior
 from fancast.models.trendvar.sampler.coordinates import (
     Layout,
@@ -40,6 +39,7 @@ from fancast.models.trendvar.sampler.coupled import (
 )
 from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scaled, shift
 from fancast.models.trendvar.sampler.trends import Trends, anchor_misses
+from fancast.models.trendvar.sampler.volatility import persistence_and_variance
 
 _MOST_STEPS = 12
 #: A trajectory whose energy spans more is given up, as its reverse would be. Far from the

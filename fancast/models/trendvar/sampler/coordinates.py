@@ -21,8 +21,8 @@ from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.leapfrog import add_ar1_slopes
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import assign, cholesky
-from fancast.inference.volatility.correlated import path_log_prior, persistence_and_variance
 from fancast.models.trendvar.problem import CROSS, OWN, CoefficientPrior, CovariancePrior
+from fancast.models.trendvar.sampler.volatility import path_log_prior, persistence_and_variance
 
 
 class Layout(NamedTuple):

@@ -4,7 +4,7 @@ With u[t] = exp(-h[t] / 2) e[t] and a Wishart(nu, I / scale) prior, the precisio
 
     P | u ~ Wishart(nu + T, (scale I + sum u[t] u[t]')^-1)
 
-It is drawn by Bartlett's (1933) decomposition. Each path h moves as in `volatility.correlated`.
+It is drawn by Bartlett's (1933) decomposition. Each path h moves as in `volatility`.
 """
 
 import numpy as np
@@ -12,15 +12,15 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
-from fancast.inference.volatility.correlated import (
+from fancast.models.trendvar.problem import CovariancePrior
+from fancast.models.trendvar.sampler.cycle import Cycle, scaled
+from fancast.models.trendvar.sampler.volatility import (
     Likelihood,
     hmc_update,
     path_log_prior,
     single_site_update,
     update_ar1,
 )
-from fancast.models.trendvar.problem import CovariancePrior
-from fancast.models.trendvar.sampler.cycle import Cycle, scaled
 
 ROUNDS = 2  #: of a path and its AR(1) parameters, for each draw of the covariance
 

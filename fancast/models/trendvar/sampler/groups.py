@@ -8,11 +8,11 @@ from scipy.fft import dct
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.inference.states.constrained import Basis, change_of
-from fancast.inference.volatility.correlated import persistence_and_variance
 from fancast.models.trendvar.problem import CROSS, Problem
 from fancast.models.trendvar.sampler import collapsed
 from fancast.models.trendvar.sampler.collapsed import Given, Group
 from fancast.models.trendvar.sampler.coordinates import Layout
+from fancast.models.trendvar.sampler.volatility import persistence_and_variance
 
 #: Over a quarter turn, because the slowest directions are wider than the metric takes them to be.
 _ANGLES = 2.0, 3.0

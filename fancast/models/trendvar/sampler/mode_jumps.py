@@ -21,7 +21,6 @@ from fancast.inference.moves.leapfrog import make_metric
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.states.constrained import Basis, draw_change, remaining
-from fancast.inference.volatility.correlated import joint_log_prior, persistence_and_variance
 from fancast.models.trendvar.problem import OutlierPrior, Problem
 from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scores, shift, unit
 from fancast.models.trendvar.sampler.months import conditional
@@ -32,6 +31,7 @@ from fancast.models.trendvar.sampler.outliers import (
     own_effects,
     present,
 )
+from fancast.models.trendvar.sampler.volatility import joint_log_prior, persistence_and_variance
 
 _SHAPE = 4.0  #: of the gamma that proposes how far a new outlier's wait is past the cut
 _TRIES = 2  #: at a site's own date, and as many beside it

@@ -47,7 +47,7 @@ class Chain:
     tightness: Array  #: (2,): of own lags, and of other series' lags
     precision: Array  #: (n, n): the inverse of Sigma
     log_variance: Array  #: (n, T), or (1, T) if it is common
-    sv_parameters: Array  #: (n or 1, 2): see `volatility.correlated`
+    sv_parameters: Array  #: (n or 1, 2): see `volatility`
     trends: Trends
     outliers: Outliers
     grouping: Grouping

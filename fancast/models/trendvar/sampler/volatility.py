@@ -4,10 +4,10 @@ Given the other errors, the log likelihood of each date is::
 
     -weight h - squares exp(-h) - cross exp(-h / 2)
 
-The last term rules out the mixture of `paths`, so the path moves by Hamiltonian Monte Carlo. It has
-mean 0, since the errors' covariance carries the level. Its AR(1) parameters, `ar1`, are
-(log memory, log sd): the autocorrelation at lag l is exp(-l / memory), and sd is the stationary
-one. Both logs are normal.
+The last term rules out the usual mixture of normals, so the path moves by Hamiltonian Monte Carlo
+(Neal 2011). It has mean 0, since the errors' covariance carries the level. Its AR(1) parameters,
+`ar1`, are (log memory, log sd): the autocorrelation at lag l is exp(-l / memory), and sd is the
+stationary one. Both logs are normal.
 """
 
 from typing import NamedTuple
