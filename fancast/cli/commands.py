@@ -167,7 +167,7 @@ def _run(
         _say("\n".join(plan.remarks))
         report = run_plan(plan, out, overwrite, sys.stdout.isatty(), notes, saved, _say, advice)
     _say(f"\n{convergence(report)}")
-    if report.fit.identification is not None:
+    if report.fit and report.fit.identification is not None:
         _say(f"\n{advice(str(report.fit.identification))}")
     _say(f"\n{headlines(report)}")
     _say(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")

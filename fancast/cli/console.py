@@ -11,6 +11,7 @@ _MOST_ROWS = 15
 
 def convergence(report: Report) -> str:
     """The verdict on the chains."""
+    assert report.fit is not None
     diagnosis = report.fit.diagnose()
     if diagnosis.ok or report.unreliable:
         return report.reworded(diagnosis.verdict)

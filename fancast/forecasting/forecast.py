@@ -39,6 +39,7 @@ from fancast.forecasting.judgement.centring import centred
 from fancast.forecasting.judgement.tilting import Tilting, tilt
 from fancast.forecasting.judgement.views import View
 from fancast.forecasting.outside import checked_gaps, checked_paths, checked_weights, finite
+from fancast.forecasting.quantiles import NOTE, autoregressive_errors, quantile_draws
 from fancast.forecasting.weighted import (
     BANDS,
     Origins,
@@ -62,8 +63,8 @@ _OPTIONAL_GROUPS = ("conditional", "conditioning")
 class Forecast:
     """Weighted joint paths of several variables, and the history that they continue.
 
-    Make one with `Fit.forecast` or `Forecast.from_draws`. Wherever a method takes an expression, a
-    column name will do.
+    Make one with `Fit.forecast`, `Forecast.from_draws` or `Forecast.from_quantiles`. Wherever a
+    method takes an expression, a column name will do.
 
     Attributes
     ----------
@@ -140,6 +141,50 @@ class Forecast:
             dict.fromkeys(frame.columns, Description()),
             missing=checked_gaps(missing, frame, len(paths)),
         )
+
+    @classmethod
+    def from_quantiles(
+        cls,
+        table: pd.DataFrame | Mapping[str, pd.DataFrame],
+        history: pd.DataFrame | pd.Series,
+        dependence: "Forecast | str | None" = None,
+        seed: int = 0,
+    ) -> Self:
+        """Make 4,000 paths that have the quantiles which another program gives.
+
+        Between the levels, each quantile function is a monotone cubic in the normal score. Each
+        tail is that of the normal through its two outermost quantiles. Quantiles that cross are
+        sorted, with a warning.
+
+        Parameters
+        ----------
+        table : DataFrame, or dict of them by variable
+            A row for each step or date, and a column for each level, such as 0.1 or "10%".
+        history : DataFrame or Series
+            Dated data. The first step is the date after its last.
+        dependence : "history" or Forecast, optional
+            Quantiles do not say how steps and variables move together. The paths take their ranks
+            from autoregressions of the history, or from another forecast's paths. Left out, it is
+            "history", with a warning.
+        seed : int
+        """
+        draws, frame = quantile_draws(table, dated_frame(history))
+        seed, horizon = require_count("seed", seed, 0), draws.shape[1]
+        if isinstance(dependence, Forecast):
+            require_columns(dependence.variables, frame.columns, "the forecast in dependence=")
+            other = dependence._reaching_back(0).resample(len(draws), seed).draws
+            if other.sizes["date"] < horizon:
+                raise InputError(f"The forecast in dependence= must have {horizon} steps.")
+            ranked, source = other.sel(variable=list(frame)).values[:, :horizon], "another forecast"
+        else:
+            require_choice("Unless it is a forecast, dependence", dependence, (None, "history"))
+            ranked = autoregressive_errors(np.random.default_rng(seed), frame, horizon)
+            source = "autoregressions of the history"
+        paths = np.take_along_axis(draws, ranked.argsort(axis=0).argsort(axis=0), axis=0)
+        notes = (NOTE.format(source),) if draws[0].size > 1 else ()
+        if notes and dependence is None:
+            warn(f'{notes[0]} To accept that, give dependence="history".')
+        return replace(cls.from_draws(paths, frame), notes=notes)
 
     @property
     def dates(self) -> pd.PeriodIndex:

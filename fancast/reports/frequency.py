@@ -1,8 +1,9 @@
 """The frequency in which a report's charts, events and tables count."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from fancast.data.dates import PER_YEAR, periods_per_year
+from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.aggregation import checked_ways
 from fancast.forecasting.forecast import Forecast
@@ -19,8 +20,20 @@ def report_ways(forecast: Forecast, how: Mapping[str, str] | None) -> dict[str, 
     return ways
 
 
+def quarterly_in_months(forecast: Forecast, fit: Fit | None) -> Collection[str]:
+    """The series of a monthly forecast that have values only as quarters end."""
+    if forecast.dates.freqstr != "M":
+        return ()
+    if fit is not None:
+        return fit.bound.quarterly
+    return [name for name in forecast.variables if is_quarterly(forecast.history[name])]
+
+
 def at_report_frequency(
-    forecast: Forecast, fit: Fit, freq: str | None = None, how: Mapping[str, str] | None = None
+    forecast: Forecast,
+    fit: Fit | None,
+    freq: str | None = None,
+    how: Mapping[str, str] | None = None,
 ) -> Forecast:
     """The forecast at `freq`, which by default is the coarsest among the fit's series.
 
@@ -29,7 +42,8 @@ def at_report_frequency(
     """
     per_year = periods_per_year(forecast.dates)
     if freq is None:
-        if not fit._preparation.quarterly or per_year != 12:
+        mixed = fit._preparation.quarterly if fit else quarterly_in_months(forecast, None)
+        if not mixed or per_year != 12:
             return forecast
         freq = "Q"
     require_choice("freq", freq, tuple(PER_YEAR))

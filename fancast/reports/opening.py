@@ -16,6 +16,7 @@ from fancast.forecasting.expressions import Event, Expression, as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.models.results.fit import Fit
 from fancast.reports.chart import Chart, default_charts
+from fancast.reports.frequency import quarterly_in_months
 
 _CHARTS, _EVENTS, _NAMES = 3, 4, 5  #: the most that are described or listed
 _LEVELS = (0.05, 0.5, 0.95)
@@ -30,14 +31,14 @@ class Paragraph(NamedTuple):
 
 
 def opening(
-    fit: Fit,
+    fit: Fit | None,
     forecast: Forecast,
     own: Forecast | None,
     charts: Mapping[str, Chart],
     events: Mapping[str, Event],
 ) -> list[Paragraph]:
     """The first few charts and events, and what they rest on. `own` is from before judgement."""
-    quarterly = fit.bound.quarterly if forecast.dates.freqstr == "M" else ()
+    quarterly = quarterly_in_months(forecast, fit)
     every = default_charts(forecast, {})
     asked = _distinct(charts) or every
     paragraphs = []
@@ -188,7 +189,7 @@ def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
+def _assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
     if given := [name for name, each in forecast.descriptions.items() if each.conditions]:
         yield f"This is a scenario: it assumes future values of {_listed(given)}."
     floors = pd.DataFrame() if forecast.floors is None else forecast.floors
@@ -202,5 +203,5 @@ def _assumptions(fit: Fit, forecast: Forecast) -> Iterator[str]:
                 f"{_quoted(name)} has a floor of {bound}, and the chance that it is there peaks "
                 f"at {chance} in {date}."
             )
-    if outside := fit.bound.exogenous:
+    if fit and (outside := fit.bound.exogenous):
         yield f"The future of {_listed(outside)} was supplied, and is taken as certain."

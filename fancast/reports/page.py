@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
-from typing import Any
+from os import PathLike
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from fancast.plots.fan import plot_fan
 from fancast.plots.probabilities import plot_probability, plot_uncertainty, plot_weights
 from fancast.plots.shocks import checked_draws
 from fancast.reports.chart import Chart, default_charts
-from fancast.reports.frequency import at_report_frequency, report_ways
+from fancast.reports.frequency import at_report_frequency, quarterly_in_months, report_ways
 from fancast.reports.history import history_section, outlier_table
 from fancast.reports.opening import opening
 from fancast.reports.parts import as_text, new_axes, picture, rendered
@@ -49,11 +50,19 @@ QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 _LIBRARIES = ("fancast", "pymc", "numba", "numpy", "scipy", "pandas")
 
 
+def _sampling_facts(fit: Fit) -> dict[str, Any]:
+    names, attributes = ("sampler", "tune", "thin", "seed"), fit.idata.attrs
+    sampling = ", ".join(f"{name} {attributes[name]}" for name in names if name in attributes)
+    if (named := fit.identification) is not None:
+        sampling += f"; identified with seed {named.seed}"
+    return {**fit._facts(), "Sampling": sampling}
+
+
 @dataclass(frozen=True)
 class Report:
     """What a report shows. See `report` for the fields."""
 
-    fit: Fit
+    fit: Fit | None
     forecast: Forecast
     title: str
     charts: Mapping[str, Chart]
@@ -78,6 +87,10 @@ class Report:
         if forecast.dates.freq == self.shown.dates.freq:
             return forecast
         return at_report_frequency(forecast, self.fit, self.shown.dates.freqstr[0], self.years)
+
+    @property
+    def _data(self) -> pd.DataFrame:
+        return self.forecast.history if self.fit is None else self.fit.data
 
     @cached_property
     def shown(self) -> Forecast:
@@ -104,8 +117,10 @@ class Report:
     def _responses(self) -> xr.DataArray | None:
         if self.responses is not None:
             return checked_draws(self.responses, "impulse_responses", "step")
+        if self.fit is None or self.fit.identification is None:
+            return None
         with collecting_warnings():  # they join the page's notes
-            return None if self.fit.identification is None else self.fit.impulse_responses()
+            return self.fit.impulse_responses()
 
     @cached_property
     def fans(self) -> dict[str, Chart]:
@@ -232,7 +247,7 @@ class Report:
         cells = {gap_label(*cell): cell[::-1] for cell in absent.index[absent]}
         rows = [cells[gap] for gap in missing["gap"].values.tolist()]
         index = pd.MultiIndex.from_tuples(rows, names=["variable", "date"])
-        quarterly = self.fit.bound.quarterly if self.shown.dates.freqstr == "M" else ()
+        quarterly = quarterly_in_months(self.shown, self.fit)
         lacking = [name not in quarterly or date.month % 3 == 0 for name, date in rows]
         return pd.DataFrame(values, index, QUANTILES)[lacking] if any(lacking) else None
 
@@ -267,15 +282,13 @@ class Report:
             tables["views"] = self.forecast.tilting.multipliers.rename_axis("view").to_frame()
         if self.sources is not None:
             tables["uncertainty"] = self.sources
-        if (outliers := outlier_table(self.fit)) is not None:
+        if self.fit and (outliers := outlier_table(self.fit)) is not None:
             tables["outliers"] = outliers
         tables |= shock_tables(self.fit, self._responses, QUANTILES)
-        convergence = self.fit.diagnose().table.rename_axis("parameter")
-        return tables | {
-            "series": self.fit.series,
-            "convergence": convergence,
-            "data": self.fit.data,
-        }
+        if self.fit is not None:
+            tables["series"] = self.fit.series
+            tables["convergence"] = self.fit.diagnose().table.rename_axis("parameter")
+        return tables | {"data": self._data}
 
     def _previous_years(self) -> pd.DataFrame | None:
         if (previous := self.previous) is None:
@@ -284,17 +297,9 @@ class Report:
         return year_table(previous, how, [0.5])
 
     def _provenance(self) -> dict[str, Any]:
-        attributes, data = self.fit.idata.attrs, self.fit.data
-        sampling = ", ".join(
-            f"{name} {attributes[name]}"
-            for name in ("sampler", "tune", "thin", "seed")
-            if name in attributes
-        )
-        if (named := self.fit.identification) is not None:
-            sampling += f"; identified with seed {named.seed}"
+        data = self._data
         return {
-            **self.fit._facts(),
-            "Sampling": sampling,
+            **({} if self.fit is None else _sampling_facts(self.fit)),
             "Paths": f"{len(self.forecast.weights):,}",
             **(self.settings or {}),
             "Data SHA-256": hashlib.sha256(data.to_csv(lineterminator="\n").encode()).hexdigest(),
@@ -303,9 +308,9 @@ class Report:
 
     def html(self) -> str:
         """The page. The template escapes every piece of text."""
-        forecast, diagnosis = self.shown, self.fit.diagnose()
+        forecast = self.shown
         of_views = [] if forecast.tilting is None else forecast.tilting.warnings
-        doubts = [] if (named := self.fit.identification) is None else named.warnings
+        doubts = self.fit.identification.warnings if self.fit and self.fit.identification else []
         notes = dict.fromkeys(
             map(self.reworded, [*forecast.notes, *of_views, *doubts, *self.warnings])
         )
@@ -362,8 +367,13 @@ class Report:
                 "pictures": [picture(left), picture(right)],
                 "table": as_text(self.sources["share"], "{:z.0%}"),
             }
-        convergence = self.tables["convergence"].round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
-        history = self.fit.data[forecast.variables]
+        if self.fit is not None:
+            rounded = self.tables["convergence"].round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
+            parts["diagnosis"] = self.fit.diagnose()
+            parts["verdict"] = self.reworded(parts["diagnosis"].verdict)
+            parts["convergence"] = as_text(rounded, "{:,g}")
+            parts["series"] = series_section(self.fit)
+        history = self._data[forecast.variables]
         last = history.iloc[-1].isna()
         return rendered(
             "report.html",
@@ -374,20 +384,16 @@ class Report:
             late={
                 name: own_dates(history[name]).last_valid_index() for name in history if last[name]
             },
-            diagnosis=diagnosis,
-            verdict=self.reworded(diagnosis.verdict),
             unreliable=self.unreliable,
             coarser=forecast.dates.freq != history.index.freq,
             levels=quantiles,
-            series=series_section(self.fit),
             notes=[note for note in notes if note not in self.unreliable],
             opening=opening(self.fit, forecast, self._unjudged, self.charts, self.events),
             about=self.about,
             summary=as_text(self.summary, "{}"),
             judged=self._unjudged is not None,
             fans=fans,
-            past=history_section(self.fit),
-            convergence=as_text(convergence, "{:,g}"),
+            past={} if self.fit is None else history_section(self.fit),
             provenance=self._provenance(),
             source=self.source,
             **parts,
@@ -395,9 +401,9 @@ class Report:
 
 
 def report(
-    fit: Fit,
-    forecast: Forecast,
-    path: FilePath,
+    fit: Fit | Forecast | None = None,
+    forecast: Forecast | FilePath | None = None,
+    path: FilePath | None = None,
     *,
     title: str = "Forecast",
     charts: Mapping[str, Chart | Expression | str] | None = None,
@@ -414,7 +420,8 @@ def report(
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, optional
+        Leave it out for another program's forecast, or a pool: ``report(forecast, path)``.
     forecast : Forecast
         From that fit; it may be conditional or tilted.
     path : path
@@ -444,9 +451,16 @@ def report(
         among the series, so that with quarterly GDP among monthly series ``consecutive(2)`` means
         two quarters. Shorter periods are averaged, unless `years` says otherwise.
     """
-    if not isinstance(fit, Fit) or not isinstance(forecast, Forecast):
-        raise InputError("report takes a fit, then a forecast, then a path.")
-    require_own_fit(forecast, fit.data)
+    if isinstance(fit, Forecast) and (forecast is None or path is None):
+        fit, forecast, path = None, fit, cast("FilePath | None", path or forecast)
+    if not (
+        isinstance(fit, Fit | None)
+        and isinstance(forecast, Forecast)
+        and isinstance(path, str | PathLike)
+    ):
+        raise InputError("report takes a fit, then a forecast, then a path. The fit is optional.")
+    data = forecast.history if fit is None else fit.data
+    require_own_fit(forecast, data)
     fans = {name: c if isinstance(c, Chart) else Chart(c) for name, c in (charts or {}).items()}
     happenings = {} if events is None else labelled_events(events)
     for name, value, kinds in (
@@ -461,6 +475,8 @@ def report(
     if record is not None:
         require_scores(record)
     if isinstance(previous, Fit):
+        if fit is None:
+            raise InputError("With no fit, give the previous round's forecast as previous=.")
         if previous.bound.exogenous:
             raise InputError(
                 "The model has exogenous columns, so pass the previous round's forecast as "
@@ -472,7 +488,7 @@ def report(
         previous = forecast_to(previous, revision, 0)
     if previous is not None:
         require_earlier(
-            previous, fit.data if previous.dates.freq == fit.data.index.freq else forecast.history
+            previous, data if previous.dates.freq == data.index.freq else forecast.history
         )
     rounds: dict[str, Any] = {"previous": previous, "revision": revision, "record": record}
     page = Report(

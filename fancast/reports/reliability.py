@@ -24,8 +24,10 @@ _LONGEST = 40  #: steps that are judged
 _REMEDY = "Run the chains for longer, by raising draws= or thin=."
 
 
-def unreliable(fit: Fit, forecast: Forecast) -> tuple[str, ...]:
+def unreliable(fit: Fit | None, forecast: Forecast) -> tuple[str, ...]:
     """The reasons, if any, not to rely on a forecast from this fit."""
+    if fit is None:
+        return forecast.check().problems
     last = fit.data.index[-1]
     steps = (forecast.dates[-1].asfreq(last.freq, "end") - last).n
     doubts = _unconverged(fit, int(np.clip(steps, 1, _LONGEST)))

@@ -17,13 +17,13 @@ _AHEAD = (1, 4, 8, 20)  # steps in the table of variance shares
 
 
 def shock_tables(
-    fit: Fit, responses: xr.DataArray | None, levels: tuple[float, ...]
+    fit: Fit | None, responses: xr.DataArray | None, levels: tuple[float, ...]
 ) -> dict[str, pd.DataFrame]:
     """Quantiles of the responses and, for an identified fit, its restrictions and shares."""
     tables = {}
     if responses is not None:
         tables["responses"] = _quantiles(responses, levels)
-    if (record := fit.identification) is not None:
+    if fit and (record := fit.identification) is not None:
         with collecting_warnings():  # the report gives these itself
             shares = fit.variance_decomposition(max(_AHEAD)).sel(step=list(_AHEAD))
         tables["variance_shares"] = _quantiles(shares.sel(shock=record.shocks), levels)
@@ -38,7 +38,7 @@ def _quantiles(draws: xr.DataArray, levels: tuple[float, ...]) -> pd.DataFrame:
 
 
 def shocks_section(
-    fit: Fit, responses: xr.DataArray, tables: dict[str, pd.DataFrame]
+    fit: Fit | None, responses: xr.DataArray, tables: dict[str, pd.DataFrame]
 ) -> dict[str, Any]:
     """The pictures and tables for the template. `tables` has those of `shock_tables`."""
     names, variables = (responses[dim].values.tolist() for dim in ("shock", "series"))
@@ -50,7 +50,7 @@ def shocks_section(
         for shock in names
     }
     section = {"pictures": pictures, "usual": IMPULSE not in responses.coords}
-    if (record := fit.identification) is None:
+    if fit is None or (record := fit.identification) is None:
         return section
     shares = tables["variance_shares"]
     cells = shares.apply(lambda row: f"{row[0.5]:.0%} ({row[0.05]:.0%} to {row[0.95]:.0%})", axis=1)
