@@ -107,7 +107,7 @@ class Predictions(NamedTuple):
     errors: Array
     covariance: Array
     variance: Array
-    laws: Array
+    priors: Array
     mixing: Array  #: (T, n, n): B
 
     def log_density(self) -> Array:
@@ -116,7 +116,7 @@ class Predictions(NamedTuple):
 
     def draw(self, rng: np.random.Generator) -> Array:
         """New values less the observed ones, (T, n)."""
-        scale, dof, centre, sd = np.moveaxis(self.laws, -1, 0)
+        scale, dof, centre, sd = np.moveaxis(self.priors, -1, 0)
         fresh = np.where(sd > 0, np.exp(rng.normal(centre, sd)), scale)
         fresh = np.divide(dof, rng.chisquare(np.maximum(dof, 1)), out=fresh, where=dof > 0)
         added = np.where(np.isfinite(self.variance), self.variance, 0.0) * (fresh - scale)

@@ -13,7 +13,6 @@ from fancast.errors import InputError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
 from fancast.inference.chains import Samples
-from fancast.inference.moves.ensemble import first_proposal
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import Graph, InSample
@@ -26,6 +25,7 @@ from fancast.models.masv.problem import CONSTANT, Problem, observed_cases, rough
 from fancast.models.masv.revision import in_sample
 from fancast.models.masv.sampler.adaptation import Chain
 from fancast.models.masv.sampler.collapsed import has_collapsed_moves
+from fancast.models.masv.sampler.ensemble import first_proposal
 from fancast.models.masv.sampler.linear import DriftingMean
 from fancast.models.masv.sampler.smoother import filter_errors, make_filter, shockless_path
 from fancast.models.masv.sampler.state import (

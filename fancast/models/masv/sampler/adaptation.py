@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fancast.compiling.kernels import Array
-from fancast.inference.moves.ensemble import refit_proposal
 from fancast.inference.moves.student_t import ends_window
 from fancast.models.masv.problem import STATIONARY, Problem
+from fancast.models.masv.sampler.ensemble import refit_proposal
 from fancast.models.masv.sampler.mean import mean_position
 from fancast.models.masv.sampler.state import State
 

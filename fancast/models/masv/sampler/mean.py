@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.ensemble import candidates, choose
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.inference.numerics.stability import roots_inside
@@ -22,6 +21,7 @@ from fancast.inference.states.moving_average import (
     noise_from_coefficients,
 )
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
+from fancast.models.masv.sampler.ensemble import candidates, choose
 from fancast.models.masv.sampler.likelihood import integrate_mean
 from fancast.models.masv.sampler.precision_sampler import (
     factorise,

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.ensemble import collect_logs
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, load, spread, store, total
+from fancast.models.masv.sampler.ensemble import collect_logs
 
 #: The likelihood is a difference from the sum of (y[t] - y[t-1])^2 over the variance of c's step.
 #: Past this size rounding error could pass for a good fit, so the lane is given no likelihood.

@@ -9,8 +9,8 @@ from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import WIDTH, aligned_zeros, element, load, store
 from fancast.inference.numerics.stability import roots_inside
 from fancast.inference.volatility.paths import AR1Parameters
-from fancast.inference.volatility.stationary import stationary_ar1
 from fancast.models.masv.problem import STATIONARY, Problem
+from fancast.models.masv.sampler.stationary import stationary_ar1
 
 
 class State(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.states.moving_average import unfilter
 from fancast.inference.volatility.paths import update_path, update_walk
-from fancast.inference.volatility.stationary import AR1Prior, update_stationary
 from fancast.inference.volatility.student import update_tails
 from fancast.models.masv.problem import CONSTANT, STATIONARY, Problem
 from fancast.models.masv.sampler.state import State, law_of_motion, mean_errors, precisions
+from fancast.models.masv.sampler.stationary import AR1Prior, update_stationary
 
 
 @kernel

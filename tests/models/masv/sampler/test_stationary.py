@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fancast.inference.moves import ensemble
 from fancast.inference.numerics.lanes import WIDTH
-from fancast.inference.volatility.stationary import AR1Prior, integrate_path
+from fancast.models.masv.sampler import ensemble
+from fancast.models.masv.sampler.stationary import AR1Prior, integrate_path
 from tests.montecarlo import assert_small, mean_and_error
 
 

@@ -1,8 +1,8 @@
 """Stochastic volatility whose log variance is a stationary AR(1): the path with its parameters.
 
-Given the mixture indicators of `paths`, the path and its mean are integrated out, as in the
-integration sampler of Kim, Shephard and Chib (1998). One accept-reject step covers the parameters
-and the path together, and makes the target exact.
+Given the mixture indicators of `volatility.paths`, the path and its mean are integrated out, as in
+the integration sampler of Kim, Shephard and Chib (1998). One accept-reject step covers the
+parameters and the path together, and makes the target exact.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
-from fancast.inference.moves.ensemble import candidates, choose, collect_logs
 from fancast.inference.numerics.lanes import WIDTH, element, load, spread, store
 from fancast.inference.volatility.paths import AR1Parameters, draw_mixture, propose_path
+from fancast.models.masv.sampler.ensemble import candidates, choose, collect_logs
 
 _LOCAL_SHARE = 0.2
 
