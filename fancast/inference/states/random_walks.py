@@ -16,7 +16,6 @@ from fancast.inference.numerics.lanes import dot
 from fancast.inference.numerics.linalg import invert_lower
 from fancast.inference.numerics.wishart import (
     bartlett_log_prior,
-    bartlett_matrix,
     bartlett_position,
     covariance_factor,
     draw_inverse_wishart,
@@ -27,6 +26,12 @@ MAX_DEPTH = 7  #: a trajectory has at most 2^7 points
 #: A trajectory stops doubling once it is this many posterior sds long. Longer ones gain little,
 #: because the other blocks of a sweep hold Q back.
 LENGTH = 2.0
+TARGET_ACCEPTANCE = 0.75
+
+
+def trajectory_depth(step: float) -> int:
+    """How many doublings bring a trajectory to `LENGTH`."""
+    return min(MAX_DEPTH, max(1, math.ceil(math.log2(1 + LENGTH / step))))
 
 
 class WalkPrior(NamedTuple):
@@ -116,14 +121,17 @@ class Proposal(NamedTuple):
         return _pair(rng, self.target, self.trajectory, self.crossing and far)
 
 
-class Walker:
+class CollapsedNUTS:
     """One chain's NUTS moves for one walk. The first `tune` of them adapt."""
 
     def __init__(self, prior: WalkPrior, tune: int, step: float = 0.1) -> None:
         size = len(prior.mean)
         scale = np.ones(size * (size + 1) // 2)
         scale[:size] = (2 * (prior.dof - np.arange(size))) ** -0.5  # as under the prior
-        self.prior, self.tuning = prior, Adaptation(scale, tune, target=0.75, step=step)
+        self.prior, self.tuning = (
+            prior,
+            Adaptation(scale, tune, target=TARGET_ACCEPTANCE, step=step),
+        )
 
     def propose(
         self, rng: np.random.Generator, regression: WalkRegression, drift: Array
@@ -136,7 +144,7 @@ class Walker:
         root, tuning = self.prior.root, self.tuning
         rotated = root @ random_rotation(rng, len(root))
         target = DriftTarget(regression, rotated, self.prior.dof)
-        depth = min(MAX_DEPTH, max(1, math.ceil(math.log2(1 + LENGTH / tuning.step))))
+        depth = trajectory_depth(tuning.step)
         trajectory, crossing = _trajectory(rng, target, drift, tuning.step, tuning.scale, depth)
         tuning.update(trajectory.positions[0], trajectory.gradient, trajectory.acceptance)
         return Proposal(target, trajectory, crossing)
@@ -149,9 +157,7 @@ def draw_step_covariance(rng: np.random.Generator, scale: Array, dof: float, pat
     return draw_inverse_wishart(rng, dof + len(steps), scale + steps.T @ steps)
 
 
-def standardised(prior: WalkPrior, drift: Array, path: Array) -> tuple[Array, Array, Array]:
-    """Q's Bartlett coordinates, and the standard normals behind the first value and the steps."""
-    position = bartlett_position(np.ascontiguousarray(drift), prior.root)
-    whiten = invert_lower(prior.root).T @ bartlett_matrix(position, len(drift))
+def standardised(prior: WalkPrior, drift: Array, path: Array) -> tuple[Array, Array]:
+    """The standard normals behind the first value and the steps, by lower Cholesky factors."""
     first = invert_lower(prior.factor) @ (path[0] - prior.mean)
-    return position, first, np.diff(path, axis=0) @ whiten
+    return first, np.diff(path, axis=0) @ invert_lower(np.linalg.cholesky(drift)).T

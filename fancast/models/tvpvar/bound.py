@@ -10,8 +10,7 @@ import xarray as xr
 from fancast.compiling.kernels import Array
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.blocks import Block, run_blocks
-from fancast.inference.numerics.linalg import gaussian_from_precision
-from fancast.inference.states.random_walks import Walker
+from fancast.inference.states.random_walks import CollapsedNUTS
 from fancast.inference.volatility.own_scale import Predictions
 from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
@@ -35,10 +34,13 @@ from fancast.models.tvpvar.sampler.coefficients import admissible
 from fancast.models.tvpvar.sampler.covariances import (
     ConstantCovariance,
     DriftingCovariance,
-    walk_point,
+    as_covariance,
+    path_point,
+    wishart_point,
 )
+from fancast.models.tvpvar.sampler.diagonal import DiagonalNUTS, DiagonalPrior
 from fancast.models.tvpvar.sampler.linear import CoefficientPath
-from fancast.models.tvpvar.sampler.scale import ScaledWalker
+from fancast.models.tvpvar.sampler.scale import ScaledNUTS
 from fancast.models.tvpvar.sampler.state import Chain
 from fancast.models.tvpvar.sampler.sweep import blocks, conditionals
 from fancast.models.tvpvar.simulation import future_dynamics, impact_matrices
@@ -124,6 +126,13 @@ class BoundTVPVAR(GibbsSampled):
             path.reshape(dates, count, -1)[..., self.problem.skip :] *= 0.9
         return path
 
+    def _drift_sampler(self, tune: int) -> CollapsedNUTS | DiagonalNUTS:
+        if self.problem.diagonal:
+            return DiagonalNUTS(self.problem, tune)
+        if self.scaled:
+            return ScaledNUTS(self.problem, tune)
+        return CollapsedNUTS(self.problem.coefficients, tune)
+
     def start(self, rng: np.random.Generator, tune: int) -> Chain:
         problem, prior = self.problem, self.problem.coefficients
         dates, count = problem.response.shape
@@ -143,7 +152,7 @@ class BoundTVPVAR(GibbsSampled):
             coefficients=path,
             drift=rescaled(prior, log_scale).scale / prior.dof,
             log_scale=log_scale,
-            walker=ScaledWalker(problem, tune) if self.scaled else Walker(prior, tune),
+            sampler=self._drift_sampler(tune),
             covariance=DriftingCovariance(self.covariance_prior, *volatility, tune * self.cycles)
             if isinstance(self.covariance_prior, DriftingPrior)
             else ConstantCovariance(self.covariance_prior, *volatility),
@@ -156,10 +165,10 @@ class BoundTVPVAR(GibbsSampled):
 
     def conditionals(self) -> list[Block]:
         """One round of the paper's own cycle."""
-        return conditionals(bool(self.dof_mean), bool(self.gaps), self.scaled)
+        return conditionals(self.problem, bool(self.dof_mean), bool(self.gaps))
 
     def blocks(self) -> list[Block]:
-        return blocks(bool(self.dof_mean), bool(self.gaps), self.scaled, self.cycles)
+        return blocks(self.problem, bool(self.dof_mean), bool(self.gaps), self.cycles)
 
     def completed(self, state: Chain) -> Array:
         return state.values
@@ -178,7 +187,12 @@ class BoundTVPVAR(GibbsSampled):
 
     def free_values(self, state: Chain) -> dict[str, Array]:
         prior = rescaled(self.problem.coefficients, state.log_scale)
-        values = walk_point("coefficient", prior, state.drift, state.coefficients)
+        values = path_point("coefficient", prior, state.drift, state.coefficients)
+        if self.problem.diagonal:
+            own = DiagonalPrior.of(self.problem)
+            values[own.variable] = own.multiple * own.position(state.drift, state.log_scale)
+        else:
+            values |= wishart_point("coefficient", prior, state.drift)
         values |= state.covariance.point()
         if self.scaled:
             values["drift_scale_log__"] = np.log(self.problem.drift_scale) + state.log_scale
@@ -191,7 +205,7 @@ class BoundTVPVAR(GibbsSampled):
         state.coefficients[first:] = values["coefficients"].reshape(len(self.observed), -1)
         if first:
             state.coefficients[0] = prior.mean + prior.factor @ values["coefficient_start"]
-        state.drift = np.array(values["drift_covariance"], order="C")
+        state.drift = as_covariance(values["drift_covariance"])
         if self.scaled:
             state.log_scale = float(np.log(values["drift_scale"] / self.problem.drift_scale))
         state.covariance.restore(values)
@@ -216,12 +230,11 @@ class BoundTVPVAR(GibbsSampled):
         walk, prior = self.problem.coefficients, self.covariance_prior
         if isinstance(prior, DriftingPrior):
             return {}
-        pull, size = np.linalg.solve(draw["drift_covariance"], walk.factor).T, len(walk.mean)
-        start = gaussian_from_precision(
-            np.eye(size) + pull @ walk.factor,
-            pull @ (draw["coefficients"][0].ravel() - walk.mean),
-            rng.standard_normal(size),
-        )
+        # A draw from the prior, corrected by its miss of the first date. Q may be nearly singular.
+        drift, (start, noise) = draw["drift_covariance"], rng.standard_normal((2, len(walk.mean)))
+        miss = draw["coefficients"][0].ravel() - walk.mean - walk.factor @ start
+        miss -= np.linalg.cholesky(drift) @ noise
+        start += walk.factor.T @ np.linalg.solve(walk.covariance + drift, miss)
         step, after = draw["volatility_variance"], draw["log_variance"][0]
         share = step / (step + prior.log_variance_variance)
         mean = after + share * (prior.log_variance_mean - after)
@@ -233,8 +246,7 @@ class BoundTVPVAR(GibbsSampled):
 
     def initial_values(self) -> dict[str, Array]:
         prior = self.problem.coefficients
-        walk = walk_point("coefficient", prior, prior.scale, self._admissible_path(prior.mean))
-        values = {name: walk[name] for name in ("coefficient_start", "coefficient_steps")}
+        values = path_point("coefficient", prior, prior.scale, self._admissible_path(prior.mean))
         count = self.observed.shape[1]
         if isinstance(self.covariance_prior, ConstantPrior) and count > 1:
             values["contemporaneous_lower"] = np.zeros(count * (count - 1) // 2)
@@ -290,10 +302,13 @@ class BoundTVPVAR(GibbsSampled):
         drift = posterior["drift_covariance"]
         trace = np.trace(drift.values, axis1=2, axis2=3)
         others = super().monitored(posterior.drop_vars("drift_covariance"))
+        if self.problem.diagonal:
+            variances = np.diagonal(drift.values, axis1=2, axis2=3)
+            others = others.assign(drift_variance=(drift.dims[:3], variances))
         return others.assign(drift_covariance_trace=(("chain", "draw"), trace))
 
     def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
-        advice = _heavy_tail_advice(self.problem, posterior)
+        advice = [] if self.problem.diagonal else _heavy_tail_advice(self.problem, posterior)
         if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.05:
             advice.append(
                 "Few coefficient paths are stable, which slows the sampler. If a series trends, "
@@ -308,6 +323,7 @@ class BoundTVPVAR(GibbsSampled):
             )
         if (
             "drift_acceptance" in statistics
+            and not self.problem.shrinks
             and statistics["diverging"].mean() > LARGEST_DIVERGENT_SHARE
         ):
             advice.append(

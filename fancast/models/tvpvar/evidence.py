@@ -16,9 +16,16 @@ from fancast.inference.states.random_walks import WalkPrior
 from fancast.inference.volatility.paths import AR1Parameters
 from fancast.inference.volatility.student import LEAST_DOF
 from fancast.models.contract.evidence import ModelIntegrand, dof_prior
-from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, relative_drifts, rescaled
+from fancast.models.tvpvar.problem import (
+    ConstantPrior,
+    DriftingPrior,
+    Problem,
+    relative_drifts,
+    rescaled,
+)
 from fancast.models.tvpvar.sampler.coefficients import admissible
-from fancast.models.tvpvar.sampler.covariances import walk_point
+from fancast.models.tvpvar.sampler.covariances import wishart_point
+from fancast.models.tvpvar.sampler.diagonal import DiagonalPrior
 from fancast.models.tvpvar.sampler.state import Chain
 
 
@@ -40,6 +47,47 @@ def _rotated(prior: WalkPrior, drifts: Array) -> WalkPrior:
     return prior._replace(root=prior.root @ np.linalg.eigh(typical)[1])
 
 
+class _FullDrift:
+    """An inverse-Wishart Q."""
+
+    def __init__(self, problem: Problem, posterior: xr.Dataset) -> None:
+        self.walk = _rotated(problem.coefficients, relative_drifts(problem, posterior))
+        size = len(self.walk.mean)
+        self.priors = priors.bartlett("coefficient", size, self.walk.dof)
+        self.size = size * (size + 1) // 2
+
+    def coordinates(self, chain: Chain) -> dict[str, Array]:
+        """Those that are not the graph's own."""
+        return wishart_point("coefficient", rescaled(self.walk, chain.log_scale), chain.drift)
+
+    def at(self, point: dict[str, Array]) -> Array:
+        return _covariance("coefficient", self.walk, point)
+
+    def prior_factor(self, noise: Array) -> Array:
+        """Map `size` standard normals to a factor of Q under the prior."""
+        size = len(self.walk.mean)
+        squares = 2 * gammaincinv((self.walk.dof - np.arange(size)) / 2, ndtr(noise[:size]))
+        return covariance_factor(np.append(np.log(squares) / 2, noise[size:]), self.walk.root)
+
+
+class _DiagonalDrift:
+    """As `_FullDrift`, for a diagonal Q."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.prior = DiagonalPrior.of(problem)
+        self.priors: dict[str, priors.Prior] = {self.prior.variable: self.prior.log_density}
+        self.size = len(self.prior.scale)
+
+    def coordinates(self, chain: Chain) -> dict[str, Array]:
+        return {}
+
+    def at(self, point: dict[str, Array]) -> Array:
+        return np.diag(self.prior.scale * np.exp(point[self.prior.variable] / self.prior.multiple))
+
+    def prior_factor(self, noise: Array) -> Array:
+        return np.diag(np.sqrt(self.prior.from_normals(noise)))
+
+
 class _Constant:
     """A constant B, and log variances with independent steps."""
 
@@ -50,7 +98,7 @@ class _Constant:
         if len(self.below[0]):
             self.priors["contemporaneous_lower"] = priors.normal()
 
-    def _law(self, series: int, variance: float) -> AR1Parameters:
+    def _walk(self, series: int, variance: float) -> AR1Parameters:
         prior = self.prior
         return AR1Parameters(
             prior.log_variance_mean[series], 1.0, variance, prior.log_variance_variance
@@ -61,7 +109,7 @@ class _Constant:
 
     def fit(self, paths: Array, *records: Array) -> dict[str, int]:
         self.paths = [
-            FittedPath(paths[:, i], [self._law(i, variance) for variance in variances])
+            FittedPath(paths[:, i], [self._walk(i, variance) for variance in variances])
             for i, variances in enumerate(records[0].T)
         ]
         return {"volatility": paths[0].size}
@@ -71,7 +119,7 @@ class _Constant:
         state.contemporaneous[0][self.below] = lower * self.prior.contemporaneous_sd[self.below]
         normals = noise["volatility"].reshape(len(self.paths), -1)
         for i, variance in enumerate(np.exp(point["volatility_variance_log__"])):
-            state.log_variance[i], ratio = self.paths[i].draw(self._law(i, variance), normals[i])
+            state.log_variance[i], ratio = self.paths[i].draw(self._walk(i, variance), normals[i])
             total += ratio
         return total
 
@@ -111,21 +159,18 @@ class TVPVARIntegrand(ModelIntegrand):
         self.problem, self.student = bound.problem, bool(bound.dof_mean)
         self.states, prior = bound.linear_states(), bound.covariance_prior
         self.errors = _Constant(prior) if isinstance(prior, ConstantPrior) else _Drifting(prior)
-        drifts, self.centre = (
-            relative_drifts(self.problem, posterior),
-            np.log(self.problem.drift_scale),
+        self.centre = np.log(self.problem.drift_scale)
+        diagonal = self.problem.diagonal
+        self.drift = (
+            _DiagonalDrift(self.problem) if diagonal else _FullDrift(self.problem, posterior)
         )
-        self.walk = walk = _rotated(self.problem.coefficients, drifts)
-        self.priors = priors.bartlett("coefficient", len(walk.mean), walk.dof)
-        self.priors |= self.errors.priors | dof_prior(bound.dof_mean)
+        self.priors = self.drift.priors | self.errors.priors | dof_prior(bound.dof_mean)
         if bound.scaled:
             self.priors["drift_scale_log__"] = priors.normal(self.centre, self.problem.drift_spread)
         super().__init__(bound, posterior, rng)
 
     def coordinates(self, point: dict[str, Array], chain: Chain) -> dict[str, Array]:
-        walk = rescaled(self.walk, chain.log_scale)
-        drift = walk_point("coefficient", walk, chain.drift, chain.coefficients[:2])
-        return super().coordinates(point | drift, chain)
+        return super().coordinates(point | self.drift.coordinates(chain), chain)
 
     def record(self, chain: Chain) -> list[Array]:
         tails = chain.scales[:, self.problem.first :], chain.dof
@@ -144,7 +189,7 @@ class TVPVARIntegrand(ModelIntegrand):
     def log_rest(self, point: dict[str, Array], noise: Noise, floor: float) -> float:
         chain, first = self.chain, self.problem.first
         multiple = np.exp(point.get("drift_scale_log__", self.centre) - self.centre)
-        chain.drift = multiple * _covariance("coefficient", self.walk, point)
+        chain.drift = multiple * self.drift.at(point)
         total = self.errors.place(chain.covariance, point, noise)
         if self.student:
             given = (
@@ -170,14 +215,11 @@ class TVPVARIntegrand(ModelIntegrand):
         size, spread = len(walk.mean), self.problem.drift_spread
 
         def lags(noise: Noise) -> Array:
-            position = noise["drift"].copy()
-            squares = 2 * gammaincinv((walk.dof - np.arange(size)) / 2, ndtr(position[:size]))
-            position[:size] = np.log(squares) / 2
-            steps = noise["steps"].reshape(-1, size) @ covariance_factor(position, walk.root).T
+            steps = noise["steps"].reshape(-1, size) @ self.drift.prior_factor(noise["drift"]).T
             if spread:
                 steps *= np.exp(spread * noise["scale"] / 2)
             path = np.vstack([walk.mean + walk.factor @ noise["start"], steps]).cumsum(axis=0)
             return path.reshape(dates, count, -1)[self.problem.first :, :, self.problem.skip :]
 
-        sizes = {"start": size, "drift": size * (size + 1) // 2, "steps": (dates - 1) * size}
+        sizes = {"start": size, "drift": self.drift.size, "steps": (dates - 1) * size}
         return [Stability(sizes | ({"scale": 1} if spread else {}), lags)] * self.problem.stable

@@ -14,6 +14,7 @@ from fancast.inference.states.random_walks import WalkPrior
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.graph import below_diagonal, gaps_in_graph, tails_in_graph
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, Problem, entries
+from fancast.models.tvpvar.sampler.diagonal import DiagonalPrior
 
 
 def _draw(mean: Any, contemporaneous: Any, log_variance: Any, size: Any) -> Any:
@@ -27,18 +28,36 @@ def _log_density(value: Any, mean: Any, contemporaneous: Any, log_variance: Any)
     return -0.5 * (np.log(2 * np.pi) + log_variance + shocks**2 * pt.exp(-log_variance)).sum(-1)
 
 
-def _walk(name: str, prior: WalkPrior, dates: int, multiple: Any = 1.0) -> tuple[Any, Any]:
-    """A path, (date, k), and its steps' covariance, which `numerics.wishart` parametrises.
-
-    That has `multiple` times the prior's scale.
-    """
+def _inverse_wishart(name: str, prior: WalkPrior) -> Any:
+    """The covariance of a walk's steps, as `numerics.wishart` parametrises it."""
     size = len(prior.mean)
     diagonal = pm.ChiSquared(f"{name}_diagonal", prior.dof - np.arange(size))
     bartlett = pt.diag(pt.sqrt(diagonal)) + below_diagonal(f"{name}_lower", size)
-    loading = pt.linalg.solve_triangular(bartlett, prior.root.T.copy() * multiple**0.5, lower=True)
+    loading = pt.linalg.solve_triangular(bartlett, prior.root.T.copy(), lower=True)
+    return loading.T @ loading
+
+
+def _drift_covariance(problem: Problem) -> Any:
+    """Q. See `sampler.diagonal` for its diagonal forms."""
+    multiple, median = 1.0, problem.drift_scale
+    if spread := np.float64(problem.drift_spread):
+        multiple = pm.LogNormal("drift_scale", np.log(median), spread) / median
+    if not problem.diagonal:
+        return multiple * _inverse_wishart("coefficient", problem.coefficients)
+    scale, dof, _ = DiagonalPrior.of(problem)
+    if dof:
+        relative = 1 / pm.ChiSquared("coefficient_diagonal", np.full(len(scale), dof))
+    else:
+        relative = pm.HalfCauchy("coefficient_local", 1.0, shape=len(scale)) ** 2
+    return pt.diag(multiple * scale * relative)
+
+
+def _walk(name: str, prior: WalkPrior, covariance: Any, dates: int) -> Any:
+    """A path, (date, k), whose steps have this covariance."""
+    size = len(prior.mean)
     start = prior.mean + pt.dot(prior.factor, pm.Normal(f"{name}_start", shape=size))
     steps = pt.cumsum(pm.Normal(f"{name}_steps", shape=(dates - 1, size)), axis=0)
-    return start + pt.concatenate([pt.zeros((1, size)), steps @ loading]), loading.T @ loading
+    return start + pt.concatenate([pt.zeros((1, size)), steps @ pt.linalg.cholesky(covariance).T])
 
 
 def _constant_covariance(prior: ConstantPrior) -> dict[str, Any]:
@@ -64,19 +83,28 @@ def _constant_covariance(prior: ConstantPrior) -> dict[str, Any]:
 
 
 def _drifting_covariance(prior: DriftingPrior, dates: int) -> dict[str, Any]:
-    count, size = len(prior.rows) + 1, entries(len(prior.rows)).stop
-    mixing, blocks = pt.as_tensor(np.tile(np.eye(count), (dates, 1, 1))), pt.zeros((size, size))
-    for row, walk in enumerate(prior.rows, 1):
-        path, drift = _walk(f"contemporaneous_{row}", walk, dates)
-        mixing = mixing[:, row, :row].set(path)
-        blocks = blocks[entries(row), entries(row)].set(drift)
-    log_variance, covariance = _walk("log_variance", prior.log_variance, dates)
+    mixing = pt.as_tensor(np.tile(np.eye(len(prior.rows) + 1), (dates, 1, 1)))
+    rows = {f"contemporaneous_{row}": walk for row, walk in enumerate(prior.rows, 1)}
+    if rows:
+        blocks = pt.zeros((entries(len(rows)).stop,) * 2)
+        for row, (name, walk) in enumerate(rows.items(), 1):
+            blocks = blocks[entries(row), entries(row)].set(_inverse_wishart(name, walk))
+        blocks = pm.Deterministic(
+            "contemporaneous_drift_covariance", blocks, dims=("entry", "other_entry")
+        )
+        for row, (name, walk) in enumerate(rows.items(), 1):
+            path = _walk(name, walk, blocks[entries(row), entries(row)], dates)
+            mixing = mixing[:, row, :row].set(path)
+    covariance = pm.Deterministic(
+        "volatility_covariance",
+        _inverse_wishart("log_variance", prior.log_variance),
+        dims=("series", "other_series"),
+    )
     return {
         "contemporaneous": mixing,
-        "log_variance": log_variance,
-        "volatility_covariance": covariance,
+        "log_variance": _walk("log_variance", prior.log_variance, covariance, dates),
         "volatility_variance": pt.diag(covariance),
-    } | ({"contemporaneous_drift_covariance": blocks} if size else {})
+    }
 
 
 def build_graph(
@@ -91,15 +119,14 @@ def build_graph(
     """Cogley, Morozov and Sargent (2003), equations (15) to (36); Primiceri (2005), (4) to (7)."""
     (dates, count), rows = observed.shape, len(problem.response)
     with pm.Model(coords=coords) as graph:
-        multiple, median = 1.0, problem.drift_scale
-        if spread := np.float64(problem.drift_spread):
-            multiple = pm.LogNormal("drift_scale", np.log(median), spread) / median
-        path, drift = _walk("coefficient", problem.coefficients, rows, multiple)
+        drift = pm.Deterministic(
+            "drift_covariance", _drift_covariance(problem), dims=dims["drift_covariance"]
+        )
+        path = _walk("coefficient", problem.coefficients, drift, rows)
         parts = {
             "coefficients": path[problem.first :].reshape(
                 (dates, count, problem.regressors.shape[1])
             ),
-            "drift_covariance": drift,
         } | (
             _drifting_covariance(covariance_prior, rows)
             if isinstance(covariance_prior, DriftingPrior)

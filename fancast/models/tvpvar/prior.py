@@ -21,6 +21,7 @@ from fancast.models.contract.fields import (
     Check,
     flag,
     frozen_numbers,
+    one_of,
     optional,
 )
 from fancast.models.contract.specification import Specification
@@ -81,6 +82,11 @@ class TVPVARPrior(Specification):
         log-normal, with `drift` as its median.
     drift_spread : float, optional
         The prior sd of its log. By default log 10, so that one sd is a factor of ten.
+    drift_form : {"full", "diagonal", "shrinkage"}
+        With the last two, each coefficient drifts independently, on a scale of gamma^2 times its
+        variance given the others in `coefficient_covariance`. "diagonal" gives each step's variance
+        the inverse-gamma margin of the inverse-Wishart. "shrinkage" gives it a horseshoe prior with
+        that scale as its median, so that a few coefficients can drift much while most hardly do.
     """
 
     drift: float = 3.5e-4
@@ -99,12 +105,16 @@ class TVPVARPrior(Specification):
     degrees_of_freedom: float = 10.0
     estimate_drift: bool = False
     drift_spread: float | None = None
+    drift_form: str = "full"
 
     def __post_init__(self) -> None:
         checks: dict[str, Check] = dict.fromkeys(self._settings(), require_positive)
         checks |= dict.fromkeys(_ESTIMATES + _DRIFTING_ESTIMATES, optional(frozen_numbers))
         checks |= dict.fromkeys(("drift_dof", "drift_spread"), optional(require_positive))
-        self._check(**checks | {"estimate_drift": flag})
+        checks |= {"estimate_drift": flag, "drift_form": one_of(("full", "diagonal", "shrinkage"))}
+        self._check(**checks)
+        if self.drift_dof and self.drift_form == "shrinkage":
+            raise InputError('drift_form="shrinkage" has no drift_dof. Leave that out.')
         self._check(degrees_of_freedom=require_dof_mean)
         if self.drift_spread and not self.estimate_drift:
             raise InputError(

@@ -19,7 +19,7 @@ from fancast.models.tvpvar.prior import TVPVARPrior, regression
 
 
 class Problem(NamedTuple):
-    """The data, with some value in each gap, and the law of the coefficients."""
+    """The data, with some value in each gap, and the prior of the coefficients."""
 
     response: Array  #: (N, n)
     regressors: Array  #: (N, m)
@@ -30,6 +30,8 @@ class Problem(NamedTuple):
     skip: int  #: 1 + r, the number of regressors before the lags
     drift_scale: float  #: gamma^2, or its prior median
     drift_spread: float  #: the prior sd of its log; 0 if it is fixed
+    diagonal: bool  #: whether Q is, and with it the scale in `coefficients`
+    shrinks: bool  #: whether its entries have the horseshoe prior
 
     def on(self, values: Array) -> "Problem":
         """This problem with other data, (row, n), whose first rows serve only as lags."""
@@ -95,6 +97,10 @@ def make_problem(
             "coefficients."
         )
     coefficients = _walk("coefficient", mean, covariance, prior, prior.drift, dof)
+    diagonal = prior.drift_form != "full"
+    if diagonal:  # variances given the other coefficients, which collinear lags do not inflate
+        scale = np.diag(1 / np.linalg.inv(coefficients.scale).diagonal())
+        coefficients = coefficients._replace(scale=scale, root=np.sqrt(scale))
     problem = Problem(
         response=np.empty((0, 0)),
         regressors=np.empty((0, 0)),
@@ -105,6 +111,8 @@ def make_problem(
         skip=1 + outside.shape[1],
         drift_scale=float(prior.drift),
         drift_spread=prior._spread,
+        diagonal=diagonal,
+        shrinks=prior.drift_form == "shrinkage",
     )
     if drifting:
         return problem, _drifting(estimates, prior)

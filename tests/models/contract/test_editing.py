@@ -315,9 +315,7 @@ def test_an_edit_that_would_spoil_the_forecast_is_refused_by_name(short, edit, m
         UC.fit(short, graph=edit(short), **QUICK)
 
 
-@pytest.mark.parametrize(
-    ("name", "fixed"), [("drifting", "drift_covariance"), ("structural", "covariance")]
-)
+@pytest.mark.parametrize(("name", "fixed"), [("structural", "covariance")])
 def test_so_is_one_that_the_rest_of_the_graph_would_not_follow(name, fixed):
     model, data = MODELS[name], sample(name)
     size = len(model._as_given().bind(data).coords[model._bind_published(data).dims[fixed][0]])

@@ -20,8 +20,17 @@ def radii(path, count, skip=1):
     return np.abs(np.linalg.eigvals(companion)).max(axis=1)
 
 
-def walk(rng, dates, mean, covariance, dof, scale):
-    drift = np.atleast_2d(stats.invwishart.rvs(dof, scale, random_state=rng))
+def step_covariance(rng, dof, scale, form):
+    if form == "full":
+        return np.atleast_2d(stats.invwishart.rvs(dof, scale, random_state=rng))
+    size, conditional = len(scale), 1 / np.diag(np.linalg.inv(scale))
+    if form == "shrinkage":
+        return np.diag(conditional * rng.standard_cauchy(size) ** 2)
+    return np.diag(conditional / rng.chisquare(dof - size + 1, size))
+
+
+def walk(rng, dates, mean, covariance, dof, scale, form="full"):
+    drift = step_covariance(rng, dof, scale, form)
     steps = rng.normal(size=(dates, len(mean)))
     start = mean + np.linalg.cholesky(covariance) @ steps[0]
     return np.vstack([start, steps[1:] @ np.linalg.cholesky(drift).T]).cumsum(axis=0), drift
@@ -47,6 +56,7 @@ class Joint:
         floor=None,
         exog=0,
         spread=None,
+        form="full",
     ):
         rng, each = np.random.default_rng(count), 1 + exog + count * lags
         self.skip = 1 + exog
@@ -66,7 +76,10 @@ class Joint:
             options |= {"drift": drift, "drift_dof": size + 3}
         if spread:
             options |= {"estimate_drift": True, "drift_spread": spread}
+        if form == "shrinkage":
+            options.pop("drift_dof", None)
         self.prior = fc.TVPVARPrior(
+            drift_form=form,
             log_variance_variance=0.3,
             volatility_shape=4,
             volatility_scale=0.3,
@@ -95,7 +108,7 @@ class Joint:
             self.hidden[-2, -1] = True
         self.bound = self.bind(rng.normal(size=(rows, count)))
         self.template = self.bound.start(rng, 0)
-        self.template.walker.tuning.step = 0.35
+        self.template.sampler.tuning.step = 0.35
 
     def bind(self, values):
         frame = pd.DataFrame(values, self.index).rename(columns=str)
@@ -118,7 +131,9 @@ class Joint:
             dof = prior.drift_dof or len(mean) + 1
             chain.log_scale = rng.normal(0, prior.drift_spread) if prior.estimate_drift else 0.0
             scale = np.exp(chain.log_scale) * prior.drift * covariance
-            chain.coefficients, chain.drift = walk(rng, self.rows, mean, covariance, dof, scale)
+            chain.coefficients, chain.drift = walk(
+                rng, self.rows, mean, covariance, dof, scale, prior.drift_form
+            )
             observed = chain.coefficients[self.first :]
             if not self.model.stable or radii(observed, count, self.skip).max() < 1:
                 break
@@ -179,7 +194,9 @@ class Joint:
         steps = np.diff(chain.coefficients, axis=0)
         parts = [
             chain.coefficients[[0, -1], :: max(1, size // 10)],
-            chain.drift[-1, :: max(1, size // 4)],
+            chain.drift[-1, :: max(1, size // 4)]
+            if self.prior.drift_form == "full"
+            else np.log(chain.drift.diagonal()),
             [np.trace(chain.drift), np.linalg.slogdet(chain.drift)[1]],
             np.sum(steps.T * np.linalg.solve(chain.drift, steps.T)),
             radii(chain.coefficients[[1, -1]], count, self.skip),

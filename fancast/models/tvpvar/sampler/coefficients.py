@@ -1,4 +1,12 @@
-"""Blocks of the drifting VAR's sampler that move the coefficients, theta, and Q."""
+"""Blocks of the drifting VAR's sampler that move the coefficients, theta, and Q.
+
+Given B and the variances, the VAR is a linear Gaussian state-space model::
+
+    B y[t] = B X[t]' theta[t] + N(0, diag h[t]),        theta[t] = theta[t-1] + N(0, Q)
+
+A simulation smoother draws the path (Durbin and Koopman 2002). The barrier restricts it to paths
+that are stable at every date (Cogley, Morozov and Sargent 2003).
+"""
 
 from typing import Any
 
@@ -67,7 +75,7 @@ def stable_pair(
 
 
 @kernel
-def _slide(
+def _elliptical_slice(
     rng: np.random.Generator,
     problem: Problem,
     current: Array,
@@ -118,7 +126,7 @@ def update_coefficients(
     if admissible(problem, path):
         assign(current, path)
         return True
-    _slide(rng, problem, current, drift, regression, gains, factor)
+    _elliptical_slice(rng, problem, current, drift, regression, gains, factor)
     return False
 
 

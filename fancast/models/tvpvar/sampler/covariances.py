@@ -1,4 +1,9 @@
-"""The two laws of the errors' covariance, each as a chain's state and the blocks that move it.
+"""The two forms of the errors' covariance, each as a chain's state and the blocks that move it.
+
+    B[t] e[t] ~ N(0, diag(w[t] h[t])),        ln h[t] = ln h[t-1] + N(0, W)
+
+B is constant and W diagonal in Cogley, Morozov and Sargent (2003). In Primiceri (2005) W is full,
+and each row of B is a random walk. Either way, a row of B regresses one error on those before it.
 
 Updates take the VAR's errors, and the scales that multiply each shock's variance, both (n, N).
 """
@@ -10,9 +15,10 @@ import numpy as np
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.numerics.lanes import padded_copy
 from fancast.inference.numerics.linalg import gaussian_from_precision
+from fancast.inference.numerics.wishart import bartlett_position
 from fancast.inference.states.kalman import WalkRegression
 from fancast.inference.states.random_walks import (
-    Walker,
+    CollapsedNUTS,
     WalkPrior,
     draw_step_covariance,
     standardised,
@@ -29,15 +35,28 @@ VOLATILITY_REPEATS = 3
 JOINT_REPEATS = 3  #: of the move of W and the log variances, which mix the slowest
 
 
-def walk_point(name: str, prior: WalkPrior, drift: Array, path: Array) -> dict[str, Array]:
-    """The value variables of the graph's walk called `name`."""
-    position, first, steps = standardised(prior, drift, path)
-    return {
-        f"{name}_diagonal_log__": 2 * position[: len(drift)],
-        f"{name}_lower": position[len(drift) :],
-        f"{name}_start": first,
-        f"{name}_steps": steps,
-    }
+def path_point(name: str, prior: WalkPrior, drift: Array, path: Array) -> dict[str, Array]:
+    """The value variables of the graph's walk called `name`, given its steps' covariance."""
+    first, steps = standardised(prior, drift, path)
+    return {f"{name}_start": first, f"{name}_steps": steps}
+
+
+def wishart_point(name: str, prior: WalkPrior, drift: Array) -> dict[str, Array]:
+    """Those of that covariance, if it is inverse-Wishart."""
+    position = bartlett_position(np.ascontiguousarray(drift), prior.root)
+    diagonal, lower = np.split(position, [len(drift)])
+    return {f"{name}_diagonal_log__": 2 * diagonal, f"{name}_lower": lower}
+
+
+def _walk_point(name: str, prior: WalkPrior, drift: Array, path: Array) -> dict[str, Array]:
+    return wishart_point(name, prior, drift) | path_point(name, prior, drift, path)
+
+
+def as_covariance(values: Array) -> Array:
+    """A copy of a matrix from an edited graph, which must be symmetric."""
+    if np.abs(values - values.T).max() > 1e-8 * np.abs(values).max():
+        raise ValueError("A covariance matrix is not symmetric.")
+    return np.array(values, order="C")
 
 
 @kernel
@@ -82,11 +101,11 @@ def _update_constant(
                 shock += row[j] * errors[j, t]
             squares[t] = shock**2 / scales[i, t]
         for _ in range(repeats):
-            law = AR1Parameters(
+            walk = AR1Parameters(
                 prior.log_variance_mean[i], 1.0, step_variance[i], prior.log_variance_variance
             )
             step_variance[i], moved = update_walk(
-                rng, squares, log_variance[i], law, prior.volatility_shape, prior.volatility_scale
+                rng, squares, log_variance[i], walk, prior.volatility_shape, prior.volatility_scale
             )
             accepted += moved
     return accepted / (count * repeats)
@@ -143,17 +162,17 @@ class DriftingCovariance:
         self.log_variance, self.step_covariance = log_variance, np.diag(step_variance)
         self.contemporaneous = np.tile(np.eye(count), (dates, 1, 1))
         self.row_drifts = [row.scale / row.dof for row in prior.rows]
-        self.row_walkers = [Walker(row, tune, step=0.3) for row in prior.rows]
-        self.volatility_walker = Walker(prior.log_variance, tune * JOINT_REPEATS, step=0.2)
+        self.row_samplers = [CollapsedNUTS(row, tune, step=0.3) for row in prior.rows]
+        self.volatility_sampler = CollapsedNUTS(prior.log_variance, tune * JOINT_REPEATS, step=0.2)
 
     def update(self, rng: np.random.Generator, errors: Array, scales: Array) -> float:
         """Move each walk with its steps' covariance. Returns the volatilities' acceptance."""
         variance = scales * np.exp(self.log_variance)
-        for row, walker in enumerate(self.row_walkers, 1):
-            regression = _regression(walker.prior, -errors[:row].T, errors[row], variance[row])
-            _, path = walker.propose(rng, regression, self.row_drifts[row - 1]).draw(rng)
+        for row, sampler in enumerate(self.row_samplers, 1):
+            regression = _regression(sampler.prior, -errors[:row].T, errors[row], variance[row])
+            _, path = sampler.propose(rng, regression, self.row_drifts[row - 1]).draw(rng)
             self.contemporaneous[:, row, :row] = path
-            self.row_drifts[row - 1] = _conjugate(rng, walker.prior, path)
+            self.row_drifts[row - 1] = _conjugate(rng, sampler.prior, path)
         shocks = np.einsum("tij,jt->it", self.contemporaneous, errors, order="C")
         squares = shocks**2 / scales
         moves = [self._update_volatility(rng, squares) for _ in range(JOINT_REPEATS)]
@@ -164,7 +183,7 @@ class DriftingCovariance:
 
         Fresh indicators just before the path are the order of Del Negro and Primiceri (2015).
         """
-        walker, (count, dates) = self.volatility_walker, squares.shape
+        sampler, (count, dates) = self.volatility_sampler, squares.shape
         mixtures = [
             draw_mixture(rng, *pair) for pair in zip(squares, self.log_variance, strict=True)
         ]
@@ -176,9 +195,9 @@ class DriftingCovariance:
         variance = np.divide(1, precision, out=np.full_like(precision, np.inf), where=seen)
         response = np.divide(linear, precision, out=np.zeros_like(linear), where=seen)
         regression = _regression(
-            walker.prior, np.tile(np.eye(count), (dates, 1)), response, variance
+            sampler.prior, np.tile(np.eye(count), (dates, 1)), response, variance
         )
-        _, path = walker.propose(rng, regression, self.step_covariance).draw(rng)
+        _, path = sampler.propose(rng, regression, self.step_covariance).draw(rng)
         log_ratio = np.sum(linear * (path - self.log_variance.T), where=~seen) + sum(
             log_correction(each, mixture.logs, new, mixture.cumulative) - mixture.correction
             for each, new, mixture in zip(squares, path.T.copy(), mixtures, strict=True)
@@ -186,7 +205,7 @@ class DriftingCovariance:
         if accepted := bool(np.log(rng.random()) < log_ratio):
             self.log_variance[:] = path.T
         # The conjugate draw ignores the old W, so only the path of the pair need be kept.
-        self.step_covariance = _conjugate(rng, walker.prior, self.log_variance.T.copy())
+        self.step_covariance = _conjugate(rng, sampler.prior, self.log_variance.T.copy())
         return accepted
 
     def draw(self) -> dict[str, Array]:
@@ -207,19 +226,19 @@ class DriftingCovariance:
         """See `BoundModel.restore`."""
         self.contemporaneous[:] = values["contemporaneous"]
         self.log_variance[:] = values["log_variance"].T
-        self.step_covariance = np.array(values["volatility_covariance"], order="C")
+        self.step_covariance = as_covariance(values["volatility_covariance"])
         self.row_drifts = [
-            values["contemporaneous_drift_covariance"][entries(row), entries(row)].copy()
+            as_covariance(values["contemporaneous_drift_covariance"][entries(row), entries(row)])
             for row in range(1, len(self.log_variance))
         ]
 
     def point(self) -> dict[str, Array]:
         """See `BoundModel.point`."""
-        prior = self.volatility_walker.prior
-        values = walk_point("log_variance", prior, self.step_covariance, self.log_variance.T)
-        for row, walker in enumerate(self.row_walkers, 1):
+        prior = self.volatility_sampler.prior
+        values = _walk_point("log_variance", prior, self.step_covariance, self.log_variance.T)
+        for row, sampler in enumerate(self.row_samplers, 1):
             drift, path = self.row_drifts[row - 1], self.contemporaneous[:, row, :row]
-            values |= walk_point(f"contemporaneous_{row}", walker.prior, drift, path)
+            values |= _walk_point(f"contemporaneous_{row}", sampler.prior, drift, path)
         return values
 
 

@@ -1,4 +1,4 @@
-"""The path of the coefficients, given everything else."""
+"""The path of the coefficients given everything else, which is the model of `coefficients`."""
 
 from fancast.compiling.kernels import Array
 from fancast.inference.states import kalman

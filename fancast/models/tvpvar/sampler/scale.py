@@ -9,6 +9,7 @@ with Q's Bartlett coordinates, whose prior does not depend on it, with the path 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from fancast.inference.numerics.wishart import (
     covariance_factor,
 )
 from fancast.inference.states.kalman import WalkRegression, draw_path, drift_score, kalman_gains
-from fancast.inference.states.random_walks import LENGTH, MAX_DEPTH, Walker, random_rotation
+from fancast.inference.states.random_walks import CollapsedNUTS, random_rotation, trajectory_depth
 from fancast.models.tvpvar.problem import Problem
 
 
@@ -68,21 +69,21 @@ def _trajectory(
 class ScaledProposal(NamedTuple):
     """As `Proposal`, for Q and u."""
 
-    target: ScaledTarget
+    regression: WalkRegression
+    unpack: Callable[[Array], tuple[Array, float]]  #: a point as a factor of Q, and u
     trajectory: Trajectory
     crossing: bool
 
     def draw(self, rng: np.random.Generator, far: bool = True) -> tuple[Array, Array, float]:
         """A Q, a path given it, and u."""
-        position = pick(rng, self.trajectory, self.crossing and far)
-        factor, regression = _factor(self.target, position), self.target.regression
+        factor, log_scale = self.unpack(pick(rng, self.trajectory, self.crossing and far))
         drift = factor @ factor.T
-        path = draw_path(rng, regression, kalman_gains(regression, drift), drift, factor)
-        return drift, path, float(position[-1])
+        gains = kalman_gains(self.regression, drift)
+        return drift, draw_path(rng, self.regression, gains, drift, factor), log_scale
 
 
-class ScaledWalker(Walker):
-    """A `Walker` for the coefficients, whose trajectories have u as their last coordinate."""
+class ScaledNUTS(CollapsedNUTS):
+    """A `CollapsedNUTS` for the coefficients, with u as its last coordinate."""
 
     def __init__(self, problem: Problem, tune: int) -> None:
         super().__init__(problem.coefficients, tune)
@@ -97,10 +98,14 @@ class ScaledWalker(Walker):
         root, tuning = self.prior.root @ random_rotation(rng, len(drift)), self.tuning
         target = ScaledTarget(regression, root, self.prior.dof, self.spread)
         start = np.append(bartlett_position(drift, root * math.exp(log_scale / 2)), log_scale)
-        depth = min(MAX_DEPTH, max(1, math.ceil(math.log2(1 + LENGTH / tuning.step))))
+        depth = trajectory_depth(tuning.step)
         trajectory = _trajectory(rng, target, start, tuning.step, tuning.scale, depth)
         tuning.update(start, trajectory.gradient, trajectory.acceptance)
-        return ScaledProposal(target, trajectory, crosses(rng, trajectory))
+
+        def unpack(position: Array) -> tuple[Array, float]:
+            return _factor(target, position), float(position[-1])
+
+        return ScaledProposal(regression, unpack, trajectory, crosses(rng, trajectory))
 
 
 def update_log_scale(

@@ -6,13 +6,14 @@ import numpy as np
 
 from fancast.compiling.kernels import Array
 from fancast.inference.states.kalman import WalkRegression
-from fancast.inference.states.random_walks import Walker
+from fancast.inference.states.random_walks import CollapsedNUTS
 from fancast.models.components.gaps import Gaps
 from fancast.models.tvpvar.problem import Problem
 from fancast.models.tvpvar.sampler.coefficients import (
     orthogonal_regression,
 )
 from fancast.models.tvpvar.sampler.covariances import ConstantCovariance, DriftingCovariance
+from fancast.models.tvpvar.sampler.diagonal import DiagonalNUTS
 
 
 @dataclass
@@ -25,7 +26,7 @@ class Chain:
     coefficients: Array  #: theta, (N, k)
     drift: Array  #: Q, (k, k)
     log_scale: float  #: the log of gamma^2 over its prior median; 0 if it is fixed
-    walker: Walker
+    sampler: CollapsedNUTS | DiagonalNUTS  #: of Q, with the coefficients integrated out
     covariance: ConstantCovariance | DriftingCovariance
     scales: Array  #: w, (n, N), which multiplies each shock's variance: 1 for normal errors
     dof: Array  #: (n,)

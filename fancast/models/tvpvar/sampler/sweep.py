@@ -1,19 +1,31 @@
-"""The blocks of the drifting VAR's sampler, and their order."""
+"""The blocks of the drifting VAR's sampler, and their order.
+
+The conditionals are those of Cogley, Morozov and Sargent (2003), such as::
+
+    Q | theta ~ inverse-Wishart(dof + T, S + the sum of the steps' outer products)
+
+Each sweep first moves Q with theta integrated out, and draws theta afresh.
+"""
 
 import numpy as np
 
 from fancast.inference.blocks import Block, Statistics
 from fancast.inference.moves.nuts import Trajectory
 from fancast.inference.states.missing_values import impute, impute_below
-from fancast.inference.states.random_walks import draw_step_covariance
+from fancast.inference.states.random_walks import CollapsedNUTS, draw_step_covariance
 from fancast.inference.volatility.student import update_tails
-from fancast.models.tvpvar.problem import intercepts, rescaled
+from fancast.models.tvpvar.problem import Problem, intercepts, rescaled
 from fancast.models.tvpvar.sampler.coefficients import (
     residuals,
     stable_pair,
     update_coefficients,
 )
-from fancast.models.tvpvar.sampler.scale import ScaledWalker, update_log_scale
+from fancast.models.tvpvar.sampler.diagonal import (
+    DiagonalNUTS,
+    draw_diagonal,
+    update_diagonal_scale,
+)
+from fancast.models.tvpvar.sampler.scale import ScaledNUTS, update_log_scale
 from fancast.models.tvpvar.sampler.state import Chain
 
 ATTEMPTS = 40  #: pairs of Q and a path to try against the barrier
@@ -26,37 +38,41 @@ _COVARIANCE = (
 )
 
 
-def blocks(student: bool, gaps: bool, scaled: bool, cycles: int) -> list[Block]:
-    """One trajectory of Q, and of gamma^2 if `scaled`, then `cycles` rounds of the conditionals."""
-    both = ("drift_covariance", "coefficients")
-    joint = Block("drift and coefficients", _move_drift, both, reversible=True)
-    if scaled:
-        joint = joint._replace(update=_move_drift_and_scale, moves=(*both, "drift_scale"))
-    return [joint, *conditionals(student, gaps, scaled) * cycles]
+def blocks(problem: Problem, student: bool, gaps: bool, cycles: int) -> list[Block]:
+    """One trajectory of Q and any unknown gamma^2, then `cycles` rounds of the conditionals."""
+    moves = ("drift_covariance", "coefficients")
+    joint = Block("drift and coefficients", _move_drift, moves, reversible=True)
+    if problem.drift_spread or problem.diagonal:
+        joint = joint._replace(update=_move_drift_and_scale)
+    if problem.drift_spread:
+        joint = joint._replace(moves=(*moves, "drift_scale"))
+    return [joint, *conditionals(problem, student, gaps) * cycles]
 
 
-def conditionals(student: bool, gaps: bool, scaled: bool) -> list[Block]:
+def conditionals(problem: Problem, student: bool, gaps: bool) -> list[Block]:
     """The paper's own cycle."""
-    return [
-        Block("covariance", _update_covariance, _COVARIANCE),
-        *[Block("tails", _update_tails, ("degrees_of_freedom", "outlier_scale"))] * student,
-        *[Block("missing values", _impute, ("missing", "shadow"))] * gaps,
-        Block("drift", _update_drift, ("drift_covariance",), reversible=True),
-        *[Block("drift scale", _update_scale, ("drift_scale",), reversible=True)] * scaled,
-        Block("coefficients", _update_coefficients, ("coefficients",)),
-    ]
+    cycle = [Block("covariance", _update_covariance, _COVARIANCE)]
+    if student:
+        cycle.append(Block("tails", _update_tails, ("degrees_of_freedom", "outlier_scale")))
+    if gaps:
+        cycle.append(Block("missing values", _impute, ("missing", "shadow")))
+    cycle.append(Block("drift", _update_drift, ("drift_covariance",), reversible=True))
+    if problem.drift_spread:
+        cycle.append(Block("drift scale", _update_scale, ("drift_scale",), reversible=True))
+    return [*cycle, Block("coefficients", _update_coefficients, ("coefficients",))]
 
 
 def _move_drift(rng: np.random.Generator, chain: Chain) -> Statistics:
-    proposal = chain.walker.propose(rng, chain.regression(), chain.drift)
+    assert isinstance(chain.sampler, CollapsedNUTS)
+    proposal = chain.sampler.propose(rng, chain.regression(), chain.drift)
     if pair := stable_pair(rng, chain.problem, proposal, ATTEMPTS):
         chain.drift, chain.coefficients = pair
     return _statistics(chain, proposal.trajectory, pair is not None)
 
 
 def _move_drift_and_scale(rng: np.random.Generator, chain: Chain) -> Statistics:
-    assert isinstance(chain.walker, ScaledWalker)
-    proposal = chain.walker.propose_scaled(rng, chain.regression(), chain.drift, chain.log_scale)
+    assert isinstance(chain.sampler, ScaledNUTS | DiagonalNUTS)
+    proposal = chain.sampler.propose_scaled(rng, chain.regression(), chain.drift, chain.log_scale)
     if drawn := stable_pair(rng, chain.problem, proposal, ATTEMPTS):
         chain.drift, chain.coefficients, chain.log_scale = drawn
     return _statistics(chain, proposal.trajectory, drawn is not None)
@@ -68,7 +84,7 @@ def _statistics(chain: Chain, trajectory: Trajectory, accepted: bool) -> Statist
         "drift_acceptance": accepted,
         "diverging": trajectory.diverged,
         "n_steps": trajectory.steps,
-        "step_size": chain.walker.tuning.step,
+        "step_size": chain.sampler.tuning.step,
     }
 
 
@@ -101,12 +117,20 @@ def _impute(rng: np.random.Generator, chain: Chain) -> Statistics:
 
 def _update_drift(rng: np.random.Generator, chain: Chain) -> None:
     """The prior is truncated jointly, so Q's conditional is conjugate."""
-    prior = rescaled(chain.problem.coefficients, chain.log_scale)
-    chain.drift = draw_step_covariance(rng, prior.scale, prior.dof, chain.coefficients)
+    if isinstance(chain.sampler, DiagonalNUTS):
+        state = chain.drift, chain.log_scale, chain.coefficients
+        chain.drift = draw_diagonal(rng, chain.sampler.prior, *state)
+    else:
+        prior = rescaled(chain.problem.coefficients, chain.log_scale)
+        chain.drift = draw_step_covariance(rng, prior.scale, prior.dof, chain.coefficients)
 
 
 def _update_scale(rng: np.random.Generator, chain: Chain) -> None:
-    chain.log_scale = update_log_scale(rng, chain.problem, chain.drift, chain.log_scale)
+    state = chain.drift, chain.log_scale
+    if isinstance(chain.sampler, DiagonalNUTS):
+        chain.log_scale = update_diagonal_scale(rng, chain.sampler.prior, *state)
+    else:
+        chain.log_scale = update_log_scale(rng, chain.problem, *state)
 
 
 def _update_coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:

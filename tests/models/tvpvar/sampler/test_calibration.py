@@ -15,6 +15,8 @@ CASES = {
     "TVPVAR, a floor": {"floor": -0.5},
     "TVPVAR, the default prior on Q": {"drift": None},
     "TVPVAR, an exogenous column and an estimated drift scale": {"exog": 1, "spread": np.log(10)},
+    "TVPVAR, a diagonal Q": {"form": "diagonal"},
+    "TVPVAR, shrinkage of Q with an estimated scale": {"form": "shrinkage", "spread": 1.0},
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fancast.models.tvpvar.sampler import coefficients, scale, sweep
+from fancast.models.tvpvar.sampler import coefficients, diagonal, scale, sweep
 from tests.models.tvpvar.joint import Joint
 from tests.montecarlo import assert_small, critical_value, geweke_scores
 
@@ -68,6 +68,32 @@ def test_the_scales_own_move_keeps_it_and_needs_its_prior(monkeypatch):
 
     monkeypatch.setattr(sweep, "update_log_scale", flat)
     planted = scores(joint, 200, length=10)
+    assert np.abs(planted).max() > critical_value(len(planted))
+
+
+@pytest.mark.parametrize("alone", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("form", "spread"),
+    [
+        ("diagonal", 1.0),
+        ("shrinkage", 1.0),
+        pytest.param("shrinkage", None, marks=pytest.mark.slow),
+    ],
+)
+def test_so_does_a_diagonal_drift(form, spread, alone, monkeypatch):
+    """With `alone`, the conditionals have no NUTS to hide behind."""
+    joint = Joint(1, 2, True, drift=0.3, form=form, spread=spread)
+    if alone:
+        monkeypatch.setattr(joint.bound, "blocks", joint.bound.conditionals)
+    assert_small(scores(joint, 250 if alone else 500, length=10, cycles=1))
+
+
+def test_a_horseshoe_without_its_local_scales_is_caught(monkeypatch):
+    def conjugate(rng, prior, *state):
+        return diagonal.draw_diagonal(rng, prior._replace(dof=1.0), *state)
+
+    monkeypatch.setattr(sweep, "draw_diagonal", conjugate)
+    planted = scores(Joint(1, 2, True, drift=0.3, form="shrinkage"), 250, length=10, cycles=1)
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
