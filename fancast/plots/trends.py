@@ -28,17 +28,11 @@ _FAMILIES = "fc.MASV or fc.TrendVAR"
 
 @runtime_checkable
 class Trended(Protocol):
-    """A fit with a trend and a volatility. If it has several series, each method takes a name."""
+    """A fit with a trend and a volatility. Each method takes the name of a series."""
 
     bound: Any
     trend: Callable[..., xr.DataArray]
     volatility: Callable[..., xr.DataArray]
-
-
-def _of_series(fit: Trended, method: Callable[..., xr.DataArray], name: str) -> xr.DataArray:
-    if fit.bound.observed.shape[1] > 1:
-        return method(name)
-    return method().isel(series=0, missing_dims="ignore")
 
 
 def _variable(fits: dict[str, Trended], variable: str | None) -> str:
@@ -95,9 +89,7 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
     """
     fits = named_fits(fit, Trended, _FAMILIES)
     first, name = next(iter(fits.values())), _variable(fits, variable)
-    ax, entries = _paths(
-        fits, lambda each: _of_series(each, each.trend, name), f"Trend of {name}", ax
-    )
+    ax, entries = _paths(fits, lambda each: each.trend(name), f"Trend of {name}", ax)
     data, reach = trend_data(first.bound, name), ax.dataLim.intervaly.copy()
     if way := first._settled_model.quarterly.get(name):  # in the units of its months
         data = data.iloc[data.index.month % 3 == 0] / WEIGHTS[way].sum()
@@ -121,7 +113,7 @@ def plot_volatility(fit: Fits[Trended], of: str = "errors", *, ax: Axes | None =
     name, of_trend = _variable(fits, of if named else None), of == "trend" and not named
 
     def volatility(each: Trended) -> xr.DataArray:
-        return each.volatility("trend") if of_trend else _of_series(each, each.volatility, name)
+        return each.volatility(name, of="trend" if of_trend else "errors")
 
     title = f"Volatility of {'the trend of ' if of_trend else ''}{name}"
     ax, entries = _paths(fits, volatility, title, ax)

@@ -16,7 +16,7 @@ def test_lines_are_the_medians_and_names_stay_text(fits):
     for ax, paths in [
         (fc.plot_trend(fits), [fit.trend() for fit in fits.values()]),
         (fc.plot_volatility(fits), [fit.volatility() for fit in fits.values()]),
-        (fc.plot_volatility(fits, "trend"), [fit.volatility("trend") for fit in fits.values()]),
+        (fc.plot_volatility(fits, "trend"), [fit.volatility(of="trend") for fit in fits.values()]),
     ]:
         ax.figure.canvas.draw()
         for line, path in zip(ax.lines[:2], paths, strict=True):

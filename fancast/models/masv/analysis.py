@@ -30,13 +30,14 @@ class MASVFit(Fit):
 
     bound: BoundMASV
 
-    def trend(self) -> xr.DataArray:
+    def trend(self, variable: str | None = None) -> xr.DataArray:
         """Draws of the trend tau[t], (chain, draw, date).
 
         Beside an autoregression, the posterior's ``trend`` is a drifting intercept, and this is
         that over 1 - sum(ar): where the series would settle. It takes any regressors to be zero.
         For a level it is growth in percent a year, as the coordinate ``units`` then says.
         """
+        self._chosen(variable)
         if "trend" not in self.bound.dims:
             raise InputError("This model has no trend. Fit one with mean=fc.Trend().")
         return as_trend(self.bound, (self.posterior["trend"] * self._multiplier()).rename("trend"))
@@ -45,15 +46,18 @@ class MASVFit(Fit):
         """The lasting effect on the series of a unit step in its intercept."""
         return 1 / (1 - self.posterior["ar"].sum("ar_lag")) if "ar" in self.bound.dims else 1.0
 
-    def volatility(self, of: str = "errors") -> xr.DataArray:
+    def volatility(self, variable: str | None = None, *, of: str = "errors") -> xr.DataArray:
         """Draws of a standard deviation, (chain, draw, date), in the units of `trend`.
 
         Parameters
         ----------
+        variable : str, optional
+            The model's one series.
         of : {"errors", "trend"}
             That of the shock u[t], exp(h[t] / 2), or that of the trend's step, exp(g[t] / 2).
             For Student-t shocks it is their scale, which leaves out ``outlier_scale``.
         """
+        self._chosen(variable)
         if of not in ("errors", "trend"):
             raise InputError(f"of must be 'errors' or 'trend', not {of!r}.")
         if of == "trend":

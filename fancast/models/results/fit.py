@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import fancast
+from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
@@ -67,6 +68,13 @@ class Fit(ArviZGroups):
         They may be ``trend`` with ``volatility``, ``anchor`` and ``outliers``, as in `TrendVARFit`.
         """
         return ()
+
+    def _chosen(self, variable: str | None) -> dict[str, str]:
+        """What selects one series from draws, or with None all of them."""
+        if variable is None:
+            return {}
+        require_columns(self.bound.observed.columns, [variable], "the fit")
+        return {"series": variable}
 
     def diagnose(self) -> Diagnosis:
         """Check convergence: R-hat, effective sample sizes, divergences and acceptance rates."""

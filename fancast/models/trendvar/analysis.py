@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_finite
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import (
@@ -36,12 +35,6 @@ class TrendVARFit(Fit):
         anchor = self.model.anchors.get(self._chosen(variable)["series"])
         return self.data[anchor].dropna() if isinstance(anchor, str) else anchor
 
-    def _chosen(self, variable: str | None) -> dict[str, str]:
-        if variable is None:
-            return {}
-        require_columns(self.bound.observed.columns, [variable], "the fit")
-        return {"series": variable}
-
     def trend(self, variable: str | None = None) -> xr.DataArray:
         """Draws of the level that a series would settle at, (chain, draw, date).
 
@@ -51,12 +44,13 @@ class TrendVARFit(Fit):
         """
         return as_trend(self.bound, self.posterior["trend"].sel(self._chosen(variable)))
 
-    def volatility(self, variable: str | None = None) -> xr.DataArray:
+    def volatility(self, variable: str | None = None, *, of: str = "errors") -> xr.DataArray:
         """Draws of the sd of a series' one-step error, leaving out outliers.
 
-        It is in the units of `trend`. For a positive series, that is at its value then.
+        It is in the units of `trend`. For a positive series, that is at its value then. `of` is as
+        in `MASVFit.volatility`, and only "errors" applies.
         """
-        if variable == "trend" and variable not in self.bound.observed:
+        if of != "errors":
             raise InputError("The steps of a TrendVAR's trends have no volatility of their own.")
         posterior, chosen = self.posterior, self._chosen(variable)
         usual = posterior["covariance"].isel(other_series=0, drop=True)

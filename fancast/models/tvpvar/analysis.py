@@ -199,6 +199,10 @@ class TVPVARFit(Fit):
         units = [trend_units(self._preparation, name) for name in names]
         return with_units(_like(covariance, sd, "innovation sd", series=names), units)
 
+    def volatility(self, variable: str | None = None) -> xr.DataArray:
+        """Draws of the sd of a series' one-step error, leaving out outliers: `innovation_sd`."""
+        return self.innovation_sd().sel(self._chosen(variable)).rename("volatility")
+
     def innovation_correlation(self) -> xr.DataArray:
         """The errors' correlations: (chain, draw, date, series, other_series)."""
         covariance = self.innovation_covariance()
