@@ -56,10 +56,13 @@ OPTIONS = {
     "student": {"errors": "student"},
     "both": {"gaps": GAPS, "errors": "student"},
 }
+SLOW = ("every term", "shared variance and lags", "lags and a regressor")
 QUICK = [("stochastic trend", "both"), ("AR(2)", "both"), ("every term", "both")]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES]
+)
 def test_sweep_keeps_the_joint_distribution(case):
     assert_small(scores(*CASES[case]))
 
