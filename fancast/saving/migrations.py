@@ -80,7 +80,8 @@ def _fit(tree: xr.DataTree) -> None:
         anchoring = [name for name, of in surveys.items() if of in logged]
         published = published.assign(**levels, **np.exp(published[anchoring]))
         model = replace(model, positive=logged)
-        for name, anchor in getattr(settled, "anchors", {}).items():
+        anchors = settled.anchors if type(model).__name__ == "TrendVAR" else {}
+        for name, anchor in anchors.items():
             if name in logged and not isinstance(anchor, str):
                 ends = tuple(map(math.exp, anchor))
                 model = replace(model, anchors={**model.anchors, name: ends})

@@ -93,6 +93,13 @@ def date_weights(outliers: Mapping[str, float | None], observed: pd.DataFrame) -
     return weights
 
 
+def outlier_facts(weights: Array) -> dict[str, str]:
+    """The line of a fit's summary on its `date_weights`, if any is unusual."""
+    excluded, changed = np.sum(weights == 0), np.sum(weights != 1)
+    text = f"dates excluded: {excluded}; reweighted: {changed - excluded}"
+    return {"Outliers": text} if changed else {}
+
+
 def _ragged_edge(observed: pd.DataFrame) -> pd.PeriodIndex:
     return observed.index[len(observed) - ragged_rows(observed) :]
 

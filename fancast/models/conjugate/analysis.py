@@ -2,12 +2,12 @@
 
 from typing import Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count
+from fancast.models.components.outliers import outlier_facts
 from fancast.models.conjugate.bound import SEED, BoundConjugateVAR
 from fancast.models.conjugate.hyperprior import SCALE
 from fancast.models.conjugate.regenerated import deferred_log_likelihood, with_parameters
@@ -59,7 +59,4 @@ class ConjugateVARFit(Fit):
                 f"errors {scales.max():.3g} times their usual size in {scales.idxmax()}, and "
                 f"{scales.iloc[-1]:.3g} times in {scales.index[-1]} (medians)"
             )
-        if changed := np.sum(problem.weights != 1):
-            excluded = np.sum(problem.weights == 0)
-            facts["Outliers"] = f"dates excluded: {excluded}; reweighted: {changed - excluded}"
-        return facts
+        return facts | outlier_facts(self.bound.weights)

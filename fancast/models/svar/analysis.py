@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
+from fancast.models.components.outliers import outlier_facts
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import UNITS, trend_units
 from fancast.models.shocks.responses import UNCLEAR
@@ -140,7 +141,4 @@ class StructuralVARFit(Fit):
             if local := pattern.possibly_ambiguous():
                 text += f"; shown only locally for {listed(local)}"
             facts["Shocks"] = f"{', '.join(pattern.shocks)} ({text})"
-        if (weights := self.bound.problem.weights) is not None:
-            excluded, changed = np.sum(weights == 0), np.sum(weights != 1)
-            facts["Outliers"] = f"dates excluded: {excluded}; reweighted: {changed - excluded}"
-        return facts
+        return facts | outlier_facts(self.bound.weights)

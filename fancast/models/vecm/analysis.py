@@ -9,6 +9,7 @@ import xarray as xr
 
 from fancast.errors import require_count
 from fancast.forecasting.expressions import Event
+from fancast.models.components.outliers import outlier_facts
 from fancast.models.results.bands import bands
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import with_units
@@ -84,4 +85,5 @@ class VECMFit(Fit):
         )
 
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | {"Explosive": f"{self.explosive_share:.1%} of draws"}
+        facts = super()._facts() | outlier_facts(self.bound.weights)
+        return facts | {"Explosive": f"{self.explosive_share:.1%} of draws"}
