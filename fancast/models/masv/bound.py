@@ -67,7 +67,7 @@ class BoundMASV(LeavesOut):
         self.layout = Layout(problem, mean, order, self.observed.index, self.gaps)
         self.coords, self.dims = self.layout.coords, self.layout.dims
         if (problem.kinds[1:] != CONSTANT).any():  # the posterior then tends to have minor modes
-            self.thin = 8 if problem.design.size else 4
+            self.thin = 16 if problem.lags else 4
         self._floor = np.log(rough_variance(problem)) - _COLLAPSE
 
     @property

@@ -22,7 +22,9 @@ MODELS = {
     "drifting regression": fc.MASV(fc.Regression("gap", drifting=True), 1, "constant"),
     "messy trend": fc.MASV(fc.Trend(), 1, prior=SHIFTED, errors="student"),
     "messy AR": fc.MASV(fc.AR(2), 1, errors="student"),
-    "Phillips curve": fc.MASV(fc.Trend() + fc.AR(1) + fc.Regression("gap"), 1, prior=SHIFTED),
+    # With an MA term, ar and ma form a ridge from barrier to barrier, on which NUTS diverges.
+    # test_sums checks that case by quadrature.
+    "Phillips curve": fc.MASV(fc.Trend() + fc.AR(1) + fc.Regression("gap"), 0, prior=SHIFTED),
     "messy sum": fc.MASV(
         fc.Trend() + fc.AR(1) + fc.Regression("rate") + fc.Regression("gap", drifting=True),
         0,

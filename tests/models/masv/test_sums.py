@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import fancast as fc
 from fancast.cli.plan_model import read_model
 from tests.models.masv.dense import polynomial_matrix
-from tests.montecarlo import assert_same_distribution, assert_small, flatten
+from tests.montecarlo import assert_same_distribution, assert_small, flatten, mean_and_error
 
 QUICK = {"draws": 30, "tune": 30, "chains": 2, "seed": 1, "sampler": "direct", "check": False}
 PHILLIPS = fc.Trend() + fc.AR(1) + fc.Regression("gap")
@@ -81,34 +81,39 @@ def test_the_trend_is_where_the_series_would_settle(us):
     np.testing.assert_allclose(far, fit.trend().values[..., -1].ravel(), atol=1e-6)
 
 
-def test_evidence_matches_quadrature(us):
-    """Given ar and both variances, the observed values are normal. One is missing."""
+def test_evidence_and_posterior_match_quadrature(us):
+    """Given ar, ma and both variances, the observed values are normal. One is missing."""
     data = us.loc[:"1964Q4", ["inflation", "gap"]].copy()
     data.iloc[7, 0] = np.nan
     y, x = data.to_numpy()[1:].T
-    seen, dates, terms = ~np.isnan(y), np.arange(len(y)), []
-    scores = np.linspace(-5.5, 5.5, 20)
+    seen, dates = ~np.isnan(y), np.arange(len(y))
+    scores = np.linspace(-5, 5, 12)
     errors, steps = (stats.invgamma(10, scale=s).ppf(stats.norm.cdf(scores)) for s in (9, 0.18))
     masses = stats.norm.logpdf(scores) + np.log(scores[1] - scores[0])
+    mean = 5 + 5 * np.outer(x, x) + np.multiply.outer(steps, np.minimum.outer(dates, dates))
     nodes, weights = np.polynomial.legendre.leggauss(24)
-    prior = stats.truncnorm(-(5**-0.5), 5**-0.5, scale=5**0.5)
-    for ar, weight in zip(nodes, weights * prior.pdf(nodes), strict=True):
+    priors = (weights * stats.truncnorm.pdf(nodes, -1 / sd, 1 / sd, 0, sd) for sd in (5**0.5, 1))
+    terms = np.log(np.outer(*priors))
+    for at in np.ndindex(terms.shape):
+        ar, ma = nodes[list(at)]
         inverse = np.linalg.inv(polynomial_matrix([-ar], len(y)))[seen]
-        covariance = (
-            5 + 5 * np.outer(x, x) + np.multiply.outer(steps, np.minimum.outer(dates, dates))
-        )
-        covariance = covariance + np.multiply.outer(errors, np.eye(len(y)))[:, None]
-        covariance, rest = (
-            inverse @ covariance @ inverse.T,
-            y[seen] - inverse[:, 0] * ar * data.iloc[0, 0],
-        )
+        mixing = inverse @ polynomial_matrix([ma], len(y))
+        covariance = inverse @ mean @ inverse.T
+        covariance = covariance + np.multiply.outer(errors, mixing @ mixing.T)[:, None]
+        rest = y[seen] - inverse[:, 0] * ar * data.iloc[0, 0]
         squares = np.linalg.solve(covariance, rest) @ rest
         squares += np.linalg.slogdet(2 * np.pi * covariance)[1]
-        terms.append(np.log(weight) + np.add.outer(masses, masses) - squares / 2)
-    model = fc.MASV(PHILLIPS, 0, "constant", fc.MASVPrior(scale="paper"))
-    result = fc.evidence(model._as_given().fit(data, **QUICK | {"draws": 300}))
+        terms[at] += special.logsumexp(np.add.outer(masses, masses) - squares / 2)
+    model = fc.MASV(PHILLIPS, 1, "constant", fc.MASVPrior(scale="paper"))
+    fit = model._as_given().fit(data, **QUICK | {"draws": 3000, "tune": 100}, log_likelihood=False)
+    result = fc.evidence(fit)
     assert 0 < result.se <= 0.1
     assert_small((result.log - special.logsumexp(terms)) / result.se)
+    draws, chances = flatten(fit.posterior[["ar", "ma"]]), special.softmax(terms)
+    for power in (1, 2):
+        ours, error = mean_and_error(draws**power)
+        exact = [chances.sum(axis=axis) @ nodes**power for axis in (1, 0)]
+        assert_small((ours - exact) / error)
 
 
 def test_the_posterior_follows_the_columns_units_and_hardly_their_origins(us):
