@@ -18,6 +18,10 @@ from fancast.inference.editing.plan import Editable, Edits, Plan, make_plan
 from fancast.inference.editing.sampler import EditedSampler
 from fancast.inference.editing.state import Values
 
+_PILOT = 40  #: sweeps
+#: Of `LinearMoves.mismatch`. What readings leave over is in the tails, where a chain sticks.
+_EXACT, _POOR_WITH_READINGS, _POOR = 1e-3, 0.7, 3.0
+
 
 def _pymc_steps(graph: pm.Model, plan: Plan, target_accept: float | None) -> list[Any]:
     """What `pm.sample` would choose for the variables that our blocks leave."""
@@ -68,14 +72,21 @@ class _Others:
 
 
 def _planned(sampler: Editable, graph: pm.Model, edits: Edits) -> tuple[Plan, GraphTerms]:
-    """Scales are proposed with fresh states, which an edit that those ignore may always reject."""
+    """`make_plan`, with more for NUTS where a pilot run finds that our moves would stall.
+
+    Those draw the linear states, alone or with their scales, from a normal approximation.
+    """
     plan, rng = make_plan(sampler, edits), np.random.default_rng(0)
     terms = GraphTerms(sampler, graph, edits, plan)
-    trial = EditedSampler(sampler, edits, plan, terms, None)
-    if plan.exposed and trial.linear and trial.linear.read:
+    pilot = EditedSampler(sampler, edits, plan, terms, None)
+    if pilot.linear and pilot.linear.read:
         with single_threaded(), np.errstate(all="ignore"):
-            if not trial.linear.absorbs(rng, trial.start(rng, 0)):
-                plan = plan._replace(others=plan.others | plan.exposed)
+            advance(pilot, rng, state := pilot.start(rng, _PILOT), _PILOT)
+            mismatch = pilot.linear.mismatch(rng, state)
+        if not mismatch < _EXACT:
+            plan = plan._replace(others=plan.others | plan.exposed)
+        if mismatch > (_POOR_WITH_READINGS if pilot.linear.states.readable else _POOR):
+            plan = plan._replace(others=plan.others | plan.integrated)
     return plan, terms
 
 

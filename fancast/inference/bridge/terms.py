@@ -18,6 +18,8 @@ from fancast.inference.editing.plan import Editable, Edits, Plan
 from fancast.inference.editing.state import Values
 from fancast.inference.states.linear import Readings
 
+_NODES = np.array([-1.53, -0.73, -0.22, 0.22, 0.73, 1.53])  #: means of sixths of a normal
+
 
 def _total(graph: pm.Model, variables: list[Any]) -> Any:
     return graph.logp(variables) if variables else pt.zeros(())
@@ -68,16 +70,17 @@ class GraphTerms:
     def readings(self, values: Values, spread: Array) -> Readings | None:
         """Readings of the linear states with the edits' slope, and their curvature in the level.
 
-        Both are averages over `spread` on either side, so that a kink has a curvature too.
+        Both are averages over a normal with the sd `spread`, so that a kink has a curvature too
+        (Opper and Archambeau 2009). A slope with no curvature is kept by a faint, distant reading.
         """
         if self._slope is None:
             return None
-        spread = np.maximum(spread, 1e-4 * abs(values[self._read]) + 1e-9)
-        above, below = (
-            self._slope({**values, self._read: values[self._read] + shift})[0]
-            for shift in (spread, -spread)
-        )
-        slope, bend = (above + below) / 2, (above - below) / (2 * spread)
-        used = (bend < -1e-12) & np.isfinite(slope + bend)
-        step = np.divide(slope, bend, out=np.zeros(slope.shape), where=used)
-        return Readings(values[self._read] - step, np.where(used, -bend, 0.0))
+        centre = values[self._read]
+        spread = np.maximum(spread, 1e-4 * abs(centre) + 1e-9)
+        slopes = [self._slope({**values, self._read: centre + x * spread})[0] for x in _NODES]
+        slope = np.mean(slopes, axis=0)
+        precision = -np.tensordot(_NODES, slopes, 1) / (_NODES @ _NODES * spread)
+        precision = np.where(precision > 1e-12, precision, 0.1 * abs(slope) / spread)
+        used = (precision > 1e-12) & np.isfinite(slope + precision)
+        step = np.divide(slope, precision, out=np.zeros(slope.shape), where=used)
+        return Readings(centre + step, np.where(used, precision, 0.0))

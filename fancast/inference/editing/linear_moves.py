@@ -5,7 +5,7 @@ states, which their conditional absorbs. For normal observations nothing is left
 left enters the acceptance rules, so the moves are exact however poor the approximation.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from fancast.inference.moves.student_t import StudentT, ends_window, refitted
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 
 _DOF = 6.0  #: of the independent proposals
-_REACH = 1.6  #: mean absolute deviations; it gives a kink its mean curvature under a normal
 _SHORTEST_WINDOW = 20
 _PROPOSALS = 3  #: in each move of the scales; the first is local
 
@@ -65,7 +64,7 @@ class LinearMoves:
         readings = None
         if self.read and self.states.readable:
             values = {**point, **self.sampler.draw(state.chain), **state.reference}
-            readings = self.terms.readings(values, _REACH * state.spread)
+            readings = self.terms.readings(values, state.spread)
         return _Given(self.states.condition(state.chain, readings), readings)
 
     def _left_over(self, state: EditedChain, point: Values, readings: Readings | None) -> float:
@@ -73,28 +72,37 @@ class LinearMoves:
         absorbed = readings.log_density(draw[self.states.names[0]]) if readings else 0.0
         return self.terms.log_density({**point, **draw}) - absorbed
 
-    def refer(self, state: EditedChain) -> None:
-        """During warm-up, let the reference follow the chain."""
-        if state.tuning or not state.reference:
-            draw, rate = self.sampler.draw(state.chain), 1 / (1 + state.sweeps**0.5)
-            for name in self.states.names:
-                known = state.reference.get(name, draw[name])
-                state.reference[name] = known + rate * (draw[name] - known)
-                if name == self.states.names[0]:
-                    state.spread = state.spread + rate / 2 * (
-                        abs(draw[name] - known) - state.spread
-                    )
+    def _fresh(self, rng: np.random.Generator, chain: Any, conditional: Conditional) -> bool:
+        return self.states.put(chain, conditional.draw(rng.standard_normal(self.states.size)))
 
-    def absorbs(self, rng: np.random.Generator, state: EditedChain) -> bool:
-        """Whether the states' conditional leaves nothing of the edits over. This moves `state`."""
-        self.refer(state)
+    def refer(self, rng: np.random.Generator, state: EditedChain) -> None:
+        """During warm-up, let the reference follow the chain, and its spread the conditional."""
+        if not (self.read and self.states.readable and (state.tuning or not state.reference)):
+            return
+        draw, rate = self.sampler.draw(state.chain), 1 / (1 + state.sweeps**0.5)
+        for name in self.states.names:
+            known = state.reference.get(name, draw[name])
+            state.reference[name] = known + rate * (draw[name] - known)
+        conditional, kept = self._given(state, state.point)[0], self.states.get(state.chain)
+        if np.isfinite(conditional.log_likelihood):
+            pair = []
+            for _ in range(2):
+                self._fresh(rng, state.chain, conditional)
+                pair.append(np.array(self.sampler.draw(state.chain)[self.states.names[0]]))
+            self.states.put(state.chain, kept)
+            variance = (pair[0] - pair[1]) ** 2 / 2
+            state.spread = np.sqrt(state.spread**2 + rate / 2 * (variance - state.spread**2))
+
+    def mismatch(self, rng: np.random.Generator, state: EditedChain) -> float:
+        """The sd of what is left over of the edits, among fresh states. This moves `state`.
+
+        It is NaN if a restriction binds.
+        """
         (conditional, readings), left = self._given(state, state.point), []
-        for _ in range(4):
-            moved = self.states.put(
-                state.chain, conditional.draw(rng.normal(size=self.states.size))
-            )
-            left.append(self._left_over(state, state.point, readings) if moved else np.nan)
-        return bool(np.ptp(left) < 1e-3)
+        for _ in range(20):
+            allowed = self._fresh(rng, state.chain, conditional)
+            left.append(self._left_over(state, state.point, readings) if allowed else np.nan)
+        return float(np.std(left))
 
     def slide(self, rng: np.random.Generator, state: EditedChain) -> None:
         """An elliptical slice move (Murray, Adams and MacKay 2010) of the states."""
@@ -158,7 +166,6 @@ class LinearMoves:
         except np.linalg.LinAlgError:  # so far out that a covariance is singular to rounding
             return values, -np.inf
         height += conditional.log_likelihood
-        noise = rng.standard_normal(self.states.size)
-        if not (np.isfinite(height) and self.states.put(state.chain, conditional.draw(noise))):
+        if not (np.isfinite(height) and self._fresh(rng, state.chain, conditional)):
             return values, -np.inf
         return values, height + self._left_over(state, point, readings)

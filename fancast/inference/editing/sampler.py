@@ -76,7 +76,7 @@ class EditedSampler:
         """See `Sampler`."""
         with np.errstate(all="ignore"):  # proposals may overflow, and are then rejected
             if self.linear:
-                self.linear.refer(state)
+                self.linear.refer(rng, state)
             statistics = run_blocks(self.blocks, rng, state)
         state.sweeps += 1
         return statistics

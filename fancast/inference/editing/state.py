@@ -29,7 +29,7 @@ class EditedChain:
     sweeps: int = 0
     #: Values of the linear states near which to approximate the edits. Fixed after warm-up.
     reference: dict[str, Array] = field(default_factory=dict)
-    spread: Any = 0.0  #: of the first of those states about its reference, in each element
+    spread: Any = 0.0  #: the sd of the first of those states about it, in each element
     scales: Any = None  #: a `linear_moves.AdaptedProposal`
 
     @property

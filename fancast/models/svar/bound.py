@@ -23,7 +23,7 @@ from fancast.models.svar.sampler.contemporaneous import climb, normalise
 from fancast.models.svar.sampler.linear import Coefficients
 from fancast.models.svar.sampler.peaks import with_peaks
 from fancast.models.svar.sampler.state import Chain, State
-from fancast.models.svar.sampler.sweep import blocks
+from fancast.models.svar.sampler.sweep import blocks, tightness_alone
 
 #: Passes over G0's simultaneous rows in each sweep. One pass turns them by about 1 / sqrt(T).
 CYCLES = 40
@@ -116,6 +116,10 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
 
     def blocks(self) -> list[Block]:
         return blocks(self.problem, CYCLES, JUMPS)
+
+    def parts(self) -> list[Block]:
+        alone = Block("tightness, given the coefficients", tightness_alone, ("tightness",))
+        return [*self.blocks(), alone] if self.problem.tightness_spread else self.blocks()
 
     def completed(self, chain: Chain) -> Array:
         return self.units.centre + self.units.scale * chain.state.series

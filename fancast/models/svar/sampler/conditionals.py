@@ -136,6 +136,16 @@ def _slice_tightness(
     return math.exp(_draw_log_tightness(rng, start, level, start - 4 * rng.random(), 4.0, given))
 
 
+def tightness_given_coefficients(rng: np.random.Generator, problem: Problem, state: State) -> float:
+    """Draw the tightness given B, whose lags' coefficients are N(mean, (tightness sd)^2)."""
+    gaps = (state.coefficients - problem.coefficient_mean) * problem.lagged
+    standard = gaps / problem.coefficient_sd
+    squares, number = float(np.vdot(standard, standard)), len(gaps) ** 2 * problem.lags
+    return _slice_tightness(
+        rng, state.tightness[0], lambda x: -number * math.log(x) - squares / (2 * x * x), problem
+    )
+
+
 def update_tightness(
     rng: np.random.Generator, problem: Problem, state: State, response: Array, design: Array
 ) -> None:
@@ -145,11 +155,7 @@ def update_tightness(
     """
     coefficients, matrix = state.coefficients, state.contemporaneous
     gaps = (coefficients - problem.coefficient_mean) * problem.lagged
-    standard = gaps / problem.coefficient_sd
-    squares, number = float(np.vdot(standard, standard)), len(gaps) ** 2 * problem.lags
-    centred = _slice_tightness(
-        rng, state.tightness[0], lambda x: -number * math.log(x) - squares / (2 * x * x), problem
-    )
+    centred = tightness_given_coefficients(rng, problem, state)
     shocks = (response - design @ (coefficients - gaps).T) @ matrix.T
     effect = design @ (matrix @ gaps).T / centred
     pull, strength = float(np.vdot(effect, shocks)), float(np.vdot(effect, effect))

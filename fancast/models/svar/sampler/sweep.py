@@ -28,6 +28,12 @@ def blocks(problem: Problem, cycles: int, tries: int) -> list[Block]:
     ]
 
 
+def tightness_alone(rng: np.random.Generator, chain: Chain) -> None:
+    """For an edit of the coefficients, which rules out rescaling them."""
+    state = chain.state
+    state.tightness[0] = conditionals.tightness_given_coefficients(rng, chain.problem, state)
+
+
 def _coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:
     accepted = conditionals.update_coefficients(rng, chain.problem, chain.state, *chain.regression)
     return {"barrier_acceptance": accepted} if chain.problem.stable else {}
