@@ -99,7 +99,10 @@ def frozen(bound: BoundModel, posterior: xr.Dataset, edits: EditRecord) -> list[
         return whole if len(whole) == len(draws) else []
     given = [f"{kind} {{}}" for kind in ("a new prior for", "the added variable")]
     names = [name for name in whole if any(text.format(name) in edits.changes for text in given)]
-    own = [x for x in still if x in bound.dims and x not in edits.replaced and still[x].any()]
+    excused = set(edits.replaced)
+    if any(f"{name} fixed" in edits.changes for name in excused - set(bound.dims)):
+        excused.update(edits.touched)  # some of which are computed from it
+    own = [x for x in still if x in bound.dims and x not in excused and still[x].any()]
     start = bound.draw(bound.start(np.random.default_rng(0), 0)) if own else {}
     for name in own:
         if (still[name] & ~np.isclose(ends[name].values[0, 0], start[name], 1e-5, 1e-9)).any():
