@@ -157,7 +157,13 @@ def sampling(quick: bool) -> Iterator[None]:
         if quick:
             pymc = import_module("pymc")
             short = _with(pymc.sample, draws=20, tune=10, chains=2, cores=1, progressbar=False)
-            stack.enter_context(patch.object(pymc, "sample", short))
+            whole = pymc.sample
+
+            def sample(*arguments: Any, **named: Any) -> Any:
+                """A fit's own call is short already, and counts its draws in a callback."""
+                return (whole if "callback" in named else short)(*arguments, **named)
+
+            stack.enter_context(patch.object(pymc, "sample", sample))
         yield
 
 
