@@ -3,6 +3,8 @@
 A fit's forecast paths are linear Gaussian systems, so each gives the exact density of the next
 date, given those before. Their product weights the paths by the dates that have since been seen.
 When the weights grow too uneven the model is refitted (Bürkner, Gabry and Vehtari 2020).
+A model that simulates its own paths takes those densities from its graph or, failing that, is
+refitted at every date and scored by a kernel estimate.
 """
 
 import numpy as np
@@ -11,8 +13,9 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from fancast.compiling.kernels import Array
 from fancast.data.memory import blocks
-from fancast.errors import InputError, collecting_warnings
+from fancast.errors import InputError, NotPointwiseError, collecting_warnings
 from fancast.evaluation.comparison.scores import Scores, jackknife_variance, log_means
+from fancast.evaluation.scoring.kernel import kernel_log_score
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.chains import single_threaded
 from fancast.models.components.floors import floor_table, floors_known
@@ -89,16 +92,49 @@ def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
     return dates
 
 
+def _graph_densities(fit: Fit, early: Fit, steps: int) -> Array | None:
+    """The log density of the dates after `early`, (draw, step, 1), from the graph of all dates.
+
+    None unless that graph has the same unknowns with the same meaning, as it has not if it
+    standardises its data.
+    """
+    if fit.bound.free_shapes != early.bound.free_shapes:
+        return None
+    try:
+        whole, own = (each.bound.log_likelihood(early.posterior)[0] for each in (fit, early))
+    except NotPointwiseError:
+        return None
+    if not np.allclose(whole[:, : own.shape[1]], own):
+        return None
+    return (whole + fit.bound.log_jacobian)[:, own.shape[1] :][:, :steps, None]
+
+
+def _reweighted(densities: Array, scored: list[int] | slice) -> list[tuple[float, float, float]]:
+    """For as many steps as can be trusted: the score, its support, and the variance it adds."""
+    weights, rows, replicates, variance = np.zeros(len(densities)), [], np.zeros(1), 0.0
+    for step, density in enumerate(densities.swapaxes(0, 1)):
+        after = weights + density[:, scored].sum(axis=1)
+        if step and not (_trusted(weights) and _effective(after) >= FEWEST_PATHS):
+            break
+        replicates = replicates + log_means(after) - log_means(weights)
+        added = jackknife_variance(replicates) - variance
+        rows.append((logsumexp(after) - logsumexp(weights), _effective(after), added))
+        weights = weights + density.sum(axis=1)
+        variance += added
+    return rows
+
+
 def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Generator) -> Scores:
     """log p(`cells` at each date | all of the model's data before it), in the user's units.
 
     Each refit prepares its data afresh.
     """
-    observed, data, dates, refits, variance = fit.bound.observed, fit.data, cells.index, 0, 0.0
-    rows: list[tuple[float, float]] = []
+    observed, data, dates, refits = fit.bound.observed, fit.data, cells.index, 0
+    rows: list[tuple[float, float, float]] = []
     columns = list(observed.columns)
     scored = [columns.index(name) for name in cells]
     order = np.array([*scored, *(at for at in range(len(columns)) if at not in scored)])
+    scored_all, thin = len(scored) == len(columns), max(1, fit.bound.thin // 2)
     while len(rows) < len(dates):
         ahead, (fit_seed, seed) = _stretch(fit, dates[len(rows) :]), rng.integers(2**32, size=2)
         origin, refits = ahead[0] - 1, refits + 1
@@ -109,7 +145,7 @@ def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Gene
                 model = fit.model._with(floors=floors, quarterly=False)
                 rate, past = fit.idata.attrs.get("target_accept"), fit._given.loc[:origin]
                 early = model.fit(
-                    past, draws, _TUNE, 1, int(fit_seed), target_accept=rate, **options
+                    past, draws, _TUNE, 1, int(fit_seed), thin=thin, target_accept=rate, **options
                 )
         except InputError as error:
             raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
@@ -123,18 +159,19 @@ def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Gene
         jacobian = np.zeros(known.shape)  # from the density of a log to that of its level
         known[:, projection.logged], jacobian[:, projection.logged] = logs, -np.nan_to_num(logs)
         with single_threaded(), np.errstate(all="ignore"):
-            densities = sequential_densities(rng, dynamics, request.samples, known, bounds, order)
-            densities += jacobian
-            weights, replicates = np.zeros(request.samples), []
-            for step in range(len(ahead)):
-                if step and not _trusted(weights):
-                    break
-                after = weights + densities[:, step, scored].sum(axis=1)
-                rows.append((logsumexp(after) - logsumexp(weights), _effective(after)))
-                replicates.append(log_means(after) - log_means(weights))
-                weights = weights + densities[:, step].sum(axis=1)
-        variance += jackknife_variance(np.sum(replicates, axis=0))
-    table = pd.DataFrame(rows, dates.astype(str))[cells.notna().any(axis=1).to_numpy()]
-    scores, support = table[0], table[1]
-    unreliable = int((support < FEWEST_PATHS).sum())
-    return Scores(scores, variance**0.5, refits, unreliable, support.idxmin())
+            if projection.dynamics.gaussian:
+                found = sequential_densities(rng, dynamics, request.samples, known, bounds, order)
+                rows += _reweighted(found + jacobian, scored)
+            elif scored_all and (whole := _graph_densities(fit, early, len(ahead))) is not None:
+                rows += _reweighted(whole, slice(None))
+            else:
+                paths, equal = dynamics.paths(projection.shocks)[:, 0], np.ones(request.samples)
+                target = known[0, scored], bounds[0, scored]
+                score, variance = kernel_log_score(paths[:, scored], equal, *target)
+                if np.isnan(score):
+                    raise InputError("Its paths are not spread continuously, so have no density.")
+                rows.append((score + jacobian[0, scored].sum(), 1 / variance, variance))
+    table = pd.DataFrame(rows, dates.astype(str), ["score", "support", "variance"])
+    error, seen = table["variance"].sum() ** 0.5, table[cells.notna().any(axis=1).to_numpy()]
+    unreliable = int((seen["support"] < FEWEST_PATHS).sum())
+    return Scores(seen["score"], error, refits, unreliable, seen["support"].idxmin())
