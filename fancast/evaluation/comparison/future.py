@@ -172,6 +172,6 @@ def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Gene
                     raise InputError("Its paths are not spread continuously, so have no density.")
                 rows.append((score + jacobian[0, scored].sum(), 1 / variance, variance))
     table = pd.DataFrame(rows, dates.astype(str), ["score", "support", "variance"])
-    error, seen = table["variance"].sum() ** 0.5, table[cells.notna().any(axis=1).to_numpy()]
+    mcse, seen = table["variance"].sum() ** 0.5, table[cells.notna().any(axis=1).to_numpy()]
     unreliable = int((seen["support"] < FEWEST_PATHS).sum())
-    return Scores(seen["score"], error, refits, unreliable, seen["support"].idxmin())
+    return Scores(seen["score"], mcse, refits, unreliable, seen["support"].idxmin())
