@@ -67,7 +67,13 @@ def test_nothing_is_lost_on_opening_and_saving_again(path, tmp_path):
             for name, values in group.variables.items():
                 xr.testing.assert_equal(kept.variables[name], values)
             for name in group.attrs.keys() - {"fancast_format", "fancast_version", "model"}:
-                np.testing.assert_array_equal(kept.attrs[name], group.attrs[name])
+                before, after = group.attrs[name], kept.attrs[name]
+                if name == "edits":
+                    before, after = json.loads(before), json.loads(after)
+                if name in ("edits", "columns"):  # lists, to which a migration may add
+                    assert list(after)[: len(before)] == list(before)
+                else:
+                    np.testing.assert_array_equal(after, before)
 
 
 @each("fit_*.nc")

@@ -69,7 +69,7 @@ def test_a_drift_in_one_chains_means_or_spreads_is_noticed(data, field, name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_refits_bare_fit_has_the_posterior_and_data_of_a_whole_one(name):
     model, rng = MODELS[name], np.random.default_rng(1)
-    bound = model._as_given().bind(sample(name))
+    bound = model._bind_published(sample(name))
     draws = {
         variable: rng.normal(size=(2, 3, *(len(bound.coords[dim]) for dim in dims)))
         for variable, dims in bound.dims.items()
