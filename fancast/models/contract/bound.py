@@ -239,7 +239,10 @@ class BoundModel(ABC):
 
     def structure(self, posterior: xr.Dataset) -> Structure:
         """The VAR behind impulse responses and decompositions, for the draws in `posterior`."""
-        raise InputError("This model is not a VAR, so it has no structural shocks to trace.")
+        raise InputError(
+            "This model has no structural shocks to trace: it is not a VAR, or not one that "
+            "derives from fc.ConstantVAR."
+        )
 
     def shock_scales(self, posterior: xr.Dataset) -> Array:
         """What outliers multiply the sd of each of those shocks by, (chain, draw, date, n).

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
+from fancast.errors import InputError
 from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.inference.numerics.stability import each_stable
@@ -67,6 +68,19 @@ class ConstantVAR(BoundModel):
     @property
     def counted(self) -> pd.PeriodIndex:
         return self.observed.index[self.weights > 0]
+
+    def require_same_as_graph(self, posterior: xr.Dataset) -> None:
+        """Refuse a graph that gives y another density, whose forecasts would then be wrong."""
+        from fancast.inference.bridge.plain import log_likelihood
+        from fancast.inference.bridge.surgery import own_graph
+
+        draws = posterior.isel(chain=[0], draw=[0, -1])
+        in_graph = log_likelihood(own_graph(self), draws, len(self.observed))
+        if not np.allclose(in_graph, self.log_likelihood(draws), atol=1e-4):
+            raise InputError(
+                "The graph gives y another density than the Gaussian VAR of terms and impact. Mend "
+                "those, or for other errors subclass fc.BoundModel and write its dynamics."
+            )
 
     def _systems(self, request: ForecastRequest, read: Read, past: int = 0) -> Dynamics:
         """The system behind each path, if the request's first `past` dates are in the sample.

@@ -28,6 +28,7 @@ from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.progress import compilation_notice
 from fancast.models.components.outliers import OwnOutliers
 from fancast.models.contract.bound import BoundModel, Graph, refuse_suspects
+from fancast.models.contract.constant_var import ConstantVAR
 from fancast.models.contract.display import Displayed
 from fancast.models.contract.editing import (
     Edited,
@@ -370,6 +371,8 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         if any(edit.recipe for edit in self.edits):
             idata[GIVEN] = dates_as_text(frame_to_array(frame).to_dataset(name="data"))
         fit = self._wrap(idata)
+        if isinstance(fit.bound, ConstantVAR) and not isinstance(fit.bound, GibbsSampled):
+            fit.bound.require_same_as_graph(fit.posterior)
         if edited:
             from fancast.inference.bridge.surgery import swapped
 

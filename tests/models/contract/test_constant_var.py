@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
@@ -45,6 +46,34 @@ def test_its_likelihood_forecasts_and_shocks_are_those_of_its_terms():
     np.testing.assert_allclose(future.dynamics.variances()[5, 0], [2, 1])
     parts = historical_decomposition(bound, POSTERIOR, None)
     np.testing.assert_allclose(parts.sum("shock")[0, 2], DATA.iloc[2:])
+
+
+class Drawn(fc.ConstantVAR):
+    def graph(self):
+        with pm.Model() as graph:
+            slopes = pm.Normal("slopes", shape=(2, 2))
+            pm.Deterministic("covariance", 4 * pm.math.constant(np.eye(2)))
+            mean = self.data.to_numpy()[:-1] @ slopes.T
+            self.errors("y", mu=mean, sigma=2, observed=self.observed.to_numpy())
+        return graph
+
+    def terms(self, read, outside):
+        return 0 * read("slopes")[..., :1, :], read("slopes")
+
+
+def test_a_graph_with_other_errors_than_its_forecasts_is_refused():
+    def fit(errors):
+        class Family(fc.Family):
+            def bind(self, data):
+                bound = Drawn(data, 1)
+                bound.errors = errors
+                return bound
+
+        return Family().fit(DATA, 20, 20, 1, seed=1, check=False)
+
+    assert fit(pm.Normal).forecast(2, 1, check=False).draws.shape == (20, 2, 2)
+    with pytest.raises(fc.InputError, match="another density"):
+        fit(lambda *name, **rest: pm.StudentT(*name, nu=5, **rest))
 
 
 def test_a_bare_bound_model_refuses_what_it_does_not_supply():
