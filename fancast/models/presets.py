@@ -6,6 +6,7 @@ from typing import Any
 from fancast.errors import InputError
 from fancast.models.conjugate.presets import PRESETS as CONJUGATE_PRESETS
 from fancast.models.contract.model import Model
+from fancast.models.custom.model import PyMCModel  # noqa: F401 (a saved file can name it)
 from fancast.models.masv.presets import PRESETS as MASV_PRESETS
 from fancast.models.svar.presets import PRESETS as SVAR_PRESETS
 from fancast.models.trendvar.presets import PRESETS as TRENDVAR_PRESETS

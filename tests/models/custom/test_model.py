@@ -1,5 +1,8 @@
 """`fc.from_pymc`, and a family with no sampler."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -65,6 +68,8 @@ def test_a_saved_fit_opens_without_its_code_and_is_adopted_to_forecast(fit, tmp_
     fit.save(tmp_path / "fit.nc")
     opened = fc.load(tmp_path / "fit.nc")
     assert repr(opened) == repr(fit)
+    afresh = f"import fancast; fancast.load({str(tmp_path / 'fit.nc')!r})"
+    subprocess.run([sys.executable, "-c", afresh], check=True)
     with pytest.raises(fc.InputError, match="function autoregression"):
         opened.forecast(4)
     assert MODEL.adopt(DATA, opened.idata).forecast(4, 1).draws.equals(fit.forecast(4, 1).draws)
