@@ -15,6 +15,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from fancast.data.dates import future_dates
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.backtesting.entry import Entry
 from fancast.evaluation.backtesting.fingerprint import code_fingerprint
@@ -121,9 +122,20 @@ class Refit:
     def exog(self) -> dict[str, Any] | None:
         """The future of the exogenous columns."""
         return {
-            name: self.data[name].iloc[-1] if self.future is None else self.future[name].to_numpy()
+            name: self._held(name) if self.future is None else self.future[name].to_numpy()
             for name in (self.bound.exogenous if self.bound else ())
         } or None
+
+    def _held(self, name: str) -> Any:
+        """A regressor's last value or, if it enters as growth, its path at the average growth."""
+        assert self.bound is not None
+        if name not in (preparation := self.bound.preparation).differenced:
+            return self.data[name].iloc[-1]
+        past = preparation.adjusted(preparation.published[name])
+        dates = future_dates(past.index, self.horizon(past.index[-1]))
+        path = past.iloc[-1] + past.diff().mean() * np.arange(1, len(dates) + 1)
+        path += preparation.season(name, dates)
+        return np.exp(path) if name in preparation.logged else path
 
     def horizon(self, last: pd.Period) -> int:
         """The steps that a forecast needs, if its data end at `last`."""

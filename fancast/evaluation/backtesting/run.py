@@ -96,7 +96,8 @@ def backtest(
         Score against the last vintage, against each date's first value in any vintage, or against
         these data. In `datasets.uk_vintages`, a first value is usually the Bank's own estimate.
     exog : {"last", "actual"}
-        Hold exogenous columns at their last value, or let forecasts know their future.
+        Hold exogenous columns at their last value, or let forecasts know their future. A level
+        that enters as growth is held at its average growth so far.
     draws, tune, chains, thin, paths_per_draw : int
         For each refit; see `Model.fit` and `Fit.forecast`.
     workers : int, optional

@@ -221,6 +221,18 @@ def test_future_exogenous_values_are_hidden_unless_asked_for(data):
     assert (last != actual).all()
 
 
+def test_a_regressor_that_enters_as_growth_goes_on_growing():
+    cpi = fc.datasets.us_macro("cpi").loc["1990":"2007", "cpi"]
+    growth = 400 * np.log(cpi).diff()
+    noise = np.random.default_rng(0).normal(0, 0.01, len(cpi))
+    data = cpi.to_frame().assign(follower=growth + noise)
+    model = fc.MASV(fc.Regression("cpi"), 0, "constant", variable="follower")
+    options = {"draws": 200, "tune": 50, "chains": 1, "extend": 1, "workers": 1}
+    record = fc.backtest({"model": model}, data.dropna(), "2007Q2", [1, 2], end="2007Q2", **options)
+    average = growth.loc["1990Q3":"2007Q2"].mean()
+    assert record.scores["mean"].tolist() == pytest.approx([average] * 2, abs=0.01)
+
+
 def test_pits_are_uniform_on_data_from_the_model():
     shocks = np.random.default_rng(0).normal(size=(400, 2)) @ [[1, 0.5], [0, 1]]
     values = signal.lfilter([1], [1, -0.3], shocks, axis=0)
