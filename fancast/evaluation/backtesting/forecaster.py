@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fancast.data.frames import dated_frame, require_columns
 from fancast.data.units import require_continuation, require_same_series
-from fancast.errors import InputError
+from fancast.errors import InputError, warn
 from fancast.evaluation.backtesting.refit import Outcome, Refit, Refitted
 from fancast.forecasting.forecast import Forecast
 
@@ -77,4 +78,10 @@ class Forecaster(Refitted):
                     f"Its {name!r} has a floor, at which every entry must be scored. Give the "
                     f"backtest floors={{{name!r}: {floor[forecast.dates].max():g}}}."
                 )
-        return job.outcome(forecast)
+        outcome = job.outcome(forecast)
+        if outcome.prediction and np.isnan(outcome.prediction.values).any():
+            warn(
+                "Whatever rests on an unpublished value, such as its growth, is not scored. Give "
+                "draws of that value to Forecast.from_draws as missing=."
+            )
+        return outcome

@@ -187,3 +187,9 @@ def test_an_imported_function_is_known_by_its_code_in_any_process(tmp_path, monk
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.strip() == found[-1]
+
+
+def test_a_function_is_told_what_its_unpublished_values_leave_unscored():
+    options = {"expressions": fc.var("a").growth(), "publication_lags": {"a": 1}}
+    with pytest.warns(fc.FancastWarning, match="'Mine'.*not scored.*missing="):
+        run({"Mine": walk}, **options)
