@@ -102,11 +102,16 @@ def compare(
         warn('refits has no effect with by="future", which refits as often as it must.')
     may_refit = by == "auto" and all(map(_refittable, fits.values()))
     why = "as asked" if by == "future" or windowed else _against_loo(fits) if may_refit else ""
+    told = "".join(
+        f" {name!r} is given each date's actual {', '.join(fit.bound.exogenous)}."
+        for name, fit in fits.items()
+        if fit.bound.exogenous
+    )
     if not why:
         results, line = _by_loo(fits, by == "loo", refits, rng)
         poor = [name for name, each in results.items() if each.unreliable_dates]
         if not (poor and may_refit):
-            return _table(results, method, line)
+            return _table(results, method, line + told)
         why = f"because leave-one-out is unreliable for {poor[0]!r}"
     for fit in fits.values():
         if not _refittable(fit):
@@ -120,7 +125,7 @@ def compare(
             results[name] = future_scores(fit, cells, draws, rng)
         except InputError as error:
             raise InputError(f"{name!r} cannot be scored. {error}") from None
-    return _table(results, method, line)
+    return _table(results, method, line + told)
 
 
 def _refittable(fit: Fit) -> bool:

@@ -19,6 +19,7 @@ from fancast.evaluation.scoring.kernel import kernel_log_score
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.chains import single_threaded
 from fancast.models.components.floors import floor_table, floors_known
+from fancast.models.contract.bound import BoundModel
 from fancast.models.prediction.simulation import project
 from fancast.models.preparation.data_checks import NamedDates
 from fancast.models.results.fit import Fit
@@ -92,11 +93,22 @@ def _stretch(fit: Fit, dates: pd.PeriodIndex) -> pd.PeriodIndex:
     return dates
 
 
+def _last_row_moved(fit: Fit) -> BoundModel:
+    """Its model with other last values of the columns that a forecast neither has nor is given."""
+    data = fit.bound.data.copy()
+    for name in data.columns.difference([*fit.bound.observed, *fit.bound.exogenous]):
+        furthest = (data[name] - data[name].iloc[-1]).abs().idxmax()
+        data.loc[data.index[-1], name] = data.loc[furthest, name]
+    bound = fit._settled_model.bind(data)
+    bound.preparation = fit.bound.preparation
+    return bound
+
+
 def _graph_densities(fit: Fit, early: Fit, steps: int) -> Array | None:
     """The log density of the dates after `early`, (draw, step, 1), from the graph of all dates.
 
     None unless that graph has the same unknowns with the same meaning, as it has not if it
-    standardises its data.
+    standardises its data. None too if it reads another column at the date that it predicts.
     """
     if fit.bound.free_shapes != early.bound.free_shapes:
         return None
@@ -104,7 +116,8 @@ def _graph_densities(fit: Fit, early: Fit, steps: int) -> Array | None:
         whole, own = (each.bound.log_likelihood(early.posterior)[0] for each in (fit, early))
     except NotPointwiseError:
         return None
-    if not np.allclose(whole[:, : own.shape[1]], own):
+    moved = _last_row_moved(fit).log_likelihood(early.posterior.isel(draw=[0]))[0]
+    if not (np.allclose(whole[:, : own.shape[1]], own) and np.allclose(whole[:1], moved)):
         return None
     return (whole + fit.bound.log_jacobian)[:, own.shape[1] :][:, :steps, None]
 
@@ -148,7 +161,9 @@ def future_scores(fit: Fit, cells: pd.DataFrame, draws: int, rng: np.random.Gene
                     past, draws, _TUNE, 1, int(fit_seed), thin=thin, target_accept=rate, **options
                 )
         except InputError as error:
-            raise InputError(f"It cannot be refitted to {origin}; raise start=. {error}") from None
+            raise InputError(
+                f"Its refit to {origin} failed; if that is too early, raise start=. {error}"
+            ) from None
         exog = data.loc[ahead, list(fit.bound.exogenous)] if fit.bound.exogenous else None
         wanted = len(ahead), int(seed), "all", exog, _PATHS_PER_DRAW
         projection = project(early.bound, early.posterior, *wanted)

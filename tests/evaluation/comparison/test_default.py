@@ -8,6 +8,7 @@ import pymc as pm
 import pytest
 from scipy.signal import lfilter
 from scipy.special import logsumexp
+from scipy.stats import norm
 
 import fancast as fc
 from fancast.evaluation.comparison.scores import jackknife_variance, log_means
@@ -77,6 +78,26 @@ def test_a_users_graph_leaves_out_the_future_by_its_likelihood_or_by_a_kernel(us
     table = fc.compare(fits, start="1990Q1").loc[list(fits)]
     assert table["refits"].tolist() == [1, 2]
     assert_small(np.diff(table["elpd"]) / np.linalg.norm(table["mcse"]))
+
+
+def test_a_same_date_regressor_is_declared_or_else_forecast(us):
+    def regression(data, horizon):
+        with pm.Model() as graph:
+            slope, sd = pm.Normal("slope"), pm.HalfNormal("sd")
+            pm.Normal("y", slope * data["twin"].to_numpy(), sd, observed=data["inflation"])
+            if horizon:
+                pm.Normal("future", slope * pm.Normal("twin", 4, 3, shape=horizon), sd)
+        return graph
+
+    data = us.loc[:"1990Q2", ["inflation"]]
+    data["twin"] = data["inflation"] + np.random.default_rng(0).normal(0, 0.1, len(data))
+    ours = fc.MASV(fc.Regression("twin"), 0, "constant", variable="inflation")
+    models = {"ours": ours, "own": fc.from_pymc(regression)}
+    table = fc.compare({k: x.fit(data, **OPTIONS) for k, x in models.items()}, start="1990Q1")
+    assert "'ours' is given each date's actual twin." in table.attrs["method"]
+    error = 4 * table.at["own", "mcse"] + 0.1
+    expected = norm.logpdf(data["inflation"].iloc[-2:], 4, 3).sum()
+    assert table.at["own", "elpd"] == pytest.approx(expected, abs=error)
 
 
 def test_the_monte_carlo_error_allows_for_autocorrelation():
