@@ -297,7 +297,7 @@ def find_edits(sampler: Editable, graph: Any) -> Edits:
         suspects=tuple(
             name
             for name, term in zip(terms, density, strict=True)
-            if is_suspect(cut, name, term, sampler.gaps.known.to_numpy())
+            if is_suspect(cut, name, term, sampler.forms_of_y())
         ),
         kept=tuple(n for n in foreign if n not in dims and new[n] in ("variable", "quantity")),
         read=frozenset(inputs & set(dims) - replaced),

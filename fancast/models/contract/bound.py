@@ -221,6 +221,12 @@ class BoundModel(ABC):
         known = self.gaps.known.iloc[-len(self.observed) :]
         return self.preparation.log_jacobian(known).sum(axis=1).to_numpy()
 
+    def forms_of_y(self) -> Array:
+        """Each series as modelled, as published, in logs and as growth: (date, form)."""
+        published = self.preparation.published[self.gaps.known.columns]
+        forms = self.gaps.known, published, np.log(published[published > 0]), published.pct_change()
+        return pd.concat(forms, axis=1).to_numpy()
+
     def left_out_draws(self, rng: np.random.Generator, posterior: xr.Dataset) -> Array | None:
         """A draw from each density of `log_likelihood`, (chain, draw, date, n).
 

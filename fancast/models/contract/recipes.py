@@ -11,7 +11,7 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError
 from fancast.models.contract.bound import BoundModel, Graph
 from fancast.models.contract.fields import FrozenMap, frozen_names
-from fancast.models.contract.specification import Specification, function_name
+from fancast.models.contract.specification import AbsentFunction, Specification, function_name
 
 type Recipe = Callable[[Graph, pd.DataFrame], Any]
 
@@ -46,7 +46,10 @@ class Edit(Specification):
             )
         if not isinstance(self.priors, Mapping):
             raise InputError('priors must be a dict, such as {"ma": pm.Uniform.dist(0, 1)}.')
-        laws = {name: x if callable(x) else _Prior(name, x) for name, x in self.priors.items()}
+        laws = {
+            name: x if isinstance(x, _Prior | AbsentFunction) else _Prior(name, x)
+            for name, x in self.priors.items()
+        }
         object.__setattr__(self, "priors", FrozenMap(laws))
 
     def describe(self) -> str:
@@ -62,4 +65,16 @@ class Edit(Specification):
         require_columns(data.columns, self.columns, "the data, though edit names it")
         if self.priors:
             graph = with_priors(bound, graph, {name: law() for name, law in self.priors.items()})
-        return apart(partial(following, self.recipe, graph, data.copy())) if self.recipe else graph
+        if self.recipe is None:
+            return graph
+        try:
+            return apart(partial(following, self.recipe, graph, data.copy()))
+        except (LookupError, NotImplementedError, TypeError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            dates = bound.observed.index
+            raise InputError(
+                f"{function_name(self.recipe)}(graph, data) failed with {error!r}. The graph has "
+                f"{', '.join(bound.dims)}. Its dates are {dates[0]} to {dates[-1]}; data may have "
+                "earlier rows, and missing values, which cannot be observed."
+            ) from error

@@ -211,3 +211,35 @@ def test_target_accept_reaches_every_nuts(monkeypatch):
     assert set(record.fits["note"]) == {"It is 0.97"}
     with pytest.raises(fc.InputError, match="between 0 and 1"):
         UC.fit(DATA, target_accept=95)
+
+
+def test_a_level_is_suspected_as_it_was_published():
+    cpi = fc.datasets.us_macro("cpi").loc["1990":"2007", "cpi"]
+    forms = {"level": cpi, "logs": 100 * np.log(cpi), "growth": 400 * cpi.pct_change()}
+    forms["survey"] = (forms["growth"] + np.sin(range(len(cpi)))).round(1)
+
+    def again(graph, _):
+        for name, values in forms.items():
+            pm.Normal(name, graph["trend"][-20:], 1, observed=values.to_numpy()[-20:])
+
+    model = fc.MASV(volatility="constant").edit(again)
+    edits = find_edits(model._bind_published(cpi.to_frame()), model.build(cpi))
+    assert set(edits.suspects) == {"level", "logs", "growth"}
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        lambda graph: None,
+        lambda graph, _: graph["trnd"],
+        lambda graph, _: pm.Normal("late", graph["trend"][-1], observed=np.nan),
+    ],
+)
+def test_a_recipe_that_fails_is_told_what_the_graph_has(recipe):
+    with pytest.raises(fc.InputError, match=r"\(graph, data\) failed.*has trend.*to 1981Q1"):
+        UC.edit(recipe).build(DATA)
+
+
+def test_a_prior_must_be_a_distribution_and_not_its_class():
+    with pytest.raises(fc.InputError, match=r"made with \.dist"):
+        UC.edit(priors={"variance": pm.HalfNormal})
