@@ -9,7 +9,7 @@ import pandas as pd
 from fancast.cli.frequencies import frequency_of
 from fancast.data.dates import PER_YEAR, future_dates
 from fancast.data.frames import require_columns
-from fancast.data.frequency import in_quarters, is_quarterly, to_frequency
+from fancast.data.frequency import own_dates, to_frequency
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, warn
 from fancast.forecasting.expressions import Expression, var
@@ -29,7 +29,7 @@ def future_path(path: pd.Series, history: pd.Series, horizon: int) -> pd.Series:
     A path that is finer than that series is averaged, over the periods that it covers in full.
     """
     what, rows = f"The path of {path.name!r}", history.index
-    path = in_quarters(path) if is_quarterly(path) else path
+    path = own_dates(path)
     if PER_YEAR[path.index.freqstr[0]] > PER_YEAR[freq := frequency_of(history)]:
         path = to_frequency(path, freq)
     path = path.dropna()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fancast.data import transforms
 from fancast.data.frames import require_columns
-from fancast.data.frequency import in_months, in_quarters, is_quarterly
+from fancast.data.frequency import in_months, in_quarters, is_quarterly, own_dates
 from fancast.errors import require_choice
 
 _TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {
@@ -53,7 +53,7 @@ def looks_untransformed(value: float, series: pd.Series, steps: Sequence[str]) -
     It must be near the last value, and the move there must be conceivable, or else more so than the
     move that it would be after the steps.
     """
-    series = in_quarters(series) if is_quarterly(series) else series
+    series = own_dates(series)
     series = series.loc[: series.last_valid_index()]
     last = series.iloc[-1]
     if keeps_units(steps) or not last or not 1 / _NEAR < value / last < _NEAR:

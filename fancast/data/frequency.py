@@ -69,6 +69,11 @@ def in_quarters[T: (pd.DataFrame, pd.Series)](data: T) -> T:
     return ends.set_axis(ends.index.asfreq("Q"))
 
 
+def own_dates(series: pd.Series) -> pd.Series:
+    """A column on the dates for which it is published: quarters, for a quarterly one in months."""
+    return in_quarters(series) if is_quarterly(series) else series
+
+
 def in_months[T: (pd.DataFrame, pd.Series)](data: T) -> T:
     """Quarterly data in monthly rows: each value in its quarter's last month, and NaN between."""
     ends = data.index.asfreq("M", "end")

@@ -141,88 +141,6 @@ def plot_fan(
     -------
     Axes
     """
-    ax, entries = _draw(
-        forecast,
-        expression,
-        ax,
-        compare=compare,
-        coverage=coverage,
-        bands=bands,
-        history=history,
-        data=data,
-        target=target,
-        compare_label=compare_label,
-        color=color,
-        previous=previous,
-    )
-    if projection is not None:
-        entries.append(_mark_projection(ax, projection, forecast.dates))
-    style.label(ax, title, ylabel)
-    if legend:
-        style.legend(ax, entries, columns=len(entries))
-    return ax
-
-
-def plot_fans(
-    forecast: Forecast,
-    expressions: Sequence[Expression | str] | None = None,
-    *,
-    compare: Forecast | None = None,
-    coverage: Sequence[float] = (0.3, 0.6, 0.9),
-    bands: str = "equal-tailed",
-    history: int | str | None = None,
-    compare_label: str = "Comparison",
-    color: Any = style.RED,
-    ax: Any = None,
-    previous: Forecast | None = None,
-) -> NDArray[Any]:
-    """A grid of fans: one for each of `expressions`. See `plot_fan`.
-
-    By default there is one for every variable, with each level drawn as its annual rate.
-    """
-    if not isinstance(forecast, Forecast):
-        raise InputError("plot_fans needs a forecast, such as fit.forecast(12).")
-    if isinstance(expressions, str | Expression):
-        expressions = [expressions]
-    shown = expressions or [headline(forecast, name) for name in forecast.variables]
-    size = (8, 4.1) if len(shown) == 1 else (4, 2.9)
-    axes = style.panels(ax, len(shown), columns=2 if len(shown) == 4 else 3, size=size)
-    keys = []
-    for each, expression in zip(axes, shown, strict=True):
-        _, entries = _draw(
-            forecast,
-            expression,
-            each,
-            compare=compare,
-            coverage=coverage,
-            bands=bands,
-            history=history,
-            compare_label=compare_label,
-            color=color,
-            previous=previous,
-        )
-        keys.append(entries)
-    # Only some panels may have a nowcast or a floor.
-    style.shared_legend(axes, list({key[1]: key for entries in keys for key in entries}.values()))
-    return axes
-
-
-def _draw(
-    forecast: Forecast | TwoPieceNormal,
-    expression: Expression | str | None,
-    ax: Axes | None,
-    *,
-    compare: Forecast | TwoPieceNormal | None,
-    coverage: Sequence[float],
-    bands: str,
-    history: int | str | None,
-    compare_label: str,
-    color: Any,
-    previous: Forecast | None,
-    data: pd.Series | None = None,
-    target: float | None = None,
-) -> tuple[Axes, list[tuple[Artist, str]]]:
-    """Draw one fan, and return its axes and the entries of its legend."""
     past = pd.Series(index=pd.PeriodIndex([], freq="Q"), dtype=float, name="")
     if model := next((f for f in (forecast, compare) if isinstance(f, Forecast)), None):
         if expression is None and len(model.variables) > 1:
@@ -279,7 +197,57 @@ def _draw(
         style.leave_off_scale(ax, recent[wild], [recent.drop(wild), *others])
     style.date_axis(ax, dates)
     style.label(ax, str(past.name), growth_unit(expression))
-    return ax, entries
+    if projection is not None:
+        entries.append(_mark_projection(ax, projection, forecast.dates))
+    style.label(ax, title, ylabel)
+    if legend:
+        style.legend(ax, entries, columns=len(entries))
+    return ax
+
+
+def plot_fans(
+    forecast: Forecast,
+    expressions: Sequence[Expression | str] | None = None,
+    *,
+    compare: Forecast | None = None,
+    coverage: Sequence[float] = (0.3, 0.6, 0.9),
+    bands: str = "equal-tailed",
+    history: int | str | None = None,
+    compare_label: str = "Comparison",
+    color: Any = style.RED,
+    ax: Any = None,
+    previous: Forecast | None = None,
+) -> NDArray[Any]:
+    """A grid of fans: one for each of `expressions`. See `plot_fan`.
+
+    By default there is one for every variable, with each level drawn as its annual rate.
+    """
+    if not isinstance(forecast, Forecast):
+        raise InputError("plot_fans needs a forecast, such as fit.forecast(12).")
+    if isinstance(expressions, str | Expression):
+        expressions = [expressions]
+    shown = expressions or [headline(forecast, name) for name in forecast.variables]
+    size = (8, 4.1) if len(shown) == 1 else (4, 2.9)
+    axes = style.panels(ax, len(shown), columns=2 if len(shown) == 4 else 3, size=size)
+    entries: dict[str, Any] = {}  # only some panels may have a nowcast or a floor
+    for each, expression in zip(axes, shown, strict=True):
+        plot_fan(
+            forecast,
+            expression,
+            ax=each,
+            compare=compare,
+            coverage=coverage,
+            bands=bands,
+            history=history,
+            compare_label=compare_label,
+            color=color,
+            previous=previous,
+        )
+        own = each.get_legend()
+        entries |= zip((text.get_text() for text in own.texts), own.legend_handles, strict=True)
+        own.remove()
+    style.shared_legend(axes, [(artist, words) for words, artist in entries.items()])
+    return axes
 
 
 def _disturbed(model: Forecast | None, expression: Any, past: pd.Series) -> pd.PeriodIndex:

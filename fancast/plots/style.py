@@ -19,32 +19,25 @@ from numpy.typing import NDArray
 from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.models.results.bands import bands
-from fancast.models.results.own_units import units_of
+from fancast.models.results.own_units import UNITS
 
 RED, BLUE, INK, GREY = "#a8202f", "#1f4e79", "#222222", "#6b6b6b"
 GREEN = "#2e7d5b"
 PALETTE = (BLUE, RED, GREEN, "#c47a12", "#6a4c93", GREY)
 
 
-def _subplots(rows: int, columns: int, size: tuple[float, float]) -> NDArray[Any]:
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
-
-
-def _dress(ax: Axes) -> Axes:
+def _dress(ax: Axes) -> None:
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_color(GREY)
     ax.grid(axis="y", color="#e2e2e2", linewidth=0.7)
     ax.set_axisbelow(True)
     ax.tick_params(colors=GREY, labelcolor=INK, labelsize=9)
     ax.tick_params(axis="y", which="both", length=0)
-    return ax
 
 
-def panel(ax: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Axes:
+def panel(ax: Axes | None) -> Axes:
     """`ax`, or a new figure's, in the house style."""
-    return _dress(_subplots(1, 1, size)[0, 0] if ax is None else ax)
+    return panels(ax, 1, size=(8, 4.1))[0]
 
 
 def panels(
@@ -52,9 +45,12 @@ def panels(
 ) -> NDArray[Any]:
     """A flat array of `count` axes in the house style: those in `ax`, or a new grid's."""
     if ax is None:
+        import matplotlib.pyplot as plt
+
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        ax = _subplots(rows, columns, (max(size[0] * columns, 6), size[1] * rows + 0.4))
+        inches = max(size[0] * columns, 6), size[1] * rows + 0.4
+        _, ax = plt.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False)
         for spare in ax.ravel()[count:]:
             spare.remove()
     axes = np.ravel(ax)[:count]
@@ -200,28 +196,18 @@ def leave_off_scale(ax: Axes, outliers: pd.Series, rest: list[Any]) -> None:
             )
 
 
-def leave_far_off_scale(ax: Axes, data: pd.Series, reach: Any) -> None:
-    """`leave_off_scale` for the data beyond Tukey's outer fences. `reach` stays in view."""
-    lower, upper = data.quantile([0.25, 0.75])
-    far = (data - data.clip(lower, upper)).abs() > 3 * (upper - lower)
-    if far.any():
-        leave_off_scale(ax, data[far], [data[~far], reach])
-
-
-def credible_bands(
-    ax: Axes, x: Any, draws: xr.DataArray, color: Any = BLUE
-) -> list[tuple[Artist, str]]:
+def credible_bands(ax: Axes, x: Any, draws: xr.DataArray) -> list[tuple[Artist, str]]:
     """Draw the median and the 50% and 90% bands of (chain, draw, x). Returns legend entries."""
     low, lower, median, upper, high = bands(draws).values.T
-    outer = ax.fill_between(x, low, high, color=tint(color, 0.18), linewidth=0)
-    inner = ax.fill_between(x, lower, upper, color=tint(color, 0.4), linewidth=0)
-    (line,) = ax.plot(x, median, color=color, linewidth=1.5)
+    outer = ax.fill_between(x, low, high, color=tint(BLUE, 0.18), linewidth=0)
+    inner = ax.fill_between(x, lower, upper, color=tint(BLUE, 0.4), linewidth=0)
+    (line,) = ax.plot(x, median, color=BLUE, linewidth=1.5)
     return [(line, "Median"), (inner, "50% band"), (outer, "90% band")]
 
 
 def axis_units(draws: xr.DataArray) -> str:
     """The units that a fit gave draws of one series, in lines that fit beside a small panel."""
-    return textwrap.fill(units_of(draws), 28)
+    return textwrap.fill(draws[UNITS].item(), 28) if UNITS in draws.coords else ""
 
 
 def bands_by_date(ax: Axes, draws: xr.DataArray, title: str) -> list[tuple[Artist, str]]:

@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
 from fancast.errors import InputError
-from fancast.models.components.floors import floor_table
 from fancast.models.components.quarterly import WEIGHTS
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import trend_data
@@ -97,7 +96,10 @@ def plot_trend(fit: Fits[Trended], variable: str | None = None, *, ax: Axes | No
     (line,) = ax.plot(x, data.to_numpy(), color=style.GREY, linewidth=0.6, alpha=0.7, zorder=1.5)
     entries.append((line, "Data, a third of each quarter" if way == "sum" else "Data"))
     entries += _anchor_and_outliers(ax, first, name, data)
-    style.leave_far_off_scale(ax, data, reach)
+    lower, upper = data.quantile([0.25, 0.75])
+    far = (data - data.clip(lower, upper)).abs() > 3 * (upper - lower)  # Tukey's outer fences
+    if far.any():
+        style.leave_off_scale(ax, data[far], [data[~far], reach])
     style.legend(ax, entries)
     return ax
 
@@ -123,18 +125,11 @@ def plot_volatility(fit: Fits[Trended], of: str = "errors", *, ax: Axes | None =
     return ax
 
 
-def floor_of(fit: Fit, variable: str) -> pd.Series:
-    """A series' floor at each date of the sample, and NaN where it has none."""
-    observed = fit.bound.observed
-    table = floor_table(fit.bound.floors, observed.index, list(observed.columns))
-    return table[variable].replace(-np.inf, np.nan)
-
-
 def plot_shadow(fit: Fit, variable: str, *, ax: Axes | None = None) -> Axes:
     """What a series would have been with no floor, from some years before it first reached it."""
     if not isinstance(fit, Fit):
         raise InputError(f"This plot needs a fit with floors, not a {type(fit).__name__}.")
-    shadow, floor = fit.shadow(variable), floor_of(fit, variable)
+    shadow, floor = fit.shadow(variable), fit.bound.floor_table[variable].replace(-np.inf, np.nan)
     data = fit.bound.observed[variable]
     start = max(0, (data <= floor).argmax() - _YEARS_BEFORE_FLOOR * periods_per_year(data.index))
     data, floor, ax = data.iloc[start:], floor.iloc[start:], style.panel(ax)

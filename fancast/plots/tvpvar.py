@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
@@ -84,8 +85,6 @@ def plot_spectrum_history(
     fit: Drifting, variable: str = "inflation", *, ax: Axes | None = None
 ) -> Axes:
     """The normalised spectrum at the posterior mean, by date and frequency."""
-    from matplotlib.colors import LogNorm
-
     require_methods(fit, Drifting, "fc.TVPVAR")
     spectrum, ax = fit.spectrum(variable, frequencies=101, at_mean=True), style.panel(ax)
     dates = spectrum.indexes["date"]

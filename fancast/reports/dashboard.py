@@ -11,7 +11,7 @@ from fancast.errors import InputError, require_seed
 from fancast.models.results.fit import Fit
 from fancast.reports.panels.chains import chain_panels
 from fancast.reports.panels.panel import STYLE
-from fancast.reports.panels.predictions import predictive_panels
+from fancast.reports.panels.predictions import calibration_panel, influence_panel
 from fancast.reports.panels.priors import prior_panels
 from fancast.reports.parts import rendered
 from fancast.saving.files import FilePath
@@ -60,7 +60,8 @@ def dashboard(fit: Fit, path: FilePath | None = None, *, seed: int | None = 0) -
     twin._graph, twin.bound = fit._graph, fit.bound
     with warnings.catch_warnings(), mpl.rc_context(STYLE), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the panels say in words what ArviZ would warn of
-        panels = [*chain_panels(fit), *prior_panels(twin, seed), *predictive_panels(twin, seed)]
+        panels = [*chain_panels(fit), *prior_panels(twin, seed)]
+        panels += calibration_panel(twin, seed), influence_panel(twin)
     page = rendered(
         "dashboard.html",
         title="Diagnostics",

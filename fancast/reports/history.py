@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from fancast.plots.trends import floor_of, plot_shadow, plot_trend, plot_volatility
+from fancast.plots.trends import plot_shadow, plot_trend, plot_volatility
 from fancast.reports.parts import as_text, new_axes, picture
 
 _HEIGHT = 3.2  # inches
@@ -33,6 +33,6 @@ def history_section(fit: Any) -> dict[str, Any]:
     section["shadows"] = {
         name: picture(plot_shadow(fit, name, ax=new_axes(_HEIGHT)))
         for name in fit.bound.floors
-        if (observed[name] <= floor_of(fit, name)).any()
+        if (observed[name] <= fit.bound.floor_table[name]).any()
     }
     return section

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import gap_label
+from fancast.data.frequency import own_dates
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.revision.explanation import Revision, explain_revision
@@ -39,7 +40,6 @@ from fancast.reports.rounds import (
     revision_section,
     revision_tables,
 )
-from fancast.reports.series import own_dates, series_section
 from fancast.reports.shocks import shock_tables, shocks_section
 from fancast.reports.track_record import record_section, require_scores
 from fancast.reports.years import year_table, years_as_text
@@ -372,7 +372,9 @@ class Report:
             parts["diagnosis"] = self.fit.diagnose()
             parts["verdict"] = self.reworded(parts["diagnosis"].verdict)
             parts["convergence"] = as_text(rounded, "{:,g}")
-            parts["series"] = series_section(self.fit)
+            choices = self.fit.series.rename(columns={"modelled_as": "modelled as"})
+            table = as_text(choices[["modelled as", "why"]], "{}")
+            parts["series"] = {"table": table, "remarks": self.fit._preparation.remarks}
         history = self._data[forecast.variables]
         last = history.iloc[-1].isna()
         return rendered(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError
-from fancast.models.components.floors import floor_table
 from fancast.models.contract.bound import refuse_suspects
 from fancast.models.results.fit import Fit
 
@@ -85,8 +84,7 @@ def require_same_censoring(fits: Mapping[str, Fit], cells: pd.DataFrame) -> None
     """Among the dates and columns of `cells`. A censored value's probability is no density."""
     censored, levels = {}, dict[tuple[pd.Period, str], float]()
     for name, fit in fits.items():
-        observed, floors = fit.bound.observed, fit.bound.floors
-        table = floor_table(floors, observed.index, list(observed.columns))
+        observed, table = fit.bound.observed, fit.bound.floor_table
         below = (observed <= table).loc[cells.index, cells.columns].stack()
         censored[name] = set(below.index[below])
         for date, series in sorted(censored[name]):

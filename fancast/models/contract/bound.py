@@ -15,7 +15,7 @@ from fancast.data.memory import blocks
 from fancast.errors import InputError, NotPointwiseError
 from fancast.forecasting.dynamics import Dynamics
 from fancast.inference.editing.plan import NEW_EQUATION
-from fancast.models.components.floors import Floors
+from fancast.models.components.floors import Floors, floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.fields import FrozenMap
 from fancast.models.contract.forecast_request import ForecastRequest
@@ -288,6 +288,11 @@ class BoundModel(ABC):
     def counted(self) -> pd.PeriodIndex:
         """The dates of `observed` that are not excluded from the likelihood."""
         return self.observed.index
+
+    @property
+    def floor_table(self) -> pd.DataFrame:
+        """The floor of each value in `observed`, and minus infinity where it has none."""
+        return floor_table(self.floors, self.observed.index, list(self.observed))
 
     def graph_coords(self) -> dict[str, list[Any]]:
         """`coords` for `pm.Model`, with dates as text, which every sampler can carry."""

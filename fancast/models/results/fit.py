@@ -18,7 +18,6 @@ from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
 from fancast.inference.interrupts import safely_interrupted
-from fancast.models.components.floors import floor_table
 from fancast.models.contract.specification import encode
 from fancast.models.prediction.forecast_checks import judge_errors, mean_errors, with_background
 from fancast.models.prediction.scenarios import simulate_given
@@ -438,30 +437,21 @@ class Fit(ArviZGroups):
         missing = sizes.get("gap", 0) - len(observed) * len(quarterly)
         gaps = f"; missing values: {missing:,}" if missing else ""
         span = f"{observed.index[0]} to {observed.index[-1]}"
-        return {
+        counts, named = (observed <= self.bound.floor_table).sum(), self.identification
+        censored = "; ".join(f"{name} at {n:,} dates" for name, n in counts[counts > 0].items())
+        facts = {
             "Model": self.model.describe(),
             "Variables": ", ".join(
                 f"{name}{' (quarterly)' * (name in quarterly)}" for name in observed
             ),
             "Sample": f"{span} ({len(observed):,} dates{gaps})",
-            **({"Prepared": summary} if (summary := self._preparation.summary()) else {}),
-            **({"Censored": censored} if (censored := self._censored()) else {}),
-            **({"Edits": "; ".join(self._edits.changes)} if self._edits.changes else {}),
+            "Prepared": self._preparation.summary(),
+            "Censored": censored,
+            "Edits": "; ".join(self._edits.changes),
             "Draws": f"{sizes['chain']} chains of {sizes['draw']:,}",
-            **self._shock_facts(),
+            "Shocks": f"{', '.join(named.shocks)} ({named.summary})" if named else "",
         }
-
-    def _censored(self) -> str:
-        """How often the likelihood has only a series' floor in place of its value."""
-        observed = self.bound.observed
-        floors = floor_table(self.bound.floors, observed.index, list(observed.columns))
-        counts = (observed <= floors).sum()
-        return "; ".join(f"{name} at {count:,} dates" for name, count in counts[counts > 0].items())
-
-    def _shock_facts(self) -> dict[str, str]:
-        if (record := self.identification) is None:
-            return {}
-        return {"Shocks": f"{', '.join(record.shocks)} ({record.summary})"}
+        return {name: text for name, text in facts.items() if text}
 
     def __repr__(self) -> str:
         facts = [f"{name + ':':<11}{text}" for name, text in self._facts().items()]

@@ -8,7 +8,6 @@ import xarray as xr
 
 from fancast.compiling.kernels import Array
 from fancast.inference.chains import NAMED_ONLY, Samples
-from fancast.models.components.floors import floor_table
 from fancast.models.contract.bound import BoundModel
 from fancast.saving.netcdf import dates_as_text, frame_to_array
 
@@ -31,8 +30,7 @@ def replicates(bound: BoundModel, values: Array, given: Mapping[str, Array]) -> 
     if gaps := bound.gaps:  # the graph's y is measured from these: see `gaps_in_graph`
         absent = gaps.known.iloc[-len(observed) :].isna().to_numpy()
         values[..., absent] += gaps.unknowns(given.__getitem__)
-    floors = floor_table(bound.floors, observed.index, list(observed.columns))
-    values = np.maximum(values, floors.to_numpy())
+    values = np.maximum(values, bound.floor_table.to_numpy())
     return labelled(
         {"y": values},
         {"y": ("date", "series")},

@@ -41,11 +41,6 @@ def with_units(draws: xr.DataArray, units: Sequence[str]) -> xr.DataArray:
     return draws.assign_coords({UNITS: units[0]}).assign_attrs({UNITS: units[0]})
 
 
-def units_of(draws: xr.DataArray) -> str:
-    """The label that `with_units` gave one series, if any."""
-    return str(draws[UNITS].item()) if UNITS in draws.coords else ""
-
-
 def _names(bound: BoundModel, draws: xr.DataArray) -> list[str]:
     """The series that some draws are of. In a model of one series they need not say."""
     if "series" not in draws.coords:

@@ -14,7 +14,8 @@ _SHOWN = 8
 _RARE = 0.01
 
 
-def _calibration(fit: Fit, seed: int | None) -> Panel:
+def calibration_panel(fit: Fit, seed: int | None) -> Panel:
+    """Where the values fall in their predictions. It may add a log likelihood to `fit`."""
     import arviz as az
 
     columns, rows = list(fit.bound.observed), {}
@@ -69,7 +70,8 @@ def _calibration(fit: Fit, seed: int | None) -> Panel:
     )
 
 
-def _influence(fit: Fit) -> Panel:
+def influence_panel(fit: Fit) -> Panel:
+    """How much each date sways the fit."""
     import arviz as az
 
     score = arviz_loo(fit._likelihood())
@@ -95,8 +97,3 @@ def _influence(fit: Fit) -> Panel:
         "unreliable."
     )
     return Panel("Pareto k by date", finding, len(high) > 0, guide, [snapshot(figure)])
-
-
-def predictive_panels(fit: Fit, seed: int | None) -> list[Panel]:
-    """Both. They may add a log likelihood to `fit`."""
-    return [_calibration(fit, seed), _influence(fit)]
