@@ -4,9 +4,10 @@ import contextlib
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
 from numbers import Integral, Real
+from typing import Any
 
 _NOT_THE_USERS = ("fancast", "dataclasses")  # packages; the second has `replace`
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -48,6 +49,11 @@ def collecting_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+def several(given: Any) -> list[Any]:
+    """One item or several, as a list. Text is one item."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def require_count(name: str, value: object, minimum: int = 1, maximum: int | None = None) -> int:

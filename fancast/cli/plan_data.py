@@ -21,7 +21,7 @@ from fancast.cli.transforms import transformed
 from fancast.data.download import download
 from fancast.data.frequency import join
 from fancast.data.reading.reader import read
-from fancast.errors import InputError, collecting_warnings
+from fancast.errors import InputError, collecting_warnings, several
 from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
 
@@ -56,15 +56,10 @@ def _source(table: Any, folder: Path) -> Callable[[str | None], pd.DataFrame]:
     return source
 
 
-def _steps(table: Table) -> list[str]:
-    steps = table.get("transform", [])
-    return [steps] if isinstance(steps, str) else steps
-
-
 def read_series(table: Any, folder: Path, last: pd.Period | None = None) -> pd.Series:
     """One series up to `last`, with its transforms."""
     series = _source(table, folder)(table.get("freq")).iloc[:, 0]
-    return transformed(between(series, None, last), _steps(table))
+    return transformed(between(series, None, last), several(table.get("transform", [])))
 
 
 def read_data(document: Table, folder: Path, model: Model[Any]) -> Data:
@@ -87,7 +82,8 @@ def read_data(document: Table, folder: Path, model: Model[Any]) -> Data:
     with inside("[data]"):
         freq = chosen_frequency(published.values(), [model], asked)
         first, last = span(published, freq, settings.get("start"), settings.get("end"))
-    raw, prepared, steps = {}, {}, {name: _steps(table) for name, table in tables.items()}
+    steps = {name: several(table.get("transform", [])) for name, table in tables.items()}
+    raw, prepared = {}, {}
     for name, series in published.items():
         with inside(f"[series.{name}]"):
             frame = series.to_frame()

@@ -1,12 +1,11 @@
 """Dates as pandas periods: recognising them, checking them and extending them."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fancast.errors import InputError
+from fancast.errors import InputError, several
 
 PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 260}
 
@@ -134,9 +133,8 @@ def locate_steps(dates: pd.PeriodIndex, at: Any, nowcasts: int = 0) -> list[int]
     Step 1 follows the first `nowcasts` dates, which count back from step 0. In an annual forecast,
     a whole number too large to be a step is a year.
     """
-    several = isinstance(at, Iterable) and not isinstance(at, str)
     positions, first, last = [], 1 - nowcasts, len(dates) - nowcasts
-    for when in list(at) if several else [at]:
+    for when in several(at):
         is_number = isinstance(when, int | np.integer) and not isinstance(when, bool)
         if is_number and first <= when <= last:
             positions.append(int(when) - first)

@@ -9,7 +9,7 @@ import pandas as pd
 from fancast.data.dates import as_periods, require_consecutive
 from fancast.data.lags import dependent_columns
 from fancast.data.missing_codes import without_missing_codes
-from fancast.errors import InputError
+from fancast.errors import InputError, several
 
 
 def dated_frame(data: pd.DataFrame | pd.Series, consecutive: bool = True) -> pd.DataFrame:
@@ -67,8 +67,7 @@ def require_columns(available: Iterable[str], wanted: Iterable[str], where: str)
 
 def chosen_columns(available: Iterable[str], wanted: str | Iterable[str], where: str) -> list[str]:
     """One name or several, each `available` and none repeated, as a list."""
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names = [str(name) for name in wanted] if several else [str(wanted)]
+    names = [str(name) for name in several(wanted)]
     require_columns(available, names, where)
     if not names or len(set(names)) < len(names):
         raise InputError(f"Name at least one column of {where}, and each once, not {names}.")

@@ -7,18 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fancast.data.frames import dated_frame, require_columns, require_complete, require_rows
-from fancast.errors import InputError, require_choice, require_count
+from fancast.errors import InputError, require_choice, require_count, several
 
 _SHORTEST = 12
-
-
-def _names(argument: str, value: str | Sequence[str], frame: pd.DataFrame) -> list[str]:
-    try:
-        names = [value] if isinstance(value, str) else list(value)
-    except TypeError:
-        raise InputError(f"{argument} must be a list of column names, not {value!r}.") from None
-    require_columns(frame.columns, names, "the data")
-    return names
 
 
 def _span(frame: pd.DataFrame, name: str, others: Sequence[str] = ()) -> pd.DataFrame:
@@ -79,7 +70,8 @@ def adf_table(
     from statsmodels.tsa.stattools import adfuller
 
     frame = dated_frame(data)
-    trending, rows = _names("trend", trend, frame), {}
+    trending, rows = several(trend), {}
+    require_columns(frame.columns, trending, "the data")
     for name in frame.columns:
         level, row = _standardised(_span(frame, name)[name]), []
         for values, terms in ((level, "ct" if name in trending else "c"), (np.diff(level), "c")):
@@ -130,7 +122,8 @@ def persistence_table(
     from statsmodels.tsa.ar_model import AutoReg
 
     frame = dated_frame(data)
-    outside, rows = _names("exog", exog, frame), {}
+    outside, rows = several(exog), {}
+    require_columns(frame.columns, outside, "the data")
     for name in frame.columns.drop(outside):
         span = _span(frame, name, outside)
         values = _standardised(span[name])

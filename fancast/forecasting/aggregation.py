@@ -1,29 +1,18 @@
 """Paths and their history at a lower frequency."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.data.frames import gap_label, require_columns
 from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError, require_choice
-
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 WAYS = ("mean", "sum", "last", "growth", "annualised")
-
-
-class Aggregated(NamedTuple):
-    """The arguments of `Forecast.from_draws`."""
-
-    paths: Array
-    history: pd.DataFrame
-    missing: dict[str, Array]
 
 
 def _window(period: pd.Period, like: pd.PeriodIndex, way: str) -> pd.PeriodIndex:
@@ -75,8 +64,11 @@ def aggregate(
     drawn: Callable[[str, pd.PeriodIndex], Array],
     freq: str,
     ways: Mapping[str, str],
-) -> Aggregated:
-    """`drawn` gives a variable on every path, (sample, date), at any dates in order."""
+) -> tuple[Array, pd.DataFrame, dict[str, Array]]:
+    """The paths, history and `missing` of `Forecast.from_draws`.
+
+    `drawn` gives a variable on every path, (sample, date), at any dates in order.
+    """
     require_choice("freq", freq, ("Y", "Q"))
     past, per_year = history.index, periods_per_year(history.index)
     if per_year not in (4, 12) or per_year <= PER_YEAR[freq]:
@@ -116,4 +108,4 @@ def aggregate(
     table = table.loc[start:]
     kept = {gap_label(period, name) for period in table.index for name in ways}
     steps = np.reshape(paths, (len(ways), -1, len(paths[0]))).T
-    return Aggregated(steps, table, {gap: x for gap, x in missing.items() if gap in kept})
+    return steps, table, {gap: x for gap, x in missing.items() if gap in kept}

@@ -8,12 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fancast.data.traits import is_level, is_positive
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.weighted import weighted_quantiles
-
-type Array = NDArray[np.float64]
 
 LEAP = 1.5  #: times the largest move in history, for a median
 WIDE = 3.0  #: times the whole range of history, for a 90% band
@@ -38,13 +36,9 @@ class Background(NamedTuple):
     #: What to do about negative values of the series ``{name}``.
     negative: str = POSITIVE
 
-    def to_json(self) -> str:
-        """For a saved forecast."""
-        return json.dumps(self)
-
     @classmethod
     def from_json(cls, text: str) -> Self:
-        """The inverse of `to_json`."""
+        """The inverse of `json.dumps`."""
         findings, remedy, negative = json.loads(text)
         return cls(tuple(Finding(*each) for each in findings), remedy, negative)
 

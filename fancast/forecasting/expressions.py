@@ -9,13 +9,12 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from fancast.data.dates import locate_steps, periods_per_year
 from fancast.data.frequency import is_quarterly
 from fancast.errors import InputError, require_count
+from fancast.forecasting.dynamics import Array
 
-type Array = NDArray[np.float64]
 type Operand = Expression | float
 type Span = Literal["period", "year"]
 

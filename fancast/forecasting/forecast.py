@@ -26,6 +26,7 @@ from fancast.errors import (
 from fancast.forecasting.aggregation import aggregate, checked_ways
 from fancast.forecasting.checks import Background, Check, check
 from fancast.forecasting.description import Description
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import (
     Event,
     Expression,
@@ -52,8 +53,6 @@ from fancast.forecasting.weighted import (
 )
 from fancast.saving.files import FilePath
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, frame_to_array, write_tree
-
-type Array = NDArray[np.float64]
 
 DIMENSIONS = ("sample", "date", "variable")
 _OPTIONAL_GROUPS = ("conditional", "conditioning")
@@ -605,7 +604,7 @@ class Forecast:
 
     def save(self, path: FilePath) -> None:
         """Write the forecast to a NetCDF file, which `fancast.load` opens."""
-        attributes = {"notes": "\n".join(self.notes), "background": self.background.to_json()}
+        attributes = {"notes": "\n".join(self.notes), "background": json.dumps(self.background)}
         described = {name: each.to_plain() for name, each in self.descriptions.items()}
         attributes["descriptions"] = json.dumps(described)
         groups = {
@@ -643,7 +642,7 @@ class Forecast:
             if "tilting" in tree
             else None,
             missing=tree["missing"].to_dataset()["missing"] if "missing" in tree else None,
-            background=Background.from_json(tree.attrs.get("background", Background().to_json())),
+            background=Background.from_json(tree.attrs.get("background", json.dumps(Background()))),
             **optional,
         )
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fancast.data.dates import future_dates
 from fancast.data.frames import gap_labels, require_columns
 from fancast.errors import InputError
-
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 _NAMES = {
     "sample": ("sample", "chain", "draw", "path", "simulation", "repetition"),

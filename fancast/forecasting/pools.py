@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import softmax
 
@@ -17,10 +17,9 @@ from fancast.data.units import require_continuation, require_same_series
 from fancast.errors import InputError
 from fancast.forecasting.checks import Background, Finding
 from fancast.forecasting.description import Description
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import join_origins
-
-type Array = NDArray[np.float64]
 
 #: The power that `shrunk_weights` tends to, and how many outturns take it half of the way there.
 _SHARPNESS, _PRIOR_COUNT = 8, 8

@@ -12,7 +12,8 @@ from scipy.special import ndtri
 from fancast.data.dates import as_periods
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, warn
-from fancast.forecasting.outside import Array, checked_paths, finite
+from fancast.forecasting.dynamics import Array
+from fancast.forecasting.outside import checked_paths, finite
 
 PATHS = 4000
 _LAGS, _FEWEST_ROWS = 4, 12

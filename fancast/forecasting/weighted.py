@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fancast.errors import InputError
-
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 BANDS = ("equal-tailed", "highest-density")
 

@@ -1,7 +1,7 @@
 """Reading a file of dated series."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from fancast.data.reading.grids import unfold
 from fancast.data.reading.layout import find_table
 from fancast.data.reading.selection import select_rows
 from fancast.data.reading.series import Request, to_frame
-from fancast.errors import InputError, require_choice
+from fancast.errors import InputError, require_choice, several
 from fancast.saving.files import FilePath
 
 
@@ -77,11 +77,11 @@ def read(
         raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
     if not isinstance(select, Mapping | None):
         raise InputError(f"select must be a dict such as {{'geo': 'DE'}}, not {select!r}.")
-    wanted = {str(name): _several(each) for name, each in (select or {}).items()}
-    names = None if columns is None else [str(name) for name in _several(columns)]
+    wanted = {str(name): several(each) for name, each in (select or {}).items()}
+    names = None if columns is None else [str(name) for name in several(columns)]
     if names == [] or [] in wanted.values():
         raise InputError("columns and select cannot have an empty list. Leave it out, or fill it.")
-    marks = _several(missing)
+    marks = several(missing)
     if not all(isinstance(m, str | Real | None) and len(str(m)) < 300 for m in marks):
         raise InputError(f"missing must be a list of numbers or text, not {missing!r}.")
     request = Request(freq, names, wanted, dayfirst, decimal, marks, mixed)
@@ -94,10 +94,6 @@ def read(
         return read_content(content, request, sheet, date_column, encoding)
     except InputError as error:
         raise InputError(f"Cannot read {path}. {error}") from None
-
-
-def _several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def read_content(

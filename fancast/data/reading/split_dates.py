@@ -104,10 +104,6 @@ def _joined(
     return dates, positions
 
 
-def _with_unit(part: Part | None, unit: str | None) -> Part | None:
-    return part._replace(kind=unit) if part and unit and part.kind == "number" else part
-
-
 def _day_numbers(days: Cells) -> np.ndarray:
     """Days of the month; 99, which no month has, for anything else."""
 
@@ -143,7 +139,7 @@ def join_dates(years: Cells, parts: Cells, unit: str | None, days: Cells | None 
     if unit is None and (counts := [p.first for p in parsed if p and p.kind == "number"]):
         unit = "M" if max(counts) > 4 else None
     day = np.zeros(len(year), int) if days is None else _day_numbers(days) * ~days.blank
-    parsed = [_with_unit(part, unit) for part in parsed]
+    parsed = [p._replace(kind=unit) if p and unit and p.kind == "number" else p for p in parsed]
     dates, positions = _joined(year, style, years.blank, parsed, codes, day)
     # A part that cannot be read keeps its year, so that it is not taken for a footnote.
     shown = np.where(parts.blank, np.arange(len(year)), _last_given(~years.blank))

@@ -103,13 +103,10 @@ def _quoted_row(lines: pa.Array, first: int, delimiter: str) -> tuple[list[str],
                 row = inner
     except csv.Error as error:
         raise InputError(f"Line {first + 1} has a quote that is not closed ({error}).") from error
-    if sum(bool(parse_label(line.partition(delimiter)[0])) for line in _inner_lines(row)) > 1:
+    inside = [line for cell in row for line in cell.split("\n")[1:]]
+    if sum(bool(parse_label(line.partition(delimiter)[0])) for line in inside) > 1:
         raise InputError(f"Line {first + 1} has a quote that is not closed until later rows.")
     return row, following
-
-
-def _inner_lines(row: list[str]) -> list[str]:
-    return [line for cell in row for line in cell.split("\n")[1:]]
 
 
 def _split(lines: pa.Array, delimiter: str, content: bytes) -> Grid:

@@ -1,9 +1,8 @@
 """What a backtest accepts besides models: benchmarks, and pools of its other entries."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.evaluation.backtesting.published import PublishedEntry
 from fancast.evaluation.backtesting.refit import Outcome, Refit, Refitted, censored
 from fancast.evaluation.scoring.prediction import Prediction, predict
-from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.pools import pool_shares
@@ -77,24 +75,13 @@ class RandomWalk(Refitted):
 
     def _refit(self, job: Refit) -> Outcome:
         data = job.scored.loc[: job.scale.step_zero(job.origin)]
-        floored = partial(censored, floors=job.scale.floors(job.floors))
-        prediction = self._predict(data, job.targets, job.events, job.steps, job.seeds[1], floored)
-        return Outcome(prediction, {})
-
-    def _predict(
-        self,
-        data: pd.DataFrame,
-        targets: Mapping[str, Expression],
-        events: Mapping[str, Event],
-        steps: Sequence[int],
-        seed: int,
-        floored: Callable[[Forecast], Forecast] = lambda paths: paths,
-    ) -> Prediction:
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(job.seeds[1])
+        targets, events, steps = job.targets, job.events, job.steps
         if (begun := data.diff().count() >= 2).any():  # a series may start after this origin
             data = data.loc[:, begun]
         lookback = max(1, *(each._lookback(data) for each in (*targets.values(), *events.values())))
-        walk = floored(_walk(rng, data, max(1, *steps), lookback + max(0, 1 - min(steps))))
+        walk = _walk(rng, data, max(1, *steps), lookback + max(0, 1 - min(steps)))
+        walk = censored(walk, job.scale.floors(job.floors))
         result = predict(walk, targets, events, steps)
         past = pd.DataFrame(
             {at: walk.past(targets[name]) for at, name in enumerate(result.targets)}
@@ -102,7 +89,7 @@ class RandomWalk(Refitted):
         # An expression of floored series, or one with no past, keeps the variables' walk.
         past = past.loc[:, ~np.isnan(result.floor[0])].dropna(axis=1, how="all")
         if past.columns.empty:
-            return result
+            return Outcome(result, {})
         latest, since = past.ffill().to_numpy()[-1], past.notna().to_numpy()[::-1].argmax(axis=0)
         values, mode, sd = result.values, result.mode, result.sd
         covariance = result.covariance.copy()
@@ -116,15 +103,7 @@ class RandomWalk(Refitted):
             sd[:, row, own] = np.sqrt(np.diag(moments))
             if step == 1:
                 covariance[0][np.ix_(own, own)] = moments
-        return replace(result, covariance=covariance)
-
-
-@runtime_checkable
-class _Estimable(Protocol):
-    """A model with a maximum likelihood estimate, whose forecasts take one of `_SHOCKS`."""
-
-    _SHOCKS: Sequence[str]
-    estimate: Callable[..., Any]
+        return Outcome(replace(result, covariance=covariance), {})
 
 
 @dataclass(frozen=True)
@@ -143,7 +122,7 @@ class Classical(Refitted):
     shocks: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, _Estimable):
+        if not hasattr(self.model, "_SHOCKS"):
             raise InputError(f"Classical takes an fc.VECM, not {self.model!r}.")
         require_choice("uncertainty", self.uncertainty, ("all", "parameters", "shocks"))
         require_choice("shocks", self.shocks, (None, *self.model._SHOCKS))

@@ -21,8 +21,6 @@ class Plan(NamedTuple):
 class Entry:
     """An entry of a backtest. Each kind overrides the methods that concern it."""
 
-    _refitted = False  #: whether it is a `Refitted`, whose predictions come from workers
-    _published = False  #: whether it holds someone's forecasts of one `variable`
     _whole = True  #: whether its forecasts are whole distributions, which can be pooled
 
     def _validate(self, name: str, earlier: Mapping[str, "Entry"], plan: Plan) -> None:

@@ -11,7 +11,6 @@ from fancast.data.frames import dated_frame
 from fancast.errors import InputError, require_choice
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.backtesting.timeline import Timeline
-from fancast.evaluation.scoring.censoring import floored_data
 from fancast.evaluation.scoring.scores import realised
 from fancast.forecasting.expressions import Expression
 
@@ -59,7 +58,7 @@ class Outturns:
         data = self.final if release is None else self.timeline.known(release)
         fine = data.index.freq == self.timeline.releases.freq
         if bounds := dict(floors) if fine else self.scale.floors(dict(floors)):
-            data = floored_data(data, pd.DataFrame(bounds, data.index))
+            data = data.clip(pd.DataFrame(bounds, data.index).reindex_like(data))
         return self.scale.data(data)
 
     def at(

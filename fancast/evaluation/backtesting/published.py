@@ -43,7 +43,6 @@ class PublishedEntry(Entry):
     """Someone's forecasts of one variable."""
 
     variable: str
-    _published = True
 
     def _serves(self, origin: pd.Period, outturns: Outturns) -> bool:
         return bool(self._at(origin, outturns.dates(origin)).keys() & set(outturns.steps))

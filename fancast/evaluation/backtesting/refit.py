@@ -51,8 +51,6 @@ CODE = _code_fingerprint()  # at import, so that it describes the code that is r
 class Refitted(Entry, Specification):
     """An entry that forecasts afresh from each origin's data."""
 
-    _refitted = True
-
     def _as_known(self, origin: pd.Period) -> Self:
         """This entry without any setting, such as a floor, that starts after `origin`."""
         return self

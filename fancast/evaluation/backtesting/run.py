@@ -17,14 +17,14 @@ from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting import validation
 from fancast.evaluation.backtesting.entry import Plan
 from fancast.evaluation.backtesting.outturns import Outturns
+from fancast.evaluation.backtesting.published import PublishedEntry
 from fancast.evaluation.backtesting.record import Record
-from fancast.evaluation.backtesting.refit import Outcome, Refit, failure
+from fancast.evaluation.backtesting.refit import Outcome, Refit, Refitted, failure
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.backtesting.score_tables import ScoreTables
 from fancast.evaluation.backtesting.store import Store
 from fancast.evaluation.backtesting.timeline import Timeline, Transform
 from fancast.evaluation.backtesting.workers import Workers
-from fancast.evaluation.scoring.censoring import highest
 from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
 from fancast.inference.chains import available_cores
 from fancast.inference.progress import track
@@ -164,7 +164,7 @@ def backtest(
         for origin in dates[[0, -1]]:  # a date or step in it must lie within every forecast
             truth.at(origin, expression, origin)
     seen = {name: [c] if isinstance(c, str) else list(c) for name, c in (columns or {}).items()}
-    fitted = {name: entry for name, entry in entries.items() if entry._refitted}
+    fitted = {name: entry for name, entry in entries.items() if isinstance(entry, Refitted)}
     for name in seen:
         require_choice("Each key of columns", name, fitted)
     for at, (name, entry) in enumerate(entries.items()):
@@ -182,7 +182,7 @@ def backtest(
         for name, entry in fitted.items():
             with contextlib.suppress(InputError):  # which its refit reports
                 found.append(entry._floors(sample_of(name, origin)))
-        return highest([floor_in_force(each, origin) for each in found])
+        return pd.DataFrame([floor_in_force(each, origin) for each in found]).max().to_dict()
 
     def refit(name: str, origin: pd.Period) -> Refit:
         entry, shared = fitted[name]._as_known(origin), shared_floors(origin)
@@ -215,7 +215,7 @@ def backtest(
     jobs = [validation.check_fits_somewhere(name, refit, dates) for name in fitted]
     if exog == "actual" and not any(job.bound and job.bound.exogenous for job in jobs):
         warn('exog="actual" has no effect, because no entry has an exogenous column.')
-    if jobs and not any(entry._published for entry in entries.values()):
+    if jobs and not any(isinstance(entry, PublishedEntry) for entry in entries.values()):
         for label, each in (*(() if expressions is None else targets.items()), *happenings.items()):
             if not any(set(each.variables) <= set(job.variables) for job in jobs):
                 warn(f"{label!r} will not be scored, because no entry forecasts all that it uses.")
@@ -228,7 +228,7 @@ def backtest(
             predictions = {}
             for name, entry in entries.items():
                 prediction = entry._prediction(origin, truth)
-                if entry._refitted:
+                if name in fitted:
                     prediction, report = next(outcomes)
                     tables.report(name, origin, prediction is None, report)
                 if prediction is not None:

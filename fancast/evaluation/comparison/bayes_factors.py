@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 from fancast.errors import InputError, require_choice, warn
 from fancast.evaluation.comparison.alignment import require_fits
@@ -88,13 +88,6 @@ class EvidenceRatio:
         )
 
 
-@runtime_checkable
-class _Nested(Protocol):
-    """A fit whose model becomes a smaller one when its last MA term is zero."""
-
-    def _densities_at_zero(self, seed: int | None, bridge: bool) -> tuple[int, Any, Any, int]: ...
-
-
 def bayes_factor(
     fit: Fit,
     parameter: str | Fit = "ma",
@@ -138,7 +131,7 @@ def bayes_factor(
         return EvidenceRatio(*evidence_of_each(fits, seed=seed, **options).values())
     if options:
         raise InputError(f"{', '.join(options)} applies only to the Bayes factor of two fits.")
-    if not isinstance(fit, _Nested):
+    if not hasattr(fit, "_densities_at_zero"):
         raise InputError(
             f"bayes_factor needs the fit of an fc.MASV, not a {type(fit).__name__}. For other "
             "models, pass a second fit to compare with, or see fc.compare."

@@ -131,7 +131,7 @@ class Revision:
                 pd.DataFrame(self._column(name), columns=dates).reindex(columns=wanted).to_numpy()
             )
 
-        values = aggregate(history, dates[cut:], drawn, freq, ways).paths
+        values, _, _ = aggregate(history, dates[cut:], drawn, freq, ways)
         coarse = pd.period_range(dates[cut].asfreq(freq), periods=values.shape[1], name="date")
         if coarse[-1] < (edge := self._edge.asfreq(freq)):
             raise InputError(f"The revision ends before {edge} does. Raise its horizon.")

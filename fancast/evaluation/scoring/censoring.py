@@ -1,25 +1,10 @@
-"""Distributions and outturns in which a value below its floor counts as at the floor."""
-
-from collections.abc import Mapping, Sequence
+"""Distributions in which a value below its floor counts as at the floor."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from fancast.forecasting.dynamics import Array
 from fancast.forecasting.judgement.two_piece import TwoPieceNormal
-
-
-def highest(floors: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    """The highest floor of each series that has any."""
-    names = dict.fromkeys(name for each in floors for name in each)
-    return {name: max(each.get(name, -np.inf) for each in floors) for name in names}
-
-
-def floored_data(data: pd.DataFrame, floors: pd.DataFrame) -> pd.DataFrame:
-    """`data`, raised to `floors` at the dates and columns for which those have a number."""
-    floors = floors.reindex(index=data.index, columns=data.columns)
-    return data.mask(data < floors, floors)
 
 
 def _nearer_tail(each: TwoPieceNormal, floor: Array | float) -> tuple[Array, Array, Array]:

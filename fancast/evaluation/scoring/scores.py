@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from fancast.data.frames import dated_frame, require_columns
 from fancast.data.units import require_same_units
 from fancast.errors import InputError
-from fancast.evaluation.scoring.censoring import floored_data, floored_mean, log_mass
+from fancast.evaluation.scoring.censoring import floored_mean, log_mass
 from fancast.evaluation.scoring.kernel import kernel_log_score
 from fancast.evaluation.scoring.prediction import Prediction, predict
 from fancast.forecasting.dynamics import Array
@@ -224,7 +224,7 @@ def score(
             require_same_units(what, forecast.history[name], data[name])
     data, origin = data.combine_first(forecast.history), forecast.history.index[-1]
     if forecast.floors is not None:
-        data = floored_data(data, forecast.floors)
+        data = data.clip(forecast.floors.reindex_like(data))
     prediction = predict(forecast, targets, {}, range(1, len(forecast.dates) + 1))
     rows = {}
     for column, (name, expression) in enumerate(targets.items()):

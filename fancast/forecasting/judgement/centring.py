@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fancast.data.units import require_own_units
 from fancast.errors import InputError
 from fancast.forecasting.description import Condition
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Event, Expression, growth_lag
 from fancast.forecasting.judgement.conditions import path_on
 from fancast.forecasting.weighted import weighted_quantiles
-
-type Array = NDArray[np.float64]
 
 _ROUNDS = 300  #: of Newton's method. One is enough unless a bound bends the paths.
 

@@ -166,23 +166,18 @@ def condition(
     free: NDArray[np.bool_],
     shocks: Array,
     z: Array,
-    rng: np.random.Generator | None = None,
-    gauge: Gauge | None = None,
+    rng: np.random.Generator,
+    gauge: Gauge,
 ) -> Conditioned:
     """Adjust the `free` shocks of each path so that it meets `conditions`.
 
     `shocks`, (sample, step, shock), and `z`, (sample, condition), are standard normal. `rng` draws
     any shadow values. The moments are given those, and hold only if all shocks are free and no
     condition has a spread: otherwise the shadow values say something of the remaining shocks.
-    `gauge` reads what the conditions are on; by default, each one's series at its step.
+    `gauge` reads what the conditions are on.
     """
-    if gauge is None:
-        gauge = Gauge.of_values(conditions.step, conditions.variable, dynamics.width)
-    rng = np.random.default_rng(rng)
-    parts = []
-    for rows in blocks(len(shocks), numbers_per_path(dynamics, conditions), share=4):
-        part = dynamics.part(rows)
-        parts.append(
-            _condition_block(part, conditions, free, shocks[rows], z[rows], rng, gauge, rows)
-        )
+    parts = [
+        _condition_block(dynamics.part(at), conditions, free, shocks[at], z[at], rng, gauge, at)
+        for at in blocks(len(shocks), numbers_per_path(dynamics, conditions), share=4)
+    ]
     return Conditioned(*map(np.concatenate, zip(*parts, strict=True)))

@@ -15,10 +15,10 @@ from fancast.data.frames import require_columns
 from fancast.data.frequency import is_quarterly
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_choice
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression, growth_lag
 from fancast.forecasting.judgement.measures import Gauge, Measure
 
-type Array = NDArray[np.float64]
 type Given = Mapping[Any, Any] | pd.DataFrame
 
 #: A reading must be this many of its standard deviations above a floor to measure the shadow value.
@@ -60,13 +60,12 @@ class Conditions(NamedTuple):
     noise: Array  #: the standard deviation of the error in a reading
     #: Which exact values are floors, and so only bound a shadow value from above; None for none.
     at_floor: NDArray[np.bool_] | None = None
-    #: What each value is of. If there are none, each is of its variable at its step.
-    measures: tuple[Measure, ...] = ()
+    measures: tuple[Measure, ...] = ()  #: what each value is of
 
     @property
     def plain(self) -> NDArray[np.bool_]:
         """Which values are of their variable at their step."""
-        return np.array([each.plain for each in self.measures] or [True] * len(self.step))
+        return np.array([each.plain for each in self.measures])
 
     @property
     def exact(self) -> NDArray[np.bool_]:

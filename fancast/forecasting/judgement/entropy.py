@@ -8,13 +8,11 @@ minimises the convex dual log sum(p exp(lambda' g)): Cogley, Morozov and Sargent
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import linprog, lsq_linear
 
 from fancast.data.memory import IN_CACHE, blocks
-
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 TOLERANCE = 1e-11  #: on each moment, relative to its typical size
 _ROUNDING = 1e-9  #: what is accepted when rounding error stops further progress

@@ -9,12 +9,10 @@ and leant, and the weights must also give the moments that these have once they 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.weighted import weighted_quantiles
-
-type Array = NDArray[np.float64]
 
 _TAIL = 0.05  #: the share of paths on each side of the body
 #: From the body's low end, median and high end to its centre, half-width and lean.

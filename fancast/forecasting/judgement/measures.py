@@ -1,13 +1,13 @@
 """What a condition measures: a value, an average over a quarter or a year, or the growth of one."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 
 class Measure(NamedTuple):
@@ -60,15 +60,6 @@ class Gauge:
             len(each.steps) > 1
             and (logged[each.variable] or np.isfinite(floors[:, each.variable]).any())
             for each in measures
-        )
-
-    @classmethod
-    def of_values(cls, steps: NDArray[np.intp], variables: NDArray[np.intp], width: int) -> Self:
-        """The gauge of single values of x."""
-        measures = [Measure("", at, (step,)) for step, at in zip(steps, variables, strict=True)]
-        none = np.zeros(width, bool)
-        return cls(
-            measures, np.zeros(len(steps)), none, np.empty((0, width)), lambda *_: np.empty(0)
         )
 
     def weights(self, width: int) -> Array:

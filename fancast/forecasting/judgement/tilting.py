@@ -8,10 +8,10 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from fancast.data.dates import locate_steps
-from fancast.errors import InputError
+from fancast.errors import InputError, several
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression
 from fancast.forecasting.judgement.entropy import (
     Solution,
@@ -22,8 +22,6 @@ from fancast.forecasting.judgement.entropy import (
 from fancast.forecasting.judgement.fans import Body, lagging_body, leeway_for
 from fancast.forecasting.judgement.views import DatedView, Moment, Quantile, View
 from fancast.forecasting.weighted import weighted_mean
-
-type Array = NDArray[np.float64]
 
 #: Cogley, Morozov and Sargent call 0.12 modest, 0.50 energetic and 0.68 severe.
 SEVERE_KLIC = 0.5
@@ -316,8 +314,7 @@ def _solve(
 
 def tilt(forecast: Tiltable, views: View | Iterable[View]) -> Tilting:
     """Find the weights. Views on variances, then on skewness, join in later rounds."""
-    listed = list(views) if isinstance(views, Iterable) and not isinstance(views, str) else [views]
-    quantities, prior, conditions = _gather(listed, forecast), forecast.weights, []
+    quantities, prior, conditions = _gather(several(views), forecast), forecast.weights, []
     tilting = Tilting(pd.Series(dtype=float, name="multiplier"), prior, prior, prior)
     leeway = leeway_for(forecast.draws.values[:, -1], prior)
     for order in (1, 2, 3):

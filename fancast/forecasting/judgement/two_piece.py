@@ -5,16 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from fancast.data.dates import as_periods, locate_steps, require_consecutive
 from fancast.errors import InputError, require_choice
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression
 from fancast.forecasting.judgement.views import Mean, Quantile, Skewness, Variance, View
 from fancast.forecasting.weighted import BANDS, as_probabilities
-
-type Array = NDArray[np.float64]
 
 _ROOT = np.sqrt(2 / np.pi)
 #: The skewness of a half-normal, which one piece approaches as the other vanishes.

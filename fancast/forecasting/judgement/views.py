@@ -6,12 +6,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fancast.errors import InputError, require_finite
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.expressions import Expression, as_event, as_expression
-
-type Array = NDArray[np.float64]
 
 _RELATIONS = {"value": ("=", 0), "at_least": (">=", 1), "at_most": ("<=", -1)}
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from fancast.data.memory import require_memory
 from fancast.errors import require_choice, require_count, require_seed
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Around
 from fancast.forecasting.past_errors.tables import Track, read_tracks
@@ -20,7 +20,6 @@ from fancast.forecasting.past_errors.volatility import (
     future_scales,
 )
 
-type Array = NDArray[np.float64]
 type Tables = pd.DataFrame | Mapping[str, pd.DataFrame]
 
 _PATHS = 4000

@@ -13,8 +13,6 @@ from fancast.data.limits import LONGEST_HORIZON
 from fancast.data.units import require_same_units
 from fancast.errors import InputError, warn
 
-type Array = NDArray[np.float64]
-
 FEWEST = 12  #: updates of each step
 
 

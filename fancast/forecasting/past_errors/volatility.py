@@ -14,10 +14,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaln, softmax
 
-type Array = NDArray[np.float64]
+from fancast.forecasting.dynamics import Array
 
 #: phi, kappa and nu, each (law, 1).
 _GRID = np.array(list(product([0.85, 0.95, 1.0], [0, 0.05, 0.1, 0.2, 0.35], [4.0, 8.0, 30.0])))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fancast.errors import InputError, require_choice, require_count, require_finite
+from fancast.forecasting.outside import finite
 
 type Check = Callable[[str, Any], Any]
 type Intervals = Mapping[str, tuple[float, float]]
@@ -91,13 +92,7 @@ def _tuples(value: Any) -> Any:
 
 def frozen_numbers(name: str, value: Any) -> tuple[Any, ...]:
     """An array of finite numbers as nested tuples, which compare and hash by value."""
-    try:
-        array = np.array(value, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must hold finite numbers only.")
-    return _tuples(array.tolist())
+    return _tuples(np.atleast_1d(finite(name, value)).tolist())
 
 
 def frozen_names(what: str, value: Any) -> tuple[str, ...]:

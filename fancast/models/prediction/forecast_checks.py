@@ -1,6 +1,6 @@
 """What a fit adds to `Forecast.check`: explosive roots, an outlying start, and one-step errors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -118,13 +118,6 @@ def judge_errors(errors: Array, known: pd.DataFrame, remedies: Remedies) -> tupl
         column = np.concatenate([np.full(len(values) - len(column), np.nan), column])
         if finding := _pattern(name, values, np.where(np.isnan(values), np.nan, column)):
             found[name] = finding
-    return misfit(found, known, remedies)
-
-
-def misfit(
-    found: Mapping[str, str], known: pd.DataFrame, remedies: Remedies
-) -> tuple[Finding, ...]:
-    """What was `found` about some series, if anything, as one finding."""
     remedy = remedies.misfit(known[list(found)]) if found else ""
     return tuple(gathered("misfit", [(*case, remedy) for case in found.items()]))
 

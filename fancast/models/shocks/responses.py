@@ -3,7 +3,7 @@
 See Lütkepohl (2005), "New Introduction to Multiple Time Series Analysis", sections 2.3.2 and 2.3.3.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,7 +14,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.dates import locate
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.data.memory import require_memory
-from fancast.errors import InputError, require_count, require_finite, warn
+from fancast.errors import InputError, require_count, require_finite, several, warn
 from fancast.forecasting.dynamics import at_step, propagate
 from fancast.inference.chains import single_threaded
 from fancast.models.contract.bound import BoundModel, Structure
@@ -33,10 +33,7 @@ def choose(argument: str, wanted: Names, names: Sequence[str], kind: str) -> lis
     """The positions in `names` of one name or several; of all, if `wanted` is None."""
     if wanted is None:
         return list(range(len(names)))
-    listed = (
-        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    )
-    known = ", ".join(map(repr, names))
+    listed, known = several(wanted), ", ".join(map(repr, names))
     if not listed:
         raise InputError(f"{argument} is empty. Name at least one {kind}: {known}.")
     for name in listed:

@@ -109,10 +109,10 @@ def test_store_never_serves_stale_or_damaged_results(tmp_path):
 
 @dataclass(frozen=True)
 class Crashing(fc.RandomWalk):
-    def _predict(self, data, *arguments):
-        if str(data.index[-1]) == "1969Q1":
+    def _refit(self, job):
+        if str(job.origin) == "1969Q1":
             os._exit(1)
-        return super()._predict(data, *arguments)
+        return super()._refit(job)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="workers inherit this module only under fork")
@@ -183,11 +183,11 @@ def test_a_refit_that_an_executor_loses_runs_again():
 
 @dataclass(frozen=True)
 class Wary(fc.RandomWalk):
-    def _predict(self, data, *arguments):
+    def _refit(self, job):
         time.sleep(0.01)  # so that threads overlap
-        warn(f"Origin {data.index[-1]} is odd. Change the model.")
+        warn(f"Origin {job.origin} is odd. Change the model.")
         time.sleep(0.01)
-        return super()._predict(data, *arguments)
+        return super()._refit(job)
 
 
 @contextlib.contextmanager
@@ -212,9 +212,9 @@ def test_refits_on_threads_keep_their_own_notes_and_silence_nothing(threads):
 
 @dataclass(frozen=True)
 class Slow(fc.RandomWalk):
-    def _predict(self, *arguments):
+    def _refit(self, job):
         time.sleep(0.3)
-        return super()._predict(*arguments)
+        return super()._refit(job)
 
 
 @pytest.mark.parametrize("kind", ["client", "scheduler", "executor"])

@@ -6,12 +6,22 @@ from scipy import stats
 
 from fancast.data import memory
 from fancast.forecasting.dynamics import Dynamics
-from fancast.forecasting.judgement.conditioning import OutOfReachError, condition
+from fancast.forecasting.judgement import conditioning
+from fancast.forecasting.judgement.conditioning import OutOfReachError
 from fancast.forecasting.judgement.conditions import Conditions
+from fancast.forecasting.judgement.measures import Gauge, Measure
 
 STEPS, COUNT, SHOCKS = 5, 3, 4
 STEP, VARIABLE, VALUE = np.array([0, 1, 1, 3]), np.array([2, 0, 2, 1]), np.array([1, -2, 0.5, 3.0])
 AT, NONE, ALL = STEP * COUNT + VARIABLE, np.zeros(4), np.ones(SHOCKS, bool)
+
+
+def condition(dynamics, conditions, free, shocks, z, rng=None):
+    """Conditions on single values of series that have no logs, floors or past."""
+    cells = zip(conditions.step, conditions.variable, strict=True)
+    measures, width = [Measure("", at, (step,)) for step, at in cells], dynamics.width
+    gauge = Gauge(measures, conditions.value, np.zeros(width, bool), np.empty((0, width)), None)
+    return conditioning.condition(dynamics, conditions, free, shocks, z, rng, gauge)
 
 
 def system(samples=1):
