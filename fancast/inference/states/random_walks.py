@@ -1,7 +1,10 @@
 """Random walks whose steps have an inverse-Wishart covariance, Q, and are seen through `kalman`.
 
 Q given the path is conjugate, but the two pin each other down, so Gibbs sampling crawls. NUTS
-moves Q with the path integrated out, and the path is then drawn afresh.
+moves Q with the path integrated out, and the path is then drawn afresh. It moves any unknown
+scale of Q's prior too, since the prior of Q's Bartlett coordinates does not depend on that::
+
+    u ~ N(0, spread^2),        Q | u ~ inverse-Wishart(dof, exp(u) S)
 """
 
 import math
@@ -52,19 +55,33 @@ def walk_prior(mean: Array, covariance: Array, scale: Array, dof: float) -> Walk
 
 
 class DriftTarget(NamedTuple):
-    """The posterior of Q with the path integrated out."""
+    """The posterior of Q and u with the path integrated out."""
 
     regression: WalkRegression
-    root: Array
+    root: Array  #: a factor of S
     dof: float
+    spread: float = 0.0  #: 0 if u is fixed at 0
+
+
+@kernel
+def _factor(target: DriftTarget, position: Array) -> tuple[Array, float]:
+    """A factor of Q, and u."""
+    log_scale = position[-1] if target.spread else 0.0
+    return covariance_factor(position, target.root * np.exp(log_scale / 2)), log_scale
 
 
 @kernel
 def drift_density(target: DriftTarget, position: Array, gradient: Array) -> float:
-    """The log density of `DriftTarget` in Bartlett coordinates."""
-    factor = covariance_factor(position, target.root)
-    likelihood, score = drift_score(target.regression, factor @ factor.T)
-    return likelihood + bartlett_log_prior(position, target.dof, factor, score, gradient)
+    """The log density of `DriftTarget` at Q's Bartlett coordinates, followed by any unknown u."""
+    factor, log_scale = _factor(target, position)
+    drift = factor @ factor.T
+    density, score = drift_score(target.regression, drift)
+    density += bartlett_log_prior(position, target.dof, factor, score, gradient)
+    if target.spread:
+        standard = log_scale / target.spread
+        gradient[-1] = score.ravel() @ drift.ravel() - standard / target.spread
+        density -= standard**2 / 2
+    return density
 
 
 define_target(DriftTarget, drift_density)
@@ -90,12 +107,11 @@ def random_rotation(rng: np.random.Generator, size: int) -> Array:
 def _trajectory(
     rng: np.random.Generator,
     target: DriftTarget,
-    drift: Array,
+    start: Array,
     step: float,
     scale: Array,
     depth: int,
 ) -> tuple[Trajectory, bool]:
-    start = bartlett_position(drift, target.root)
     trajectory = build_trajectory(rng, target, start, step, scale, depth)
     return trajectory, crosses(rng, trajectory)
 
@@ -103,10 +119,11 @@ def _trajectory(
 @kernel
 def _pair(
     rng: np.random.Generator, target: DriftTarget, trajectory: Trajectory, far: bool
-) -> tuple[Array, Array]:
-    factor = covariance_factor(pick(rng, trajectory, far), target.root)
+) -> tuple[Array, Array, float]:
+    factor, log_scale = _factor(target, pick(rng, trajectory, far))
     drift, regression = factor @ factor.T, target.regression
-    return drift, draw_path(rng, regression, kalman_gains(regression, drift), drift, factor)
+    gains = kalman_gains(regression, drift)
+    return drift, draw_path(rng, regression, gains, drift, factor), log_scale
 
 
 class Proposal(NamedTuple):
@@ -116,37 +133,43 @@ class Proposal(NamedTuple):
     trajectory: Trajectory
     crossing: bool
 
-    def draw(self, rng: np.random.Generator, far: bool = True) -> tuple[Array, Array]:
-        """A Q and a path given it: a reversible move. Without `far`, Q is from the near half."""
+    def draw(self, rng: np.random.Generator, far: bool = True) -> tuple[Array, Array, float]:
+        """A Q, a path given it, and u: a reversible move. Without `far`, from the near half."""
         return _pair(rng, self.target, self.trajectory, self.crossing and far)
 
 
 class CollapsedNUTS:
     """One chain's NUTS moves for one walk. The first `tune` of them adapt."""
 
-    def __init__(self, prior: WalkPrior, tune: int, step: float = 0.1) -> None:
+    def __init__(self, prior: WalkPrior, tune: int, step: float = 0.1, spread: float = 0.0) -> None:
         size = len(prior.mean)
         scale = np.ones(size * (size + 1) // 2)
         scale[:size] = (2 * (prior.dof - np.arange(size))) ** -0.5  # as under the prior
-        self.prior, self.tuning = (
-            prior,
-            Adaptation(scale, tune, target=TARGET_ACCEPTANCE, step=step),
-        )
+        if spread:
+            scale = np.append(scale, min(spread, 0.5))
+        self.prior, self.spread = prior, spread
+        self.tuning = Adaptation(scale, tune, target=TARGET_ACCEPTANCE, step=step)
 
     def propose(
-        self, rng: np.random.Generator, regression: WalkRegression, drift: Array
+        self,
+        rng: np.random.Generator,
+        regression: WalkRegression,
+        drift: Array,
+        log_scale: float = 0.0,
     ) -> Proposal:
-        """Build a trajectory through Q = `drift`.
+        """Build a trajectory through Q = `drift` and u = `log_scale`.
 
         Bartlett coordinates make it hard for a large direction of Q to swing across certain
         planes. The prior is the same in every rotation of them, so each move takes a new one.
         """
-        root, tuning = self.prior.root, self.tuning
-        rotated = root @ random_rotation(rng, len(root))
-        target = DriftTarget(regression, rotated, self.prior.dof)
+        root, tuning = self.prior.root @ random_rotation(rng, len(drift)), self.tuning
+        start = bartlett_position(drift, root * math.exp(log_scale / 2))
+        if self.spread:
+            start = np.append(start, log_scale)
+        target = DriftTarget(regression, root, self.prior.dof, self.spread)
         depth = trajectory_depth(tuning.step)
-        trajectory, crossing = _trajectory(rng, target, drift, tuning.step, tuning.scale, depth)
-        tuning.update(trajectory.positions[0], trajectory.gradient, trajectory.acceptance)
+        trajectory, crossing = _trajectory(rng, target, start, tuning.step, tuning.scale, depth)
+        tuning.update(start, trajectory.gradient, trajectory.acceptance)
         return Proposal(target, trajectory, crossing)
 
 

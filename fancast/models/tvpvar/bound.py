@@ -40,7 +40,6 @@ from fancast.models.tvpvar.sampler.covariances import (
 )
 from fancast.models.tvpvar.sampler.diagonal import DiagonalNUTS, DiagonalPrior
 from fancast.models.tvpvar.sampler.linear import CoefficientPath
-from fancast.models.tvpvar.sampler.scale import ScaledNUTS
 from fancast.models.tvpvar.sampler.state import Chain
 from fancast.models.tvpvar.sampler.sweep import blocks, conditionals
 from fancast.models.tvpvar.simulation import future_dynamics, impact_matrices
@@ -129,9 +128,7 @@ class BoundTVPVAR(GibbsSampled):
     def _drift_sampler(self, tune: int) -> CollapsedNUTS | DiagonalNUTS:
         if self.problem.diagonal:
             return DiagonalNUTS(self.problem, tune)
-        if self.scaled:
-            return ScaledNUTS(self.problem, tune)
-        return CollapsedNUTS(self.problem.coefficients, tune)
+        return CollapsedNUTS(self.problem.coefficients, tune, spread=self.problem.drift_spread)
 
     def start(self, rng: np.random.Generator, tune: int) -> Chain:
         problem, prior = self.problem, self.problem.coefficients

@@ -9,7 +9,7 @@ from scipy import stats
 
 import fancast as fc
 from fancast.inference.numerics.wishart import bartlett_position
-from fancast.models.tvpvar.sampler.scale import ScaledTarget, scaled_density
+from fancast.inference.states.random_walks import DriftTarget, drift_density
 from tests.evaluation.comparison.test_evidence import assert_agrees, brute_force, fitted, noise
 from tests.gradients import assert_gradient
 from tests.models.tvpvar.joint import Joint
@@ -41,16 +41,16 @@ def test_graph_has_the_samplers_draw_and_a_log_normal_prior(started):
 def test_collapsed_density_matches_dense_algebra_and_its_gradient_differences(started):
     bound, chain = started
     prior = bound.problem.coefficients
-    target = ScaledTarget(chain.regression(), prior.root, prior.dof, 2.0)
+    target = DriftTarget(chain.regression(), prior.root, prior.dof, 2.0)
     position = np.append(bartlett_position(chain.drift, prior.root), 0.7)
-    assert_gradient(scaled_density, target, position)
+    assert_gradient(drift_density, target, position)
 
     def excess(log_scale):
         data = stats.multivariate_normal(
             *stacked_normal(bound, chain, np.exp(log_scale) * chain.drift)
         )
         exact = data.logpdf(chain.values[1:].ravel()) + stats.norm(0, 2).logpdf(log_scale)
-        return scaled_density(target, np.append(position[:-1], log_scale), 0 * position) - exact
+        return drift_density(target, np.append(position[:-1], log_scale), 0 * position) - exact
 
     assert excess(-1.0) == pytest.approx(excess(2.0))
 

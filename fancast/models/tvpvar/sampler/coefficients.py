@@ -19,7 +19,7 @@ from fancast.inference.numerics.stability import all_stable
 from fancast.inference.states.kalman import Gains, WalkRegression, draw_path, kalman_gains, smooth
 from fancast.inference.states.random_walks import Proposal
 from fancast.models.tvpvar.problem import Problem
-from fancast.models.tvpvar.sampler.scale import ScaledProposal
+from fancast.models.tvpvar.sampler.diagonal import DiagonalProposal
 
 
 @kernel
@@ -56,7 +56,7 @@ def admissible(problem: Problem, path: Array) -> bool:
 
 
 def stable_pair(
-    rng: np.random.Generator, problem: Problem, proposal: Proposal | ScaledProposal, attempts: int
+    rng: np.random.Generator, problem: Problem, proposal: Proposal | DiagonalProposal, attempts: int
 ) -> Any:
     """A draw from `proposal`, of a new Q and coefficients, or None if the old ones must stay.
 

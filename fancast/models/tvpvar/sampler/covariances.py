@@ -170,7 +170,7 @@ class DriftingCovariance:
         variance = scales * np.exp(self.log_variance)
         for row, sampler in enumerate(self.row_samplers, 1):
             regression = _regression(sampler.prior, -errors[:row].T, errors[row], variance[row])
-            _, path = sampler.propose(rng, regression, self.row_drifts[row - 1]).draw(rng)
+            _, path, _ = sampler.propose(rng, regression, self.row_drifts[row - 1]).draw(rng)
             self.contemporaneous[:, row, :row] = path
             self.row_drifts[row - 1] = _conjugate(rng, sampler.prior, path)
         shocks = np.einsum("tij,jt->it", self.contemporaneous, errors, order="C")
@@ -197,7 +197,7 @@ class DriftingCovariance:
         regression = _regression(
             sampler.prior, np.tile(np.eye(count), (dates, 1)), response, variance
         )
-        _, path = sampler.propose(rng, regression, self.step_covariance).draw(rng)
+        _, path, _ = sampler.propose(rng, regression, self.step_covariance).draw(rng)
         log_ratio = np.sum(linear * (path - self.log_variance.T), where=~seen) + sum(
             log_correction(each, mixture.logs, new, mixture.cumulative) - mixture.correction
             for each, new, mixture in zip(squares, path.T.copy(), mixtures, strict=True)

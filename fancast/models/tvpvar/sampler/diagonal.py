@@ -19,11 +19,10 @@ from scipy.special import gammaincinv, ndtr
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.evidence import priors
 from fancast.inference.moves.adaptation import Adaptation
-from fancast.inference.moves.nuts import Trajectory, build_trajectory, crosses, define_target
-from fancast.inference.states.kalman import WalkRegression, drift_score
+from fancast.inference.moves.nuts import Trajectory, build_trajectory, crosses, define_target, pick
+from fancast.inference.states.kalman import WalkRegression, draw_path, drift_score, kalman_gains
 from fancast.inference.states.random_walks import TARGET_ACCEPTANCE, trajectory_depth
 from fancast.models.tvpvar.problem import Problem
-from fancast.models.tvpvar.sampler.scale import ScaledProposal
 
 
 class DiagonalPrior(NamedTuple):
@@ -114,6 +113,23 @@ def _trajectory(
     return build_trajectory(rng, target, start, step, scale, depth)
 
 
+class DiagonalProposal(NamedTuple):
+    """As `random_walks.Proposal`."""
+
+    target: DiagonalTarget
+    trajectory: Trajectory
+    crossing: bool
+
+    def draw(self, rng: np.random.Generator, far: bool = True) -> tuple[Array, Array, float]:
+        """A Q, a path given it, and u."""
+        regression, prior = self.target
+        position = pick(rng, self.trajectory, self.crossing and far)
+        factor = np.diag(np.sqrt(_variances(prior.scale, position)))
+        drift = factor @ factor.T
+        path = draw_path(rng, regression, kalman_gains(regression, drift), drift, factor)
+        return drift, path, float(position[-1]) if prior.spread else 0.0
+
+
 class DiagonalNUTS:
     """One chain's NUTS moves of v and u. The first `tune` of them adapt."""
 
@@ -122,9 +138,9 @@ class DiagonalNUTS:
         scale = np.ones(len(self.prior.scale) + bool(self.prior.spread))
         self.tuning = Adaptation(scale, tune, target=TARGET_ACCEPTANCE, step=0.3)
 
-    def propose_scaled(
+    def propose(
         self, rng: np.random.Generator, regression: WalkRegression, drift: Array, log_scale: float
-    ) -> ScaledProposal:
+    ) -> DiagonalProposal:
         """Build a trajectory through Q = `drift` and u = `log_scale`."""
         prior, tuning = self.prior, self.tuning
         start = prior.position(drift, log_scale)
@@ -133,12 +149,7 @@ class DiagonalNUTS:
         target, depth = DiagonalTarget(regression, prior), trajectory_depth(tuning.step)
         trajectory = _trajectory(rng, target, start, tuning.step, tuning.scale, depth)
         tuning.update(start, trajectory.gradient, trajectory.acceptance)
-
-        def unpack(position: Array) -> tuple[Array, float]:
-            factor = np.diag(np.sqrt(_variances(prior.scale, position)))
-            return factor, float(position[-1]) if prior.spread else 0.0
-
-        return ScaledProposal(regression, unpack, trajectory, crosses(rng, trajectory))
+        return DiagonalProposal(target, trajectory, crosses(rng, trajectory))
 
 
 def draw_diagonal(

@@ -10,9 +10,8 @@ Each sweep first moves Q with theta integrated out, and draws theta afresh.
 import numpy as np
 
 from fancast.inference.blocks import Block, Statistics
-from fancast.inference.moves.nuts import Trajectory
 from fancast.inference.states.missing_values import impute, impute_below
-from fancast.inference.states.random_walks import CollapsedNUTS, draw_step_covariance
+from fancast.inference.states.random_walks import draw_step_covariance
 from fancast.inference.volatility.student import update_tails
 from fancast.models.tvpvar.problem import Problem, intercepts, rescaled
 from fancast.models.tvpvar.sampler.coefficients import (
@@ -25,7 +24,7 @@ from fancast.models.tvpvar.sampler.diagonal import (
     draw_diagonal,
     update_diagonal_scale,
 )
-from fancast.models.tvpvar.sampler.scale import ScaledNUTS, update_log_scale
+from fancast.models.tvpvar.sampler.scale import update_log_scale
 from fancast.models.tvpvar.sampler.state import Chain
 
 ATTEMPTS = 40  #: pairs of Q and a path to try against the barrier
@@ -40,12 +39,8 @@ _COVARIANCE = (
 
 def blocks(problem: Problem, student: bool, gaps: bool, cycles: int) -> list[Block]:
     """One trajectory of Q and any unknown gamma^2, then `cycles` rounds of the conditionals."""
-    moves = ("drift_covariance", "coefficients")
+    moves = ("drift_covariance", "coefficients", *["drift_scale"] * bool(problem.drift_spread))
     joint = Block("drift and coefficients", _move_drift, moves, reversible=True)
-    if problem.drift_spread or problem.diagonal:
-        joint = joint._replace(update=_move_drift_and_scale)
-    if problem.drift_spread:
-        joint = joint._replace(moves=(*moves, "drift_scale"))
     return [joint, *conditionals(problem, student, gaps) * cycles]
 
 
@@ -63,25 +58,13 @@ def conditionals(problem: Problem, student: bool, gaps: bool) -> list[Block]:
 
 
 def _move_drift(rng: np.random.Generator, chain: Chain) -> Statistics:
-    assert isinstance(chain.sampler, CollapsedNUTS)
-    proposal = chain.sampler.propose(rng, chain.regression(), chain.drift)
-    if pair := stable_pair(rng, chain.problem, proposal, ATTEMPTS):
-        chain.drift, chain.coefficients = pair
-    return _statistics(chain, proposal.trajectory, pair is not None)
-
-
-def _move_drift_and_scale(rng: np.random.Generator, chain: Chain) -> Statistics:
-    assert isinstance(chain.sampler, ScaledNUTS | DiagonalNUTS)
-    proposal = chain.sampler.propose_scaled(rng, chain.regression(), chain.drift, chain.log_scale)
+    proposal = chain.sampler.propose(rng, chain.regression(), chain.drift, chain.log_scale)
     if drawn := stable_pair(rng, chain.problem, proposal, ATTEMPTS):
         chain.drift, chain.coefficients, chain.log_scale = drawn
-    return _statistics(chain, proposal.trajectory, drawn is not None)
-
-
-def _statistics(chain: Chain, trajectory: Trajectory, accepted: bool) -> Statistics:
+    trajectory = proposal.trajectory
     return {
         "nuts_acceptance": trajectory.acceptance,
-        "drift_acceptance": accepted,
+        "drift_acceptance": drawn is not None,
         "diverging": trajectory.diverged,
         "n_steps": trajectory.steps,
         "step_size": chain.sampler.tuning.step,

@@ -134,14 +134,14 @@ def test_ignoring_the_barrier_when_moving_the_drift_is_caught(monkeypatch):
     """The tempting mistake: move Q as if there were no barrier, then find a stable path."""
 
     def separate_steps(rng, problem, proposal, _):
-        drift, path = proposal.draw(rng)
+        drift, path, log_scale = proposal.draw(rng)
         regression = proposal.target.regression
         for _ in range(1000):
             coefficients.update_coefficients(
                 rng, problem._replace(stable=False), path, drift, regression
             )
             if coefficients.admissible(problem, path):
-                return drift, path
+                return drift, path, log_scale
         return None
 
     monkeypatch.setattr(sweep, "stable_pair", separate_steps)
