@@ -1,6 +1,7 @@
 """Our blocks and PyMC's samplers, side by side on an edited graph."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ def _pymc_steps(graph: pm.Model, plan: Plan, target_accept: float | None) -> lis
     if not plan.others:
         return []
     ours = CompoundStep([])
-    ours.methods = [_Claim([each for each in graph.value_vars if each.name not in plan.others])]
+    claimed = [each for each in graph.value_vars if each.name not in plan.others]
+    ours.methods = [SimpleNamespace(vars=claimed)]
     chosen = assign_step_methods(graph, ours)[1]
     tuned = (
         {"nuts": {"target_accept": target_accept}} if target_accept and pm.NUTS in chosen else {}
@@ -37,11 +39,6 @@ def _pymc_steps(graph: pm.Model, plan: Plan, target_accept: float | None) -> lis
         graph, [], chosen, step_kwargs=tuned, initial_point=initial_point(graph)
     )
     return steps if isinstance(steps, list) else [steps]
-
-
-class _Claim:
-    def __init__(self, variables: list[Any]) -> None:
-        self.vars = variables
 
 
 class _Others:

@@ -83,7 +83,8 @@ class LinearMoves:
         for name in self.states.names:
             known = state.reference.get(name, draw[name])
             state.reference[name] = known + rate * (draw[name] - known)
-        conditional, kept = self._given(state, state.point)[0], self.states.get(state.chain)
+        conditional = self._given(state, state.point).conditional
+        kept = self.states.array(state.chain).copy()
         if np.isfinite(conditional.log_likelihood):
             pair = []
             for _ in range(2):
@@ -109,7 +110,7 @@ class LinearMoves:
         (conditional, readings), states = self._given(state, state.point), self.states
         if not np.isfinite(conditional.log_likelihood):
             return
-        here, mean = states.get(state.chain), conditional.draw(np.zeros(states.size))
+        here, mean = states.array(state.chain).copy(), conditional.draw(np.zeros(states.size))
         other = conditional.draw(rng.standard_normal(states.size)) - mean
         level = self._left_over(state, state.point, readings) - rng.standard_exponential()
         angle = 2 * np.pi * rng.random()
@@ -131,7 +132,7 @@ class LinearMoves:
         point, chain, states = state.point, state.chain, self.states
         here = np.concatenate([np.ravel(point[name]) for name in self.scales])
         proposal = state.scales = state.scales or AdaptedProposal(len(here))
-        (values, prior), kept = self.terms.values(point), states.get(chain)
+        (values, prior), kept = self.terms.values(point), states.array(chain).copy()
         conditional, readings = self._given(state, point)
         height = prior + conditional.log_likelihood + self._left_over(state, point, readings)
         accepted = np.zeros(_PROPOSALS, bool)
@@ -144,7 +145,7 @@ class LinearMoves:
             new_values, new_height = self._try(rng, state, trial)
             if new_height - height + hastings > -rng.standard_exponential():
                 point, here, values, height = trial, there, new_values, new_height
-                kept, accepted[attempt] = states.get(chain), True
+                kept, accepted[attempt] = states.array(chain).copy(), True
         if not accepted[-1]:
             self.sampler.restore(chain, values)
             states.put(chain, kept)

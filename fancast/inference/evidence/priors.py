@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+from scipy.special import betaln, gammaln, ndtr
 
 from fancast.compiling.kernels import Array
 
@@ -46,6 +46,7 @@ def cut_normal(mean: float, sd: float) -> Prior:
     return lambda u: density(np.tanh(u / 2)) - np.log(2 * mass * np.cosh(u / 2) ** 2)
 
 
-def beta_two_two(u: Array) -> Array:
-    """Of the log odds of a beta(2, 2)."""
-    return np.log(6) - 2 * (np.logaddexp(0, u) + np.logaddexp(0, -u))
+def log_odds_beta(first: float, second: float) -> Prior:
+    """Of a beta's log odds."""
+    constant = betaln(first, second)
+    return lambda u: first * u - (first + second) * np.logaddexp(0, u) - constant

@@ -42,9 +42,15 @@ class LinearStates(ABC):
         """With `readings`, the likelihood includes their `Readings.log_density`."""
 
     @abstractmethod
-    def get(self, chain: Any) -> Array:
-        """A copy of the chain's states."""
+    def array(self, chain: Any) -> Array:
+        """The chain's own array of them."""
 
-    @abstractmethod
+    def admits(self, chain: Any, states: Array) -> bool:
+        """Whether these meet any restriction."""
+        return True
+
     def put(self, chain: Any, states: Array) -> bool:
         """Set them, unless they break a restriction. Returns whether they were set."""
+        if allowed := self.admits(chain, states):
+            self.array(chain)[:] = states
+        return allowed

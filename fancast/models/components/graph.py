@@ -53,30 +53,35 @@ def tails_in_graph(prior_mean: float, dims: tuple[str, ...]) -> Any:
     return pm.InverseGamma("outlier_scale", alpha=dof / 2, beta=dof / 2, dims=dims)
 
 
-def observe_weighted(mean: Any, covariance: Any, weights: Array, observed: pd.DataFrame) -> None:
+def observe_weighted(
+    mean: Any, covariance: Any, weights: Array, observed: pd.DataFrame, scales: Any = None
+) -> None:
     """Add ``y`` to the open graph. Its errors times their `date_weights` have this covariance.
 
-    A date of weight 0 adds nothing to the density, and is NaN in simulations.
+    A date of weight 0 adds nothing to the density, and is NaN in simulations. Each date's errors
+    may also be multiplied by one of some unknown `scales`.
     """
     observation = {"observed": observed.fillna(0).to_numpy(), "dims": ("date", "series")}
     mean = mean + guard()
-    if (weights == 1).all():
+    if scales is None and (weights == 1).all():
         pm.MvNormal("y", mean, covariance, **observation)
         return
-    (dates, count), counted, weights = observed.shape, np.flatnonzero(weights), weights[:, None]
-    multiples, zeros = 1 / np.where(weights, weights, np.nan), np.zeros(count)
+    (dates, count), counted = observed.shape, np.flatnonzero(weights)
 
-    def simulate(mean: Any, covariance: Any, size: Any) -> Any:
-        return mean + multiples * pm.MvNormal.dist(zeros, covariance, size=dates)
+    def simulate(mean: Any, covariance: Any, scales: Any, size: Any) -> Any:
+        noise = pm.MvNormal.dist(np.zeros(count), covariance, size=dates)
+        return mean + (scales / np.where(weights, weights, np.nan))[:, None] * noise
 
-    def log_density(value: Any, mean: Any, covariance: Any) -> Any:
-        errors = (weights * (value - mean))[counted]
-        density = pm.logp(pm.MvNormal.dist(zeros, covariance), errors)
-        return pt.zeros(dates)[counted].set(density + count * np.log(weights[counted, 0]))
+    def log_density(value: Any, mean: Any, covariance: Any, scales: Any) -> Any:
+        shrink = (weights / scales)[counted]
+        errors = shrink[:, None] * (value - mean)[counted]
+        density = pm.logp(pm.MvNormal.dist(np.zeros(count), covariance), errors)
+        return pt.zeros(dates)[counted].set(density + count * pt.log(shrink))
 
-    signature = "(n),(n,n)->(n)"
+    parameters = mean, covariance, np.ones(dates) if scales is None else scales
+    signature = "(n),(n,n),()->(n)"
     pm.CustomDist(
-        "y", mean, covariance, dist=simulate, logp=log_density, signature=signature, **observation
+        "y", *parameters, dist=simulate, logp=log_density, signature=signature, **observation
     )
 
 

@@ -174,7 +174,7 @@ class BoundConjugateVAR(ConstantVAR, Condensable):
             **hyperprior.point(chain.position),
             "coefficient_offsets": root.whitened(whiten @ chain.deviations),
             "precision_diagonal_log__": 2 * np.log(bartlett.diagonal()),
-            **({"precision_lower": bartlett[np.tril_indices(count, -1)]} if count > 1 else {}),
+            "precision_lower": bartlett[np.tril_indices(count, -1)],
         }
 
     def _place(self, chain: Chain, values: Mapping[str, Array]) -> None:

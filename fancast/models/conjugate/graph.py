@@ -8,8 +8,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from fancast.compiling.kernels import Array
-from fancast.inference.bridge.guard import guard
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.graph import gaps_in_graph, inverse_wishart_factor, observe_weighted
 from fancast.models.conjugate.hyperprior import DECAY, SCALE, Hyperprior, Values
@@ -28,35 +26,6 @@ def _hyperparameters(hyperprior: Hyperprior, dims: Dims) -> Values:
     if hyperprior.scales:
         values[SCALE] = pm.Pareto(SCALE, *np.ones(2), dims=dims[SCALE])
     return values
-
-
-def _observe_scaled(
-    mean: Any, covariance: Any, scales: Any, weights: Array, observed: pd.DataFrame
-) -> None:
-    """`observe_weighted`, with each date's errors also multiplied by its unknown scale."""
-    (dates, count), counted = observed.shape, np.flatnonzero(weights)
-
-    def simulate(mean: Any, covariance: Any, scales: Any, size: Any) -> Any:
-        noise = pm.MvNormal.dist(np.zeros(count), covariance, size=dates)
-        return mean + (scales / np.where(weights, weights, np.nan))[:, None] * noise
-
-    def log_density(value: Any, mean: Any, covariance: Any, scales: Any) -> Any:
-        shrink = (weights / scales)[counted]
-        errors = shrink[:, None] * (value - mean)[counted]
-        density = pm.logp(pm.MvNormal.dist(np.zeros(count), covariance), errors)
-        return pt.zeros(dates)[counted].set(density + count * pt.log(shrink))
-
-    pm.CustomDist(
-        "y",
-        mean + guard(),
-        covariance,
-        scales,
-        dist=simulate,
-        logp=log_density,
-        signature="(n),(n,n),()->(n)",
-        observed=observed.fillna(0).to_numpy(),
-        dims=("date", "series"),
-    )
 
 
 def build_graph(
@@ -82,9 +51,7 @@ def build_graph(
             columns.append(problem.exogenous * problem.sizes[~problem.lagged][1:])
         design = (pt if gaps else np).concatenate(columns, axis=1)
         mean = pt.dot(design, coefficients.T) - imputed[lags:]
-        if free := problem.hyperprior.scales:
-            scales = multiples(values, free, problem.elapsed)
-            _observe_scaled(mean, covariance, scales, problem.weights, observed)
-        else:
-            observe_weighted(mean, covariance, problem.weights, observed)
+        free = problem.hyperprior.scales
+        scales = multiples(values, free, problem.elapsed) if free else None
+        observe_weighted(mean, covariance, problem.weights, observed, scales)
     return graph

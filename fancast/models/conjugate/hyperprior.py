@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betaln, expit, logit
+from scipy.special import expit, logit
 
 from fancast.compiling.kernels import Array
-from fancast.inference.evidence.priors import Prior, log_gamma
+from fancast.inference.evidence.priors import Prior, log_gamma, log_odds_beta
 from fancast.models.conjugate.prior import SHRINKAGES, ConjugateVARPrior
 
 #: Hyperparameters by name, as numbers or as a graph's variables. One that is left out is absent.
@@ -90,9 +90,9 @@ class Hyperprior:
         """Of each value variable."""
         priors = {name: _log_gamma(*parameters) for name, parameters in self.gammas.items()}
         if self.beta:
-            priors[DECAY] = partial(_log_odds_density, *self.beta)
+            priors[DECAY] = log_odds_beta(*self.beta)
         if self.scales:  # one over a Pareto multiple is uniform
-            priors[SCALE] = partial(_log_odds_density, 1, 1)
+            priors[SCALE] = log_odds_beta(1, 1)
         return {variable: priors[name] for name, (variable, _) in self.places.items()}
 
     def log_density(self, position: Array) -> float:
@@ -104,8 +104,3 @@ class Hyperprior:
         """The position of highest prior density."""
         odds = [self.beta[0] / self.beta[1]] if self.beta else []
         return np.log([*(a / b for a, b in self.gammas.values()), *odds, *[1.0] * self.scales])
-
-
-def _log_odds_density(first: float, second: float, odds: Array) -> Any:
-    """Of the log odds of a beta variable."""
-    return first * odds - (first + second) * np.logaddexp(0, odds) - betaln(first, second)

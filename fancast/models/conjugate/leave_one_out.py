@@ -61,10 +61,8 @@ class LeftOut:
         """From each date's density, (T, n)."""
         (errors, spare), given, problem = self._errors(chain), chain.conditional, chain.problem
         spare, factor = spare[:, None], given.scatter_factor
-        shocks, noise = (
-            solved(factor, errors.T).T / np.sqrt(spare),
-            rng.standard_normal(errors.shape),
-        )
+        shocks = solved(factor, errors.T).T / np.sqrt(spare)
+        noise = rng.standard_normal(errors.shape)
         left = np.sqrt(1 - np.vecdot(shocks, shocks))
         noise -= (np.vecdot(noise, shocks) / (1 + left))[:, None] * shocks
         noise /= np.sqrt(spare * rng.chisquare(given.dof - len(factor), spare.shape))

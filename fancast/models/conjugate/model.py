@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
-import xarray as xr
 
 from fancast.models.components.autoregressions import (
     chosen_own_lags,
@@ -75,6 +74,7 @@ class ConjugateVAR(Family[ConjugateVARFit]):
     pandemic: str | None = None
     exog: Sequence[str] = ()
     outliers: Mapping[str, float | None] | Sequence[str] = AUTO
+    _FIT = ConjugateVARFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -143,6 +143,3 @@ class ConjugateVAR(Family[ConjugateVARFit]):
             outlier="Replace those values with NaN if they will not last, or use fc.TrendVAR().",
         )
         return Expectations(self._treatment, remedies, further=form_warnings)
-
-    def _wrap(self, idata: xr.DataTree) -> ConjugateVARFit:
-        return ConjugateVARFit(self, idata)

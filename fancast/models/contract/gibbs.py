@@ -48,21 +48,21 @@ class GibbsSampled(BoundModel):
 
     @abstractmethod
     def parameters(self, state: Any) -> Mapping[str, Array]:
-        """The state as the variables in `dims`, apart from the missing values."""
+        """The state as the variables in `dims`, but for missing values. Any others are dropped."""
 
     @abstractmethod
     def free_values(self, state: Any) -> Mapping[str, Array]:
-        """The same as the graph's value variables, by name, transforms applied."""
+        """The same as the graph's value variables, by name, transforms applied, or empty."""
 
     def draw(self, state: Any) -> dict[str, Array]:
         """The state as the variables in `dims`."""
         missing = self.gaps.draw(self.completed(state)) if self.gaps else {}
-        return {**self.parameters(state), **missing}
+        return {k: x for k, x in self.parameters(state).items() if k in self.dims} | missing
 
     def point(self, state: Any) -> dict[str, Array]:
         """The state as all of the graph's value variables."""
         missing = self.gaps.point(self.completed(state)) if self.gaps else {}
-        return {**self.free_values(state), **missing}
+        return {k: x for k, x in self.free_values(state).items() if np.size(x)} | missing
 
     @abstractmethod
     def restore(self, state: Any, values: Mapping[str, Array]) -> None:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, Self, cast
+from typing import Any, ClassVar, Literal, Self, cast
 
 import pandas as pd
 import xarray as xr
@@ -95,6 +95,7 @@ class Model[F: Fit](Displayed, _Declared, ABC):
     levels: Columns = field(default=AUTO, kw_only=True)
     positive: Columns = field(default=AUTO, kw_only=True)
     edits: tuple[Edit, ...] = field(default=(), kw_only=True, repr=False)  #: see `edit`
+    _FIT: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
         self._check(**CHECKS)
@@ -110,7 +111,7 @@ class Model[F: Fit](Displayed, _Declared, ABC):
 
     def _wrap(self, idata: xr.DataTree) -> F:
         """Make this family's kind of fit."""
-        return cast(F, Fit(self, idata))
+        return cast(F, self._FIT(self, idata))
 
     def _expectations(self) -> Expectations:
         """What `_check_data` checks the data against."""

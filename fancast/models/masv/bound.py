@@ -77,11 +77,8 @@ class BoundMASV(LeavesOut):
     @property
     def _first(self) -> list[Block]:
         """Not kept, because a copy that holds an MA term is given another `problem`."""
-        return (
-            [collapsed_block(self.problem)]
-            if has_collapsed_moves(self.problem, self.layout.order)
-            else []
-        )
+        collapses = has_collapsed_moves(self.problem, self.layout.order)
+        return [collapsed_block(self.problem)] if collapses else []
 
     @property
     def cycles(self) -> int:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
-import xarray as xr
 
 from fancast.data.dates import require_consecutive
 from fancast.data.frames import (
@@ -98,6 +97,7 @@ class MASV(Family[MASVFit]):
     variable: str | None = None
     errors: str = AUTO
     _always_shown = ("mean", "ma")
+    _FIT = MASVFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -241,6 +241,3 @@ class MASV(Family[MASVFit]):
         elif self._mean.lags < 2:
             return "The series is too persistent for this mean: use mean=fc.AR(2)."
         return f"Use {TREND_VAR}."
-
-    def _wrap(self, idata: xr.DataTree) -> MASVFit:
-        return MASVFit(self, idata)

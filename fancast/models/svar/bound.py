@@ -131,17 +131,13 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
         values = {
             "coefficients": scale * (state.coefficients @ units.regressors) + units.offset,
             "covariance": impact @ impact.T,
+            "contemporaneous": state.contemporaneous / units.scale,
+            "impact": impact,
         }
-        if self.pattern is not None:
-            values |= {"contemporaneous": state.contemporaneous / units.scale, "impact": impact}
         if self.adjusted:
             level = units.level_offset + units.scale * state.level
-            values["steady_state"] = level[0]
-            if self.shifts:
-                values["steady_state_shift"] = level[1:]
-        if self.problem.tightness_spread:
-            values["tightness"] = state.tightness[0]
-        return values
+            values |= {"steady_state": level[0], "steady_state_shift": level[1:]}
+        return values | {"tightness": state.tightness[0]}
 
     def free_values(self, chain: Chain) -> dict[str, Array]:
         state = chain.state
@@ -150,8 +146,7 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
         values = {"coefficient_offsets": (state.coefficients - problem.coefficient_mean) / sd}
         if problem.tightness_spread:
             values["tightness_log__"] = np.log(state.tightness[0])
-        if self.adjusted:
-            values["level_offsets"] = (state.level - problem.level_mean) / problem.level_sd
+        values["level_offsets"] = (state.level - problem.level_mean) / problem.level_sd
         if problem.structural:
             return values | {"contemporaneous_free": matrix[problem.free]}
         factor = cholesky(matrix.T @ matrix)
@@ -160,9 +155,7 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
             values["precision_diagonal_log__"] = 2 * np.log(diagonal)
         else:
             values["precision_log_diagonal"], factor = np.log(diagonal), factor / diagonal[:, None]
-        if len(factor) > 1:
-            values["precision_lower"] = factor[np.tri(len(factor), k=-1, dtype=bool)]
-        return values
+        return values | {"precision_lower": factor[np.tri(len(factor), k=-1, dtype=bool)]}
 
     def restore(self, chain: Chain, values: Mapping[str, Array]) -> None:
         state, units, scale = chain.state, self.units, self.units.scale[:, None]

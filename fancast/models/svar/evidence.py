@@ -68,17 +68,15 @@ class StructuralVARIntegrand(ModelIntegrand):
             state.level[:] = problem.level_mean + problem.level_sd * point["level_offsets"]
         if self.gaps:
             values, jacobian = self.gaps.at_point(point)
-            state.series[:], total = (
-                (values - self.units.centre) / self.units.scale,
-                total + jacobian,
-            )
+            state.series[:] = (values - self.units.centre) / self.units.scale
+            total += jacobian
         self.chain.forget()
         likelihood, draw = self.states.condition(self.chain)
         total += likelihood
         checked = problem.stable and total > floor
-        return (
-            -np.inf if checked and not admissible(problem, draw(noise["coefficients"])) else total
-        )
+        if checked and not admissible(problem, draw(noise["coefficients"])):
+            return -np.inf
+        return total
 
     def divisors(self) -> list[Integrand]:
         problem = self.problem

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
-import xarray as xr
 
 from fancast.data.traits import rise
 from fancast.errors import InputError, warn
@@ -109,6 +108,7 @@ class StructuralVAR(Family[StructuralVARFit]):
     prior: StructuralVARPrior = field(default_factory=StructuralVARPrior)
     outliers: Mapping[str, float | None] | Sequence[str] = AUTO
     stable: bool | str = AUTO
+    _FIT = StructuralVARFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -247,9 +247,6 @@ class StructuralVAR(Family[StructuralVARFit]):
         )
         misfit = f"Try more lags or a larger tightness, leave own_lag unset, or use {TREND_VAR}."
         return Expectations(self._treatment, Remedies(lambda _: misfit, outlier=outlier))
-
-    def _wrap(self, idata: xr.DataTree) -> StructuralVARFit:
-        return StructuralVARFit(self, idata)
 
 
 def _frozen_shifts(what: str, shifts: Any) -> FrozenMap[Intervals]:

@@ -93,10 +93,8 @@ class TrendVARFit(Fit):
         table = chance[chance >= probability].to_frame("probability")
         modelled, sizes = self.bound.gaps.completed(posterior), []
         for date, name in table.index:
-            row, column = (
-                self.bound.data.index.get_loc(date),
-                jumps.indexes["series"].get_loc(name),
-            )
+            row = self.bound.data.index.get_loc(date)
+            column = jumps.indexes["series"].get_loc(name)
             value, jump = modelled[:, :, row, column], jumps.sel(date=date, series=name).values
             moved = preparation.from_trend(name, value) - preparation.from_trend(name, value - jump)
             sizes.append(moved[jump != 0].mean())

@@ -68,7 +68,7 @@ class BoundTrendVAR(GibbsSampled):
         return centre + noise * state.values.T
 
     def parameters(self, state: Chain) -> dict[str, Array]:
-        return {name: value for name, value in variables.named(state).items() if name in self.dims}
+        return variables.named(state)
 
     def free_values(self, state: Chain) -> dict[str, Array]:
         return variables.free(state)

@@ -116,7 +116,7 @@ class TrendVARIntegrand(ModelIntegrand):
             cross = problem.coefficients.tightness[CROSS]
             self.priors["cross_tightness_log__"] = priors.normal(*cross)
         if problem.has_outliers:
-            self.priors["carry_share_logodds__"] = priors.beta_two_two
+            self.priors["carry_share_logodds__"] = priors.log_odds_beta(2, 2)
         if problem.surveys.any():
             self.priors["bias_offsets"] = priors.normal()
             self.priors["reading_sd_log__"] = priors.normal(
@@ -128,10 +128,8 @@ class TrendVARIntegrand(ModelIntegrand):
     def _sv_parameters(self, chain: Chain) -> list[AR1Parameters]:
         levels = -np.log(chain.precision.diagonal())
         levels = levels.mean(keepdims=True) if self.problem.common else levels
-        persistence, variance = (
-            np.exp(-np.exp(-chain.sv_parameters[:, 0])),
-            np.exp(2 * chain.sv_parameters[:, 1]),
-        )
+        persistence = np.exp(-np.exp(-chain.sv_parameters[:, 0]))
+        variance = np.exp(2 * chain.sv_parameters[:, 1])
         return list(
             map(AR1Parameters, levels, persistence, variance * (1 - persistence**2), variance)
         )
@@ -160,10 +158,8 @@ class TrendVARIntegrand(ModelIntegrand):
         chain.coefficients = prior.mean + prior.sd_given(tightness) * point["coefficient_offsets"]
         factor = bartlett_matrix(priors.bartlett_coordinates("precision", point), len(chain.values))
         chain.precision = factor @ factor.T / problem.covariance.scale
-        chain.sv_parameters[:, 0], chain.sv_parameters[:, 1] = (
-            point["memory_log__"],
-            point["spread_log__"],
-        )
+        chain.sv_parameters[:, 0] = point["memory_log__"]
+        chain.sv_parameters[:, 1] = point["spread_log__"]
         trends.step_sd[:] = np.exp(point["trend_step_sd_log__"])
         if surveys.any():
             trends.bias[surveys] = point["bias_offsets"] * problem.trends.bias_sd[surveys]

@@ -53,10 +53,8 @@ def _log_variance(problem: Problem, dims: Dims) -> Any:
             return pm.Deterministic(name, value[..., 0], dims=dims[name])[..., None]
         return pm.Deterministic(name, value, dims=dims[name])
 
-    persistence, sd = (
-        named("volatility_persistence", pt.exp(-1 / memory)),
-        named("volatility_sd", sd),
-    )
+    persistence = named("volatility_persistence", pt.exp(-1 / memory))
+    sd = named("volatility_sd", sd)
     noise = pm.Normal("log_variance_steps", shape=(count, problem.outside.shape[1]))
     steps = sd[:, None] * noise[:, 1:].set(noise[:, 1:] * pt.sqrt(1 - persistence**2)[:, None])
     return named("log_variance", _fading(persistence, steps, count).T)
@@ -96,10 +94,8 @@ def _outliers(problem: Problem, dims: Dims) -> Any:
     """Their effects, (p + T, series)."""
     prior, count, lags = problem.outliers, len(problem.values), problem.lags
     shape = count, problem.outside.shape[1]
-    wait, noise = (
-        pm.Exponential("outlier_wait", 1.0, shape=shape),
-        pm.Normal("outlier_noise", shape=shape),
-    )
+    wait = pm.Exponential("outlier_wait", 1.0, shape=shape)
+    noise = pm.Normal("outlier_noise", shape=shape)
     jumps = (prior.size * pt.maximum(wait - prior.cut, 0) * noise).T * problem.scales.noise
     jumps = pm.Deterministic("outlier", jumps, dims=dims["outlier"])
     carry = prior.carry_limit * pm.Beta("carry_share", 2.0, 2.0, dims="series")

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
-import xarray as xr
 
 from fancast.data.dates import periods_per_year
-from fancast.data.frames import from_first_complete, require_columns, require_rows
+from fancast.data.frames import from_first_complete, require_rows
 from fancast.data.lags import regressor_names
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
+from fancast.models.components.autoregressions import variables_of
 from fancast.models.components.floors import floor_table
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.outliers import OwnOutliers
@@ -102,6 +102,7 @@ class TrendVAR(Model[TrendVARFit]):
     volatility: str | None = None
     prior: TrendVARPrior = field(default_factory=TrendVARPrior)
     quarterly: Any = AUTO
+    _FIT = TrendVARFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -130,10 +131,6 @@ class TrendVAR(Model[TrendVARFit]):
 
     def _variables(self, data: pd.DataFrame) -> list[str]:
         """The columns that the model explains, once every name in it is known to exist."""
-        others = [*self.exog, *self._surveys]
-        require_columns(data.columns, others, "the data")
-        if not (variables := [name for name in data.columns if name not in others]):
-            raise InputError("Every column is exogenous or an anchor. Add a series to forecast.")
         sources = [name for names in self.shared_trends.values() for name in names]
         named = {
             "anchors": self.anchors,
@@ -142,9 +139,7 @@ class TrendVAR(Model[TrendVARFit]):
             "own_lag": self.prior.own_lag if isinstance(self.prior.own_lag, Mapping) else (),
             "drift": self.prior.drift if isinstance(self.prior.drift, Mapping) else (),
         }
-        for argument, names in named.items():
-            require_columns(variables, names, f"the VAR, though {argument} names it")
-        return variables
+        return variables_of(data, [*self.exog, *self._surveys], named)
 
     def bind(self, data: pd.DataFrame) -> BoundTrendVAR:
         variables, per_year = self._variables(data), periods_per_year(data.index)
@@ -249,9 +244,6 @@ class TrendVAR(Model[TrendVARFit]):
                 raise InputError(f"{name!r} is kept positive, so its anchor must be above zero.")
             anchors[name] = tuple(preparation.to_trend(name, end) for end in anchor)
         return self._with(anchors=anchors), []
-
-    def _wrap(self, idata: xr.DataTree) -> TrendVARFit:
-        return TrendVARFit(self, idata)
 
 
 def _frozen_anchors(what: str, value: Any) -> FrozenMap[str | tuple[float, float]]:

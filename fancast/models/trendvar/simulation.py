@@ -183,10 +183,8 @@ def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[
     mixing = noise[:, None] * problem.trends.loadings / noise
     yield Layer(np.broadcast_to(sd, (len(sd), request.horizon, len(noise))), ones, ones, mixing)
     if problem.has_outliers:
-        shape, carry = (
-            (request.samples, request.horizon, len(noise)),
-            request.by_path("outlier_carry"),
-        )
+        shape = request.samples, request.horizon, len(noise)
+        carry = request.by_path("outlier_carry")
         excess = np.maximum(request.outlier_rng.standard_exponential(shape) - prior.cut, 0)
         for i, weights in gaps.weights.items():
             excess[:, (request.dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0

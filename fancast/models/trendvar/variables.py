@@ -130,16 +130,15 @@ def free(chain: Chain) -> dict[str, Array]:
         "spread_log__": chain.sv_parameters[:, 1],
         "log_variance_steps": np.hstack([path[:, :1], moves]) / np.exp(chain.sv_parameters[:, 1:]),
         "precision_diagonal_log__": 2 * np.log(factor.diagonal()),
+        "precision_lower": factor[np.tri(len(factor), k=-1, dtype=bool)],
+        "bias_offsets": trends.bias[surveys] / problem.trends.bias_sd[surveys],
+        "reading_sd_log__": np.log(trends.noise[surveys]),
     }
     if len(factor) > 1:
-        values["precision_lower"] = factor[np.tri(len(factor), k=-1, dtype=bool)]
         values["cross_tightness_log__"] = np.log(chain.tightness[CROSS])
     if problem.has_outliers:
         share = chain.outliers.carry / problem.outliers.carry_limit
         values["outlier_wait_log__"] = np.log(chain.outliers.wait)
         values["outlier_noise"] = chain.outliers.noise
         values["carry_share_logodds__"] = np.log(share / (1 - share))
-    if surveys.any():
-        values["bias_offsets"] = trends.bias[surveys] / problem.trends.bias_sd[surveys]
-        values["reading_sd_log__"] = np.log(trends.noise[surveys])
     return values

@@ -1,7 +1,6 @@
 """What the drifting VAR says about the past (Cogley, Morozov and Sargent 2003, section 4)."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from fancast.inference.numerics.stability import all_stable
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import as_trend, error_scales, trend_units, with_units
 from fancast.models.tvpvar.bound import BoundTVPVAR
-from fancast.models.tvpvar.problem import Problem, intercepts
+from fancast.models.tvpvar.problem import intercepts
 from fancast.models.tvpvar.simulation import impact_matrices
 
 
@@ -77,9 +76,7 @@ def _covariance(posterior: xr.Dataset) -> xr.DataArray:
 class TVPVARFit(Fit):
     """A fitted `TVPVAR`. Its analyses return every draw; `fancast.bands` summarises them."""
 
-    @property
-    def _problem(self) -> Problem:
-        return cast(BoundTVPVAR, self.bound).problem
+    bound: BoundTVPVAR
 
     def core_inflation(
         self,
@@ -109,7 +106,7 @@ class TVPVARFit(Fit):
         DataArray (chain, draw, date), or (date,) with `at_mean`
         """
         at, coefficients = self._position(variable), self.posterior["coefficients"]
-        settled, skip = self._settled({} if exog is None else exog), self._problem.skip
+        settled, skip = self._settled({} if exog is None else exog), self.bound.problem.skip
         if at_mean:
             coefficients = coefficients.mean(("chain", "draw"))
         values, stable = _stable_only(coefficients, skip, "long-run mean")
@@ -163,8 +160,8 @@ class TVPVARFit(Fit):
         if at_mean:
             coefficients = coefficients.mean(("chain", "draw"))
             covariance = covariance.mean(("chain", "draw"))
-        values, stable = _stable_only(coefficients, self._problem.skip, "spectrum")
-        count, lags = values.shape[-2], values[..., self._problem.skip :]
+        values, stable = _stable_only(coefficients, self.bound.problem.skip, "spectrum")
+        count, lags = values.shape[-2], values[..., self.bound.problem.skip :]
         by_lag = lags.reshape(*values.shape[:-1], -1, count)
         power = np.empty((*stable.shape, len(cycles)))
         for column, cycle in enumerate(cycles):
@@ -216,7 +213,7 @@ class TVPVARFit(Fit):
 
     def _settled(self, exog: Mapping[str, float]) -> Array:
         """The exogenous columns' means, apart from those to which `exog` gives a value."""
-        names, values = self.bound.exogenous, self._problem.outside.mean(axis=0)
+        names, values = self.bound.exogenous, self.bound.problem.outside.mean(axis=0)
         if not isinstance(exog, Mapping):
             raise InputError(f"exog must be a dict, such as {{'oil': 0}}, not {exog!r:.60}.")
         for name, value in exog.items():

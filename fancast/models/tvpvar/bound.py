@@ -172,14 +172,13 @@ class BoundTVPVAR(GibbsSampled):
 
     def parameters(self, state: Chain) -> dict[str, Array]:
         first = self.problem.first
-        tails = {"degrees_of_freedom": state.dof, "outlier_scale": state.scales[:, first:].T}
-        scale = {"drift_scale": self.problem.drift_scale * np.exp(state.log_scale)}
         return {
             "coefficients": state.coefficients[first:].reshape(*self.observed.shape, -1),
             "drift_covariance": state.drift,
             **state.covariance.draw(),
-            **(tails if self.dof_mean else {}),
-            **(scale if self.scaled else {}),
+            "degrees_of_freedom": state.dof,
+            "outlier_scale": state.scales[:, first:].T,
+            "drift_scale": self.problem.drift_scale * np.exp(state.log_scale),
         }
 
     def free_values(self, state: Chain) -> dict[str, Array]:
@@ -195,7 +194,7 @@ class BoundTVPVAR(GibbsSampled):
             values["drift_scale_log__"] = np.log(self.problem.drift_scale) + state.log_scale
         if self.dof_mean:
             values |= tails_point(state.dof, state.scales[:, self.problem.first :].T)
-        return {name: value for name, value in values.items() if value.size}
+        return values
 
     def restore(self, state: Chain, values: Mapping[str, Array]) -> None:
         first, prior = self.problem.first, self.problem.coefficients
@@ -306,15 +305,12 @@ class BoundTVPVAR(GibbsSampled):
 
     def advice(self, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
         advice = [] if self.problem.diagonal else _heavy_tail_advice(self.problem, posterior)
-        if "barrier_acceptance" in statistics and statistics["barrier_acceptance"].mean() < 0.05:
+        if np.mean(statistics.get("barrier_acceptance", 1.0)) < 0.05:
             advice.append(
                 "Few coefficient paths are stable, which slows the sampler. If a series trends, "
                 "use its growth rate; otherwise consider stable=False."
             )
-        if (
-            "volatility_acceptance" in statistics
-            and statistics["volatility_acceptance"].mean() < 0.5
-        ):
+        if np.mean(statistics.get("volatility_acceptance", 1.0)) < 0.5:
             advice.append(
                 "Volatility proposals are often rejected: look for outliers or flat spells."
             )

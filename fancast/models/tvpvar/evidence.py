@@ -192,11 +192,9 @@ class TVPVARIntegrand(ModelIntegrand):
         chain.drift = multiple * self.drift.at(point)
         total = self.errors.place(chain.covariance, point, noise)
         if self.student:
-            given = (
-                LEAST_DOF + np.exp(point["excess_dof_log__"]),
-                chain.covariance.log_variance[:, first:],
-            )
-            chain.scales[:, first:], ratio = self.scales.draw(*given, noise["scales"])
+            dof = LEAST_DOF + np.exp(point["excess_dof_log__"])
+            paths = chain.covariance.log_variance[:, first:]
+            chain.scales[:, first:], ratio = self.scales.draw(dof, paths, noise["scales"])
             total += ratio
         if self.gaps:
             values, jacobian = self.gaps.at_point(point)
@@ -204,11 +202,9 @@ class TVPVARIntegrand(ModelIntegrand):
         likelihood, draw = self.states.condition(chain)
         total += likelihood
         checked = self.problem.stable and total > floor
-        return (
-            -np.inf
-            if checked and not admissible(chain.problem, draw(noise["coefficients"]))
-            else total
-        )
+        if checked and not admissible(chain.problem, draw(noise["coefficients"])):
+            return -np.inf
+        return total
 
     def divisors(self) -> list[Integrand]:
         (dates, count), walk = self.problem.response.shape, self.problem.coefficients

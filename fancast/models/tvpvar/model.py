@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
-import xarray as xr
 
 from fancast.data.frames import (
     from_first_complete,
@@ -90,6 +89,7 @@ class TVPVAR(Model[TVPVARFit]):
     exog: Sequence[str] = ()
     seasonal: Columns = field(default=AUTO, kw_only=True)
     quarterly: Any = field(default=AUTO, kw_only=True)
+    _FIT = TVPVARFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,6 +145,3 @@ class TVPVAR(Model[TVPVARFit]):
         remedies = Remedies(lambda _: f"Use {TREND_VAR}.")
         signs = price_level, pegged_without_floor
         return Expectations(HeavyTails(self.errors), remedies, unsuited=signs)
-
-    def _wrap(self, idata: xr.DataTree) -> TVPVARFit:
-        return TVPVARFit(self, idata)

@@ -109,8 +109,7 @@ class BoundVECM(ConstantVAR, GibbsSampled):
         return self.problem.user_values(state.values)
 
     def parameters(self, state: Chain) -> dict[str, Array]:
-        values = self.problem.parameters(state.system, self.restrictions)._asdict()
-        return {name: value for name, value in values.items() if name in self.dims}
+        return self.problem.parameters(state.system, self.restrictions)._asdict()
 
     def free_values(self, state: Chain) -> dict[str, Array]:
         return self._graph_values(state.long_run, state.system)
@@ -123,11 +122,7 @@ class BoundVECM(ConstantVAR, GibbsSampled):
         state.system = problem.system(named, self.restrictions, vectors)
         if self.gaps:
             state.values = problem.working_values(self.gaps.filled(values))
-            state.see(
-                completed_moments(self.sample, problem.layout, state.values),
-                problem.layout,
-                self.dof,
-            )
+            state.see(self.sample, problem.layout, self.dof)
 
     def unnamed(self, state: Chain) -> dict[str, Array]:
         return {"long_run": state.long_run} if len(state.long_run) else {}

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, cast
 
 import pandas as pd
-import xarray as xr
 
 from fancast.data.frames import dated_frame, require_complete
 from fancast.errors import InputError
@@ -99,6 +98,7 @@ class VECM(Model[VECMFit]):
     quarterly: Any = field(default=AUTO, kw_only=True)
 
     _SHOCKS: ClassVar = SHOCKS  #: how the forecasts of its `estimate` can draw them
+    _FIT = VECMFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -201,9 +201,6 @@ class VECM(Model[VECMFit]):
                 "them. Use fewer relations, or fewer forcing variables."
             )
         return BoundVECM(problem, restrictions, working_prior(self.prior, problem, restrictions))
-
-    def _wrap(self, idata: xr.DataTree) -> VECMFit:
-        return VECMFit(self, idata)
 
     def estimate(
         self, data: pd.DataFrame | pd.Series, short_run_start: object = None, unbiased: bool = True

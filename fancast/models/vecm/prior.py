@@ -120,10 +120,8 @@ def _long_run_prior(
             f"They are {', '.join(map(repr, labels))}." if labels else "Write relations= first."
         )
         raise InputError(f"The prior names {name!r}, which is not a free coefficient. {choice}")
-    spread, owners = (
-        problem.spread(problem.columns.levels, problem.level_means),
-        restrictions.owners,
-    )
+    spread = problem.spread(problem.columns.levels, problem.level_means)
+    owners = restrictions.owners
     if problem.restricted == "const":
         spread[-1] = 1.0
     fixed = np.linalg.norm((spread * restrictions.fixed.T)[:, : problem.layout.variables], axis=1)

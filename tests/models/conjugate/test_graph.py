@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 
 import fancast as fc
@@ -42,7 +43,8 @@ def test_graph_maps_the_samplers_point_to_its_draw_and_has_the_vars_likelihood(n
     ]
     assert likelihood == pytest.approx(sum(densities))
     if not bound.gaps:
-        np.testing.assert_allclose(bound._given_the_draw(chain), densities)
+        one = {k: (("chain", "draw", *bound.dims[k]), [[x]]) for k, x in draw.items()}
+        np.testing.assert_allclose(bound._log_densities(xr.Dataset(one))[0, 0], densities)
 
     laws = {"pandemic_scale": stats.pareto(1), "pandemic_decay": stats.beta(*beta_from(0.8, 0.2))}
     for each in set(free) - set(laws):

@@ -24,9 +24,5 @@ class Coefficients(LinearStates):
             lambda noise: given.deviations(impact, noise.reshape(-1, len(impact))),
         )
 
-    def get(self, chain: Chain) -> Array:
-        return chain.deviations.copy()
-
-    def put(self, chain: Chain, states: Array) -> bool:
-        chain.deviations = states
-        return True
+    def array(self, chain: Chain) -> Array:
+        return chain.deviations

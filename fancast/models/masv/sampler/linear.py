@@ -85,9 +85,5 @@ class DriftingMean(LinearStates):
 
         return Conditional(density, draw)
 
-    def get(self, chain: Chain) -> Array:
-        return chain.state.walks.copy()
-
-    def put(self, chain: Chain, states: Array) -> bool:
-        chain.state.walks[:] = states
-        return True
+    def array(self, chain: Chain) -> Array:
+        return chain.state.walks

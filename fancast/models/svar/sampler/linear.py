@@ -41,10 +41,8 @@ class Coefficients(LinearStates):
 
         return Conditional(problem.dates * each_date + fit, draw)
 
-    def get(self, chain: Chain) -> Array:
-        return chain.state.coefficients.copy()
+    def array(self, chain: Chain) -> Array:
+        return chain.state.coefficients
 
-    def put(self, chain: Chain, states: Array) -> bool:
-        if allowed := admissible(chain.problem, states):
-            chain.state.coefficients[:] = states
-        return allowed
+    def admits(self, chain: Chain, states: Array) -> bool:
+        return admissible(chain.problem, states)

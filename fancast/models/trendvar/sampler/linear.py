@@ -137,9 +137,5 @@ class AllTrends(LinearStates):
 
         return Conditional(density, draw)
 
-    def get(self, chain: Chain) -> Array:
-        return chain.trends.walks.copy()
-
-    def put(self, chain: Chain, states: Array) -> bool:
-        chain.trends.walks[:] = states
-        return True
+    def array(self, chain: Chain) -> Array:
+        return chain.trends.walks

@@ -20,10 +20,8 @@ class CoefficientPath(LinearStates):
     def condition(self, chain: Chain, readings: Readings | None = None) -> Conditional:
         return Conditional(*kalman.integrate_walk(chain.regression(), chain.drift))
 
-    def get(self, chain: Chain) -> Array:
-        return chain.coefficients.copy()
+    def array(self, chain: Chain) -> Array:
+        return chain.coefficients
 
-    def put(self, chain: Chain, states: Array) -> bool:
-        if allowed := admissible(chain.problem, states):
-            chain.coefficients = states.copy()
-        return allowed
+    def admits(self, chain: Chain, states: Array) -> bool:
+        return admissible(chain.problem, states)

@@ -1,6 +1,5 @@
 """Artificial samples and shocks (Garratt, Lee, Pesaran and Shin 2001, appendices A.2 and B)."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,15 +17,6 @@ MOST_REPLICATES = 1_000_000
 _SAMPLES_AT_ONCE = 8 * WIDTH
 
 
-@kernel
-def _normals(rng: np.random.Generator, size: int) -> Array:
-    """The same numbers as NumPy's, in two thirds of the time."""
-    values = np.empty(size)
-    for at in range(size):
-        values[at] = rng.standard_normal()
-    return values
-
-
 def draw_shocks(
     rng: np.random.Generator, method: str, residuals: Array, shape: tuple[int, ...]
 ) -> Array:
@@ -37,7 +27,7 @@ def draw_shocks(
     """
     dates, count = residuals.shape
     if method == "normal":
-        return _normals(rng, math.prod(shape) * count).reshape(*shape, count)
+        return rng.standard_normal((*shape, count))
     if method == "residuals":
         return residuals[rng.integers(dates, size=shape)]
     return residuals.ravel()[rng.integers(residuals.size, size=(*shape, count))]

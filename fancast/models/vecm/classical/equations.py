@@ -58,16 +58,12 @@ class EquationTable:
         return f"{self.formatted().to_html(border=0)}<p>{html.escape(_KEY)}</p>"
 
 
-def _residuals(response: Array, *regressors: Array) -> Array:
+def _multiplier(errors: Array, *regressors: Array) -> float:
+    """T R^2 from regressing `errors` on `regressors`."""
     matrix = np.column_stack(regressors)
     norms = np.linalg.norm(matrix, axis=0)
     matrix = matrix / np.where(norms > 0, norms, 1.0)
-    return response - matrix @ np.linalg.lstsq(matrix, response)[0]
-
-
-def _multiplier(errors: Array, *regressors: Array) -> float:
-    """T R^2 from regressing `errors` on `regressors`."""
-    left = _residuals(errors, *regressors)
+    left = errors - matrix @ np.linalg.lstsq(matrix, errors)[0]
     return float(len(errors) * (1 - (left @ left) / (errors @ errors)))
 
 

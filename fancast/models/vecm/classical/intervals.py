@@ -18,12 +18,7 @@ from scipy.optimize import brentq
 from fancast.compiling.kernels import Array
 from fancast.inference.chains import single_threaded
 from fancast.models.vecm import likelihood
-from fancast.models.vecm.classical.bootstrap import (
-    artificial_samples,
-    make_regime,
-    require_estimable,
-)
-from fancast.models.vecm.classical.maximum_likelihood import Maximum, warn_unconverged
+from fancast.models.vecm.classical.maximum_likelihood import Maximum
 from fancast.models.vecm.regression import concentrate
 
 #: Where the search for an end looks, in standard errors. The last stands for infinity.
@@ -102,19 +97,15 @@ def ratio_intervals(
     rng: np.random.Generator, maximum: Maximum, count: int, shocks: str, coverage: float
 ) -> Array:
     """The two ends for each of the restrictions' directions, (d, 2), from `count` replicates."""
-    problem, parts, failures = maximum.problem, [], 0
     profiles = [_Profile(maximum, at) for at in range(len(maximum.restrictions.owners))]
-    regime = make_regime(problem, maximum.whole)
+
+    def ratios(samples: Array, vectors: Array) -> tuple[list[Array], int]:
+        held, short = zip(*(each.at_estimate(samples) for each in profiles), strict=True)
+        least = likelihood.log_determinant(samples, maximum.problem.layout, vectors)
+        return [each - least for each in held], max(short)
+
+    simulated = maximum.bootstrap(rng, count, shocks, ratios)
+    rises = np.quantile(simulated, coverage, axis=1, method="weibull").clip(0)
     with single_threaded():
-        for (samples,) in artificial_samples(rng, problem, [regime], count, shocks):
-            vectors, failed = maximum.long_run(samples)
-            held, short = zip(*(each.at_estimate(samples) for each in profiles), strict=True)
-            parts.append(
-                np.array(held) - likelihood.log_determinant(samples, problem.layout, vectors)
-            )
-            failures += max(failed, *short)
-        require_estimable(*parts)
-        warn_unconverged(failures, count)
-        rises = np.quantile(np.hstack(parts), coverage, axis=1, method="weibull").clip(0)
         pairs = zip(profiles, rises, strict=True)
         return np.array([[each.end(side, rise) for side in (-1, 1)] for each, rise in pairs])

@@ -1,5 +1,6 @@
 """The maximum of the likelihood: the estimate, its standard errors, and its replicates."""
 
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -9,6 +10,7 @@ from fancast.errors import warn
 from fancast.inference.chains import single_threaded
 from fancast.models.vecm import likelihood
 from fancast.models.vecm.classical.bootstrap import (
+    Regime,
     artificial_samples,
     make_regime,
     require_estimable,
@@ -75,24 +77,39 @@ class Maximum:
         regimes = [make_regime(problem, self.whole)]
         if self.first:
             regimes.append(make_regime(problem, self.system, self.first))
-        systems, failures, dates = [], 0, len(problem.rows) - self.first
+        dates = len(problem.rows) - self.first
+
+        def system(samples: Array, vectors: Array) -> tuple[System, int]:
+            return likelihood.least_squares(samples, layout, vectors, dates, self._unbiased), 0
+
+        joined = System(*self.bootstrap(rng, count, shocks, system, regimes))
+        return problem.parameters(joined, self.restrictions)
+
+    def bootstrap(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        shocks: str,
+        statistics: Callable[[Array, Array], tuple[Sequence[Array], int]],
+        regimes: Sequence[Regime] = (),
+    ) -> list[Array]:
+        """Some `statistics` of `count` artificial samples, by default from the whole's system.
+
+        That function takes a batch's moments in the last regime, and its vectors. It gives arrays
+        with a row for each sample, and how many searches of its own stopped short.
+        """
+        regimes, parts, failures = regimes or [make_regime(self.problem, self.whole)], [], 0
         with single_threaded():
-            for batch in artificial_samples(rng, problem, regimes, count, shocks):
+            for batch in artificial_samples(rng, self.problem, regimes, count, shocks):
                 vectors, failed = self.long_run(reduce(np.add, batch))
-                failures += failed
-                systems.append(
-                    likelihood.least_squares(batch[-1], layout, vectors, dates, self._unbiased)
-                )
-            joined = System(*map(np.concatenate, zip(*systems, strict=True)))
-            require_estimable(*joined)
-            warn_unconverged(failures, count)
-            return problem.parameters(joined, self.restrictions)
-
-
-def warn_unconverged(failures: int, count: int) -> None:
-    """Say in how many bootstrap samples the search stopped short, if in any."""
-    if failures:
-        warn(
-            f"The search for the maximum stopped short in {failures:,} of {count:,} bootstrap "
-            "samples. Their last values are used."
-        )
+                arrays, short = statistics(batch[-1], vectors)
+                parts.append(arrays)
+                failures += max(failed, short)
+        joined = list(map(np.concatenate, zip(*parts, strict=True)))
+        require_estimable(*joined)
+        if failures:
+            warn(
+                f"The search for the maximum stopped short in {failures:,} of {count:,} bootstrap "
+                "samples. Their last values are used."
+            )
+        return joined

@@ -7,14 +7,8 @@ from scipy import stats
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError
-from fancast.inference.chains import single_threaded
 from fancast.models.vecm import likelihood
-from fancast.models.vecm.classical.bootstrap import (
-    artificial_samples,
-    make_regime,
-    require_estimable,
-)
-from fancast.models.vecm.classical.maximum_likelihood import Maximum, warn_unconverged
+from fancast.models.vecm.classical.maximum_likelihood import Maximum
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +46,9 @@ def ratio_test(
         null = likelihood.log_determinant(moments, layout, vectors)
         return len(problem.rows) * (null - likelihood.log_determinant(reordered, wider, best))
 
-    regime = make_regime(problem, maximum.whole)
-    statistic, parts, failures = float(ratio(maximum.moments, maximum.whole.vectors)), [], 0
-    with single_threaded():
-        for (samples,) in artificial_samples(rng, problem, [regime], count, shocks):
-            vectors, failed = maximum.long_run(samples)
-            parts.append(ratio(samples, vectors))
-            failures += failed
-    simulated = np.concatenate([np.empty(0), *parts])
-    require_estimable(simulated)
-    warn_unconverged(failures, count)
+    statistic = float(ratio(maximum.moments, maximum.whole.vectors))
+    ratios = maximum.bootstrap(rng, count, shocks, lambda *batch: ([ratio(*batch)], 0))
+    simulated = ratios[0] if count else np.empty(0)
     return RestrictionTest(
         statistic,
         df,

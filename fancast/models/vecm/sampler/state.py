@@ -7,6 +7,7 @@ from fancast.inference.moves.adaptation import Adaptation
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.regression import Layout
 from fancast.models.vecm.sampler.coordinates import FreeCoefficients, FreeSpace, marginal_likelihood
+from fancast.models.vecm.sampler.missing_values import Sample, completed_moments
 
 
 @dataclass
@@ -20,7 +21,8 @@ class Chain:
     moments: Array  #: the posterior moments, through which alone the parameters see `values`
     coordinates: FreeCoefficients | FreeSpace  #: the long-run block's target, for `moments`
 
-    def see(self, moments: Array, layout: Layout, dof: Array) -> None:
+    def see(self, sample: Sample, layout: Layout, dof: Array) -> None:
         """Take the moments of new `values`."""
+        moments = completed_moments(sample, layout, self.values)
         likelihood = marginal_likelihood(moments, layout, dof[-1])
         self.moments, self.coordinates = moments, self.coordinates.given(*likelihood, moments)

@@ -9,7 +9,7 @@ from fancast.inference.blocks import Block, Statistics
 from fancast.models.vecm.problem import System
 from fancast.models.vecm.regression import Layout
 from fancast.models.vecm.sampler.conditionals import draw_short_run, move_long_run
-from fancast.models.vecm.sampler.missing_values import Sample, completed_moments, fill_gaps
+from fancast.models.vecm.sampler.missing_values import Sample, fill_gaps
 from fancast.models.vecm.sampler.state import Chain
 
 MAX_DEPTH = 8  #: a trajectory has at most 2^8 points
@@ -32,7 +32,7 @@ def _fill(
     sample: Sample, layout: Layout, dof: Array, rng: np.random.Generator, chain: Chain
 ) -> None:
     fill_gaps(sample, layout, *chain.system, chain.values, rng.standard_normal(len(sample.cells)))
-    chain.see(completed_moments(sample, layout, chain.values), layout, dof)
+    chain.see(sample, layout, dof)
 
 
 def _long_run(rng: np.random.Generator, chain: Chain) -> Statistics:
