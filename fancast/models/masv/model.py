@@ -18,11 +18,7 @@ from fancast.data.memory import require_memory
 from fancast.errors import InputError
 from fancast.inference.numerics.lanes import WIDTH
 from fancast.models.components.outliers import ERRORS, HeavyTails
-from fancast.models.contract.fields import (
-    at_least,
-    instance_of,
-    one_of,
-)
+from fancast.models.contract.fields import at_least, instance_of, one_of
 from fancast.models.contract.model import Family
 from fancast.models.masv.analysis import MASVFit
 from fancast.models.masv.bound import BoundMASV

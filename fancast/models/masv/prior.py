@@ -4,11 +4,7 @@ from dataclasses import dataclass
 
 from fancast.errors import InputError, require_finite, require_positive
 from fancast.models.components.outliers import require_dof_mean
-from fancast.models.contract.fields import (
-    Check,
-    one_of,
-    optional,
-)
+from fancast.models.contract.fields import Check, one_of, optional
 from fancast.models.contract.specification import Specification
 
 #: The fields that are in the data's units.

@@ -15,10 +15,7 @@ from fancast.models.components.autoregressions import (
     usable_rows,
     variables_of,
 )
-from fancast.models.components.outliers import (
-    WeightedDates,
-    frozen_outliers,
-)
+from fancast.models.components.outliers import WeightedDates, frozen_outliers
 from fancast.models.contract.display import equation, lag_sum
 from fancast.models.contract.fields import (
     FrozenMap,

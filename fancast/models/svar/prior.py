@@ -4,13 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fancast.errors import require_positive
-from fancast.models.contract.fields import (
-    between,
-    flag,
-    number_or_by_name,
-    one_of,
-    optional,
-)
+from fancast.models.contract.fields import between, flag, number_or_by_name, one_of, optional
 from fancast.models.contract.specification import Specification
 
 PERSISTENT = 0.9  #: the own lag of a series that has memory

@@ -6,19 +6,11 @@ from typing import Any, Self
 
 import pandas as pd
 
-from fancast.data.frames import (
-    from_first_complete,
-)
+from fancast.data.frames import from_first_complete
 from fancast.models.components.floors import floor_table
 from fancast.models.components.outliers import ERRORS, HeavyTails
 from fancast.models.contract.display import equation, lag_sum
-from fancast.models.contract.fields import (
-    at_least,
-    flag,
-    frozen_names,
-    instance_of,
-    one_of,
-)
+from fancast.models.contract.fields import at_least, flag, frozen_names, instance_of, one_of
 from fancast.models.contract.model import Model
 from fancast.models.preparation.data_checks import (
     TREND_VAR,

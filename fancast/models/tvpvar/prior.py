@@ -17,13 +17,7 @@ from fancast.data.lags import (
 )
 from fancast.errors import InputError, require_positive
 from fancast.models.components.outliers import require_dof_mean
-from fancast.models.contract.fields import (
-    Check,
-    flag,
-    frozen_numbers,
-    one_of,
-    optional,
-)
+from fancast.models.contract.fields import Check, flag, frozen_numbers, one_of, optional
 from fancast.models.contract.specification import Specification
 
 _ESTIMATES = ("coefficient_mean", "coefficient_covariance", "residual_variance")

@@ -8,18 +8,9 @@ import pandas as pd
 
 from fancast.data.frames import dated_frame, require_complete
 from fancast.errors import InputError
-from fancast.models.components.outliers import (
-    WeightedDates,
-    frozen_outliers,
-)
+from fancast.models.components.outliers import WeightedDates, frozen_outliers
 from fancast.models.contract.display import equation, lag_sum
-from fancast.models.contract.fields import (
-    at_least,
-    frozen_names,
-    instance_of,
-    one_of,
-    optional,
-)
+from fancast.models.contract.fields import at_least, frozen_names, instance_of, one_of, optional
 from fancast.models.contract.model import Model
 from fancast.models.preparation.data_checks import Expectations, Remedies
 from fancast.models.preparation.options import AUTO, Columns, Roles, automatic, is_auto

@@ -8,10 +8,7 @@ import numpy as np
 
 from fancast.compiling.kernels import Array
 from fancast.errors import InputError, require_finite, require_positive
-from fancast.models.contract.fields import (
-    FrozenMap,
-    between,
-)
+from fancast.models.contract.fields import FrozenMap, between
 from fancast.models.contract.specification import Specification
 from fancast.models.vecm.problem import Problem
 from fancast.models.vecm.relations import Restrictions

@@ -14,9 +14,7 @@ import pandas as pd
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
-from fancast.data.frames import (
-    from_first_complete,
-)
+from fancast.data.frames import from_first_complete
 from fancast.data.lags import dependent_columns
 from fancast.data.memory import require_memory
 from fancast.errors import InputError

@@ -16,11 +16,7 @@ from fancast.forecasting.forecast import Forecast
 from fancast.inference.numerics.stability import each_stable
 from fancast.models.contract.bound import BoundModel
 from fancast.models.contract.constant_var import Read
-from fancast.models.prediction.simulation import (
-    Projection,
-    assemble,
-    project,
-)
+from fancast.models.prediction.simulation import Projection, assemble, project
 from fancast.models.vecm.problem import DIMS, Parameters, Problem
 
 #: Gives the shocks for a number of paths and steps, in place of normal ones.

@@ -9,9 +9,7 @@ from fancast.inference.states.kalman import WalkRegression
 from fancast.inference.states.random_walks import CollapsedNUTS
 from fancast.models.components.gaps import Gaps
 from fancast.models.tvpvar.problem import Problem
-from fancast.models.tvpvar.sampler.coefficients import (
-    orthogonal_regression,
-)
+from fancast.models.tvpvar.sampler.coefficients import orthogonal_regression
 from fancast.models.tvpvar.sampler.covariances import ConstantCovariance, DriftingCovariance
 from fancast.models.tvpvar.sampler.diagonal import DiagonalNUTS
 

@@ -14,11 +14,7 @@ from fancast.inference.states.missing_values import impute, impute_below
 from fancast.inference.states.random_walks import draw_step_covariance
 from fancast.inference.volatility.student import update_tails
 from fancast.models.tvpvar.problem import Problem, intercepts, rescaled
-from fancast.models.tvpvar.sampler.coefficients import (
-    residuals,
-    stable_pair,
-    update_coefficients,
-)
+from fancast.models.tvpvar.sampler.coefficients import residuals, stable_pair, update_coefficients
 from fancast.models.tvpvar.sampler.diagonal import (
     DiagonalNUTS,
     draw_diagonal,
