@@ -24,11 +24,11 @@ def data():
 
 
 def test_chains_start_as_a_fits_do_and_go_on_from_where_they_stopped(data, monkeypatch):
-    bound, starts = MODEL.bind(data), []
+    bound, starts = MODEL._bind_published(data), []
     start = bound.start
     monkeypatch.setattr(bound, "start", lambda *given: starts.append(1) or start(*given))
     sampling = {"draws": 45, "tune": 5, "chains": 2, "thin": 1}
-    fits = list(lengthening_fits(MODEL, bound, sampling, 5, 1))
+    fits = list(lengthening_fits(MODEL, bound, data, sampling, 5, 1))
     draws = [fit.posterior["coefficients"].values for fit in fits]
     assert [each.shape[1] for each in draws] == [45, 90, 180, 225]
     assert len(starts) == 2

@@ -144,7 +144,8 @@ def test_compiled_sampler_agrees_with_plain_nuts(us, name):
     # That posterior has a minor mode of low persistence, which short chains visit too rarely.
     longer = 4 if name == "stochastic trend" else 1
     ours = model.fit(data, 1500 * longer, 200, check=False, **options)
-    theirs = model.fit(data, 2000 * longer, 700, sampler="nuts", check=False, **options)
+    options |= {"sampler": "nuts", "target_accept": 0.95}  # at 0.8, over 1% of its draws diverge
+    theirs = model.fit(data, 2000 * longer, 700, check=False, **options)
     assert_same_distribution(
         *(
             flatten(fit.posterior.isel(date=[0, 20, -1], missing_dims="ignore"))

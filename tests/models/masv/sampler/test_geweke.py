@@ -126,7 +126,8 @@ def test_dropping_the_kinetic_energy_or_a_jacobian_is_caught(monkeypatch, move):
     right = getattr(collapsed, move)
     monkeypatch.setattr(sweep, "update_collapsed", collapsed.update_collapsed.py_func)
     monkeypatch.setattr(collapsed, move, lambda *arguments: 0 * right(*arguments))
-    planted = scores(*CASES["shared variance"], chains=150, length=4)
+    chains, length = (300, 12) if move == "hmc_trajectory" else (150, 4)  # the first is subtler
+    planted = scores(*CASES["shared variance"], chains=chains, length=length)
     assert np.abs(planted).max() > critical_value(len(planted))
 
 
