@@ -1,0 +1,91 @@
+"""Which named shocks deliver a wanted difference, and how plausible it is to go that far.
+
+Named shocks x move some values by R x, and all shocks together give those values the covariance
+F F'. Each singular value s of F^-1 R is then the named shocks' share of the standard deviation of
+one combination of the values. Meeting that combination takes shocks 1 / s times as large as all
+shocks would need, which has no bound where a shock barely moves its variable or its inverse is
+explosive. So s is raised to `LEAST_SHARE` in R R' (Fuhry and Reichel 2012), and the rest is left
+over, as in the least-squares counterfactuals of McKay and Wolf (2023).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+from scipy.special import ndtr
+
+from fancast.forecasting.dynamics import Array
+
+#: Named shocks are at most 1 over this times as large as all shocks together would need to be.
+LEAST_SHARE = 1 / 3
+
+
+class Delivery(NamedTuple):
+    """The result of `deliver`."""
+
+    shocks: Array  #: (sample, shock), in standard deviations
+    left: Array  #: (sample, value): what was wanted, less what the shocks deliver
+    exact: NDArray[np.bool_]  #: (sample,): whether they can deliver any difference in full
+
+
+def regularised(responses: Array, factor: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """A matrix W for which R' W' W is the bounded inverse of R, and whether that is exact.
+
+    `responses` is R, (sample, value, shock), and `factor` is F, (sample, value, value).
+    """
+    whiten = np.linalg.inv(factor)
+    shares = whiten @ responses
+    squares, combinations = np.linalg.eigh(shares @ shares.mT)
+    raised = np.sqrt(np.maximum(squares, LEAST_SHARE**2))
+    return combinations.mT @ whiten / raised[..., None], squares[..., 0] >= LEAST_SHARE**2
+
+
+def deliver(responses: Array, wanted: Array, covariance: Array) -> Delivery:
+    """The smallest named shocks that move some values by `wanted`, or as near as is stable.
+
+    `responses`, (sample, value, shock), has a column for each named shock at each step. `wanted` is
+    (sample, value) or (value,). `covariance`, (sample, value, value), is that of the values under
+    all shocks and no conditions, as from `Dynamics.covariance`. Any sample axis may have length 1.
+    """
+    whiten, exact = regularised(responses, np.linalg.cholesky(covariance))
+    shocks = responses.mT @ (whiten.mT @ (whiten @ wanted[..., None]))
+    left = wanted - (responses @ shocks)[..., 0]
+    return Delivery(shocks[..., 0], left, np.broadcast_to(exact, len(left)))
+
+
+def direction(gap: Array, covariance: Array, below: NDArray[np.bool_] | None = None) -> Array:
+    """The combination of some values in which `gap` is the most standard deviations from zero.
+
+    That is covariance^-1 gap, so a value that is just what the others imply has no weight. Nor has
+    one that is only bounded, to lie `below` its gap, if the others imply that it does.
+    """
+    sd = np.sqrt(np.diag(covariance))
+    squares, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
+    kept = squares > 1e-12  # the other combinations are fixed, as by an identity
+    roots, axes = np.sqrt(squares[kept]), axes[:, kept]
+    highest = np.inf if below is None else np.where(below, 0.0, np.inf)
+    standard = (gap / sd) @ axes / roots
+    return lsq_linear((axes * roots).T, standard, (-np.inf, highest), method="bvls").x / sd
+
+
+def plausibility(values: Array, target: Array, weights: Array | None = None) -> float:
+    """A baseline's chance of going at least as far as `target`, along the `direction` to it.
+
+    `values` is (sample, value), on the baseline's paths. The result is a share of those, and is
+    about a half at their medians. For normal values it is Phi(-Mahalanobis distance), which also
+    stands in beyond the last path. It is 0 if `target` moves a value on which all paths agree.
+    """
+    weights = np.full(len(values), 1 / len(values)) if weights is None else weights
+    centre = np.quantile(values, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    fixed = np.ptp(values, axis=0) <= 1e-9 * np.abs(values).max(axis=0)
+    if not np.allclose(target[fixed], centre[fixed]):
+        return 0.0
+    deviations, gap = (values - centre)[:, ~fixed], (target - centre)[~fixed]
+    if not gap.any():
+        return 0.5
+    along = direction(gap, np.atleast_2d(np.cov(deviations.T, aweights=weights, ddof=0)))
+    scores, far = deviations @ along, gap @ along
+    if share := weights @ (scores >= far):
+        return float(share)
+    return float(min(ndtr(-np.sqrt(far)), 1 / len(values)))
