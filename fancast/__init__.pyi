@@ -6,7 +6,7 @@ from .data.frequency import to_frequency as to_frequency
 from .data.reading.reader import read as read
 from .data.transforms import annual_growth as annual_growth
 from .data.transforms import annualised_growth as annualised_growth
-from .data.transforms import output_gap as output_gap
+from .data.transforms import cogley_morozov_sargent_gap as cogley_morozov_sargent_gap
 from .data.transforms import seasonally_adjust as seasonally_adjust
 from .data.unit_roots import adf_table as adf_table
 from .data.unit_roots import persistence_table as persistence_table
@@ -38,6 +38,8 @@ from .evaluation.scoring.accuracy import hit_table as hit_table
 from .evaluation.scoring.accuracy import pit_test as pit_test
 from .evaluation.scoring.scores import score as score
 from .evaluation.uncertainty import uncertainty_sources as uncertainty_sources
+from .forecasting.chain_linking import ChainLink as ChainLink
+from .forecasting.chain_linking import chain_link as chain_link
 from .forecasting.checks import Check as Check
 from .forecasting.dynamics import Dynamics as Dynamics
 from .forecasting.expressions import Event as Event
@@ -96,6 +98,7 @@ from .models.vecm.classical.rank import select_lags as select_lags
 from .models.vecm.classical.restriction_test import RestrictionTest as RestrictionTest
 from .models.vecm.model import VECM as VECM
 from .models.vecm.prior import VECMPrior as VECMPrior
+from .plots.contributions import plot_contributions as plot_contributions
 from .plots.fan import plot_fan as plot_fan
 from .plots.fan import plot_fans as plot_fans
 from .plots.masv import plot_ma_density as plot_ma_density
@@ -109,6 +112,8 @@ from .plots.shocks import plot_impulse_responses as plot_impulse_responses
 from .plots.shocks import plot_variance_decomposition as plot_variance_decomposition
 from .plots.track_record import plot_pits as plot_pits
 from .plots.track_record import plot_score_differences as plot_score_differences
+from .plots.trends import plot_neutral_rate as plot_neutral_rate
+from .plots.trends import plot_output_gap as plot_output_gap
 from .plots.trends import plot_shadow as plot_shadow
 from .plots.trends import plot_trend as plot_trend
 from .plots.trends import plot_volatility as plot_volatility

@@ -43,7 +43,7 @@ def prepare(known: pd.DataFrame) -> pd.DataFrame:
     growth = fc.seasonally_adjust(fc.annualised_growth(known["cpi"]), robust=False)
     columns = {
         "rate": known["tbill"],
-        "gap": fc.output_gap(known["gdp"]),
+        "gap": fc.cogley_morozov_sargent_gap(known["gdp"]),
         "inflation": 100 * np.expm1(growth / 100),
     }
     return pd.DataFrame(columns).loc["1957Q1":]

@@ -12,7 +12,7 @@ def uk_data(folder: Path | str, end: str = "2002Q4") -> pd.DataFrame:
     source = fc.read(Path(folder) / "uk_quarterly.csv").loc[:end]
     columns = {
         "rate": source["tbill"],
-        "gap": fc.output_gap(source["gdp"]),
+        "gap": fc.cogley_morozov_sargent_gap(source["gdp"]),
         "inflation": fc.seasonally_adjust(fc.annualised_growth(source["rpix"]), robust=False),
     }
     return pd.DataFrame(columns).loc["1957Q1":]

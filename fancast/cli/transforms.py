@@ -13,7 +13,7 @@ from fancast.errors import require_choice
 _TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "annualised_growth": transforms.annualised_growth,
     "annual_growth": transforms.annual_growth,
-    "output_gap": transforms.output_gap,
+    "cogley_morozov_sargent_gap": transforms.cogley_morozov_sargent_gap,
     "seasonally_adjust": transforms.seasonally_adjust,
     "seasonally_adjust_robust": lambda series: transforms.seasonally_adjust(series, robust=True),
     "log": lambda series: transforms.log_percent(series) / 100,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fancast.data.bank_of_england import uk_macro, uk_projection, uk_projections, uk_vintages
 from fancast.data.frames import chosen_columns
-from fancast.data.transforms import annualised_growth, output_gap
+from fancast.data.transforms import annualised_growth, cogley_morozov_sargent_gap
 
 __all__ = ["uk_macro", "uk_projection", "uk_projections", "uk_vintages", "us_macro"]
 
@@ -22,8 +22,8 @@ def us_macro(columns: str | Sequence[str] = ("rate", "gap", "inflation")) -> pd.
     columns : str or list of str
         Any of the published series: ``cpi``, ``gdp`` (real), ``unemployment`` and ``rate``
         (three-month Treasury bills). Or, in percent, ``inflation`` and ``growth``, which are the
-        first two's log changes at an annual rate, and ``gap`` (`output_gap` of real GDP). The
-        default is the three of Cogley, Morozov and Sargent (2003).
+        first two's log changes at an annual rate, and ``gap`` (`cogley_morozov_sargent_gap` of
+        real GDP). The default is the three of Cogley, Morozov and Sargent (2003).
     """
     from statsmodels.datasets import macrodata
 
@@ -36,6 +36,6 @@ def us_macro(columns: str | Sequence[str] = ("rate", "gap", "inflation")) -> pd.
         "growth": annualised_growth(source["realgdp"]),
         "unemployment": source["unemp"],
         "rate": source["tbilrate"],
-        "gap": output_gap(source["realgdp"]),
+        "gap": cogley_morozov_sargent_gap(source["realgdp"]),
     }
     return pd.DataFrame(series).dropna()[chosen_columns(series, columns, "the US data")]

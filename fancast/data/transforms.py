@@ -29,12 +29,13 @@ def log_percent(series: pd.Series) -> pd.Series:
     return 100 * np.log(level)
 
 
-def output_gap(gdp: pd.Series, gain: float = 0.075) -> pd.Series:
+def cogley_morozov_sargent_gap(gdp: pd.Series, gain: float = 0.075) -> pd.Series:
     """100 times the log of output less its exponential smooth, which uses no later data.
 
     The trend starts at the first value and follows tau[t] = tau[t-1] + gain (x[t] - tau[t-1]), with
     x the log of output: Cogley, Morozov and Sargent (2003), equation (14). Growing output makes the
-    gap positive on average, which a VAR's constant absorbs.
+    gap positive at nearly every date, which a VAR's constant absorbs. So it is that paper's input,
+    and no measure of slack: for one, see `TrendVARFit.output_gap`.
     """
     if require_positive("gain", gain) >= 1:
         raise InputError(f"gain must be below 1, not {gain!r}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from hashlib import sha256
 from numbers import Real
 from typing import Any, Literal, Self
@@ -63,11 +64,12 @@ class Expression:
     label: str
     _compute: Callable[..., Array]  # of the paths, then of the operands' values
     _operands: tuple["Expression", ...] = ()
-    _reach: int = 0  # how many earlier dates of its operands a value needs
+    # How many earlier dates of its operands a value needs, which may depend on the history.
+    _reach: int | Callable[[pd.DataFrame], int] = 0
     _variable: str | None = None
     _compound: bool = False  # whether the label needs brackets inside another
-    _span: Span | None = None  # if it is the growth of its operand
     _growth: tuple[str, Span] | None = None  # if it is the growth of a plain variable
+    _as_known: Callable[[pd.Period], "Expression"] | None = None  # if it holds dated data itself
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to this class
 
@@ -111,7 +113,7 @@ class Expression:
         """How many dates of `history` the first forecast step needs."""
 
         def reach(part: Expression, earlier: list[int]) -> int:
-            own = growth_lag(part._span, history, part.variables) if part._span else part._reach
+            own = part._reach(history) if callable(part._reach) else part._reach
             return own + max(earlier, default=0)
 
         return self._fold(reach)
@@ -125,6 +127,16 @@ class Expression:
     def _structure(self) -> str:
         """A digest of every part's label, which unlike `label` tells any two expressions apart."""
         return self._fold(lambda part, rest: sha256(repr([part.label, *rest]).encode()).hexdigest())
+
+    def _known_at(self, origin: pd.Period) -> Any:
+        """This expression without any data of its own, such as weights, from after `origin`."""
+
+        def rebuilt(part: Expression, operands: list[Expression]) -> Expression:
+            if part._as_known:
+                return part._as_known(origin)
+            return replace(part, _operands=tuple(operands))
+
+        return self._fold(rebuilt)
 
     def _values(self, paths: Paths) -> Array:
         """(sample, date), with NaN where there is no value. An event is 1 or 0."""
@@ -186,9 +198,8 @@ class Expression:
             return result
 
         plain = None if self._variable is None else (self._variable, span)
-        return Expression(
-            f"{self._bracketed}.{name}()", compute, (self,), _span=span, _growth=plain
-        )
+        reach = partial(growth_lag, span, names=self.variables)
+        return Expression(f"{self._bracketed}.{name}()", compute, (self,), reach, _growth=plain)
 
     def growth(self) -> "Expression":
         """The percentage change of a level on the period before, which is not annualised.

@@ -151,7 +151,7 @@ def plot_fan(
         past = dated_frame(data).iloc[:, 0].rename(past.name or data.name or "")
     shares = np.unique(as_probabilities("coverage", coverage))[::-1]
     span = _span(forecast, expression, past)
-    recent = _recent(past, history, span)
+    recent = recent_history(past, history, span)
     fan = _fan(forecast, expression, shares, bands, recent)
     other = None
     if compare is not None:
@@ -293,7 +293,7 @@ def _floor(forecast: Forecast, expression: Any, dates: pd.PeriodIndex) -> NDArra
     return floor.to_numpy() if (lowest <= floor.reindex(lowest.index)).any() else None
 
 
-def _recent(past: pd.Series, history: int | str | None, fan: pd.PeriodIndex) -> pd.Series:
+def recent_history(past: pd.Series, history: int | str | None, fan: pd.PeriodIndex) -> pd.Series:
     """The stretch of `past` to show: some dates before the fan, and any within it."""
     if past.empty:
         return past

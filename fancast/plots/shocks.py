@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -46,12 +45,7 @@ def _select(draws: xr.DataArray, variables: Names, shocks: Names = None) -> xr.D
 
 def _colors(names: Sequence[str]) -> list[Any]:
     """Shocks with no name are grey."""
-    if (count := len(names)) <= len(style.PALETTE):
-        colors: Any = style.PALETTE[:count]
-    elif count <= 20:
-        colors = colormaps["tab10" if count <= 10 else "tab20"](np.arange(count)).tolist()
-    else:
-        colors = colormaps["turbo"](np.linspace(0, 1, count)).tolist()
+    colors = style.colors(len(names))
     return ["0.8" if name == OTHER else color for name, color in zip(names, colors, strict=True)]
 
 

@@ -9,6 +9,7 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -120,6 +121,15 @@ def legend(
 def figure_text(value: float) -> str:
     """A number to three digits or, where it is as large as a level may be, to the unit."""
     return f"{value:,.0f}" if 999 < abs(value) < 1e15 else f"{value:z.3g}"
+
+
+def colors(count: int) -> Sequence[Any]:
+    """So many colours that can be told apart."""
+    if count <= len(PALETTE):
+        return PALETTE[:count]
+    if count <= 20:
+        return colormaps["tab10" if count <= 10 else "tab20"](np.arange(count)).tolist()
+    return colormaps["turbo"](np.linspace(0, 1, count)).tolist()
 
 
 def tint(color: Any, strength: float) -> tuple[float, float, float]:

@@ -17,7 +17,7 @@ from fancast.models.components.quarterly import WEIGHTS
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import trend_data
 from fancast.plots import style
-from fancast.plots.named_fits import Fits, named_fits
+from fancast.plots.named_fits import Fits, named_fits, require_methods
 
 type Entries = list[tuple[Artist, str]]
 
@@ -32,6 +32,14 @@ class Trended(Protocol):
     bound: Any
     trend: Callable[..., xr.DataArray]
     volatility: Callable[..., xr.DataArray]
+
+
+@runtime_checkable
+class Starred(Protocol):
+    """A fit with an output gap and a neutral rate."""
+
+    output_gap: Callable[..., xr.DataArray]
+    neutral_rate: Callable[..., xr.DataArray]
 
 
 def _variable(fits: dict[str, Trended], variable: str | None) -> str:
@@ -137,3 +145,24 @@ def plot_shadow(fit: Fit, variable: str, *, ax: Axes | None = None) -> Axes:
     (line,) = ax.step(style.times(floor.index), floor, "--", where="mid", c=style.GREY, lw=0.9)
     style.legend(ax, [*entries, (style.data_line(ax, data), "Data"), (line, "Floor")])
     return ax
+
+
+def _about_zero(draws: xr.DataArray, title: str, ax: Axes | None) -> Axes:
+    ax = style.panel(ax)
+    style.legend(ax, style.bands_by_date(ax, draws, title))
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    return ax
+
+
+def plot_output_gap(
+    fit: Starred, output: str, method: str = "hamilton", *, ax: Axes | None = None
+) -> Axes:
+    """`TrendVARFit.output_gap`, with bands."""
+    require_methods(fit, Starred, "fc.TrendVAR")
+    return _about_zero(fit.output_gap(output, method), "Output gap", ax)
+
+
+def plot_neutral_rate(fit: Starred, rate: str, prices: str, *, ax: Axes | None = None) -> Axes:
+    """`TrendVARFit.neutral_rate`, with bands."""
+    require_methods(fit, Starred, "fc.TrendVAR")
+    return _about_zero(fit.neutral_rate(rate, prices), "Neutral real rate", ax)

@@ -68,7 +68,12 @@ def test_a_monthly_join_puts_quarters_in_their_last_months_where_transforms_find
     assert joined["m"].notna().all()
     np.testing.assert_array_equal(joined["prices"].iloc[::3], level)
     assert joined["prices"].count() == len(level)
-    for transform in (fc.annualised_growth, fc.annual_growth, fc.seasonally_adjust, fc.output_gap):
+    for transform in (
+        fc.annualised_growth,
+        fc.annual_growth,
+        fc.seasonally_adjust,
+        fc.cogley_morozov_sargent_gap,
+    ):
         result, expected = transform(joined["prices"]).dropna(), transform(level)
         assert result.index.equals(expected.index.asfreq("M"))
         np.testing.assert_allclose(result, expected)

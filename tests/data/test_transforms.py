@@ -7,12 +7,12 @@ import fancast as fc
 QUARTERS = pd.period_range("2000Q1", periods=40, freq="Q")
 
 
-def test_output_gap_follows_the_recursion():
+def test_the_first_papers_gap_follows_the_recursion():
     logs = np.random.default_rng(0).normal(size=40).cumsum()
     trend = [logs[0]]
     for value in logs[1:]:
         trend.append(trend[-1] + 0.075 * (value - trend[-1]))
-    gap = fc.output_gap(pd.Series(np.exp(logs), QUARTERS))
+    gap = fc.cogley_morozov_sargent_gap(pd.Series(np.exp(logs), QUARTERS))
     np.testing.assert_allclose(gap, 100 * (logs - trend), atol=1e-9)
 
 
@@ -32,7 +32,7 @@ def test_a_fixed_seasonal_pattern_is_removed():
 
 def test_logs_need_positive_levels():
     with pytest.raises(fc.InputError, match="not above zero at 2000Q1"):
-        fc.output_gap(pd.Series(np.arange(40.0), QUARTERS))
+        fc.cogley_morozov_sargent_gap(pd.Series(np.arange(40.0), QUARTERS))
 
 
 def test_sample_data(us):
@@ -53,7 +53,8 @@ def test_seasonal_adjustment_leaves_a_gap_missing():
 
 
 @pytest.mark.parametrize(
-    "transform", [fc.annualised_growth, fc.annual_growth, fc.output_gap, fc.seasonally_adjust]
+    "transform",
+    [fc.annualised_growth, fc.annual_growth, fc.cogley_morozov_sargent_gap, fc.seasonally_adjust],
 )
 def test_transforms_keep_a_ragged_edge(transform):
     level = pd.Series(np.exp(np.random.default_rng(0).normal(size=40)), QUARTERS)
@@ -64,7 +65,8 @@ def test_transforms_keep_a_ragged_edge(transform):
 
 @pytest.mark.parametrize("month", [0, 1])
 @pytest.mark.parametrize(
-    "transform", [fc.annualised_growth, fc.annual_growth, fc.output_gap, fc.seasonally_adjust]
+    "transform",
+    [fc.annualised_growth, fc.annual_growth, fc.cogley_morozov_sargent_gap, fc.seasonally_adjust],
 )
 def test_quarters_that_are_dated_before_their_last_month(transform, month):
     level = pd.Series(np.exp(np.random.default_rng(0).normal(size=40)), QUARTERS)

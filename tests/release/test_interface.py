@@ -15,6 +15,7 @@ RELEASES = sorted(Path(__file__).parent.glob("*/interface.json"))
 #: in CHANGELOG.md.
 WITHDRAWN = (
     "Positive.*",  # it is a function that returns the model, with that model's own members
+    "output_gap",  # it is cogley_morozov_sargent_gap
     "read(mixed)",
     "uncertainty_sources(shares)",
 )

@@ -1,10 +1,15 @@
 """What a fitted trend VAR says about the past."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.errors import InputError, require_finite
+from fancast.data.dates import periods_per_year
+from fancast.errors import InputError, require_choice, require_finite
+from fancast.models.contract.bound import in_blocks
+from fancast.models.preparation.preparation import GROWTH
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import (
     ADJUSTED,
@@ -17,6 +22,7 @@ from fancast.models.results.own_units import (
     with_units,
 )
 from fancast.models.trendvar.bound import BoundTrendVAR
+from fancast.models.trendvar.gap import expected_excess, surprises
 
 
 class TrendVARFit(Fit):
@@ -43,6 +49,66 @@ class TrendVARFit(Fit):
         says so, and marks a series that is seasonally adjusted.
         """
         return as_trend(self.bound, self.posterior["trend"].sel(self._chosen(variable)))
+
+    def output_gap(self, output: str, method: str = "hamilton") -> xr.DataArray:
+        """Draws of how far output is above its potential, in percent, (chain, draw, date).
+
+        Parameters
+        ----------
+        output : str
+            A level, such as real GDP. If it is quarterly among months, the gap is of its months.
+        method : {"hamilton", "beveridge-nelson"}
+            With "hamilton", potential is the mean of what each draw expected for the date from one
+            to three years earlier, so the gap starts three years into the sample. With
+            "beveridge-nelson", the gap is minus all the growth above trend that is still expected.
+            That is far less precise, and is often positive early in a recession.
+        """
+        require_choice("method", method, ("hamilton", "beveridge-nelson"))
+        bound, posterior = self.bound, self.posterior
+        at = bound.observed.columns.get_loc(self._chosen(str(output))["series"])
+        if self._preparation.unit(output) != GROWTH:
+            raise InputError(
+                f"An output gap needs a level that is modelled as growth, and {output!r} is not. "
+                "Fit output as it is published, with no log or growth rate, and name it in levels."
+            )
+        per_year = periods_per_year(bound.observed.index)
+        if method == "hamilton":
+            if len(bound.observed) < 3 * per_year:
+                raise InputError("This output gap needs three years of data after the first lags.")
+            measure = partial(surprises, horizons=range(per_year, 3 * per_year + 1))
+            scale = 1 / per_year
+        else:
+            if bound.problem.regressors.names:
+                raise InputError(
+                    "The Beveridge-Nelson gap would depend on the whole future of the regressors "
+                    'from exog or seasonal=True. Use method="hamilton".'
+                )
+            measure = partial(expected_excess)
+            scale = -1 / per_year
+        parts = in_blocks(posterior, bound.observed.size * bound.problem.lags)
+        logs = scale * np.concatenate([measure(bound, part, at) for part in parts], axis=1)
+        values = self._preparation.from_trend(output, logs.clip(max=30_000))
+        dates = bound.observed.index[-values.shape[-1] :]
+        labels = {**posterior[["chain", "draw"]].coords, "date": dates}
+        gap = xr.DataArray(values, labels, ("chain", "draw", "date"), "output gap")
+        return with_units(gap, ["% of potential output"])
+
+    def neutral_rate(self, rate: str, prices: str) -> xr.DataArray:
+        """Draws of the real rate at which the economy would settle, (chain, draw, date).
+
+        It is the `trend` of an interest `rate` less that of inflation. `prices` is a price index,
+        or inflation in percent a year. For a rate with a floor, the trend is its shadow value's.
+        """
+        nominal, inflation = self.trend(str(rate)), self.trend(str(prices))
+        if rate == prices or self._preparation.unit(rate):
+            raise InputError(
+                f"{rate!r} must be an interest rate that is not modelled as a level. Name the rate "
+                "first, and then the prices."
+            )
+        if self._preparation.unit(prices) not in ("", GROWTH):
+            raise InputError(f"{prices!r} must be a price index, with no log taken, or inflation.")
+        real = nominal.reset_coords(drop=True) - inflation.reset_coords(drop=True)
+        return with_units(real.drop_attrs().rename("neutral real rate"), ["% a year"])
 
     def volatility(self, variable: str | None = None, *, of: str = "errors") -> xr.DataArray:
         """Draws of the sd of a series' one-step error, leaving out outliers.

@@ -123,12 +123,12 @@ class BoundTrendVAR(GibbsSampled):
         halves = posterior["log_variance"].values / 2
         return halves[..., None] if self.problem.common else halves
 
-    def _errors(self, posterior: xr.Dataset) -> Array:
+    def errors(self, posterior: xr.Dataset) -> Array:
         means, slopes, effects = self.terms(posterior)
         return less_lags(self.gaps.completed(posterior) - means, slopes[:, :, None]) - effects
 
     def one_step_errors(self, posterior: xr.Dataset) -> Array:
-        return self._errors(posterior).mean(axis=(0, 1))
+        return self.errors(posterior).mean(axis=(0, 1))
 
     @property
     def given_states(self) -> bool:
@@ -142,7 +142,7 @@ class BoundTrendVAR(GibbsSampled):
         """The `one_step` errors and their covariance's root; 0 and 1 for an unknown value."""
         flat = draws.assign(trend=0 * draws["trend"], initial_trend=0 * draws["initial_trend"])
         impact, seen = self.structure(draws).impact, self._known.notna().to_numpy()
-        errors, covariance = one_step(self.problem, draws, self._errors(flat), impact @ impact.mT)
+        errors, covariance = one_step(self.problem, draws, self.errors(flat), impact @ impact.mT)
         covariance = np.where(seen[:, None] & seen[..., None], covariance, np.eye(seen.shape[1]))
         return seen * errors, np.linalg.cholesky(covariance)
 
@@ -153,7 +153,7 @@ class BoundTrendVAR(GibbsSampled):
     def _log_densities(self, draws: xr.Dataset) -> Array:
         if self.given_states:
             log_sd, covariance = self.log_sd(draws), draws["covariance"].values.astype(float)
-            errors = self._errors(draws) * np.exp(-log_sd)
+            errors = self.errors(draws) * np.exp(-log_sd)
         else:
             errors, root = self._predictions(draws)
             errors = np.linalg.solve(root, errors[..., None])[..., 0]
