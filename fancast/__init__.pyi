@@ -58,6 +58,10 @@ from .forecasting.judgement.views import Variance as Variance
 from .forecasting.past_errors.bands import as_readings as as_readings
 from .forecasting.past_errors.bands import from_past_errors as from_past_errors
 from .forecasting.pools import pool as pool
+from .forecasting.scenarios.mixture import Mixture as Mixture
+from .forecasting.scenarios.moves import Change as Change
+from .forecasting.scenarios.moves import Shocks as Shocks
+from .forecasting.scenarios.scenarios import Scenarios as Scenarios
 from .models.conjugate.analysis import ConjugateVARFit as ConjugateVARFit
 from .models.conjugate.model import ConjugateVAR as ConjugateVAR
 from .models.conjugate.prior import ConjugateVARPrior as ConjugateVARPrior
@@ -107,6 +111,7 @@ from .plots.probabilities import plot_probability as plot_probability
 from .plots.probabilities import plot_uncertainty as plot_uncertainty
 from .plots.probabilities import plot_weights as plot_weights
 from .plots.revision import plot_revision as plot_revision
+from .plots.scenarios import plot_scenarios as plot_scenarios
 from .plots.shocks import plot_historical_decomposition as plot_historical_decomposition
 from .plots.shocks import plot_impulse_responses as plot_impulse_responses
 from .plots.shocks import plot_variance_decomposition as plot_variance_decomposition

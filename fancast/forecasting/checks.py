@@ -35,12 +35,13 @@ class Background(NamedTuple):
     remedy: str = "Check the model that made it, and the units of its paths."
     #: What to do about negative values of the series ``{name}``.
     negative: str = POSITIVE
+    fit: str = ""  #: a fingerprint of the draws that the paths' ``chain`` and ``draw`` refer to
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         """The inverse of `json.dumps`."""
-        findings, remedy, negative = json.loads(text)
-        return cls(tuple(Finding(*each) for each in findings), remedy, negative)
+        findings, *others = json.loads(text)
+        return cls(tuple(Finding(*each) for each in findings), *others)
 
 
 @dataclass(frozen=True, repr=False)

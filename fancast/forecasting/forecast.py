@@ -55,7 +55,7 @@ from fancast.saving.files import FilePath
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, frame_to_array, write_tree
 
 DIMENSIONS = ("sample", "date", "variable")
-_OPTIONAL_GROUPS = ("conditional", "conditioning")
+_OPTIONAL_GROUPS = ("conditional", "conditioning", "shadow")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +94,8 @@ class Forecast:
         them, and `with_nowcast` adds those at the end to the dates of the forecast.
     background
         What the fit adds to `check`. It is not for direct use.
+    shadow : Dataset or None
+        If some paths are at a floor, the ``values`` that the model gave them without it.
     """
 
     draws: xr.DataArray
@@ -106,6 +108,7 @@ class Forecast:
     tilting: Tilting | None = None
     missing: xr.DataArray | None = None
     background: Background = field(default_factory=Background)
+    shadow: xr.Dataset | None = None
 
     @classmethod
     def from_draws(
@@ -271,7 +274,10 @@ class Forecast:
             least = pd.Series(gaps, gap_labels(self.history))[missing["gap"].values].to_numpy()
             missing = missing.copy(data=np.maximum(missing.values, least))
         paths = np.maximum(self.draws.values, raised._floors_at(self.dates))
-        return replace(raised, draws=self.draws.copy(data=paths), missing=missing)
+        shadow = self.shadow
+        if (held := (paths > self.draws.values).any(axis=0).any(axis=0)).any():
+            shadow = self.draws.isel(variable=held).reset_coords(drop=True).to_dataset(name="values")
+        return replace(raised, draws=self.draws.copy(data=paths), missing=missing, shadow=shadow)
 
     def _in_logs(self) -> NDArray[np.bool_]:
         """Where `conditional` describes a log, (sample, variable)."""
@@ -572,6 +578,7 @@ class Forecast:
             },
             conditional=None,
             missing=plain.missing,
+            shadow=None,
         )
         return coarse.with_nowcast() if self._overlap else coarse
 

@@ -17,6 +17,10 @@ from fancast.errors import InputError, require_choice, require_count, require_se
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
+from fancast.forecasting.scenarios.moves import Change, Shocks, shocks_named
+from fancast.forecasting.scenarios.scenarios import Scenarios
+from fancast.models.prediction.held import fingerprint
+from fancast.models.prediction.scenario_sets import build_scenarios
 from fancast.inference.interrupts import safely_interrupted
 from fancast.models.contract.specification import encode
 from fancast.models.prediction.forecast_checks import judge_errors, mean_errors, with_background
@@ -161,7 +165,41 @@ class Fit(ArviZGroups):
         return judge_errors(errors, self.bound.gaps.known, self._remedies)
 
     def _with_background(self, forecast: Forecast, projection: Projection) -> Forecast:
-        return with_background(forecast, projection, self._misfits, self._remedies)
+        forecast = with_background(forecast, projection, self._misfits, self._remedies)
+        return replace(forecast, background=forecast.background._replace(fit=self._fingerprint))
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self.posterior)
+
+    def scenarios(self, baseline: Forecast, moves: Mapping[str, Shocks | Change]) -> Scenarios:
+        """Named scenarios, each of which is a difference from `baseline`, path by path.
+
+        Each path keeps its weight, and gains the `impulse_responses` of its own posterior draw.
+
+        Parameters
+        ----------
+        baseline : Forecast
+            One of this fit's. It may have been conditioned, tilted, centred, resampled or loaded.
+        moves : dict
+            For each scenario's name, its `Shocks` or its `Change`.
+
+        Returns
+        -------
+        Scenarios
+        """
+        if not isinstance(baseline, Forecast) or baseline.background.fit != self._fingerprint:
+            raise InputError(
+                "The baseline must be a forecast of this same fit, and not a pool or one that an "
+                "earlier version saved. After identify, forecast again with the fit that it gave."
+            )
+        with safely_interrupted():
+            scenarios = build_scenarios(self.bound, self.posterior, baseline, moves)
+        if len(scenarios.correlations) < len(scenarios):
+            doubts = self._doubts(shocks_named(moves))
+            for doubt in doubts + self._elsewhere(self.bound.observed.index[-1], "after the sample"):
+                warn(doubt)
+        return scenarios
 
     def identify(
         self,

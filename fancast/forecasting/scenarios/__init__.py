@@ -1,0 +1,1 @@
+"""Named scenarios on a baseline forecast."""
