@@ -44,7 +44,7 @@ def gaussian(fit):
 @pytest.fixture(scope="module")
 def published(data):
     """A price index, a positive series and a rate with a floor."""
-    frame = fc.datasets.us_macro()[["unemployment", "rate"]].loc[data.index[0] : "2003Q4"]
+    frame = fc.datasets.us_macro(["unemployment", "rate"]).loc[data.index[0] : "2003Q4"]
     frame.insert(0, "cpi", 100 * np.exp(data["inflation"].cumsum() / 400))
     model = fc.StructuralVAR(2, levels=["cpi"], positive=["unemployment"], floors={"rate": 0.75})
     return model.fit(frame, 200, 50, 1, **DIRECT)
@@ -201,7 +201,7 @@ def test_a_quarterly_level_among_months():
     months = pd.Series(100 * np.exp(np.cumsum(2 + 3 * errors.sum(axis=1)) / 1200), dates)
     gdp = months.rolling(3).mean().where(dates.month % 3 == 0)
     frame = pd.DataFrame({"survey": errors[:, 0], "gdp": gdp})
-    model = fc.TrendVAR(3, levels=["gdp"], quarterly={"gdp": "mean"}, outliers=False)
+    model = fc.TrendVAR(3, levels=["gdp"], quarterly={"gdp": "mean"})
     fit = model.fit(frame, 50, 50, 1, **DIRECT)
     baseline = fit.forecast(7, 1, uncertainty="parameters", paths_per_draw=200)
     growth = fc.var("gdp").growth()
