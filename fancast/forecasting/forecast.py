@@ -276,7 +276,9 @@ class Forecast:
         paths = np.maximum(self.draws.values, raised._floors_at(self.dates))
         shadow = self.shadow
         if (held := (paths > self.draws.values).any(axis=0).any(axis=0)).any():
-            shadow = self.draws.isel(variable=held).reset_coords(drop=True).to_dataset(name="values")
+            shadow = (
+                self.draws.isel(variable=held).reset_coords(drop=True).to_dataset(name="values")
+            )
         return replace(raised, draws=self.draws.copy(data=paths), missing=missing, shadow=shadow)
 
     def _in_logs(self) -> NDArray[np.bool_]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle, product
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ def plot_scenarios(
         color="#9a9a9a",
         ax=ax,
     )
-    fan = ax.get_legend()
+    fan: Any = ax.get_legend()
     words = ["Baseline" if text.get_text() == "Median" else text.get_text() for text in fan.texts]
     entries: list[tuple[Artist, str]] = list(zip(fan.legend_handles, words, strict=True))
     looks = cycle(product(("-", "--", ":"), style.PALETTE[:-1]))

@@ -18,7 +18,10 @@ PAGES = {
     "conjugate-var": ("Conjugate VAR", ["models.conjugate"]),
     "vecm": ("VECM", ["models.vecm"]),
     "forecasts": ("Forecasts and events", ["forecasting"]),
-    "judgement": ("Views and judgement", ["forecasting.judgement", "forecasting.past_errors"]),
+    "judgement": (
+        "Views and judgement",
+        ["forecasting.judgement", "forecasting.scenarios", "forecasting.past_errors"],
+    ),
     "evaluation": ("Scores, evidence and revisions", ["evaluation"]),
     "backtests": ("Backtests and rivals", ["evaluation.backtesting"]),
     "plots": ("Plots", ["plots"]),

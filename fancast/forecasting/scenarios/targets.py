@@ -90,9 +90,9 @@ class Target:
                 f"{self.measures[at].label} is the growth of a series that is not a positive "
                 "level. Change the series itself."
             )
-        for at, (name, series) in enumerate(baseline.history.items()):
+        for column, (name, series) in enumerate(baseline.history.items()):
             if name in baseline.levels and not change.relative:
-                own = ~self._growth & (conditions.variable == at)
+                own = ~self._growth & (conditions.variable == column)
                 require_own_units(f"The path of {name!r}", self._values[own], series)
 
     def _read(self, forecast: Forecast) -> Array:
@@ -141,7 +141,7 @@ class Target:
 
 
 def share_met(delivered: pd.DataFrame) -> float:
-    """1 less the absolute misses over the wanted changes, for the variable that fares worst."""
+    """1 less the misses over the wanted changes, for the changed variable that fares worst."""
     misses = (delivered["delivered"] - delivered["wanted"]).abs().groupby("variable").sum()
     sizes = delivered["wanted"].abs().groupby("variable").sum()
     moved = sizes > 1e-6 * sizes.max()

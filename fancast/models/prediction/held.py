@@ -96,8 +96,7 @@ class HeldVAR:
         paths, before = baseline.draws.values, self._past.shape[1]
         whole = np.concatenate([self._past[self.own], paths], axis=1)
         future = whole[:, before:]
-        for at in np.flatnonzero(self.logged):
-            future[..., at] = np.log(paths[..., at])
+        future[..., self.logged] = np.log(paths[..., self.logged])
         for at, stride, unit in self._sums:
             last = baseline._known(baseline.variables[at], baseline.history.index[-stride:])
             levels = np.hstack([np.log(last) if self.logged[at] else last, future[..., at]])

@@ -101,7 +101,9 @@ class _Builder:
         """Of each measure on every shock, (draw, measure, step, shock)."""
         require_few_conditions(len(measures), self.shape[1], self.var.draws)
         what = f"A scenario with {len(measures):,} conditions"
-        require_memory(5.0 * len(measures) * np.prod(self.shape), what, "Use fewer, or fewer steps.")
+        require_memory(
+            5.0 * len(measures) * np.prod(self.shape), what, "Use fewer, or fewer steps."
+        )
         return self.var.loadings(linear_parts(self.baseline, measures, self.var.logged))
 
     def _gain(self, target: Target, through: Names) -> Array:
@@ -188,19 +190,22 @@ def _described(move: Change, delivered: pd.DataFrame) -> str:
         )
     else:
         text = f"{subject} through {quoted(several(move.through))}."
-    if (share := share_met(delivered)) >= 0.995:
+    misses = (delivered["delivered"] - delivered["wanted"]).abs()
+    sizes = delivered["wanted"].abs().groupby("variable").transform("max")
+    if (misses <= 0.005 * sizes + 1e-9).all():
         return f"{text} Its median is met in full."
-    label, date = worst = (delivered["delivered"] - delivered["wanted"]).abs().idxmax()
-    wanted, got = delivered.loc[worst]
-    return (
-        f"{text} Its median is {share:.0%} met: in {date}, {label} moves by {got:+z.3g} where "
-        f"{wanted:+z.3g} was wanted."
-    )
+    worst = []
+    for label, date in misses.groupby("variable").idxmax():
+        wanted, got = delivered.loc[(label, date), :]
+        worst.append(f"{label} moves by {got:+z.3g} in {date}, where {wanted:+z.3g} was wanted")
+    return f"{text} Its median is {share_met(delivered):.0%} met: {'; '.join(worst)}."
 
 
 def _require_moves(moves: Any) -> None:
     if not isinstance(moves, Mapping) or not moves:
-        raise InputError("Give the scenarios by name, as in {'Slump': fc.Shocks({'demand': [-2]})}.")
+        raise InputError(
+            "Give the scenarios by name, as in {'Slump': fc.Shocks({'demand': [-2]})}."
+        )
     for name, move in moves.items():
         if not isinstance(name, str) or name == BASELINE:
             raise InputError(f"A scenario's name must be text other than {BASELINE!r}: {name!r}.")
@@ -228,7 +233,9 @@ def build_scenarios(
         builder = _Builder(bound, posterior, ahead)
         for name, move in moves.items():
             try:
-                made = builder.of_shocks(move) if isinstance(move, Shocks) else builder.of_change(move)
+                made = (
+                    builder.of_shocks(move) if isinstance(move, Shocks) else builder.of_change(move)
+                )
             except InputError as error:
                 reason = str(error).replace("given[", "Change[")
                 raise InputError(f"In the scenario {name!r}: {reason}") from None

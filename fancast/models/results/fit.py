@@ -19,11 +19,11 @@ from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
 from fancast.forecasting.scenarios.moves import Change, Shocks, shocks_named
 from fancast.forecasting.scenarios.scenarios import Scenarios
-from fancast.models.prediction.held import fingerprint
-from fancast.models.prediction.scenario_sets import build_scenarios
 from fancast.inference.interrupts import safely_interrupted
 from fancast.models.contract.specification import encode
 from fancast.models.prediction.forecast_checks import judge_errors, mean_errors, with_background
+from fancast.models.prediction.held import fingerprint
+from fancast.models.prediction.scenario_sets import build_scenarios
 from fancast.models.prediction.scenarios import simulate_given
 from fancast.models.prediction.simulation import Projection, project, simulate
 from fancast.models.preparation.data_checks import Remedies
@@ -197,7 +197,9 @@ class Fit(ArviZGroups):
             scenarios = build_scenarios(self.bound, self.posterior, baseline, moves)
         if len(scenarios.correlations) < len(scenarios):
             doubts = self._doubts(shocks_named(moves))
-            for doubt in doubts + self._elsewhere(self.bound.observed.index[-1], "after the sample"):
+            for doubt in doubts + self._elsewhere(
+                self.bound.observed.index[-1], "after the sample"
+            ):
                 warn(doubt)
         return scenarios
 

@@ -83,7 +83,9 @@ def test_in_every_family_shocks_add_responses_and_changes_are_met(name, tmp_path
     scenarios = fit.scenarios(baseline, moves)
     expected = baseline.draws.values + responses(fit, baseline, "rate", [2, -1])
     np.testing.assert_allclose(scenarios["a"].draws, expected, atol=1e-5)
-    np.testing.assert_allclose(difference(scenarios, "b", "inflation")[:, [0, 2]] - [1, 2], 0, atol=1e-6)
+    np.testing.assert_allclose(
+        difference(scenarios, "b", "inflation")[:, [0, 2]] - [1, 2], 0, atol=1e-6
+    )
     assert scenarios.correlations == ["b"]
     assert "correlation" in scenarios["b"].notes[0]
 
@@ -136,7 +138,9 @@ def test_a_baseline_with_a_fatter_lower_tail_finds_a_slump_more_plausible(gaussi
     fit, baseline = gaussian
     low, median = baseline.quantiles("gap", [0.05, 0.5]).iloc[0]
     gap = fc.var("gap")
-    tilted = baseline.tilt([fc.Probability(gap < low, 1, 0.15), fc.Probability(gap < median, 1, 0.5)])
+    tilted = baseline.tilt(
+        [fc.Probability(gap < low, 1, 0.15), fc.Probability(gap < median, 1, 0.5)]
+    )
     moves = {"Slump": fc.Shocks({"gap": [norm.ppf(0.05)]})}
     assert_chance(fit.scenarios(tilted, moves).plausibility["Slump"], 0.15, 10_000)
 
@@ -144,7 +148,10 @@ def test_a_baseline_with_a_fatter_lower_tail_finds_a_slump_more_plausible(gaussi
 def test_a_path_through_a_shock_named_by_signs_is_stable_and_says_how_much_was_met(fit):
     named = fit.identify(SIGNS, seed=1)
     baseline = named.forecast(16, 1)
-    moves = {"Tight": fc.Change({"rate": [1.0] * 12}, "policy"), "Weak": fc.Shocks({"demand": [-2]})}
+    moves = {
+        "Tight": fc.Change({"rate": [1.0] * 12}, "policy"),
+        "Weak": fc.Shocks({"demand": [-2]}),
+    }
     scenarios = named.scenarios(baseline, moves)
     for name in baseline.variables:
         assert np.abs(difference(scenarios, "Tight", name)).max() < 4 * baseline.std(name).max()
@@ -154,6 +161,8 @@ def test_a_path_through_a_shock_named_by_signs_is_stable_and_says_how_much_was_m
     np.testing.assert_allclose(scenarios.delivered["Tight"]["delivered"], rises)
     assert scenarios.met["Tight"] == pytest.approx(1 - np.abs(rises - 1).mean())
     assert f"{scenarios.met['Tight']:.0%} met" in repr(scenarios)
+    held = {"Both": fc.Change({"gap": [-0.5], "rate": [0]}, "demand")}
+    assert "where +0 was wanted" in repr(named.scenarios(baseline, held))
     with pytest.raises(fc.InputError, match="this same fit"):
         named.scenarios(fit.forecast(4, 1), moves)
 
@@ -220,7 +229,9 @@ def test_weights_recover_a_mixture_and_say_how_close_it_is(fit):
     baseline = fit.forecast(6, 1)
     scenarios = fit.scenarios(baseline, SLUMP | {"Costs": fc.Shocks({"inflation": [2]})})
     found = scenarios.weights(fc.pool([baseline, scenarios["Slump"]], [0.7, 0.3]))
-    np.testing.assert_allclose(found.weights[["Baseline", "Slump", "Costs"]], [0.7, 0.3, 0], atol=1e-8)
+    np.testing.assert_allclose(
+        found.weights[["Baseline", "Slump", "Costs"]], [0.7, 0.3, 0], atol=1e-8
+    )
     assert found.distance < 1e-8 < found.baseline_distance
     boom = fit.scenarios(baseline, {"Boom": fc.Shocks({"gap": [2]})})["Boom"]
     far = scenarios.weights(boom, "gap")
@@ -231,7 +242,9 @@ def test_weights_recover_a_mixture_and_say_how_close_it_is(fit):
 def test_the_table_and_the_chart_show_each_scenario(fit):
     baseline = fit.forecast(6, 1)
     scenarios = fit.scenarios(baseline, SLUMP | {"$5 or $6": fc.Change({"rate": [1]})})
-    expected = np.quantile(difference(scenarios, "Slump", "gap"), [0.1, 0.5, 0.9], 0, method="hazen")
+    expected = np.quantile(
+        difference(scenarios, "Slump", "gap"), [0.1, 0.5, 0.9], 0, method="hazen"
+    )
     np.testing.assert_allclose(scenarios.table("gap", 0.8)["Slump"], expected.T)
     ax = fc.plot_scenarios(scenarios, "gap")
     medians = scenarios["$5 or $6"].quantiles("gap", 0.5)[0.5]
