@@ -32,6 +32,7 @@ def plot_scenarios(
     """
     if not isinstance(scenarios, Scenarios):
         raise InputError("plot_scenarios needs the result of fit.scenarios(baseline, {...}).")
+    first = 0 if ax is None else len(ax.lines)
     ax = plot_fan(
         scenarios.baseline,
         expression,
@@ -43,9 +44,11 @@ def plot_scenarios(
         color="#9a9a9a",
         ax=ax,
     )
+    ax.lines[first].set_color("#505050")  # the median, which would be lost among its bands
     fan: Any = ax.get_legend()
     words = ["Baseline" if text.get_text() == "Median" else text.get_text() for text in fan.texts]
     entries: list[tuple[Artist, str]] = list(zip(fan.legend_handles, words, strict=True))
+    entries[words.index("Baseline")] = ax.lines[first], "Baseline"
     looks = cycle(product(("-", "--", ":"), style.PALETTE[:-1]))
     for (name, scenario), (dashes, color) in zip(scenarios.items(), looks, strict=False):
         whole = scenario._reaching_back(len(scenario.nowcast_dates) or 1)
