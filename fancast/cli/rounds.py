@@ -11,11 +11,12 @@ from fancast.errors import InputError, collecting_warnings, warn
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.run import backtest
 from fancast.evaluation.revision.explanation import Revision, explain_revision
+from fancast.evaluation.revision.published import basis_of
 from fancast.evaluation.revision.stages import assumed_exog, require_follows
 from fancast.forecasting.forecast import Forecast
 from fancast.models.contract.bound import BoundModel
 from fancast.models.results.fit import Fit
-from fancast.reports.rounds import forecast_to, require_earlier
+from fancast.reports.rounds import previous_round, require_earlier
 from fancast.reports.track_record import require_scores
 from fancast.saving.load import load
 
@@ -32,9 +33,9 @@ class Previous:
 
         That round has this `future` exog, and its report will have the history `shown`.
         """
-        files = [self.path]
-        if self.path.is_dir():
-            files = [f for name in ("fit.nc", "forecast.nc") if (f := self.path / name).exists()]
+        files, folder = [self.path], self.path.parent if self.path.name == "fit.nc" else self.path
+        if folder.is_dir() and self.path.exists():
+            files = [f for name in ("fit.nc", "forecast.nc") if (f := folder / name).exists()]
         loaded = [load(file) for file in files]
         fit = next((each for each in loaded if isinstance(each, Fit)), None)
         forecast = next((each for each in loaded if isinstance(each, Forecast)), None)
@@ -47,18 +48,24 @@ class Previous:
             return Opened(None, forecast, None)
         try:
             require_follows(fit, new)
+            basis = basis_of(forecast, fit)
         except InputError as error:
             if forecast is None:
                 raise
             warn(f"The change since the previous round cannot be explained. {error}")
             return Opened(None, forecast, None)
-        if new.exogenous and self.exog is None:
+        if new.exogenous and self.exog is None and basis.exog.empty:
             warn(
                 f"The previous round is taken to have foreseen today's values of "
                 f"{', '.join(new.exogenous)}. Give its own as exog under [previous]."
             )
         current = pd.concat([new.preparation.history(new.data)[list(new.exogenous)], future])
-        assumed = assumed_exog(fit, current, self.exog)
+        assumed = assumed_exog(fit, current, self.exog, basis)
+        if forecast is None:
+            warn(
+                "The previous round's forecast.nc is not there, so this round is compared with "
+                "that fit's own forecast, without any conditions or judgement."
+            )
         return Opened(fit, forecast, assumed if new.exogenous else None)
 
 
@@ -71,14 +78,21 @@ class Opened:
     exog: pd.DataFrame | None
 
     def against(
-        self, new: Fit, horizon: int, seed: int, exog: Any
+        self, new: Fit, forecast: Forecast, seed: int
     ) -> tuple[Forecast | None, Revision | None]:
         """The forecast to overlay, and the revision."""
         if self.fit is None:
             return self.forecast, None
         with collecting_warnings():  # the forecast itself has already given these
-            revision = explain_revision(self.fit, new, horizon, seed, exog=exog, old_exog=self.exog)
-        return self.forecast or forecast_to(self.fit, revision, seed, self.exog), revision
+            revision = explain_revision(
+                self.fit,
+                new,
+                seed=seed,
+                forecast=forecast,
+                old_forecast=self.forecast,
+                old_exog=self.exog,
+            )
+        return previous_round(self.forecast, revision, new, forecast)
 
 
 @dataclass(frozen=True)

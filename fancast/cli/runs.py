@@ -33,7 +33,7 @@ from fancast.saving.load import load
 
 _CSV_TABLES = (
     *("quantiles", "bins", "events", "missing", "by_year"),
-    *("revision", "revision_releases", "revision_data", "track_record"),
+    *("revision", "revision_by_year", "revision_releases", "revision_data", "track_record"),
     *("responses", "variance_shares", "restrictions"),
 )
 RUN_FILES = (
@@ -198,8 +198,8 @@ def _write_results(
     named = fit if plan.identifying is None else fit.identify(seed=plan.seed, **plan.identifying)
     responses = None if plan.responses is None else named.impulse_responses(**plan.responses)
     own = named.forecast(plan.horizon, plan.seed, **plan.forecasting)
-    forecast, exog = _judged(own, named, plan), plan.forecasting.get("exog")
-    earlier = previous.against(fit, plan.horizon, plan.seed, exog) if previous else (None, None)
+    forecast = _judged(own, named, plan)
+    earlier = previous.against(fit, forecast, plan.seed) if previous else (None, None)
     report = Report(
         named,
         forecast,

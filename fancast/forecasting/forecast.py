@@ -55,7 +55,7 @@ from fancast.saving.files import FilePath
 from fancast.saving.netcdf import array_to_frame, dates_as_periods, frame_to_array, write_tree
 
 DIMENSIONS = ("sample", "date", "variable")
-_OPTIONAL_GROUPS = ("conditional", "conditioning", "shadow")
+_OPTIONAL_GROUPS = ("conditional", "conditioning", "shadow", "basis")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +96,9 @@ class Forecast:
         What the fit adds to `check`. It is not for direct use.
     shadow : Dataset or None
         If some paths are at a floor, the ``values`` that the model gave them without it.
+    basis, unjudged
+        For `explain_revision`: what it assumed and, if it was centred, the forecast before any
+        judgement. They are not for direct use.
     """
 
     draws: xr.DataArray
@@ -109,6 +112,8 @@ class Forecast:
     missing: xr.DataArray | None = None
     background: Background = field(default_factory=Background)
     shadow: xr.Dataset | None = None
+    basis: xr.Dataset | None = None
+    unjudged: "Forecast | None" = None
 
     @classmethod
     def from_draws(
@@ -536,7 +541,15 @@ class Forecast:
         Forecast
             Its `notes` say what was moved.
         """
-        return centred(self, medians)
+        return replace(centred(self, medians), unjudged=self._before_judgement())
+
+    def _before_judgement(self) -> "Forecast":
+        """The forecast before any tilting or centring: this very one, if there was none."""
+        if self.unjudged is not None:
+            return self.unjudged
+        if self.tilting is None:
+            return self
+        return replace(self, weights=self.tilting.original, tilting=None)
 
     def to_frequency(self, freq: str, how: str | Mapping[str, str] = "mean") -> Self:
         """This forecast and its history by quarter or by calendar year, path by path.
@@ -581,6 +594,7 @@ class Forecast:
             conditional=None,
             missing=plain.missing,
             shadow=None,
+            unjudged=self.unjudged and self.unjudged.to_frequency(freq, how),
         )
         return coarse.with_nowcast() if self._overlap else coarse
 
@@ -596,7 +610,8 @@ class Forecast:
         count = len(self.weights) if size is None else require_count("size", size)
         require_memory(3.0 * count * self.draws[0].size, "Resampling", "Use a smaller size.")
         rng = np.random.default_rng(require_seed(seed))
-        return self._paths(resample_indices(rng, self.weights, count, method == "systematic"))
+        copies = self._paths(resample_indices(rng, self.weights, count, method == "systematic"))
+        return replace(copies, unjudged=self._before_judgement()) if self.tilting else copies
 
     def _paths(self, rows: NDArray[np.int_]) -> Self:
         """Copies of some paths, with equal weights."""
@@ -613,6 +628,9 @@ class Forecast:
 
     def save(self, path: FilePath) -> None:
         """Write the forecast to a NetCDF file, which `fancast.load` opens."""
+        write_tree(self._to_tree(), path, "forecast")
+
+    def _to_tree(self) -> xr.DataTree:
         attributes = {"notes": "\n".join(self.notes), "background": json.dumps(self.background)}
         described = {name: each.to_plain() for name, each in self.descriptions.items()}
         attributes["descriptions"] = json.dumps(described)
@@ -630,10 +648,14 @@ class Forecast:
             groups["missing"] = self.missing.to_dataset(name="missing")
         if self.floors is not None:  # for other programs
             groups["floors"] = frame_to_array(self.floors).to_dataset(name="data")
-        write_tree(xr.DataTree.from_dict(groups), path, "forecast")
+        tree = xr.DataTree.from_dict(groups)
+        if self.unjudged is not None:
+            tree["unjudged"] = replace(self.unjudged, conditional=None)._to_tree()
+        return tree
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
+        unjudged = cls._from_tree(tree.children["unjudged"].copy()) if "unjudged" in tree else None
         tree = tree.map_over_datasets(dates_as_periods)
         paths = tree["paths"].to_dataset()
         history = array_to_frame(tree["history"].to_dataset()["data"])
@@ -652,6 +674,7 @@ class Forecast:
             else None,
             missing=tree["missing"].to_dataset()["missing"] if "missing" in tree else None,
             background=Background.from_json(tree.attrs.get("background", json.dumps(Background()))),
+            unjudged=unjudged,
             **optional,
         )
 

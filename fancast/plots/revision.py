@@ -8,12 +8,24 @@ from matplotlib.axes import Axes
 
 from fancast.errors import InputError
 from fancast.evaluation.revision.explanation import Revision
-from fancast.evaluation.revision.stages import ESTIMATES
+from fancast.evaluation.revision.published import JUDGEMENT, NOISE, UNRECORDED
+from fancast.evaluation.revision.stages import ASSUMPTIONS, ESTIMATES
 from fancast.forecasting.expressions import Expression
 from fancast.plots import style
 
-_MOST_PARTS = 9  #: besides re-estimation
+_MOST_PARTS = 9  #: besides those with `_FIXED` colours
 _COLORS = (*style.PALETTE[:5], *(colormaps["tab10"](at) for at in (9, 6, 8, 5)))
+_FIXED = {
+    ESTIMATES: style.tint(style.GREY, 0.45),
+    ASSUMPTIONS: "#10284b",
+    JUDGEMENT: "#f2d03b",
+    NOISE: style.tint(style.GREY, 0.18),
+    UNRECORDED: style.GREY,
+}
+
+
+def _of_data(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[:, 1 : table.columns.get_loc(ESTIMATES)]
 
 
 def readable_table(
@@ -24,13 +36,13 @@ def readable_table(
     By default it is by release if that is few enough. The smallest parts beyond that are added up.
     """
     if by is None:
-        by = "release" if revision.table(expression).shape[1] - 3 <= _MOST_PARTS else "series"
+        by = "release" if _of_data(revision.table(expression)).shape[1] <= _MOST_PARTS else "series"
     table = revision.table(expression, by)
-    parts = table.iloc[:, 1:-2]
+    parts = _of_data(table)
     if parts.shape[1] > _MOST_PARTS:
         small = parts.abs().max().nsmallest(parts.shape[1] - _MOST_PARTS + 1).index
         table = table.drop(columns=small)
-        table.insert(table.shape[1] - 2, "other data", parts[small].sum(axis=1))
+        table.insert(table.columns.get_loc(ESTIMATES), "other data", parts[small].sum(axis=1))
     return table, revision.monte_carlo_error(expression, by)[ESTIMATES]
 
 
@@ -67,12 +79,12 @@ def plot_revision(
         raise InputError("plot_revision needs the result of fc.explain_revision.")
     table, error = readable_table(revision, expression, by)
     parts, ax, x = table.iloc[:, 1:-1], style.panel(ax), np.arange(len(table))
-    colors = [*_COLORS[: parts.shape[1] - 1], style.tint(style.GREY, 0.45)]
+    colors = dict(zip(_of_data(table), _COLORS, strict=False)) | _FIXED
     above, below = np.zeros((2, len(x)))
     entries: list[tuple[Artist, str]] = []
-    for (name, part), color in zip(parts.items(), colors, strict=True):
+    for name, part in parts.items():
         base = np.where(part >= 0, above, below)
-        bars = ax.bar(x, part, 0.75, base, color=style.tint(color, 0.85), linewidth=0)
+        bars = ax.bar(x, part, 0.75, base, color=style.tint(colors[name], 0.85), linewidth=0)
         above, below = above + np.fmax(part, 0), below + np.fmin(part, 0)
         entries.append((bars[0], str(name)))
     ax.use_sticky_edges = False

@@ -18,7 +18,8 @@ from fancast.data.frames import gap_label
 from fancast.data.frequency import own_dates
 from fancast.errors import InputError, collecting_warnings
 from fancast.evaluation.backtesting.record import Record
-from fancast.evaluation.revision.explanation import Revision, explain_revision
+from fancast.evaluation.revision.explanation import Revision
+from fancast.evaluation.revision.published import require_own_fit
 from fancast.forecasting.expressions import Event, Expression, as_expression, labelled_events
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import weighted_quantiles
@@ -34,9 +35,8 @@ from fancast.reports.opening import opening
 from fancast.reports.parts import as_text, new_axes, picture, rendered
 from fancast.reports.reliability import unreliable
 from fancast.reports.rounds import (
-    forecast_to,
-    require_earlier,
-    require_own_fit,
+    previous_round,
+    revision_by_year,
     revision_section,
     revision_tables,
 )
@@ -276,6 +276,10 @@ class Report:
             tables["by_year"] = years
         if self._revision is not None:
             tables |= revision_tables(self._revision, self.fans)
+        if self.revision is not None and "by_year" in tables:
+            yearly = revision_by_year(self.revision, self.forecast, self.years)
+            if yearly is not None:
+                tables["revision_by_year"] = yearly
         if self.record is not None:
             tables["track_record"] = self.record.summary()
         if self.forecast.tilting is not None:
@@ -335,6 +339,8 @@ class Report:
             parts["previous"] = self.previous.history.index[-1]
         if self._revision is not None:
             parts["revision"] = revision_section(self._revision, self.fans)
+        if "revision_by_year" in self.tables:
+            parts["revision"]["years"] = as_text(self.tables["revision_by_year"], "{:z,.2f}")
         if self.record is not None:
             parts["record"] = record_section(self.record)
         if self._responses is not None:
@@ -412,7 +418,7 @@ def report(
     events: Any = None,
     sources: pd.DataFrame | None = None,
     years: Mapping[str, str] | None = None,
-    previous: Fit | Forecast | None = None,
+    previous: Fit | Forecast | tuple[Fit, Forecast] | None = None,
     revision: Revision | None = None,
     record: Record | None = None,
     responses: xr.DataArray | None = None,
@@ -437,11 +443,13 @@ def report(
     years : dict, optional
         For the table by calendar year, `Forecast.to_frequency`'s ``how``, such as
         ``{"growth": "growth"}``. By default it has averages, and for a level their growth.
-    previous : Fit or Forecast, optional
+    previous : (Fit, Forecast), Fit or Forecast, optional
         The previous round, whose medians join the fans and the table by year. Given its fit, the
-        report also explains the revision.
+        report also explains the change in them. A fit alone stands for its own forecast, with no
+        conditions or judgement.
     revision : Revision, optional
-        From `explain_revision`, to go with a `previous` forecast.
+        From `explain_revision`, in place of the previous fit. It is made to explain the change
+        from the `previous` forecast to this one.
     record : Record, optional
         A backtest, for a section on the track record. Its first model is taken to be this one, and
         its last to be the benchmark.
@@ -466,7 +474,6 @@ def report(
     fans = {name: c if isinstance(c, Chart) else Chart(c) for name, c in (charts or {}).items()}
     happenings = {} if events is None else labelled_events(events)
     for name, value, kinds in (
-        ("previous", previous, (Fit, Forecast)),
         ("revision", revision, (Revision,)),
         ("record", record, (Record,)),
         ("responses", responses, (xr.DataArray,)),
@@ -476,22 +483,7 @@ def report(
             raise InputError(f"{name} must be a {wanted}, not a {type(value).__name__}.")
     if record is not None:
         require_scores(record)
-    if isinstance(previous, Fit):
-        if fit is None:
-            raise InputError("With no fit, give the previous round's forecast as previous=.")
-        if previous.bound.exogenous:
-            raise InputError(
-                "The model has exogenous columns, so pass the previous round's forecast as "
-                "previous=, and fc.explain_revision(..., exog=, old_exog=) as revision=."
-            )
-        last = fit.data.index[-1]
-        horizon = (forecast.dates[-1].asfreq(last.freq, "end") - last).n
-        revision = revision or explain_revision(previous, fit, horizon)
-        previous = forecast_to(previous, revision, 0)
-    if previous is not None:
-        require_earlier(
-            previous, data if previous.dates.freq == data.index.freq else forecast.history
-        )
+    previous, revision = previous_round(previous, revision, fit, forecast)
     rounds: dict[str, Any] = {"previous": previous, "revision": revision, "record": record}
     page = Report(
         fit,

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fancast.data.frames import require_columns
-from fancast.data.units import require_same_series, require_same_units
-from fancast.errors import InputError, collecting_warnings
-from fancast.evaluation.revision.explanation import Revision
+from fancast.data.units import require_same_units
+from fancast.errors import InputError
+from fancast.evaluation.revision.explanation import Revision, explain_revision
 from fancast.forecasting.expressions import Event
 from fancast.forecasting.forecast import Forecast
 from fancast.models.results.fit import Fit
 from fancast.plots.revision import plot_revision, readable_table
 from fancast.reports.chart import Chart
 from fancast.reports.parts import as_text, new_axes, picture
+from fancast.reports.years import yearly_figures
 
 _DATES = 5  #: in a table on the page
 
@@ -34,25 +34,39 @@ def require_earlier(previous: Forecast, history: pd.DataFrame) -> None:
         require_same_units(what, previous.history[name], history[name])
 
 
-def require_own_fit(forecast: Forecast, data: pd.DataFrame) -> None:
-    """Refuse a forecast that does not continue the data of a fit."""
-    require_columns(data.columns, forecast.variables, "the fit")
-    start, end = forecast.history.index[-1] + 1, data.index[-1]
-    if (end + 1).asfreq(start.freq) != start:
-        raise InputError(
-            f"The forecast starts in {start}, and the fit's data end in {end}. Give the fit that "
-            "made the forecast."
-        )
-    for name in forecast.variables if start.freq == end.freq else ():
-        what = f"The forecast's history of {name!r} and the fit's data"
-        require_same_series(what, forecast.history[name], data[name])
-
-
-def forecast_to(fit: Fit, revision: Revision, seed: int, exog: Any = None) -> Forecast:
-    """An earlier round's own forecast, to the revision's end. It gave its warnings then."""
-    steps = int(np.sum(revision.dates > fit.data.index[-1]))
-    with collecting_warnings():
-        return fit.forecast(steps, seed, exog=exog, check=False)
+def previous_round(
+    previous: Any, revision: Revision | None, fit: Fit | None, forecast: Forecast
+) -> tuple[Forecast | None, Revision | None]:
+    """From `report`'s arguments: the forecast to overlay, and the revision between the two."""
+    given = (
+        [] if previous is None else previous if isinstance(previous, tuple | list) else [previous]
+    )
+    old_fit = next((each for each in given if isinstance(each, Fit)), None)
+    old = next((each for each in given if isinstance(each, Forecast)), None)
+    if len(given) != (old_fit is not None) + (old is not None):
+        kinds = " and a ".join(type(each).__name__ for each in given)
+        raise InputError(f"previous must be a Fit or a Forecast, or one of each, not a {kinds}.")
+    if old is not None:
+        same = fit is not None and old.dates.freq == fit.data.index.freq
+        require_earlier(old, fit.data if fit and same else forecast.history)
+    if revision is None and old_fit is not None:
+        if fit is None:
+            raise InputError("With no fit, give the previous round's forecast as previous=.")
+        if old_fit.bound.exogenous and (old is None or old.basis is None):
+            raise InputError(
+                "The model has exogenous columns, so pass previous=(old_fit, old_forecast). If "
+                "that forecast does not remember them, add "
+                "revision=fc.explain_revision(..., exog=, old_exog=)."
+            )
+        revision = explain_revision(old_fit, fit, forecast=forecast, old_forecast=old)
+    elif revision is not None:
+        if old is None and revision._published:
+            old = revision._published.old
+        if revision._published != (old, forecast):
+            revision = revision._again(forecast=forecast, old_forecast=old)
+    if old is None and revision and revision._published:
+        old = revision._published.old
+    return old, revision
 
 
 def _explained(charts: Mapping[str, Chart]) -> dict[str, Chart]:
@@ -76,6 +90,19 @@ def revision_tables(revision: Revision, charts: Mapping[str, Chart]) -> dict[str
         "revision_data": revision.revised,
     }
     return {name: table for name, table in tables.items() if len(table)}
+
+
+def revision_by_year(
+    revision: Revision, forecast: Forecast, how: Mapping[str, str]
+) -> pd.DataFrame | None:
+    """The causes of the change in the table by calendar year, if both rounds complete a year."""
+    ways, figures = yearly_figures(forecast, how)
+    try:
+        yearly = revision.to_frequency("Y", ways)
+    except InputError:
+        return None
+    tables = {name: yearly.table(figure, "cause") for name, figure in figures.items()}
+    return pd.concat(tables, names=["variable", "year"])
 
 
 def _revised_series(revised: pd.DataFrame) -> pd.DataFrame:

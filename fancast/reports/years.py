@@ -8,7 +8,7 @@ import pandas as pd
 
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import checked_ways
-from fancast.forecasting.expressions import var
+from fancast.forecasting.expressions import Expression, var
 from fancast.forecasting.forecast import Forecast
 
 _PAST, _AHEAD = 2, 5
@@ -21,6 +21,16 @@ _WORDS = {
 }
 
 
+def yearly_figures(
+    forecast: Forecast, how: Mapping[str, str]
+) -> tuple[dict[str, str], dict[str, Expression]]:
+    """How each variable becomes years, and the figure that is then read of it."""
+    ways = checked_ways(how, forecast.variables)
+    grown = [name for name in forecast.levels if how.get(name, "growth") == "growth"]
+    figures = {name: var(name).annual_growth() if name in grown else var(name) for name in ways}
+    return ways | dict.fromkeys(grown, "mean"), figures
+
+
 def year_table(
     forecast: Forecast, how: Mapping[str, str], levels: Sequence[float]
 ) -> pd.DataFrame | None:
@@ -28,15 +38,14 @@ def year_table(
 
     A level has the growth of its average, which is the published figure, unless `how` names it.
     """
-    ways, tables = checked_ways(how, forecast.variables), {}
-    grown = [name for name in forecast.levels if how.get(name, "growth") == "growth"]
+    (ways, figures), tables = yearly_figures(forecast, how), {}
     try:
-        annual = forecast.to_frequency("Y", ways | dict.fromkeys(grown, "mean"))
+        annual = forecast.to_frequency("Y", ways)
     except InputError:
         return None
     annual = annual._reaching_back(min(len(annual.nowcast_dates) + _PAST, len(annual.history)))
-    for name, way in (ways | dict.fromkeys(grown, "growth")).items():
-        figure = var(name).annual_growth() if name in grown else var(name)
+    for name, figure in figures.items():
+        way = "growth" if figure._growth else ways[name]
         table, known = annual.quantiles(figure, levels), annual.past(figure).reindex(annual.dates)
         table = table.where(known.isna(), known, axis=0).rename_axis(columns=None)
         kind = np.where(known.notna(), "data", "forecast")

@@ -67,6 +67,14 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
     parts = pd.read_csv("new/revision.csv", index_col=[0, 1, 2]).loc["inflation"]["value"]
     assert parts["2005Q2", "new"] == pytest.approx(us.loc["2005Q2", "inflation"])
     assert parts["2006Q1"].iloc[:-1].sum() == pytest.approx(parts["2006Q1", "new"])
+    assert parts["2006Q2", "new"] == pytest.approx(
+        pd.read_csv("new/quantiles.csv", index_col=[0, 1]).loc[("inflation", "2006Q2"), "0.5"]
+    )
+    yearly = pd.read_csv("new/revision_by_year.csv", index_col=[0, 1]).loc["inflation"]
+    before = pd.read_csv("old/by_year.csv", index_col=[0, 1]).loc["inflation"]
+    assert yearly.loc[2005, "old"] == pytest.approx(before.loc[2005, "0.5"])
+    assert yearly.loc[2005, "new"] == pytest.approx(years.loc[2005, "0.5"])
+    assert yearly.loc[2005, "judgement"] != 0
     sheets = set(pd.ExcelFile("new/tables.xlsx", engine="calamine").sheet_names)
     assert {"by_year", "revision", "revision_releases", "track_record"} <= sheets
     assert fc.load("new/track_record.nc").models == ["This model", "Random walk"]

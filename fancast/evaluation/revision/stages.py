@@ -13,7 +13,9 @@ from fancast.data.dates import future_dates, periods_per_year
 from fancast.data.frames import dated_frame, gap_label, ragged_rows, require_columns
 from fancast.data.memory import require_memory
 from fancast.errors import InputError
+from fancast.evaluation.revision.assumptions import conditioned, gain, held, measures
 from fancast.evaluation.revision.filter import Belief, Mask, after_each, expected, filtered
+from fancast.forecasting.basis import Basis
 from fancast.forecasting.dynamics import Array
 from fancast.forecasting.judgement.conditions import path_on
 from fancast.inference.chains import single_threaded
@@ -22,7 +24,7 @@ from fancast.models.components.quarterly import rolling_sums
 from fancast.models.contract.bound import BoundModel, InSample
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
 from fancast.models.prediction.simulation import future_values, project
-from fancast.models.preparation.undoing import restored
+from fancast.models.preparation.undoing import exponentiated, restored
 from fancast.models.results.fit import Fit
 
 type Rows = NDArray[np.intp]
@@ -34,6 +36,8 @@ REVISED, RELEASES, EXOGENOUS, ESTIMATES = (
     "exogenous",
     "re-estimation",
 )
+ASSUMPTIONS = "assumptions"
+_GAIN_DRAWS = 100  #: about how many say what it takes to keep to the conditions
 _BATCHES = 20  #: of consecutive draws, for the Monte Carlo error
 #: How many of the old sample's last dates are filtered: usually, and with more than `_MANY` series.
 _WINDOW, _SHORT_WINDOW, _MANY = 240, 40, 30
@@ -61,6 +65,8 @@ class Stages(NamedTuple):
     edge: pd.Period  #: the first date that the old round had to forecast or nowcast
     releases: pd.DataFrame
     revised: pd.DataFrame
+    exog: pd.DataFrame  #: the new round's future values
+    old_exog: pd.DataFrame  #: see `assumed_exog`
 
 
 def require_follows(old: Fit, new: BoundModel) -> None:
@@ -152,13 +158,46 @@ class _Round:
     def floored(self, paths: Array, dates: pd.PeriodIndex, columns: list[str]) -> Array:
         return np.maximum(paths, floor_table(self.preparation.floors, dates, columns).to_numpy())
 
+    def linear(self, paths: Array) -> Array:
+        """Paths in own units, (..., variable), with the log of each series that has one."""
+        logged = np.isin(self.variables, self.preparation.logged)
+        return np.log(paths.clip(np.finfo(float).tiny), out=paths.copy(), where=logged)
 
-def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFrame:
+    def holding(
+        self, paths: Array, basis: Basis, dates: pd.PeriodIndex, exog: Exog, seed: int | None
+    ) -> Array:
+        """`linear` stages, (replicate, stage, date, variable), in own units under conditions."""
+        logged = np.isin(self.variables, self.preparation.logged)
+        if not basis.conditions:
+            return exponentiated(paths, logged)
+        every = max(1, self.posterior.sizes["draw"] // _GAIN_DRAWS)
+        few = self.posterior.isel(draw=slice(None, None, every))
+        steps = int(np.sum(dates > self.fit.data.index[-1]))
+        weights = measures(basis, dates, self.variables)
+        with single_threaded():
+            gains = gain(project(self.bound, few, steps, seed, "all", exog, 1), weights)
+        end = conditioned(exponentiated(paths[:, -1], logged), basis, dates, self.variables)
+        changes = held(paths - paths[:, -1:], weights, gains)
+        return exponentiated(self.linear(end)[:, None] + changes, logged)
+
+
+def _require_remembered(name: str, values: pd.DataFrame, basis: Basis) -> None:
+    for column, path in basis.exog.items():
+        both = path.index.intersection(values.index)
+        if not np.allclose(values.loc[both, column], path[both]):
+            raise InputError(
+                f"{name} has other values of {column!r} than that round's forecast assumed. Leave "
+                "it out: the forecast remembers them."
+            )
+
+
+def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog, basis: Basis) -> pd.DataFrame:
     """The exogenous columns as the old round had them. Where it had none, they are `current`."""
     names, dates = list(current), current.index[current.index > old.data.index[-1]]
     had = old.data[names].reindex(current.index)
+    remembered = basis.exog.reindex(current.index, columns=names).astype(float)
     if old_exog is None:
-        return had.fillna(current)
+        return had.fillna(remembered).fillna(current)
     if not names:
         raise InputError("This model has no exogenous columns. Leave old_exog out.")
     if isinstance(old_exog, pd.DataFrame) and not isinstance(old_exog.index, pd.RangeIndex):
@@ -170,7 +209,8 @@ def assumed_exog(old: Fit, current: pd.DataFrame, old_exog: Exog) -> pd.DataFram
         had.loc[dates, name] = path = path_on(f"old_exog[{name!r}]", old_exog[name], dates)
         if np.isnan(path[0]):
             raise InputError(f"old_exog has no value of {name!r} for {dates[0]}.")
-    return had.fillna(current)
+    _require_remembered("old_exog", had.fillna(remembered), basis)
+    return had.fillna(remembered).fillna(current)
 
 
 def _differ(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
@@ -184,8 +224,10 @@ class _Changes:
     re-estimation and not as a revision.
     """
 
-    def __init__(self, old: _Round, new: _Round, old_values: Array, edge: pd.Period) -> None:
-        self.new, self.old_values = new, old_values
+    def __init__(
+        self, old: _Round, new: _Round, old_values: Array, edge: pd.Period, weighed: bool
+    ) -> None:
+        self.new, self.old_values, self.weighed = new, old_values, weighed
         self.earlier = old.published.reindex(new.published.index)
         before = new.preparation.modelled(self.earlier).loc[new.data.index]
         self.had, self.has = before.notna().to_numpy(), new.data.notna().to_numpy()
@@ -232,6 +274,7 @@ class _Changes:
         """The mean at each stage from re-estimation on, (stage, date, column).
 
         `earlier` is the system under the old round's exogenous values, if they were different.
+        If the releases are to be `weighed`, the effect of a surprise of 1 in each comes last.
         """
         dynamics, count = system.dynamics, self.kept.shape[1]
         extra = [(0, 0), (0, len(system.assumed))]
@@ -254,6 +297,10 @@ class _Changes:
         at = dynamics.lags.shape[-1] + np.flatnonzero(self.released[self.kept])
         after = after_each(belief, at, values[:, :, :count, -1][:, self.released])
         stages.append(expected(dynamics, after, known[..., -1:], kept))
+        if self.weighed:
+            ones = after_each(belief, at, belief.mean[:, at, -1] + 1)
+            means = np.concatenate([belief.mean[..., -1:], ones], axis=-1)
+            stages.append(np.diff(expected(dynamics, means, known[..., -1:], kept)))
         return np.moveaxis(np.concatenate(stages, axis=-1)[:, :count], -1, 0)
 
     def by_replicate(
@@ -276,6 +323,21 @@ class _Changes:
             means.append(self.paths(system(draws, exog), earlier, draws))
         return _replicates(np.array(means), new.batches)
 
+    def as_assumed(self, means: Array, assumed: Array, fixed: Mask) -> tuple[Array, Array]:
+        """`weighed` stages with each value still to be released where the old conditions put it.
+
+        `assumed`, (date, column), is the old round's path under them, and they `fixed` some of it.
+        Also returns what they add to the old round's path through those values.
+        """
+        count, past = int(self.released.sum()), len(self.released)
+        stages, weights = np.split(means, [means.shape[1] - count], axis=1)
+        moved = np.nan_to_num(assumed - self.old_values)[self.released]
+        short = (assumed - stages[:, :, :past])[..., self.released]
+        awaited = np.arange(stages.shape[1])[:, None] < stages.shape[1] - count + np.arange(count)
+        shifts = awaited * np.where(fixed[self.released], short, moved)
+        added = np.einsum("i,ridc->rdc", moved, weights)
+        return stages + np.einsum("rsi,ridc->rsdc", shifts, weights), added
+
 
 def _cells(like: pd.DataFrame, chosen: Mask, **arrays: Array) -> pd.DataFrame:
     """The `chosen` cells of arrays that are laid out `like` a frame, by series and date."""
@@ -286,7 +348,14 @@ def _cells(like: pd.DataFrame, chosen: Mask, **arrays: Array) -> pd.DataFrame:
 
 
 def stages_between(
-    old_fit: Fit, new_fit: Fit, horizon: int, seed: int | None, exog: Exog, old_exog: Exog
+    old_fit: Fit,
+    new_fit: Fit,
+    horizon: int,
+    seed: int | None,
+    exog: Exog,
+    old_exog: Exog,
+    old_basis: Basis,
+    basis: Basis,
 ) -> Stages:
     """See `explain_revision`."""
     bound, columns = new_fit.bound, [*new_fit.bound.observed, *new_fit.bound.surveys]
@@ -300,9 +369,12 @@ def stages_between(
     dates = past.append(future)
     edge = dates[max(0, len(before.loc[first:]) - ragged_rows(before))]
 
+    if exog is None and not basis.exog.empty:
+        exog = basis.exog
     given = future_values(exog, bound.exogenous, future, variables)
+    _require_remembered("exog", given, basis)
     current = pd.concat([new_fit.data[list(bound.exogenous)], given])
-    assumed = assumed_exog(old_fit, current, old_exog)
+    assumed = assumed_exog(old_fit, current, old_exog, old_basis)
     draws = [
         fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] for fit in (old_fit, new_fit)
     ]
@@ -313,10 +385,17 @@ def stages_between(
     end = new.central(dates, current, seed).values
 
     start = old.own_units(start, dates, variables, old.published)
-    filled = old.published.reindex(new.published.index)
-    filled.loc[past, variables] = start[0, : len(past)]
-    old_values = new.preparation.modelled(filled).loc[past].to_numpy()
-    changes = _Changes(old, new, old_values, edge)
+    first_stage = conditioned(start, old_basis, dates, variables)
+
+    def filled(paths: Array) -> pd.DataFrame:
+        frame = old.published.reindex(new.published.index)
+        frame.loc[past, variables] = paths[0, : len(past)]
+        return frame
+
+    old_values, old_assumed = (
+        new.preparation.modelled(filled(each)).loc[past].to_numpy() for each in (start, first_stage)
+    )
+    changes = _Changes(old, new, old_values, edge, weighed=bool(old_basis.conditions))
     parts = [Part(*[ESTIMATES] * 3), *[Part(*[EXOGENOUS] * 3)] * (not assumed.equals(current))]
     parts += changes.parts()
     require_memory(
@@ -330,14 +409,29 @@ def stages_between(
 
     with single_threaded():
         means = changes.by_replicate(dates, regressors(current), regressors(assumed), seed)
+    added = np.zeros_like(means[:, 0])
+    if changes.weighed:
+        fixed = (measures(old_basis, past, columns) > 0).any(axis=0)
+        means, added = changes.as_assumed(means, old_assumed, fixed)
     between = end[:, None] + (means - means[:, -1:])[..., : len(variables)]
     known = list(changes.known())
     known = [*[changes.earlier] * (len(parts) - len(known)), *known]
     known[-1] = new.published
-    paths = [old.floored(start, dates, variables)]
-    for stage, data in enumerate(known):
-        own = new.own_units(between[:, stage], dates, variables, data)
-        paths.append(new.floored(own, dates, variables))
+    paths = [new.own_units(between[:, at], dates, variables, data) for at, data in enumerate(known)]
+    if old_basis.conditions or basis.conditions:
+        shifted = between[:, 0] + added[..., : len(variables)]
+        shifted = new.own_units(shifted, dates, variables, known[0])
+        linear = new.linear(np.stack([start, *paths], axis=1))
+        linear[:, 0] += new.linear(shifted) - linear[:, 1]
+        future_exog = given if bound.exogenous else None
+        paths = list(new.holding(linear, basis, dates, future_exog, seed).swapaxes(0, 1))
+        parts.insert(0, Part(ASSUMPTIONS, ASSUMPTIONS, ASSUMPTIONS))
+    paths.insert(0, first_stage)
+    estimated = len(paths) - len(known)  # the first stage with the new round's floors
+    paths = [
+        (old if at < estimated else new).floored(each, dates, variables)
+        for at, each in enumerate(paths)
+    ]
     labelled = xr.DataArray(
         np.stack(paths, axis=1),
         {"date": dates, "variable": variables},
@@ -354,9 +448,9 @@ def stages_between(
         new.data,
         changes.released,
         value=value,
-        old=old.floored(filled.loc[past].to_numpy(), past, columns),
+        old=old.floored(filled(first_stage).loc[past].to_numpy(), past, columns),
         expected=new.floored(foreseen, past, columns),
         surprise=seen - foreseen,
     )
     revised = _cells(new.data, changes.revised | changes.withdrawn, old=was, new=value)
-    return Stages(labelled, parts, edge, releases, revised)
+    return Stages(labelled, parts, edge, releases, revised, given, assumed)

@@ -151,6 +151,8 @@ class _Builder:
             conditional=None,
             conditioning=None,
             tilting=None,
+            basis=None,
+            unjudged=None,
         )._floored(baseline.floors)
 
     @cached_property

@@ -46,6 +46,7 @@ class Projection:
     preparation: Preparation
     gaps: Gaps
     floors: pd.DataFrame | None  #: a `floor_table` of the past and the future
+    exog: pd.DataFrame | None = None  #: the exogenous columns' future values, in their own units
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -99,7 +100,7 @@ def project(
         dynamics = bound.dynamics(request)
     shocks = shock_rng.standard_normal((request.samples, horizon, dynamics.shock_count))
     floors = preparation.floor_table(preparation.history(history), dates)
-    return Projection(request, dynamics, shocks, history, preparation, bound.gaps, floors)
+    return Projection(request, dynamics, shocks, history, preparation, bound.gaps, floors, future)
 
 
 def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:

@@ -14,6 +14,7 @@ import xarray as xr
 import fancast
 from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
+from fancast.forecasting.basis import Basis
 from fancast.forecasting.checks import Finding
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
@@ -152,7 +153,8 @@ class Fit(ArviZGroups):
             doubts = self._doubts([through] if isinstance(through, str) else list(through))
             doubts += self._elsewhere(self.bound.observed.index[-1], "after the sample")
             forecast = replace(forecast, notes=(*forecast.notes, *doubts))
-        forecast = self._with_background(forecast, projection)._warn(check)
+        basis = Basis.of(forecast, projection.exog).to_dataset()
+        forecast = self._with_background(replace(forecast, basis=basis), projection)._warn(check)
         return replace(forecast, notes=(description, *forecast.notes)) if description else forecast
 
     @property
