@@ -17,7 +17,7 @@ _MOST_PARTS = 9  #: besides those with `_FIXED` colours
 _COLORS = (*style.PALETTE[:5], *(colormaps["tab10"](at) for at in (9, 6, 8, 5)))
 _FIXED = {
     ESTIMATES: style.tint(style.GREY, 0.45),
-    ASSUMPTIONS: "#10284b",
+    ASSUMPTIONS: "#a3c9ec",
     JUDGEMENT: "#f2d03b",
     NOISE: style.tint(style.GREY, 0.18),
     UNRECORDED: style.GREY,

@@ -63,7 +63,8 @@ def previous_round(
         if old is None and revision._published:
             old = revision._published.old
         if revision._published != (old, forecast):
-            revision = revision._again(forecast=forecast, old_forecast=old)
+            remembered = {} if forecast.basis is None else {"exog": None}
+            revision = revision._again(forecast=forecast, old_forecast=old, **remembered)
     if old is None and revision and revision._published:
         old = revision._published.old
     return old, revision

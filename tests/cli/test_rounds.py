@@ -71,8 +71,8 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
         pd.read_csv("new/quantiles.csv", index_col=[0, 1]).loc[("inflation", "2006Q2"), "0.5"]
     )
     yearly = pd.read_csv("new/revision_by_year.csv", index_col=[0, 1]).loc["inflation"]
-    before = pd.read_csv("old/by_year.csv", index_col=[0, 1]).loc["inflation"]
-    assert yearly.loc[2005, "old"] == pytest.approx(before.loc[2005, "0.5"])
+    before = fc.load("old/forecast.nc").quantiles("inflation")
+    assert yearly.loc[2005, "old"] == pytest.approx(before.loc["2005Q4", 0.5])
     assert yearly.loc[2005, "new"] == pytest.approx(years.loc[2005, "0.5"])
     assert yearly.loc[2005, "judgement"] != 0
     sheets = set(pd.ExcelFile("new/tables.xlsx", engine="calamine").sheet_names)

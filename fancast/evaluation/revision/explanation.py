@@ -171,7 +171,7 @@ class Revision:
 
         values, _, _ = aggregate(history, dates[cut:], drawn, freq, ways)
         coarse = pd.period_range(dates[cut].asfreq(freq), periods=values.shape[1], name="date")
-        if coarse[-1] < (edge := self._edge.asfreq(freq)):
+        if (self.dates[-1] + 1).asfreq(freq) <= (edge := self._edge.asfreq(freq)):
             raise InputError(f"The revision ends before {edge} does. Raise its horizon.")
         paths = xr.DataArray(
             values.reshape(*self._paths.shape[:2], *values.shape[1:]),

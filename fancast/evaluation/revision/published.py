@@ -46,8 +46,11 @@ def basis_of(forecast: Forecast | None, fit: Fit) -> Basis:
         dates = pd.period_range(last + 1, forecast.dates[-1].asfreq(last.freq, "end"))
         return Basis(pd.DataFrame(index=dates), pd.DataFrame(index=dates), {})
     basis = Basis.of(forecast._before_judgement()._reaching_back(0))
-    if any("moved onto a given path" in note for note in forecast.notes):
-        return basis._replace(central=basis.central[list(basis.conditions)])
+    centring = " ".join(note for note in forecast.notes if "moved onto a given path" in note)
+    for name in basis.central:
+        if name in centring:  # then the paths show the conditions only at their own dates
+            fixed = [date for each in basis.conditions.get(name, ()) for date in each.dates]
+            basis.central.loc[~basis.central.index.isin(fixed), name] = np.nan
     return basis
 
 

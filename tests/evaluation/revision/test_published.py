@@ -71,7 +71,7 @@ def test_floors_levels_and_years_add_up_after_saving(rounds, tmp_path):
         checked(revision.to_frequency("Y"), old.to_frequency("Y"), new.to_frequency("Y"), each)
     rate = revision.table("rate").iloc[:5, 1:-1]
     np.testing.assert_allclose(rate.pop("assumptions"), [0, -0.75, -0.5, -0.25, -0.25], atol=1e-8)
-    surprise = new_fit.data["rate"].iloc[-1] - 1
+    surprise = 0.25 - 1  # the outturn is below the floor, and so counts as at it
     np.testing.assert_allclose(rate.pop("2008Q4 rate"), [surprise, 0, 0, 0, 0], atol=1e-8)
     np.testing.assert_allclose(rate, 0, atol=1e-8)
     assert revision.table(growth, "cause").loc["2009Q4", "new releases"] == pytest.approx(
