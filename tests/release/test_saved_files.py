@@ -68,9 +68,9 @@ def test_nothing_is_lost_on_opening_and_saving_again(path, tmp_path):
                 xr.testing.assert_equal(kept.variables[name], values)
             for name in group.attrs.keys() - {"fancast_format", "fancast_version", "model"}:
                 before, after = group.attrs[name], kept.attrs[name]
-                if name == "edits":
+                if name in ("edits", "background"):
                     before, after = json.loads(before), json.loads(after)
-                if name in ("edits", "columns"):  # lists, to which a migration may add
+                if name in ("edits", "columns", "background"):  # lists, which may grow
                     assert list(after)[: len(before)] == list(before)
                 else:
                     np.testing.assert_array_equal(after, before)
