@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fancast.data.dates import periods_per_year
 from fancast.forecasting.expressions import Event, Expression, as_expression
@@ -189,9 +190,30 @@ def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def _how_met(report: xr.Dataset) -> Iterator[str]:
+    """What the conditions' effects mean. A forecast from an earlier version has less to say."""
+    if "plausibility" in report:
+        chance = _chance(float(report["plausibility"]))
+        yield (
+            f"Without them, the chance of going at least as far that way is {chance}, where 50% "
+            "would be just what the model expects."
+        )
+    if (through := report.attrs.get("through", "all shocks")) == "all shocks":
+        yield (
+            "No named shock brings them about, so their effects on other variables are "
+            "correlations, not causes."
+        )
+    elif (met := float(report.get("met", 1))) < 1:
+        yield f"Shocks to {through} bring them about, in full on {_chance(met)} of paths."
+    else:
+        yield f"Shocks to {through} bring them about."
+
+
 def _assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
     if given := [name for name, each in forecast.descriptions.items() if each.conditions]:
-        yield f"This is a scenario: it assumes future values of {_listed(given)}."
+        yield f"The forecast assumes future values of {_listed(given)}."
+    if forecast.conditioning is not None:
+        yield from _how_met(forecast.conditioning)
     floors = pd.DataFrame() if forecast.floors is None else forecast.floors
     for name in floors.columns[:_NAMES]:
         floor = floors[name][forecast.dates]

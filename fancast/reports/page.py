@@ -23,6 +23,7 @@ from fancast.evaluation.revision.published import require_own_fit
 from fancast.forecasting.expressions import Event, Expression, as_expression, labelled_events
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.weighted import weighted_quantiles
+from fancast.models.prediction.scenarios import DESCRIBED
 from fancast.models.results.fit import Fit
 from fancast.plots import style
 from fancast.plots.fan import plot_fan
@@ -315,9 +316,8 @@ class Report:
         forecast = self.shown
         of_views = [] if forecast.tilting is None else forecast.tilting.warnings
         doubts = self.fit.identification.warnings if self.fit and self.fit.identification else []
-        notes = dict.fromkeys(
-            map(self.reworded, [*forecast.notes, *of_views, *doubts, *self.warnings])
-        )
+        cautions = [note for note in forecast.notes if not note.startswith(DESCRIBED)]
+        notes = dict.fromkeys(map(self.reworded, [*cautions, *of_views, *doubts, *self.warnings]))
         quantiles = {
             name: as_text(table.rename(columns="{:.0%}".format))
             for name, table in self._quantiles.items()

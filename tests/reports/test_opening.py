@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import fancast as fc
+from fancast.forecasting.description import Condition, Description
 from fancast.reports.opening import opening
 
 X = fc.var("x")
@@ -117,8 +118,15 @@ def test_a_chart_without_judgement_says_so_and_gives_way_to_one_with_it():
 
 def test_conditions_and_exogenous_columns_are_named():
     result = forecast(1)
+    assumed = Description(conditions=(Condition(tuple(result.dates)),))
+    result = replace(result, descriptions={**result.descriptions, "y": assumed})
     given = xr.Dataset({"value": result.draws[0].copy(data=[[np.nan, 5.0]])})
     assert said(replace(result, conditioning=given), exogenous=["oil", "tax"])["Assumptions"] == (
-        "This is a scenario: it assumes future values of “y”. The future of “oil” and “tax” was "
-        "supplied, and is taken as certain."
+        "The forecast assumes future values of “y”. No named shock brings them about, so their "
+        "effects on other variables are correlations, not causes. The future of “oil” and “tax” "
+        "was supplied, and is taken as certain."
     )
+    named = given.assign(plausibility=0.3, met=0.4).assign_attrs(through="'policy'")
+    text = said(replace(result, conditioning=named))["Assumptions"]
+    assert "at least as far that way is 30%" in text
+    assert text.endswith("Shocks to 'policy' bring them about, in full on 40% of paths.")

@@ -9,27 +9,34 @@ With z standard normal, the shocks become::
 
 With all shocks and D = 0 this is a draw from the conditional distribution (Waggoner and Zha 1999).
 With chosen shocks, the others keep their distribution, as in the structural scenarios of
-Antolin-Diaz, Petrella and Rubio-Ramirez (2021).
+Antolin-Diaz, Petrella and Rubio-Ramirez (2021). On paths where they are too weak for that, K is
+the bounded inverse of `delivery`, and the values are met only in part.
 
 A condition at a floor only bounds a shadow value. Each path first draws those values, given the
 other conditions and the shocks that may not adjust, and then meets them like any other. A
 condition that is only nearly linear is met by repeating the step on what is left of it.
 """
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from fancast.data.memory import blocks
 from fancast.forecasting.dynamics import Array, Dynamics
 from fancast.forecasting.judgement.conditions import Conditions
+from fancast.forecasting.judgement.delivery import LEAST_SHARE, direction, regularised
 from fancast.forecasting.judgement.measures import Gauge
 from fancast.forecasting.judgement.orthant import Orthant, nearest_inside
 
 #: A condition is out of reach if the shocks move it by less than this share of its own spread.
 _LEAST_REACH = 1e-10
 _MOST_CORRECTIONS, _CLOSE_ENOUGH = 100, 1e-10
+#: Looser bounds on the named shocks' share, which are used if the mean square of what they change
+#: is at most `_HARMLESS` times each series' variance.
+_LOOSER_SHARES, _HARMLESS = (0.001, 0.05), 0.1
 
 
 class OutOfReachError(Exception):
@@ -48,21 +55,32 @@ class Conditioned(NamedTuple):
     distance: Array
     modesty: Array  #: (sample, condition): value - m, over the root of that matrix's diagonal
     log_density: Array  #: (sample,): of the values under N(m, R_S R_S' + N^2), or of their bounds
-    binding: Array  #: (sample,): how many conditions `distance` counts; a slack bound is not one
+    met: NDArray[np.bool_]  #: (sample,): whether the adjusting shocks meet the conditions in full
+    gap: Array  #: (sample, condition): value - m
+    offsets: Array  #: (sample, step, shock): K R e, which delivers a gap of the usual size
 
 
-def _bounded(triangle: Array, gap: Array, below: NDArray[np.bool_]) -> tuple[Array, ...]:
-    """Split N(0, triangle' triangle) into the values pinned at `gap` and those bounded by it.
+def _bounded(root: Array, gap: Array, below: NDArray[np.bool_]) -> tuple[Array, ...]:
+    """Split N(0, root' root) into the values pinned at `gap` and those bounded by it.
 
     Returns the pinned ones' standardised values and pivots, then the bounded ones' triangular
     factor and room given those.
     """
     count = int(np.sum(~below))
-    factor = np.linalg.qr(triangle[..., np.argsort(below, kind="stable")], mode="r").mT
+    factor = np.linalg.qr(root[..., np.argsort(below, kind="stable")], mode="r").mT
     standard = np.linalg.solve(factor[:, :count, :count], gap[:, ~below, None])
     room = gap[:, below] - (factor[:, count:, :count] @ standard)[..., 0]
     pivots = np.abs(np.linalg.diagonal(factor)[:, :count])
     return standard[..., 0], pivots, factor[:, count:, count:], room
+
+
+def _triangle(loadings: Array, noise: Array) -> Array:
+    """An upper triangular T with T' T = R R' + N^2.
+
+    QR of (R, N)' keeps twice the digits that forming R R' would. Its triangle is enough for a
+    solution of least norm (Demmel and Higham 1993).
+    """
+    return np.linalg.qr(np.concatenate([loadings, noise], axis=-1).mT, mode="r")
 
 
 def _condition_block(
@@ -74,6 +92,7 @@ def _condition_block(
     rng: np.random.Generator,
     gauge: Gauge,
     rows: slice,
+    least: float,
 ) -> Conditioned:
     samples, number = z.shape
     weights = gauge.weights(dynamics.width)
@@ -85,41 +104,47 @@ def _condition_block(
     centre = dynamics.paths(np.zeros_like(shocks))
     gap = conditions.value - gauge.read(centre, rows)
 
-    # QR of (R_S, N)' keeps twice the digits that forming R_S R_S' would. Its triangle is enough
-    # for a solution of least norm (Demmel and Higham 1993).
     noise = np.broadcast_to(np.diag(conditions.noise), (samples, number, number))
-    triangle = np.linalg.qr(np.concatenate([chosen, noise], axis=-1).mT, mode="r")
+    triangle = _triangle(chosen, noise)
+    whole = triangle if free.all() else _triangle(every, noise)
     pivots = np.abs(np.linalg.diagonal(triangle))
-    if (stuck := (pivots <= _LEAST_REACH * own_sd).any(axis=0)).any():
+    fixed = np.abs(np.linalg.diagonal(whole)) <= _LEAST_REACH * own_sd
+    if (stuck := fixed.any(axis=0) | (pivots <= _LEAST_REACH * own_sd).all(axis=0)).any():
         raise OutOfReachError(int(stuck.argmax()))
-    whiten = np.linalg.inv(triangle).mT
+    modesty = gap / np.linalg.norm(triangle, axis=-2)
+    if free.all():
+        whiten, share = np.linalg.inv(triangle).mT, np.ones(samples)
+    else:
+        whiten, share = regularised(triangle.mT, whole.mT, least)
+    met = share >= least
     removed = 1 - conditions.spread / own_sd
-    stacked, modesty = shocks.reshape(samples, 1, -1), gap / np.linalg.norm(triangle, axis=-2)
+    stacked = shocks.reshape(samples, 1, -1)
     moved = removed * np.vecdot(every, stacked)
 
     def delivering(miss: Array) -> Array:
         """K miss, as shocks."""
         return (miss[:, None] @ whiten.mT @ whiten @ chosen).reshape(shocks.shape)
 
+    original_gap = gap.copy()
     if (below := conditions.at_floor) is None:
-        distance, binding = np.sum((whiten @ gap[..., None]) ** 2, axis=(1, 2)), np.zeros(samples)
+        distance = np.sum((whiten @ gap[..., None]) ** 2, axis=(1, 2))
         log_density = -0.5 * distance
     else:
-        standard, pivots, factor, room = _bounded(triangle, gap, below)
-        distance, binding = nearest_inside(factor, room)
-        distance += np.vecdot(standard, standard)
+        root = triangle if free.all() else np.linalg.inv(whiten).mT
+        standard, pivots, factor, room = _bounded(root, gap, below)
+        distance = nearest_inside(factor, room) + np.vecdot(standard, standard)
         orthant = Orthant(factor, room)
         log_density = orthant.log_probability(rng) - 0.5 * np.vecdot(standard, standard)
         if not free.all() or conditions.spread.any():
             left = gap - moved + np.vecdot(chosen, stacked)  # for the adjusting shocks to deliver
-            orthant = Orthant(factor, room := _bounded(triangle, left, below)[-1])
+            orthant = Orthant(factor, room := _bounded(root, left, below)[-1])
         gap[:, below] += orthant.draw(rng) - room
         modesty[:, below] = np.minimum(modesty[:, below], 0)
     adjusted = shocks + delivering(gap - moved + conditions.noise * z)
     paths = dynamics.paths(adjusted)
     for _ in range(_MOST_CORRECTIONS if gauge.curved else 0):
         miss = conditions.value - gauge.read(paths, rows, floored=True)
-        miss *= conditions.exact & ~conditions.plain
+        miss *= conditions.exact & ~conditions.plain & met[:, None]  # or repeats undo the bound
         if np.abs(miss).max() < _CLOSE_ENOUGH:
             break
         adjusted += delivering(miss)
@@ -150,7 +175,9 @@ def _condition_block(
         distance=distance,
         modesty=modesty,
         log_density=log_density - np.log(np.sqrt(2 * np.pi) * pivots).sum(axis=-1),
-        binding=binding + pivots.shape[-1],
+        met=met,
+        gap=original_gap,
+        offsets=delivering(np.vecdot(every, stacked)),
     )
 
 
@@ -176,8 +203,40 @@ def condition(
     condition has a spread: otherwise the shadow values say something of the remaining shocks.
     `gauge` reads what the conditions are on.
     """
-    parts = [
-        _condition_block(dynamics.part(at), conditions, free, shocks[at], z[at], rng, gauge, at)
-        for at in blocks(len(shocks), numbers_per_path(dynamics, conditions), share=4)
-    ]
-    return Conditioned(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def bounded_at(least: float) -> Conditioned:
+        same = deepcopy(rng)  # so that only the bound differs
+        parts = [
+            _condition_block(
+                dynamics.part(at), conditions, free, shocks[at], z[at], same, gauge, at, least
+            )
+            for at in blocks(len(shocks), numbers_per_path(dynamics, conditions), share=4)
+        ]
+        return Conditioned(*map(np.concatenate, zip(*parts, strict=True)))
+
+    bounded = bounded_at(LEAST_SHARE)
+    if bounded.met.all():
+        return bounded
+    # The choice ignores the values, so that two scenarios can be compared path by path.
+    usual = dynamics.paths(bounded.offsets)
+    allowed = _HARMLESS * np.median(dynamics.variances(), axis=0)
+    for looser in map(bounded_at, _LOOSER_SHARES):
+        if (np.mean((dynamics.paths(looser.offsets) - usual) ** 2, axis=0) <= allowed).all():
+            return looser
+    return bounded
+
+
+def plausibility_of(dynamics: Dynamics, conditions: Conditions, gauge: Gauge, gap: Array) -> float:
+    """The chance, with no conditions, of going at least as far in their `direction`.
+
+    This is `delivery.plausibility` with each path's normal tail in place of a count of paths.
+    """
+    weights, noise = gauge.weights(dynamics.width), conditions.noise
+    covariance = np.cov(gap.T, ddof=0) + np.diag(noise**2)
+    for rows in blocks(dynamics.samples, numbers_per_path(dynamics, conditions), share=4):
+        covariance += dynamics.part(rows).covariance(weights).sum(axis=0) / dynamics.samples
+    along = direction(np.median(gap, axis=0), covariance, conditions.at_floor)
+    if not along.any():
+        return 0.5
+    variance = dynamics.covariance(np.tensordot(along, weights, 1)[None])[:, 0, 0]
+    return float(ndtr(-gap @ along / np.sqrt(variance + along**2 @ noise**2)).mean())

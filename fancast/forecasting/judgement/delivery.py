@@ -29,16 +29,17 @@ class Delivery(NamedTuple):
     exact: NDArray[np.bool_]  #: (sample,): whether they can deliver any difference in full
 
 
-def regularised(responses: Array, factor: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """A matrix W for which R' W' W is the bounded inverse of R, and whether that is exact.
+def regularised(responses: Array, factor: Array, least: float = LEAST_SHARE) -> tuple[Array, Array]:
+    """A matrix W for which R' W' W is the bounded inverse of R, and each sample's smallest s.
 
-    `responses` is R, (sample, value, shock), and `factor` is F, (sample, value, value).
+    `responses` is R, (sample, value, shock), and `factor` is F, (sample, value, value). The inverse
+    is exact where no s is below `least`.
     """
     whiten = np.linalg.inv(factor)
     shares = whiten @ responses
     squares, combinations = np.linalg.eigh(shares @ shares.mT)
-    raised = np.sqrt(np.maximum(squares, LEAST_SHARE**2))
-    return combinations.mT @ whiten / raised[..., None], squares[..., 0] >= LEAST_SHARE**2
+    singular = np.sqrt(np.maximum(squares, 0))
+    return combinations.mT @ whiten / np.maximum(singular, least)[..., None], singular[..., 0]
 
 
 def deliver(responses: Array, wanted: Array, covariance: Array) -> Delivery:
@@ -48,10 +49,10 @@ def deliver(responses: Array, wanted: Array, covariance: Array) -> Delivery:
     (sample, value) or (value,). `covariance`, (sample, value, value), is that of the values under
     all shocks and no conditions, as from `Dynamics.covariance`. Any sample axis may have length 1.
     """
-    whiten, exact = regularised(responses, np.linalg.cholesky(covariance))
+    whiten, share = regularised(responses, np.linalg.cholesky(covariance))
     shocks = responses.mT @ (whiten.mT @ (whiten @ wanted[..., None]))
     left = wanted - (responses @ shocks)[..., 0]
-    return Delivery(shocks[..., 0], left, np.broadcast_to(exact, len(left)))
+    return Delivery(shocks[..., 0], left, np.broadcast_to(share >= LEAST_SHARE, len(left)))
 
 
 def direction(gap: Array, covariance: Array, below: NDArray[np.bool_] | None = None) -> Array:

@@ -117,10 +117,9 @@ class Orthant:
         )
 
 
-def nearest_inside(factor: Array, room: Array) -> tuple[Array, Array]:
-    """The least z'z that meets the bounds of an `Orthant`, and how many of them bind there."""
-    whiten, distance, binding = np.linalg.inv(factor), np.zeros(len(room)), np.zeros(len(room))
+def nearest_inside(factor: Array, room: Array) -> Array:
+    """The least z'z that meets the bounds of an `Orthant`."""
+    whiten, distance = np.linalg.inv(factor), np.zeros(len(room))
     for at in np.flatnonzero((room < 0).any(axis=1)):
-        slack, length = nnls(whiten[at], whiten[at] @ room[at], maxiter=30 * room.shape[1])
-        distance[at], binding[at] = length**2, np.sum(slack == 0)
-    return distance, binding
+        distance[at] = nnls(whiten[at], whiten[at] @ room[at], maxiter=30 * room.shape[1])[1] ** 2
+    return distance

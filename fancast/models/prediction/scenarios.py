@@ -6,19 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtrc, softmax
+from scipy.special import softmax
 
 from fancast.data.limits import require_few_conditions
 from fancast.data.memory import require_memory
 from fancast.data.units import require_own_units
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.description import Condition, Description
+from fancast.forecasting.dynamics import Array
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditioning import (
     Conditioned,
     OutOfReachError,
     condition,
     numbers_per_path,
+    plausibility_of,
 )
 from fancast.forecasting.judgement.conditions import (
     Conditions,
@@ -36,12 +38,14 @@ from fancast.models.preparation.undoing import recent
 from fancast.models.shocks.responses import choose
 from fancast.models.shocks.structures import ROTATION, rotated, shock_names
 
-#: A warning follows if the model gives a scenario as large as this one less probability.
-IMPLAUSIBLE = 0.01
+#: A warning follows if the conditions' plausibility is lower: about 3 standard deviations.
+IMPLAUSIBLE = 0.001
+#: How the note that describes the conditions begins. Unlike the others, it is no warning.
+DESCRIBED = "Conditional on"
 #: A warning follows if reweighting leaves a smaller share of the paths effective.
 FEW_EFFECTIVE = 0.1
-#: A warning follows if some shock's root mean square, normally 1, exceeds this.
-LARGEST_SHOCK = 5.0
+#: A warning follows if the named shocks meet the conditions on a smaller share of the paths.
+MOSTLY_MET = 0.9
 
 
 def simulate_given(
@@ -69,7 +73,7 @@ def simulate_given(
             future = yielding(future, conditions, projection.history)
             projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
         conditions = with_floors(conditions, future, projection.history)
-    gauge = _gauge(projection, conditions)
+    gauge = _gauge(projection, conditions, projection.logged)
     modelled = as_gauged(conditions, gauge, projection.logged)
     free = np.ones(shocks.shape[-1], bool)
     if through is not None:
@@ -87,6 +91,7 @@ def simulate_given(
     try:
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             result = condition(dynamics, modelled, free, shocks, z, rng, gauge)
+            plausibility = plausibility_of(dynamics, modelled, gauge, result.gap)
     except OutOfReachError as error:
         step, label = conditions.step[error.args[0]], conditions.measures[error.args[0]].label
         raise InputError(
@@ -96,7 +101,7 @@ def simulate_given(
         ) from None
 
     exact, below = conditions.exact & conditions.plain, conditions.at_floor
-    hit = slice(None), conditions.step[exact], conditions.variable[exact]
+    hit = np.flatnonzero(result.met)[:, None], conditions.step[exact], conditions.variable[exact]
     shadow = False if below is None else below[exact]
     result.mean[hit] = np.where(shadow, result.mean[hit], modelled.value[exact])
     result.variance[hit] = 0.0
@@ -107,14 +112,18 @@ def simulate_given(
         forecast = replace(forecast, conditional=None)
     if update_parameters:
         forecast = replace(forecast, weights=softmax(result.log_density))
-    report = _report(forecast, conditions, result, names)
+    achieved = _achieved(forecast, projection, conditions)
+    report = _report(forecast, conditions, result, achieved, names)
+    report["plausibility"] = plausibility
     report.attrs = {"through": adjusting, "update_parameters": int(update_parameters)}
     subjects = report["value"].dropna("variable", how="all")["variable"].values
     description = (
-        f"Conditional on {_quoted(subjects)}, through "
+        f"{DESCRIBED} {_quoted(subjects)}, through "
         f"{adjusting}. The conditions {'reweight' if update_parameters else 'do not update'} the "
-        f"parameter draws. Their tail probability is {float(report['tail_probability']):.2g}."
+        f"parameter draws. Their plausibility is {plausibility:.2g}."
     )
+    if not result.met.all():
+        description += f" They are met in full on {result.met.sum():,} of {len(shocks):,} paths."
     notes = (*forecast.notes, *_warnings(report, request.paths_per_draw))
     described = _described(forecast, conditions)
     return replace(forecast, descriptions=described, conditioning=report, notes=notes), description
@@ -165,7 +174,7 @@ def _require_levels(conditions: Conditions, projection: Projection) -> None:
             require_own_units(f"given[{name!r}]", values, series)
 
 
-def _gauge(projection: Projection, conditions: Conditions) -> Gauge:
+def _gauge(projection: Projection, conditions: Conditions, logged: np.ndarray) -> Gauge:
     history, dates = projection.history, projection.request.dates
     floors = np.full((len(dates), history.shape[1]), -np.inf)
     if projection.floors is not None:
@@ -174,7 +183,21 @@ def _gauge(projection: Projection, conditions: Conditions) -> Gauge:
     def past(at: int, count: int) -> np.ndarray:
         return recent(history, projection.drawn, history.columns[at], count)
 
-    return Gauge(conditions.measures, conditions.value, projection.logged, floors, past)
+    return Gauge(conditions.measures, conditions.value, logged, floors, past)
+
+
+def _achieved(forecast: Forecast, projection: Projection, conditions: Conditions) -> Array:
+    """The median of what each condition is on, in the condition's own units."""
+    published = np.zeros_like(projection.logged)
+
+    def less_growth_of(percent: float) -> Array:
+        flat = conditions._replace(value=np.full(len(conditions.step), percent))
+        return _gauge(projection, flat, published).read(forecast.draws.values, slice(None))
+
+    values, changes = less_growth_of(-100.0), less_growth_of(0.0)
+    growth = np.array([each.lag > 0 for each in conditions.measures])
+    np.divide(100 * changes, values - changes, out=values, where=growth)
+    return np.quantile(values, 0.5, axis=0, weights=forecast.weights, method="inverted_cdf")
 
 
 def _require_updatable(update: bool, conditions: Conditions, through: object) -> None:
@@ -195,6 +218,7 @@ def _report(
     forecast: Forecast,
     conditions: Conditions,
     result: Conditioned,
+    achieved: Array,
     names: list[str],
 ) -> xr.Dataset:
     """The conditions, and how unusual the shocks behind them are.
@@ -206,18 +230,17 @@ def _report(
     labels = [forecast.variables[m.variable] if m.plain else m.label for m in conditions.measures]
     series |= {x: forecast.variables[at] for x, at in zip(labels, conditions.variable, strict=True)}
     cells = conditions.step, [list(series).index(label) for label in labels]
-    tables = np.full((4, len(forecast.dates), len(series)), np.nan)
-    tables[:, *cells] = *conditions[2:5], result.modesty.mean(axis=0)
-    # Counting only the bounds that bind is the test of Cox and Shi (2023).
-    tails = chdtrc(np.maximum(result.binding, 1), result.distance)
+    tables = np.full((5, len(forecast.dates), len(series)), np.nan)
+    tables[:, *cells] = *conditions[2:5], result.modesty.mean(axis=0), achieved
     report = xr.Dataset(
         {
             "value": (grid, tables[0]),
             "sd": (grid, tables[1]),
             "measurement_sd": (grid, tables[2]),
             "modesty": (grid, tables[3]),
+            "achieved": (grid, tables[4]),
+            "met": result.met.mean(),
             "distance": ("sample", np.sqrt(result.distance)),
-            "tail_probability": tails.mean(),
             "effective_paths": 1 / (weights @ weights),
         },
         {"date": forecast.dates, "variable": list(series)},
@@ -238,21 +261,21 @@ def _report(
 
 def _warnings(report: xr.Dataset, paths_per_draw: int) -> list[str]:
     warnings, effective, samples = [], float(report["effective_paths"]), report.sizes["sample"]
-    if (tail := float(report["tail_probability"])) < IMPLAUSIBLE:
+    if (plausibility := float(report["plausibility"])) < IMPLAUSIBLE:
         warnings.append(
-            f"The conditions need shocks so large that the model gives them a probability of "
-            f"{tail:.1g}. Check their units; if they are right, the model may be a poor guide here."
+            "The assumptions are implausible: the model's chance of going at least as far that way "
+            f"is {plausibility:.1g}. Check their units; if they are right, the model may be a poor "
+            "guide here."
         )
-    elif "shock_sd" in report:
-        # Offsetting the other shocks can take huge ones even where the mean needs no push.
-        size = xr.ufuncs.hypot(report["shock_mean"], report["shock_sd"]).to_series()
-        if size.max() > LARGEST_SHOCK:
-            date, shock = size.idxmax()
-            warnings.append(
-                f"The conditions need {shock!r} shocks of about {size.max():.2g} standard "
-                f"deviations in {date}, so the other variables' fans mean little. Leave the early "
-                "steps free with NaN, or let more shocks adjust."
-            )
+    if (met := float(report["met"])) < MOSTLY_MET:
+        wanted, achieved = report["value"].to_series(), report["achieved"].to_series()
+        date, name = furthest = (achieved - wanted).abs().idxmax()
+        warnings.append(
+            f"The assumptions are met in full on only {met:.0%} of paths: on the rest, shocks to "
+            f"{report.attrs['through']} are too weak to deliver them. The furthest median is that "
+            f"of {name!r} in {date}: {achieved[furthest]:.4g}, against {wanted[furthest]:.4g}. "
+            "Let more shocks adjust, or identify these more tightly."
+        )
     if effective < FEW_EFFECTIVE * samples:
         warnings.append(
             f"Updating the parameters leaves the equivalent of {effective:,.0f} of {samples:,} "

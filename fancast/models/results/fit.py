@@ -124,7 +124,8 @@ class Fit(ArviZGroups):
             finds them. A value at or below its series' floor says only that the shadow value is no
             higher than the floor; a floor that came from the data gives way to it.
         through : str or list of str, optional
-            The shocks that deliver the conditions; the others keep their usual distribution. By
+            The shocks that deliver the conditions; the others keep their usual distribution. Where
+            they are too weak, the conditions are met in part, and the forecast says how closely. By
             default all shocks adjust, which treats the conditions as news.
         update_parameters : bool
             By default the conditions do not update the parameter draws. If True, each path is

@@ -86,7 +86,8 @@ def test_a_spread_sets_the_margins_and_keeps_the_correlations_and_conditionals()
     np.testing.assert_allclose(np.diag(path[1])[AT], spread**2, atol=1e-10)
 
 
-def test_chosen_shocks_are_conditioned_given_the_others_which_keep_their_distribution():
+def test_chosen_shocks_are_conditioned_given_the_others_which_keep_their_distribution(monkeypatch):
+    monkeypatch.setattr(conditioning, "LEAST_SHARE", 0.0)  # these two are weak
     (mean, loadings), free = dense(system()), np.array([False, True, False, True])
     chosen = np.tile(free, STEPS)
     own, others = loadings[AT][:, chosen], loadings[AT][:, ~chosen]
@@ -133,3 +134,16 @@ def test_a_bounded_value_is_a_truncated_normal_given_what_else_is_settled(free, 
     np.testing.assert_allclose(first, 0.5 + spread * own if spread else own)
     ranks = stats.norm.cdf(second, 0.8 * first, 0.6) / stats.norm.cdf(-1, 0.8 * first, 0.6)
     assert stats.kstest(ranks, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("effect", "met"), [(0.0, 1.0), (1.0, 0.9)])
+def test_a_shock_that_is_weak_on_a_few_paths_is_bounded_only_if_the_fan_would_suffer(effect, met):
+    """It moves its series by 0.01 on a tenth of the paths, and the other series by `effect`."""
+    impact, zeros = np.tile([[1.0, 0.1], [effect, 1.0]], (200, 1, 1, 1)), np.zeros((1, 1, 2, 2))
+    impact[:20, 0, 0, 0] = 0.01
+    dynamics = Dynamics(1, zeros[:, :, 0], zeros, impact, zeros[:, 0, 0])
+    conditions = Conditions(*(np.array([part]) for part in (0, 0, 0.3, 0.0, 0.0)))
+    shocks = np.random.default_rng(0).normal(size=(200, 1, 2))
+    result = condition(dynamics, conditions, np.array([True, False]), shocks, np.zeros((200, 1)))
+    assert result.met.mean() == met
+    np.testing.assert_array_equal(np.isclose(result.paths[:, 0, 0], 0.3), result.met)

@@ -51,6 +51,5 @@ def test_running_out_of_attempts_is_refused(monkeypatch):
 def test_the_nearest_point_solves_the_quadratic_programme():
     bounds = {"type": "ineq", "fun": lambda z: ROOM - FACTOR @ z}
     best = optimize.minimize(lambda z: z @ z, np.zeros(3), constraints=bounds, tol=1e-12)
-    distance, binding = nearest_inside(np.array([FACTOR] * 2), np.array([ROOM, np.abs(ROOM)]))
+    distance = nearest_inside(np.array([FACTOR] * 2), np.array([ROOM, np.abs(ROOM)]))
     np.testing.assert_allclose(distance, [best.fun, 0], rtol=1e-6)
-    assert binding.tolist() == [np.isclose(FACTOR @ best.x, ROOM).sum(), 0]

@@ -126,14 +126,15 @@ def test_bounds_and_pins_together_have_the_exact_weights_and_true_moments(fit):
     assert_small([scores.mean(axis=0) * 4000**0.5, (np.mean(scores**2, axis=0) - 1) * 2000**0.5])
     distance = (4 - free[:, 2, 0]) ** 2 / pin + np.minimum((FLOOR - mean) / sd, 0) ** 2
     np.testing.assert_allclose(held.conditioning["distance"] ** 2, distance, atol=1e-9)
-    tail = stats.chi2.sf(distance, 1 + (mean > FLOOR)).mean()
-    assert held.conditioning["tail_probability"] == pytest.approx(tail)
+    alone = fit.forecast(3, 1, given={"rate": [np.nan, 1.0]}, paths_per_draw=20).conditioning
+    there = stats.norm.cdf(FLOOR, free[:, 1, 1], bound**0.5).mean()
+    assert alone["plausibility"] == pytest.approx(min(there, 0.5))
 
 
 def test_a_floor_that_the_model_expects_is_no_surprise(data):
     model = fc.TrendVAR(1, floors={"rate": {"2004Q4": 50}})
     report = model.fit(data, check=False, **QUICK).forecast(3, 1, given={"rate": 0}).conditioning
-    assert report["tail_probability"] == 1
+    assert report["plausibility"] == 0.5
     assert (report["modesty"].sel(variable="rate") == 0).all()
 
 

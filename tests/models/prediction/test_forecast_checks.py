@@ -115,7 +115,7 @@ def test_findings_survive_tilting_saving_pooling_and_head_the_report(explosive, 
 
 def test_a_conditioned_variable_is_the_users_affair():
     fit = fitted(BVAR, US.loc[:"2000"])
-    with pytest.warns(fc.FancastWarning, match="shocks so large"):
+    with pytest.warns(fc.FancastWarning, match="assumptions are implausible"):
         result = fit.forecast(2, 1, given={"rate": -3}, check=False)
     assert not any("'rate'" in problem for problem in result.check().problems)
 

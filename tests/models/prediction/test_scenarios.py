@@ -50,7 +50,7 @@ def test_conditions_that_the_model_already_expects_change_no_path(fit):
     for through in (None, "rate"):
         same = fit.forecast(4, 1, uncertainty="shocks", given=given, through=through)
         np.testing.assert_allclose(same.draws, plain.draws, atol=1e-10)
-        assert same.conditioning["tail_probability"] == pytest.approx(1)
+        assert same.conditioning["plausibility"] == pytest.approx(0.5)
 
 
 def test_a_policy_shock_leaves_earlier_variables_alone_on_impact_and_news_does_not(fit):
@@ -63,13 +63,59 @@ def test_a_policy_shock_leaves_earlier_variables_alone_on_impact_and_news_does_n
     assert "do not update the parameter draws" in policy.notes[0]
 
 
-def test_tail_probability_of_one_value_is_the_two_sided_normal_one(fit):
+def test_plausibility_of_one_value_is_the_baseline_chance_beyond_it(fit):
     moments = fit.forecast(3, 1).conditional.sel(variable="rate").isel(date=2)
     z = np.abs(7 - moments["mean"]) / moments["variance"] ** 0.5
     report = fit.forecast(3, 1, given={"rate": {"2007Q3": 7}}).conditioning
     np.testing.assert_allclose(report["distance"], z)
     assert report["modesty"].sel(variable="rate")[2] == pytest.approx(float(z.mean()))
-    assert report["tail_probability"] == pytest.approx(2 * stats.norm.sf(z).mean())
+    assert report["plausibility"] == pytest.approx(stats.norm.sf(z).mean())
+
+
+def test_plausibility_is_the_normal_tail_and_implied_conditions_leave_it(fit):
+    def forecast(given, **options):
+        return fit.forecast(6, 1, uncertainty="shocks", given=given, **options)
+
+    weak = {"gap": fit.data["gap"].iloc[-1] - np.array([1.0, 2.0, 3.0])}
+    alone = forecast(weak)
+    expected = stats.norm.sf(alone.conditioning["distance"][0])
+    implied = {"inflation": alone.conditional["mean"].sel(variable="inflation").values[0]}
+    for same in (alone, forecast(weak | implied), forecast(weak, through="gap")):
+        assert same.conditioning["plausibility"] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
+def test_a_path_through_a_sign_identified_shock_is_stable_and_says_what_it_met(any_fit):
+    signs = {"policy": {"rate": "+", "inflation": "-"}}
+    named = any_fit.identify(signs, range(1), 1)
+    plain = named.forecast(12, 1, paths_per_draw=5)
+    path = plain.quantiles("rate", 0.5).iloc[:, 0] + 1
+    held = named.forecast(12, 1, given={"rate": path}, through="policy", paths_per_draw=5)
+    spans = [np.ptp(np.quantile(x.draws, [0.05, 0.95], axis=0), axis=0) for x in (held, plain)]
+    assert (spans[0] < 3 * spans[1]).all()
+    rate, report = held.draws.sel(variable="rate").values, held.conditioning
+    assert 0 < report["met"] == (rate == path.values).all(axis=1).mean() < 1
+    achieved = report["achieved"].sel(variable="rate")
+    np.testing.assert_allclose(np.mean(rate < achieved.values, axis=0).clip(0.5), 0.5)
+    np.testing.assert_allclose(np.mean(rate > achieved.values, axis=0).clip(0.51), 0.51)
+    mean, variance = (held.conditional[x].values[:, -1] for x in ("mean", "variance"))
+    standard = (held.draws.values[:, -1] - mean)[variance > 0] / variance[variance > 0] ** 0.5
+    assert stats.kstest(standard, "norm").statistic < 0.06
+    assert "met in full on" in held.notes[0]
+
+
+def test_achieved_is_in_the_units_of_each_condition(fit):
+    given = {fc.var("gap").growth(): [np.nan, 2.0], "rate": {"2007": 5.0}, "inflation": [3.0]}
+    report = fit.forecast(4, 1, given=given).conditioning
+    np.testing.assert_allclose(report["achieved"], report["value"])
+
+
+def test_a_report_calls_plausible_conditions_assumptions_and_does_not_warn(fit, tmp_path):
+    fc.report(fit.forecast(4, 1, given={"rate": [5.0, 5.0]}), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "correlations, not causes" in page
+    assert "scenario" not in page
+    assert '<p class="note">' not in page
 
 
 def test_updating_the_parameters_agrees_with_refitting_on_the_longer_sample(us):
@@ -127,8 +173,8 @@ def test_the_reduced_form_has_no_shocks_to_choose(us):
         reduced.forecast(2, given={"rate": 1}, through="rate")
 
 
-def test_steering_by_a_weak_shock_warns_of_the_size_it_needs(fit):
-    with pytest.warns(fc.FancastWarning, match="'rate' shocks of about"):
+def test_steering_by_a_weak_shock_warns_that_it_falls_short(fit):
+    with pytest.warns(fc.FancastWarning, match="shocks to 'rate' are too weak"):
         fit.forecast(8, seed=1, given={"inflation": [np.nan] + [3.0] * 7}, through="rate")
 
 

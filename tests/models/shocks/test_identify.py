@@ -76,9 +76,11 @@ def test_a_scenario_through_the_shock_moves_the_others_by_its_responses(pair):
         named.forecast(3, given={"rate": [x]}, through="policy", **options) for x in (8, 9)
     )
     moves = (high.draws - low.draws).values
-    np.testing.assert_allclose(moves[:, 0, high.variables.index("rate")], 1)
+    delivered = moves[:, 0, high.variables.index("rate")]
+    assert np.isclose(delivered, 1, 0, 1e-12).mean() == high.conditioning["met"] > 0
+    assert ((delivered > 0) & (delivered < 1 + 1e-12)).all()
     responses = named.impulse_responses(2, unit="rate").values.reshape(moves.shape)
-    np.testing.assert_allclose(moves, responses, atol=1e-7)
+    np.testing.assert_allclose(moves, delivered[:, None, None] * responses, atol=1e-7)
     assert high.conditioning["shock"].values.tolist() == ["policy"]
     free, news = named.forecast(3, **options), named.forecast(3, given={"rate": [8]}, **options)
     plain = named.model._wrap(named.idata.copy())

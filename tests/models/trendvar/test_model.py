@@ -251,8 +251,8 @@ def test_conditions_through_a_weak_shock_draw_a_warning():
     fit = fc.TrendVAR().fit(economy()[0], **QUICK)
     usual = fit.forecast(2, seed=1).quantiles("growth", 0.5).iloc[-1, 0]
     forecast = fit.forecast(4, seed=1, given={"growth": [np.nan, usual]}, through="rate")
-    assert forecast.conditioning["shock_sd"].sel(shock="rate").max() > 5
-    assert "need" in forecast.notes[-1]
+    assert forecast.conditioning["shock_sd"].sel(shock="rate").max() < 3
+    assert "too weak" in forecast.notes[-1]
 
 
 def test_positive_takes_anchors_in_levels(tmp_path):
