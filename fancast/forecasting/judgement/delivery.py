@@ -8,8 +8,6 @@ explosive. So s is raised to `LEAST_SHARE` in R R' (Fuhry and Reichel 2012), and
 over, as in the least-squares counterfactuals of McKay and Wolf (2023).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
@@ -19,14 +17,6 @@ from fancast.forecasting.dynamics import Array
 
 #: Named shocks are at most 1 over this times as large as all shocks together would need to be.
 LEAST_SHARE = 1 / 3
-
-
-class Delivery(NamedTuple):
-    """The result of `deliver`."""
-
-    shocks: Array  #: (sample, shock), in standard deviations
-    left: Array  #: (sample, value): what was wanted, less what the shocks deliver
-    exact: NDArray[np.bool_]  #: (sample,): whether they can deliver any difference in full
 
 
 def regularised(responses: Array, factor: Array, least: float = LEAST_SHARE) -> tuple[Array, Array]:
@@ -40,19 +30,6 @@ def regularised(responses: Array, factor: Array, least: float = LEAST_SHARE) -> 
     squares, combinations = np.linalg.eigh(shares @ shares.mT)
     singular = np.sqrt(np.maximum(squares, 0))
     return combinations.mT @ whiten / np.maximum(singular, least)[..., None], singular[..., 0]
-
-
-def deliver(responses: Array, wanted: Array, covariance: Array) -> Delivery:
-    """The smallest named shocks that move some values by `wanted`, or as near as is stable.
-
-    `responses`, (sample, value, shock), has a column for each named shock at each step. `wanted` is
-    (sample, value) or (value,). `covariance`, (sample, value, value), is that of the values under
-    all shocks and no conditions, as from `Dynamics.covariance`. Any sample axis may have length 1.
-    """
-    whiten, share = regularised(responses, np.linalg.cholesky(covariance))
-    shocks = responses.mT @ (whiten.mT @ (whiten @ wanted[..., None]))
-    left = wanted - (responses @ shocks)[..., 0]
-    return Delivery(shocks[..., 0], left, np.broadcast_to(share >= LEAST_SHARE, len(left)))
 
 
 def direction(gap: Array, covariance: Array, below: NDArray[np.bool_] | None = None) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from fancast.forecasting.judgement.delivery import LEAST_SHARE, deliver, direction, plausibility
+from fancast.forecasting.judgement.delivery import LEAST_SHARE, direction, plausibility, regularised
 
 STEPS = 20
 WANTED = np.ones(STEPS)
@@ -14,28 +14,28 @@ def delivered(*response, unit=1.0):
     """Through a shock with this response, beside another that is white noise."""
     responses = unit * np.tril(linalg.toeplitz(np.pad(response, (0, STEPS - len(response)))))
     covariance = responses @ responses.T + unit**2 * np.eye(STEPS)
-    return responses, covariance, deliver(responses[None], unit * WANTED, covariance[None])
+    whiten, share = regularised(responses, np.linalg.cholesky(covariance))
+    return responses, covariance, responses.T @ whiten.T @ whiten @ (unit * WANTED), share
 
 
 def test_a_strong_shock_is_inverted_exactly():
-    responses, _, result = delivered(1.0, 0.5)
-    np.testing.assert_allclose(result.shocks[0], np.linalg.solve(responses, WANTED))
-    np.testing.assert_allclose(result.left, 0, atol=1e-12)
-    assert result.exact.all()
+    responses, _, shocks, share = delivered(1.0, 0.5)
+    np.testing.assert_allclose(responses @ shocks, WANTED)
+    assert share >= LEAST_SHARE
 
 
 @pytest.mark.parametrize("response", [(1e-6,), (0.0,), (0.2, 2.0)])
 def test_a_weak_shock_or_an_explosive_inverse_stays_bounded_in_any_units(response):
-    responses, covariance, result = delivered(*response)
+    _, covariance, shocks, share = delivered(*response)
     least = np.sqrt(WANTED @ np.linalg.solve(covariance, WANTED))
-    assert np.linalg.norm(result.shocks) <= least / LEAST_SHARE
-    np.testing.assert_allclose(responses @ result.shocks[0] + result.left[0], WANTED)
-    assert not result.exact.any()
-    np.testing.assert_allclose(delivered(*response, unit=1e4)[2].shocks, result.shocks, atol=1e-9)
+    assert np.linalg.norm(shocks) <= least / LEAST_SHARE
+    assert share < LEAST_SHARE
+    np.testing.assert_allclose(delivered(*response, unit=1e4)[2], shocks, atol=1e-9)
 
 
 def test_a_shock_that_acts_late_misses_only_the_start():
-    np.testing.assert_allclose(delivered(0.2, 2.0)[2].left[0, 4:], 0, atol=1e-3)
+    responses, _, shocks, _ = delivered(0.2, 2.0)
+    np.testing.assert_allclose((responses @ shocks)[4:], WANTED[4:], atol=1e-3)
 
 
 def test_plausibility_is_the_normal_tail_and_harmless_values_leave_it():
