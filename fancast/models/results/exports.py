@@ -37,7 +37,7 @@ class ArviZGroups(Draws):
         if self._edits.replaced or self._edits.same_graph(self._edits.unknown(self.bound)):
             raise InputError(
                 "This fit does not have its edited graph, and so its priors, since a graph is not "
-                "saved. Edit the model again, and use its adopt(data, fit.idata)."
+                "saved. Edit the model again, and use model.adopt(data, fit.idata)."
             )
         return self._own_graph()
 
