@@ -43,7 +43,7 @@ class Previous:
             raise InputError(f"{self.path} holds no fit or forecast of a previous round.")
         if forecast is not None:
             same = forecast.dates.freq == new.observed.index.freq
-            require_earlier(forecast, new.observed if same else shown)
+            require_earlier(forecast, new.preparation.history(new.observed) if same else shown)
         if fit is None:
             return Opened(None, forecast, None)
         try:

@@ -45,6 +45,15 @@ def spec(run, us):
     return write
 
 
+def test_a_round_follows_one_whose_series_was_modelled_in_logs(run, spec):
+    for end, out, rest in ("2005Q1", "old", ""), ("2005Q2", "new", '[previous]\npath = "old"'):
+        path = spec(rest, end)
+        path.write_text(path.read_text().replace("lags = 1", 'lags = 1\npositive = ["<b>rate"]'))
+        code, _, error = run("run", "spec.toml", "--out", out)
+        assert code == UNRELIABLE, error
+    assert "Since the previous round" in Path("new/report.html").read_text()
+
+
 def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us):
     spec(end="2005Q1")
     assert run("run", "spec.toml", "--out", "old")[0] == UNRELIABLE
