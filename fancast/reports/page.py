@@ -22,6 +22,7 @@ from fancast.evaluation.revision.explanation import Revision
 from fancast.evaluation.revision.published import require_own_fit
 from fancast.forecasting.expressions import Event, Expression, as_expression, labelled_events
 from fancast.forecasting.forecast import Forecast
+from fancast.forecasting.scenarios.scenarios import Scenarios
 from fancast.forecasting.weighted import weighted_quantiles
 from fancast.models.prediction.scenarios import DESCRIBED
 from fancast.models.results.fit import Fit
@@ -80,6 +81,9 @@ class Report:
     own: Forecast | None = None  #: the model's forecast before any judgement, if not only a tilt
     responses: xr.DataArray | None = None
     freq: str | None = None
+    scenarios: Scenarios | None = None
+    #: By title, what `output_gap` or `neutral_rate` returns.
+    estimates: Mapping[str, xr.DataArray] = field(default_factory=dict)
     #: What puts advice, which names Python arguments, in its reader's terms.
     reworded: Callable[[str], str] = str
 
@@ -423,6 +427,8 @@ def report(
     record: Record | None = None,
     responses: xr.DataArray | None = None,
     freq: str | None = None,
+    scenarios: Scenarios | None = None,
+    estimates: Mapping[str, xr.DataArray] | None = None,
 ) -> None:
     """Write a self-contained HTML report, replacing `path` once it is whole.
 
@@ -460,6 +466,10 @@ def report(
         The frequency in which charts, events and tables count. By default it is the coarsest
         among the series, so that with quarterly GDP among monthly series ``consecutive(2)`` means
         two quarters. Shorter periods are averaged, unless `years` says otherwise.
+    scenarios : Scenarios, optional
+        From `Fit.scenarios`.
+    estimates : dict, optional
+        By title, draws by date, such as those of a trend VAR's ``output_gap`` or ``neutral_rate``.
     """
     if isinstance(fit, Forecast) and (forecast is None or path is None):
         fit, forecast, path = None, fit, cast("FilePath | None", path or forecast)
@@ -477,6 +487,7 @@ def report(
         ("revision", revision, (Revision,)),
         ("record", record, (Record,)),
         ("responses", responses, (xr.DataArray,)),
+        ("scenarios", scenarios, (Scenarios,)),
     ):
         if not isinstance(value, (*kinds, type(None))):
             wanted = " or a ".join(kind.__name__ for kind in kinds)
@@ -495,6 +506,8 @@ def report(
         years=years or {},
         responses=responses,
         freq=freq,
+        scenarios=scenarios,
+        estimates=estimates or {},
         **rounds,
     ).html()
     write_page(page, path)
