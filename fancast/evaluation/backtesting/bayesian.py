@@ -5,14 +5,17 @@ from typing import Any, Self
 
 import pandas as pd
 
+from fancast.data.dates import future_dates
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.extension import diagnose_scored, lengthening_fits, needs_more
 from fancast.evaluation.backtesting.refit import Outcome, Refit, Refitted, findings
 from fancast.forecasting.expressions import var
+from fancast.forecasting.judgement.conditions import read_conditions
 from fancast.models.components.floors import Floors, floors_known
 from fancast.models.contract.bound import BoundModel, refuse_suspects
 from fancast.models.contract.editing import EditRecord
 from fancast.models.contract.model import Model
+from fancast.models.prediction.scenarios import simulate_given
 from fancast.models.prediction.simulation import project, simulate
 from fancast.models.preparation.choices import chosen_floors
 from fancast.models.preparation.options import is_auto
@@ -69,6 +72,10 @@ class Bayesian(Refitted):
     def _require_usable(self, job: Refit) -> None:
         super()._require_usable(job)
         assert job.bound is not None
+        if job.conditions:
+            history = job.bound.preparation.history(job.bound.observed)
+            dates = future_dates(history.index, job.horizon(history.index[-1]))
+            read_conditions(job.conditions, history, dates)
         refuse_suspects(EditRecord.of(self.model._edited(job.bound, job.data)).suspects)
 
     def _refit(self, job: Refit) -> Outcome:
@@ -80,12 +87,15 @@ class Bayesian(Refitted):
             projection = project(
                 bound, fit.posterior, horizon, forecast_seed, "all", job.exog, job.paths_per_draw
             )
-            forecast = simulate(projection)
+            if job.conditions and projection.dynamics.gaussian:
+                forecast, dynamics = simulate_given(bound, projection, job.conditions)[0], None
+            else:
+                forecast, dynamics = simulate(projection), projection.undone
             floored = job.floored(forecast)
-            prediction = judged = job.reduced(floored, job.targets, projection.undone)
+            prediction = judged = job.reduced(floored, job.targets, dynamics)
             if not prediction.targets:  # only events are scored
-                plain = {name: var(name) for name in forecast.variables}
-                judged = job.reduced(floored, plain, projection.undone)
+                plain = {name: var(name) for name in forecast.variables if name not in job.given}
+                judged = job.reduced(floored, plain, dynamics)
             if not needs_more(diagnosis := diagnose_scored(judged, fit)):
                 break
         self.model._check_data(bound, at_origin=True)
@@ -95,6 +105,7 @@ class Bayesian(Refitted):
             "ess": float(diagnosis.table["ess_bulk"].min()),
             "divergences": diagnosis.divergences,
             "draws": fit.posterior.sizes["draw"],
+            **job.taken(forecast),
             **findings(job.floored(fit._with_background(forecast, projection))),
         }
         return Outcome(prediction, report)

@@ -39,6 +39,31 @@ def _targets(labels: Any) -> list[int | pd.Period]:
     return list(_periods("target that is not a step (1, 2, ...)", labels))
 
 
+def by_round(what: str, table: Any) -> dict[tuple[pd.Period, int | pd.Period], float]:
+    """The numbers in a table like that of `PublishedPoints`, by round and by step or date."""
+    if isinstance(table, Mapping) and all(isinstance(s, pd.Series) for s in table.values()):
+        table = pd.DataFrame(table).T
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"{what} takes a frame with a row for each round and a column for each step or date, "
+            "or a dict of dated Series by round."
+        )
+    if "target" in table:
+        keys = ["round" if "round" in table else "date", "target"]
+        values = table.columns.difference(keys)
+        if keys[0] not in table or len(values) != 1 or table.duplicated(keys).any():
+            raise InputError(
+                f"{what} needs the columns date, target and one of values, with one row for each "
+                "date and target."
+            )
+        table = table.pivot(index=keys[0], columns="target", values=values[0]).rename(columns=str)
+    rounds, targets = _periods("round", table.index), _targets(table.columns)
+    frame = dated_frame(table.set_axis(rounds).sort_index(), consecutive=False)
+    if not len(cells := np.argwhere(frame.notna().to_numpy())):
+        raise InputError(f"The table of {what} holds no numbers.")
+    return {(frame.index[row], targets[at]): float(frame.iat[row, at]) for row, at in cells}
+
+
 class PublishedEntry(Entry):
     """Someone's forecasts of one variable."""
 
@@ -89,29 +114,14 @@ class PublishedPoints(ByRound[float]):
     table : DataFrame, or dict of Series by round
         A row for each round, and a column for each step or each date forecast. A round, such as
         "2004Q1", serves any origin whose next date falls in it. So step 1 is the period in which
-        the round is held, and step 0 the one before. NaN is no forecast.
+        the round is held, and step 0 the one before. NaN is no forecast. A long table, with the
+        columns ``date`` (or ``round``), ``target`` and one of values, will also do.
     variable : str
         The name of the backtest's variable or expression that they forecast.
     """
 
     def __init__(self, table: pd.DataFrame | Mapping[Any, pd.Series], variable: str) -> None:
-        if isinstance(table, Mapping) and all(isinstance(s, pd.Series) for s in table.values()):
-            table = pd.DataFrame(table).T
-        if not isinstance(table, pd.DataFrame):
-            raise InputError(
-                "PublishedPoints takes a frame with a row for each round and a column for each "
-                "step or date, or a dict of dated Series by round."
-            )
-        frame = dated_frame(
-            table.set_axis(_periods("round", table.index)).sort_index(), consecutive=False
-        )
-        self.variable, targets = variable, _targets(table.columns)
-        self._forecasts = {
-            (frame.index[row], targets[column]): float(frame.iat[row, column])
-            for row, column in np.argwhere(frame.notna().to_numpy())
-        }
-        if not self._forecasts:
-            raise InputError("The table of point forecasts holds no numbers.")
+        self.variable, self._forecasts = variable, by_round("PublishedPoints", table)
 
 
 class Histogram(NamedTuple):

@@ -78,6 +78,7 @@ class Record:
         Each refit's convergence, time and warnings, or why it ``failed``. ``problems`` has the
         kinds that `Forecast.check` found, and ``check`` its words. ``r_hat`` and ``ess`` are the
         worst among what is scored, and ``draws`` is the length that each chain reached.
+        ``given`` names the variables whose assumed paths it took.
     histograms
         Wherever a histogram was published, each entry's ranked probability score on its bins.
     """

@@ -94,6 +94,7 @@ class Refit:
     extend: int
     scale: Scale
     floors: Mapping[str, float]  #: at which the paths are censored, besides the model's own
+    given: Mapping[str, pd.Series]  #: the paths that it assumes, if its entry can
 
     @cached_property
     def bound(self) -> BoundModel | None:
@@ -119,25 +120,39 @@ class Refit:
     @property
     def exog(self) -> dict[str, Any] | None:
         """The future of the exogenous columns."""
-        return {
-            name: self._held(name) if self.future is None else self.future[name].to_numpy()
-            for name in (self.bound.exogenous if self.bound else ())
-        } or None
+        names = self.bound.exogenous if self.bound else ()
+        return {name: self._ahead(name) for name in names} or None
 
-    def _held(self, name: str) -> Any:
-        """A regressor's last value or, if it enters as growth, its path at the average growth."""
+    @property
+    def conditions(self) -> dict[str, pd.Series]:
+        """The paths in `given` of the variables that the entry's model forecasts."""
+        modelled = self.bound.observed.columns if self.bound else ()
+        return {name: path for name, path in self.given.items() if name in modelled}
+
+    def _ahead(self, name: str) -> Any:
+        """A regressor's assumed or actual path, or else its last value or its average growth."""
         assert self.bound is not None
-        if name not in (preparation := self.bound.preparation).differenced:
+        preparation, past = self.bound.preparation, self.bound.data.index
+        dates = future_dates(past, self.horizon(past[-1]))
+        if name in self.given:
+            path = self.given[name].groupby(lambda date: date.asfreq(dates.freq, "start")).mean()
+            return path.reindex(dates, method="ffill").fillna(self.data[name].iloc[-1]).to_numpy()
+        if self.future is not None:
+            return self.future[name].to_numpy()
+        if name not in preparation.differenced:
             return self.data[name].iloc[-1]
         past = preparation.adjusted(preparation.published[name])
-        dates = future_dates(past.index, self.horizon(past.index[-1]))
         path = past.iloc[-1] + past.diff().mean() * np.arange(1, len(dates) + 1)
         path += preparation.season(name, dates)
         return np.exp(path) if name in preparation.logged else path
 
     def horizon(self, last: pd.Period) -> int:
-        """The steps that a forecast needs, if its data end at `last`."""
-        return self.scale.horizon(last, max(self.steps))
+        """The steps that a forecast needs, if its data end at `last`.
+
+        They cover all conditions, since later ones bear on the dates that are scored.
+        """
+        ends = [path.index[-1].asfreq(last.freq, "end") for path in self.conditions.values()]
+        return max([self.scale.horizon(last, max(self.steps)), *((end - last).n for end in ends)])
 
     def scores_any(self, variables: Collection[str]) -> bool:
         """Whether a forecast of these would have any score."""
@@ -166,6 +181,7 @@ class Refit:
             ],
             [self.steps, self.seed, dict(self.sampling), self.paths_per_draw, dict(self.floors)],
             [self.extend, asdict(self.scale)],
+            {name: path.rename(str).to_dict() for name, path in self.given.items()},
         ]
         digest = hashlib.sha256(json.dumps(described).encode())
         for frame in frames:
@@ -192,7 +208,14 @@ class Refit:
     def outcome(self, forecast: Forecast) -> Outcome:
         """The outcome of a refit whose result is only a forecast."""
         forecast = self.floored(forecast)
-        return Outcome(self.reduced(forecast, self.targets), findings(forecast))
+        report = findings(forecast) | self.taken(forecast)
+        return Outcome(self.reduced(forecast, self.targets), report)
+
+    def taken(self, forecast: Forecast) -> dict[str, str]:
+        """The part of a report that says which assumed paths a forecast took."""
+        names = set(self.bound.exogenous if self.bound else ())
+        names |= {name for name in self.conditions if forecast.descriptions[name].conditions}
+        return {"given": ", ".join(name for name in self.given if name in names)}
 
     def _predict(self) -> Outcome:
         return self.entry._refit(self)

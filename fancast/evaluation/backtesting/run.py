@@ -15,6 +15,7 @@ from fancast.data.frames import require_columns
 from fancast.data.limits import LONGEST_HORIZON, require_paths, require_schedule
 from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting import validation
+from fancast.evaluation.backtesting.assumptions import Assumptions
 from fancast.evaluation.backtesting.entry import Plan
 from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.evaluation.backtesting.published import PublishedEntry
@@ -64,6 +65,7 @@ def backtest(
     how: str | Mapping[str, str] = "mean",
     extend: int = 4,
     target_accept: float | None = None,
+    given: Mapping[str, Any] | None = None,
 ) -> Record:
     """Refit each model at every origin, using only what was known then, and score its forecasts.
 
@@ -128,6 +130,11 @@ def backtest(
         chains until they have, or are this many times as long as `draws`.
     target_accept : float, optional
         For the entries that NUTS samples; see `Model.fit`.
+    given : dict, optional
+        For each variable, a table of assumed paths: a row for each date of publication and a column
+        for each date ahead, or the columns ``date``, ``target`` and one of values. Models are
+        conditioned on the latest path published in the three months to an origin's end, and an
+        origin with none is left out. The variable itself is not scored.
 
     Returns
     -------
@@ -152,13 +159,18 @@ def backtest(
     truth = Outturns(timeline, final, outturns, scale, steps)
     dates = timeline.origins(start, end, truth.last, origins)
     names = list(timeline.known(dates[-1]).columns)
+    assumed = Assumptions(given, names)
+    dates = assumed.served(dates)
     common = frozen_floors("floors", {} if floors is None else floors)
     require_columns(names, common, "the data, though floors names it")
     rebased = validation.rebased_levels(timeline, final, dates)
     usual = [var(name).annual_growth() if name in rebased else name for name in names]
     targets = labelled_expressions(usual if expressions is None else expressions)
+    targets = assumed.scored(targets, asked=expressions is not None)
     validation.require_one_base(targets, rebased)
-    happenings = {} if events is None else labelled_events(events)
+    happenings = {} if events is None else assumed.scored(labelled_events(events), asked=True)
+    if not targets and not happenings:
+        raise InputError("given= assumes everything that would be scored.")
     for expression in (*targets.values(), *happenings.values()):
         require_columns(names, expression.variables, "the data")
         for origin in dates[[0, -1]]:  # a date or step in it must lie within every forecast
@@ -197,10 +209,11 @@ def backtest(
             *settings,
             scale,
             shared,
+            assumed.at(origin),
         )
         if exog == "actual" and job.bound:
             actual = final[list(job.bound.exogenous)].ffill().loc[origin:]
-            ahead = timeline.ahead(origin, scale.horizon(origin, steps[-1]))
+            ahead = timeline.ahead(origin, job.horizon(origin))
             return replace(job, future=actual.reindex(ahead, method="ffill"))
         return job
 
@@ -236,6 +249,7 @@ def backtest(
             tables.add(origin, predictions, shared_floors(origin))
     record = tables.record()
     validation.warn_of_refits(record.fits)
+    validation.warn_of_unconditioned(record.fits, list(given or ()))
     if steps[0] < 1 and fitted and not record.scores["horizon"].lt(1).any():
         warn(
             "Nothing was scored at horizon 0 or below, where only unpublished values count. Give "

@@ -39,6 +39,7 @@ _FITS = {
     "problems": "",
     "check": "",
     "draws": 0,
+    "given": "",
 }
 _COLUMNS = {
     "scores": [*_WHEN, "variable", *SCORES, "known"],

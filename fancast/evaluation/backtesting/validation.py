@@ -13,6 +13,7 @@ from fancast.evaluation.backtesting.entry import Entry
 from fancast.evaluation.backtesting.forecaster import Forecaster
 from fancast.evaluation.backtesting.refit import Refit
 from fancast.evaluation.backtesting.timeline import Timeline
+from fancast.forecasting.checks import quoted
 from fancast.forecasting.expressions import Expression
 from fancast.models.contract.model import Model
 
@@ -82,6 +83,16 @@ def check_fits_somewhere(name: str, refit: Any, origins: pd.PeriodIndex) -> Refi
         except InputError as error:
             refusals.append(error)
     raise InputError(f"{name!r} cannot be backtested. {refusals[0]}")
+
+
+def warn_of_unconditioned(fits: pd.DataFrame, assumed: list[str]) -> None:
+    """Name the entries that did not take every assumed path."""
+    done = fits[~fits["failed"].astype(bool)]
+    if names := list(done.loc[done["given"] != ", ".join(assumed), "model"].unique()):
+        warn(
+            f"{quoted(names)} could not take every path in given=, and forecast without. Only a "
+            'linear Gaussian model that has the variable can; see record.fits["given"].'
+        )
 
 
 def warn_of_refits(fits: pd.DataFrame) -> None:

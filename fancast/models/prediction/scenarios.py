@@ -52,8 +52,8 @@ def simulate_given(
     bound: BoundModel,
     projection: Projection,
     given: Given,
-    through: str | Sequence[str] | None,
-    update_parameters: bool,
+    through: str | Sequence[str] | None = None,
+    update_parameters: bool = False,
 ) -> tuple[Forecast, str]:
     """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
     if not projection.dynamics.gaussian:
