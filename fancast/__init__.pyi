@@ -115,6 +115,7 @@ from .plots.scenarios import plot_scenarios as plot_scenarios
 from .plots.shocks import plot_historical_decomposition as plot_historical_decomposition
 from .plots.shocks import plot_impulse_responses as plot_impulse_responses
 from .plots.shocks import plot_variance_decomposition as plot_variance_decomposition
+from .plots.theme import Style as Style
 from .plots.track_record import plot_pits as plot_pits
 from .plots.track_record import plot_score_differences as plot_score_differences
 from .plots.trends import plot_neutral_rate as plot_neutral_rate

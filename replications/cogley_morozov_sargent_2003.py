@@ -84,7 +84,7 @@ def retrospect(fit: fc.TVPVARFit, out: Path) -> None:
     )
     report_table("Core inflation in 2002Q4, and its peak", table, out / "core.csv")
     ax = style.panel(None)
-    ax.hist(last.clip(0, 5), 50, color=style.tint(style.BLUE, 0.7), rwidth=0.9)
+    ax.hist(last.clip(0, 5), 50, color=style.tint(style.palette()[0], 0.7), rwidth=0.9)
     style.label(ax, "Core inflation in 2002Q4", "Draws", "Percent; outliers are in the end bins")
     save_figure(fc.plot_core_inflation(fit), out / "figure_01.png")
     save_figure(ax, out / "figure_02.png")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import same_color
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 
@@ -19,6 +20,7 @@ from fancast.forecasting.judgement.two_piece import TwoPieceNormal
 from fancast.forecasting.weighted import as_probabilities
 from fancast.models.preparation.data_checks import outlying
 from fancast.plots import style
+from fancast.plots.theme import current
 
 ANNUAL_RATE = "% on a year earlier"
 
@@ -88,7 +90,7 @@ def plot_fan(
     expression: Expression | str | None = None,
     *,
     compare: Forecast | TwoPieceNormal | None = None,
-    coverage: Sequence[float] = (0.3, 0.6, 0.9),
+    coverage: Sequence[float] | None = None,
     bands: str = "equal-tailed",
     history: int | str | None = None,
     data: pd.Series | None = None,
@@ -97,7 +99,7 @@ def plot_fan(
     title: str | None = None,
     ylabel: str | None = None,
     compare_label: str = "Comparison",
-    color: Any = style.RED,
+    color: Any = None,
     legend: bool = True,
     ax: Axes | None = None,
     previous: Forecast | None = None,
@@ -117,8 +119,8 @@ def plot_fan(
         its annual rate.
     compare : Forecast or TwoPieceNormal, optional
         A second fan, drawn as lines: its median and its widest band.
-    coverage : list of float
-        The probability inside each band.
+    coverage : list of float, optional
+        The probability inside each band: by default 30%, 60% and 90%, or those of a `Style`.
     bands : {"equal-tailed", "highest-density"}
     history : int or date, optional
         How many past dates to show, or the first of them. By default twice the horizon, and at
@@ -131,7 +133,7 @@ def plot_fan(
     projection : Series, optional
         A point forecast by date, such as a central bank's, to mark on the fan under its own name.
     title, ylabel, compare_label : str, optional
-    color : matplotlib colour
+    color : matplotlib colour, optional
     legend : bool
     ax : Axes, optional
     previous : Forecast, optional
@@ -149,6 +151,8 @@ def plot_fan(
         past = model.past(expression)
     if data is not None:
         past = dated_frame(data).iloc[:, 0].rename(past.name or data.name or "")
+    color = current().color if color is None else color
+    coverage = current()._fan_bands if coverage is None else coverage
     shares = np.unique(as_probabilities("coverage", coverage))[::-1]
     span = _span(forecast, expression, past)
     recent = recent_history(past, history, span)
@@ -174,12 +178,13 @@ def plot_fan(
     if fan.nowcast.any():
         entries.append(style.nowcast_marks(ax, x[fan.nowcast], fan.median[fan.nowcast], color))
     if other is not None:
-        (line,) = ax.plot(style.times(other.dates), other.median, color=style.BLUE)
-        ax.plot(style.times(other.dates), other.bands[0].T, "--", color=style.BLUE, linewidth=1.1)
+        second = style.palette()[int(same_color(style.palette()[0], color))]
+        (line,) = ax.plot(style.times(other.dates), other.median, color=second)
+        ax.plot(style.times(other.dates), other.bands[0].T, "--", color=second, linewidth=1.1)
         entries.append((line, f"{compare_label} (median, {100 * shares[0]:.4g}%)"))
         dates = dates.union(other.dates)
     if earlier is not None and len(earlier := earlier.loc[dates[0] :]):
-        (line,) = ax.plot(style.times(earlier.index), earlier, "-.", c=style.GREEN, linewidth=1.6)
+        (line,) = ax.plot(style.times(earlier.index), earlier, "-.", c=style.palette()[2], lw=1.6)
         entries.append((line, "Previous round"))
     if level is not None:
         entries.append((ax.axhline(level, color=style.INK, linewidth=0.8), f"Target ({level:g})"))
@@ -210,11 +215,11 @@ def plot_fans(
     expressions: Sequence[Expression | str] | None = None,
     *,
     compare: Forecast | None = None,
-    coverage: Sequence[float] = (0.3, 0.6, 0.9),
+    coverage: Sequence[float] | None = None,
     bands: str = "equal-tailed",
     history: int | str | None = None,
     compare_label: str = "Comparison",
-    color: Any = style.RED,
+    color: Any = None,
     ax: Any = None,
     previous: Forecast | None = None,
 ) -> NDArray[Any]:

@@ -30,7 +30,7 @@ def plot_ma_density(
         densities[name] = each.ma_density(lag)
         lag = densities[name].attrs["lag"]
     ax, entries = style.panel(ax), []
-    for (name, density), color in zip(densities.items(), cycle(style.PALETTE)):
+    for (name, density), color in zip(densities.items(), cycle(style.palette())):
         x, y = density.index.to_numpy(), density.to_numpy()
         ax.fill_between(x, y, color=color, alpha=0.14, linewidth=0)
         entries.append((ax.plot(x, y, color=color, linewidth=1.6)[0], name))

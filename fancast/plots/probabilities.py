@@ -40,7 +40,7 @@ def plot_probability(
     entries: list[tuple[Artist, str]] = []
     shown, nowcasts = np.zeros(len(whole.dates), bool), len(whole.nowcast_dates)
     for at, (name, event) in enumerate(labelled_events(events).items()):
-        color, rows = style.PALETTE[at % len(style.PALETTE)], whole._uncertain(event)
+        color, rows = style.palette()[at % len(style.palette())], whole._uncertain(event)
         x, shown = style.times(whole.dates[rows]), shown | rows
         chance = whole.probability(event, given).to_numpy()[rows]
         error = 2 * whole.monte_carlo_error(event, given).to_numpy()[rows]
@@ -92,7 +92,7 @@ def plot_distribution(
     ax = style.panel(ax)
     entries: list[tuple[Artist, str]] = []
     for number, date in enumerate(dates):
-        color = style.PALETTE[number % len(style.PALETTE)]
+        color = style.palette()[number % len(style.palette())]
         words = f"{date} (nowcast)" if date in whole.nowcast_dates else str(date)
         entries.append((ax.plot(table.loc[date].to_numpy(), levels, color=color)[0], words))
         if others is not None and date in others.index:
@@ -116,7 +116,9 @@ def plot_weights(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
     ratios, ax = np.maximum(tilting.ratios, 0.01), style.panel(ax)
     edges = np.geomspace(min(ratios.min(), 0.5) * 0.999, max(ratios.max(), 2) * 1.001, 50)
     shares = np.full(len(ratios), 1 / len(ratios))
-    ax.hist(ratios, list(edges), weights=shares, color=style.tint(style.BLUE, 0.7), rwidth=0.9)
+    ax.hist(
+        ratios, list(edges), weights=shares, color=style.tint(style.palette()[0], 0.7), rwidth=0.9
+    )
     ax.axvline(1, color=style.INK, linewidth=0.8)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -145,7 +147,7 @@ def plot_uncertainty(table: pd.DataFrame, *, ax: Any = None) -> NDArray[Any]:
     if not isinstance(table, pd.DataFrame) or not all(part in table for part in ("width", "share")):
         raise InputError("plot_uncertainty needs the table from fc.uncertainty_sources(fit, ...).")
     left, right = axes = style.panels(ax, 2, size=(5, 4.2))
-    x, colors = style.times(table.index), (*style.PALETTE[:4], style.INK)
+    x, colors = style.times(table.index), (*style.palette()[:4], style.INK)
     lines = [
         (left.plot(x, table["width", name].to_numpy(), dashes, color=color)[0], text)
         for (name, (text, dashes)), color in zip(_SIMULATIONS.items(), colors, strict=True)

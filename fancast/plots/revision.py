@@ -14,7 +14,7 @@ from fancast.forecasting.expressions import Expression
 from fancast.plots import style
 
 _MOST_PARTS = 9  #: besides those with `_FIXED` colours
-_COLORS = (*style.PALETTE[:5], *(colormaps["tab10"](at) for at in (9, 6, 8, 5)))
+_MORE_COLORS = tuple(colormaps["tab10"](at) for at in (9, 6, 8, 5))
 _FIXED = {
     ESTIMATES: style.tint(style.GREY, 0.45),
     ASSUMPTIONS: "#a3c9ec",
@@ -79,7 +79,8 @@ def plot_revision(
         raise InputError("plot_revision needs the result of fc.explain_revision.")
     table, error = readable_table(revision, expression, by)
     parts, ax, x = table.iloc[:, 1:-1], style.panel(ax), np.arange(len(table))
-    colors = dict(zip(_of_data(table), _COLORS, strict=False)) | _FIXED
+    own = (*style.palette()[:5], *_MORE_COLORS)
+    colors = dict(zip(_of_data(table), own, strict=False)) | _FIXED
     above, below = np.zeros((2, len(x)))
     entries: list[tuple[Artist, str]] = []
     for name, part in parts.items():

@@ -18,16 +18,17 @@ def plot_scenarios(
     scenarios: Scenarios,
     expression: Expression | str,
     *,
-    coverage: Sequence[float] = (0.3, 0.6, 0.9),
+    coverage: Sequence[float] | None = None,
     history: int | str | None = None,
     target: float | None = None,
     title: str | None = None,
     ylabel: str | None = None,
+    plausibility: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the baseline's fan in grey, and each scenario's median over it.
 
-    The legend gives each scenario's plausibility, and marks those that are only correlations. The
+    The legend gives each scenario's `plausibility`, and marks those that are only correlations. The
     other arguments are those of `plot_fan`.
     """
     if not isinstance(scenarios, Scenarios):
@@ -49,13 +50,16 @@ def plot_scenarios(
     words = ["Baseline" if text.get_text() == "Median" else text.get_text() for text in fan.texts]
     entries: list[tuple[Artist, str]] = list(zip(fan.legend_handles, words, strict=True))
     entries[words.index("Baseline")] = ax.lines[first], "Baseline"
-    looks = cycle(product(("-", "--", ":"), style.PALETTE[:-1]))
+    looks = cycle(
+        product(("-", "--", ":"), [each for each in style.palette() if each != style.GREY])
+    )
     for (name, scenario), (dashes, color) in zip(scenarios.items(), looks, strict=False):
         whole = scenario._reaching_back(len(scenario.nowcast_dates) or 1)
         median = whole.quantiles(expression, 0.5)[0.5].iloc[whole._overlap - 1 :].dropna()
         (line,) = ax.plot(style.times(median.index), median, dashes, color=color, linewidth=2)
-        kind = "a correlation; " if name in scenarios.correlations else ""
-        chance = as_percent(scenarios.plausibility[name])
-        entries.append((line, f"{name} ({kind}plausibility {chance})"))
+        notes = ["a correlation"] if name in scenarios.correlations else []
+        if plausibility:
+            notes.append(f"plausibility {as_percent(scenarios.plausibility[name])}")
+        entries.append((line, f"{name} ({'; '.join(notes)})" if notes else name))
     style.legend(ax, entries, columns=len(entries))
     return ax

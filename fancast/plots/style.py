@@ -21,10 +21,14 @@ from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.models.results.bands import bands
 from fancast.models.results.own_units import UNITS
+from fancast.plots.theme import band_levels, current
 
-RED, BLUE, INK, GREY = "#a8202f", "#1f4e79", "#222222", "#6b6b6b"
-GREEN = "#2e7d5b"
-PALETTE = (BLUE, RED, GREEN, "#c47a12", "#6a4c93", GREY)
+RED, INK, GREY = "#a8202f", "#222222", "#6b6b6b"
+
+
+def palette() -> Sequence[str]:
+    """The current style's colours for lines and bars, of which there are at least six."""
+    return current().palette
 
 
 def _dress(ax: Axes) -> None:
@@ -125,8 +129,8 @@ def figure_text(value: float) -> str:
 
 def colors(count: int) -> Sequence[Any]:
     """So many colours that can be told apart."""
-    if count <= len(PALETTE):
-        return PALETTE[:count]
+    if count <= len(palette()):
+        return palette()[:count]
     if count <= 20:
         return colormaps["tab10" if count <= 10 else "tab20"](np.arange(count)).tolist()
     return colormaps["turbo"](np.linspace(0, 1, count)).tolist()
@@ -207,12 +211,15 @@ def leave_off_scale(ax: Axes, outliers: pd.Series, rest: list[Any]) -> None:
 
 
 def credible_bands(ax: Axes, x: Any, draws: xr.DataArray) -> list[tuple[Artist, str]]:
-    """Draw the median and the 50% and 90% bands of (chain, draw, x). Returns legend entries."""
-    low, lower, median, upper, high = bands(draws).values.T
-    outer = ax.fill_between(x, low, high, color=tint(BLUE, 0.18), linewidth=0)
-    inner = ax.fill_between(x, lower, upper, color=tint(BLUE, 0.4), linewidth=0)
-    (line,) = ax.plot(x, median, color=BLUE, linewidth=1.5)
-    return [(line, "Median"), (inner, "50% band"), (outer, "90% band")]
+    """Draw the median and the bands of (chain, draw, x). Returns legend entries."""
+    shares, color = current()._credible_bands, palette()[0]
+    ends = bands(draws, list(band_levels(shares).values())).values.T
+    entries: list[tuple[Artist, str]] = []
+    for at, strength in enumerate(np.linspace(0.18, 0.4, len(shares))):
+        band = ax.fill_between(x, ends[at], ends[-1 - at], color=tint(color, strength), linewidth=0)
+        entries.insert(0, (band, f"{100 * shares[-1 - at]:.4g}% band"))
+    (line,) = ax.plot(x, ends[len(shares)], color=color, linewidth=1.5)
+    return [(line, "Median"), *entries]
 
 
 def axis_units(draws: xr.DataArray) -> str:

@@ -57,7 +57,7 @@ def plot_pits(
         pits = rows.loc[rows["model"] == name, "pit"]
         low, high = stats.binom.interval(0.9, len(pits), 1 / bins)
         band = each.axhspan(low, high, color=style.tint(style.GREY, 0.18), linewidth=0, zorder=0)
-        each.hist(pits, list(edges), color=style.tint(style.BLUE, 0.7), rwidth=0.9)
+        each.hist(pits, list(edges), color=style.tint(style.palette()[0], 0.7), rwidth=0.9)
         line = each.axhline(len(pits) / bins, color=style.INK, linewidth=0.8)
         each.set(xlim=(0, 1), ylim=(0, 1.08 * max(high, np.histogram(pits, edges)[0].max())))
         style.label(each, name)
@@ -97,13 +97,13 @@ def plot_score_differences(
     for at, (name, rows) in enumerate(
         paired[paired["model"] != benchmark].groupby("model", sort=False)
     ):
-        turn, color = divmod(at, len(style.PALETTE))
+        turn, color = divmod(at, len(style.palette()))
         gain = (rows["loss_benchmark"] - rows["loss"]).cumsum().to_numpy()
         x, dashes = style.times(pd.PeriodIndex(rows["date"])), ("-", "--", ":")[turn % 3]
         if measure == "log_score" and rows[["kernel", "kernel_benchmark"]].any(axis=None):
             name = f"{name} (kernel estimate)"
         if not np.isnan(gain).all():
-            entries.append((ax.plot(x, gain, dashes, color=style.PALETTE[color])[0], name))
+            entries.append((ax.plot(x, gain, dashes, color=style.palette()[color])[0], name))
     entries.append((ax.axhline(0, color=style.INK, linewidth=0.8), benchmark))
     style.date_axis(ax, pd.PeriodIndex(paired["date"]).unique().sort_values())
     title = f"Cumulative gain in {_GAINS[measure]}: {first['variable']}, step {first['horizon']}"

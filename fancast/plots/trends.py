@@ -61,7 +61,7 @@ def _paths(
     ax = style.panel(ax)
     (median, _), *bands = style.bands_by_date(ax, first, title)
     entries = [(median, name or "Median"), *bands]
-    for (name, draws), color in zip(others, cycle(style.PALETTE[1:])):
+    for (name, draws), color in zip(others, cycle(style.palette()[1:])):
         x, y = style.times(draws.indexes["date"]), draws.median(("chain", "draw")).values
         entries.append((ax.plot(x, y, color=color, linewidth=1.2)[0], name))
     return ax, entries
@@ -71,18 +71,20 @@ def _anchor_and_outliers(ax: Axes, fit: Any, name: str, shown: pd.Series) -> Ent
     entries: Entries = []
     anchor = fit.anchor(name) if "anchor" in fit.estimates else None
     if isinstance(anchor, pd.Series):
-        (marks,) = ax.plot(style.times(anchor.index), anchor, ".", color=style.PALETTE[3], ms=3)
+        (marks,) = ax.plot(style.times(anchor.index), anchor, ".", color=style.palette()[3], ms=3)
         entries.append((marks, f"Anchor: {anchor.name}"))
     elif anchor is not None:
         x = style.times(fit.data.index[[-1, -1]])
-        (bar,) = ax.plot(x, anchor, color=style.PALETTE[3], linewidth=3, clip_on=False, zorder=3)
+        (bar,) = ax.plot(x, anchor, color=style.palette()[3], linewidth=3, clip_on=False, zorder=3)
         entries.append((bar, "Anchor"))
     if "outliers" in fit.estimates:
         found = [date for date, series in fit.outliers().index if series == name]
         if name in fit.bound.preparation.quarterly:
             found = [date.asfreq("Q").asfreq("M") for date in found]
         if len(jumps := shown.loc[found].dropna()):
-            (rings,) = ax.plot(style.times(jumps.index), jumps, "o", color=style.RED, mfc="none")
+            (rings,) = ax.plot(
+                style.times(jumps.index), jumps, "o", color=style.palette()[1], mfc="none"
+            )
             entries.append((rings, "Outlier"))
     return entries
 

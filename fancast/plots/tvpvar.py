@@ -66,7 +66,7 @@ def plot_spectrum(
     spectrum = bands(fit.spectrum(variable, chosen, 101, draws=2000), (0.05, 0.5, 0.95))
     ax, entries, x = style.panel(ax), [], spectrum["frequency"].values
     for at, date in enumerate(spectrum.indexes["date"]):
-        color = style.PALETTE[at % len(style.PALETTE)]
+        color = style.palette()[at % len(style.palette())]
         low, median, high = spectrum.values[at].T
         ax.fill_between(x, low, high, color=color, alpha=0.14, linewidth=0)
         entries.append((ax.plot(x, median, color=color, linewidth=1.6)[0], str(date)))

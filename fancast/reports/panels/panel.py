@@ -10,7 +10,7 @@ import xarray as xr
 from cycler import cycler
 
 from fancast.compiling.kernels import Array
-from fancast.plots.style import PALETTE
+from fancast.plots.theme import PALETTE
 
 #: Names are the user's text, so none is read as mathematics.
 STYLE: dict[Any, Any] = {
