@@ -170,6 +170,8 @@ def _run(
     if report.fit and report.fit.identification is not None:
         _say(f"\n{advice(str(report.fit.identification))}")
     _say(f"\n{headlines(report)}")
+    for name, scenario in (report.scenarios or {}).items():
+        _say(f"{name}: {scenario.notes[0]}")
     _say(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")
     if report.unreliable:
         typer.echo("\n- ".join(["Do not rely on this forecast.", *report.unreliable]), err=True)

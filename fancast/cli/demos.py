@@ -12,6 +12,7 @@ from fancast.data.transforms import annual_growth
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.expressions import Event, var
 from fancast.forecasting.judgement.views import Quantile
+from fancast.forecasting.scenarios.moves import Shocks
 from fancast.models.presets import preset
 from fancast.reports.chart import Chart
 
@@ -22,6 +23,12 @@ _RECESSION = "A recession is two quarters in a row of falling GDP."
 _INFLATION = var("cpi").annual_growth().named("CPI inflation")
 _GROWTH = var("gdp").annual_growth().named("GDP growth")
 _UNEMPLOYMENT = Chart("unemployment", unit="Percent", title="Unemployment rate")
+#: These hold for a year, so the scenarios' directions do not rest on the sample.
+_SIGNS = {
+    "demand": {"gdp": "+", "cpi": "+", "unemployment": "-", "earnings": "+"},
+    "costs": {"gdp": "-", "cpi": "+", "unemployment": "+"},
+}
+_SCENARIOS = {"Weak demand": ("demand", [-1.5, -1]), "Higher costs": ("costs", [1.5, 1])}
 
 
 def _events() -> dict[str, Event]:
@@ -113,7 +120,7 @@ def _uk(drifting: bool, horizon: int) -> Plan:
         "Office for National Statistics' figures, but recent values, above all those for "
         f"{data.index[-1]}, can be the Bank's own estimates. These fans are not the Bank's.",
     ]
-    return Plan(
+    plan = Plan(
         model,
         data,
         "UK outlook",
@@ -123,6 +130,10 @@ def _uk(drifting: bool, horizon: int) -> Plan:
         about=about,
         overview=True,
     )
+    if drifting:
+        return plan
+    moves = {name: Shocks({shock: sizes[:horizon]}) for name, (shock, sizes) in _SCENARIOS.items()}
+    return replace(plan, identifying={"signs": _SIGNS, "steps": range(4)}, scenarios=moves)
 
 
 def demo_plan(data: str, model: str, horizon: int, seed: int, sampling: Mapping[str, int]) -> Plan:

@@ -7,24 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fancast.cli.plan_scenarios import rehearse_scenarios
 from fancast.cli.rounds import Opened, Previous, Trial
+from fancast.cli.settings import inside
 from fancast.data.dates import PER_YEAR, periods_per_year
-from fancast.data.frames import gap_labels
+from fancast.data.frames import gap_labels, require_columns
 from fancast.data.limits import require_paths, require_schedule
-from fancast.errors import InputError, collecting_warnings
+from fancast.errors import InputError, collecting_warnings, require_choice
+from fancast.evaluation.backtesting.record import Record
 from fancast.forecasting.aggregation import checked_ways
 from fancast.forecasting.expressions import Event, Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import read_conditions
 from fancast.forecasting.judgement.tilting import view_positions
 from fancast.forecasting.judgement.views import DatedView
+from fancast.forecasting.scenarios.mixture import closest_mixture
+from fancast.forecasting.scenarios.moves import Change, Shocks
+from fancast.forecasting.scenarios.scenarios import BASELINE
 from fancast.models.contract.bound import BoundModel
 from fancast.models.contract.model import Model
 from fancast.models.prediction.simulation import future_values
 from fancast.models.shocks.responses import choose, date_position, summed_variables
 from fancast.models.shocks.restrictions import read_restrictions
 from fancast.reports.chart import Chart
-from fancast.reports.frequency import report_ways
+from fancast.reports.frequency import at_report_frequency, report_ways
+
+GAP_METHODS = ("hamilton", "beveridge-nelson")
 
 
 def _refuse_finer(dates: Any, freq: str, own: str) -> None:
@@ -70,6 +78,10 @@ class Plan:
     responses: Mapping[str, Any] | None = None  #: arguments of `Fit.impulse_responses`
     freq: str | None = None  #: of the report, in which formulas count; None for that of the data
     remarks: Sequence[str] = ()  #: on how the data were put together
+    scenarios: Mapping[str, Shocks | Change] = field(default_factory=dict)
+    reference: Forecast | None = None  #: for `Scenarios.weights`
+    #: The arguments of `output_gap` and `neutral_rate`, under those names.
+    estimates: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def _blank(self, bound: BoundModel) -> Forecast:
         """A forecast of no change, with the dates and the variables that the real one will have."""
@@ -102,19 +114,48 @@ class Plan:
             blank.centred_on(self.centres)
         return blank
 
-    def _rehearse_shocks(self, bound: BoundModel) -> None:
+    def _rehearse_shocks(self, bound: BoundModel) -> list[str]:
+        """Returns their names."""
         responses = self.responses or {}
         summed_variables(bound, responses.get("cumulative"))
         date_position(bound, responses.get("date"))
         choose("unit", responses.get("unit"), list(bound.observed), "variable")
         if self.identifying is None:
-            return
+            return bound.shocks
         sampling = ("draws", "tries", "standardise")
         wanted = {k: v for k, v in self.identifying.items() if k not in sampling}
         with collecting_warnings():  # identify will give these
             names = read_restrictions(bound, **wanted).shocks
         choose("through", self.forecasting.get("through"), names, "shock")
         choose("shocks", responses.get("shocks"), names, "shock")
+        return list(names)
+
+    def _rehearse_estimates(self, blank: Forecast) -> None:
+        for method, arguments in self.estimates.items():
+            if not hasattr(self.model._FIT, method):
+                raise InputError(f"{method} needs preset='Trend-VAR'.")
+            series = [value for key, value in arguments.items() if key != "method"]
+            require_columns(blank.variables, series, "the series that are forecast")
+            require_choice("method", arguments.get("method", GAP_METHODS[0]), GAP_METHODS)
+            if "output" in arguments and arguments["output"] not in blank.levels:
+                raise InputError("The output must be a level, such as real GDP, with no transform.")
+            if arguments.get("rate") in blank.levels:
+                raise InputError(f"The rate must be an interest rate, not {arguments['rate']!r}.")
+
+    def _rehearse_reference(self, shown: Forecast) -> None:
+        if self.reference is None:
+            return
+        if not self.scenarios:
+            raise InputError("A reference serves only to weigh scenarios. Add some, or delete it.")
+        reference = at_report_frequency(self.reference, None, shown.dates.freqstr[0], self.years)
+        shared = [name for name in shown.variables if name in reference.variables]
+        closest_mixture({BASELINE: shown}, reference, shared)
+
+    def record(self, bound: BoundModel, progress: bool) -> Record | None:
+        """The track record, if there is to be one."""
+        if self.trial is None:
+            return None
+        return self.trial.record(self._blank(bound), self.charts, self.years, progress)
 
     def rehearse(self) -> Opened | None:
         """Try everything that needs no posterior, so that a mistake costs no fit.
@@ -135,7 +176,13 @@ class Plan:
         if (given := self.forecasting.get("given")) is not None:
             read_conditions(given, blank.history, blank.dates)
         shown = self._rehearse_formulas(blank)
-        self._rehearse_shocks(bound)
+        shocks = self._rehearse_shocks(bound)
+        centred = [] if shown is blank else [n for each in self.centres for n in each.variables]
+        rehearse_scenarios(self.scenarios, bound, blank, shocks, centred)
+        with inside("[report]"):
+            self._rehearse_reference(shown)
+        with inside("[estimates]"):
+            self._rehearse_estimates(blank)
         if self.previous is None:
             return None
         return self.previous.open(bound, future, shown.history)

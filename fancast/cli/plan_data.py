@@ -1,4 +1,4 @@
-"""The tables ``[data]`` and ``[series.NAME]`` of a specification."""
+"""The tables ``[data]``, ``[series.NAME]`` and ``[indices.NAME]`` of a specification."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,11 +17,13 @@ from fancast.cli.frequencies import (
 )
 from fancast.cli.options import anchor_columns
 from fancast.cli.settings import Table, check, file_path, inside, one_of
-from fancast.cli.transforms import transformed
+from fancast.cli.transforms import keeps_units, transformed
 from fancast.data.download import download
+from fancast.data.frames import require_columns
 from fancast.data.frequency import join
 from fancast.data.reading.reader import read
 from fancast.errors import InputError, collecting_warnings, several
+from fancast.forecasting.chain_linking import ChainLink, chain_link
 from fancast.models.contract.model import Model
 from fancast.models.preparation.options import given
 
@@ -60,6 +62,30 @@ def read_series(table: Any, folder: Path, last: pd.Period | None = None) -> pd.S
     """One series up to `last`, with its transforms."""
     series = _source(table, folder)(table.get("freq")).iloc[:, 0]
     return transformed(between(series, None, last), several(table.get("transform", [])))
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    """A plain CSV file that is no time series, with its first column as text in the index."""
+    path = file_path(folder, name)
+    try:
+        return pd.read_csv(path, index_col=0, converters={0: str})
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{path} must be a CSV file in UTF-8, with one row of headings.") from None
+
+
+def read_index(table: Any, folder: Path, data: Data) -> ChainLink:
+    """A price index from its components, which by default are all that the weights name."""
+    if "weights" not in check(table, weights=str, components=list, january_link=bool):
+        raise InputError('Name the file of its weights, as in weights = "weights.csv".')
+    weights = read_table(folder, table["weights"])
+    components = list(map(str, table.get("components", weights.columns)))
+    require_columns(data.frame, components, "the series")
+    for name in components:
+        if not keeps_units(data.steps[name]):
+            raise InputError(f"It needs the level of {name!r}. Delete that series' transform.")
+    return chain_link(components, weights, january_link=table.get("january_link"))
 
 
 def read_data(document: Table, folder: Path, model: Model[Any]) -> Data:

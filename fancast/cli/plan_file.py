@@ -11,18 +11,19 @@ import pandas as pd
 
 from fancast.cli.frequencies import report_frequency
 from fancast.cli.plan import Plan
-from fancast.cli.plan_data import Data, read_data, read_series
+from fancast.cli.plan_data import Data, read_data, read_index, read_series, read_table
 from fancast.cli.plan_model import read_model
 from fancast.cli.plan_paths import Paths, require_levels, require_units
+from fancast.cli.plan_scenarios import read_scenario
 from fancast.cli.rounds import Previous, Trial
 from fancast.cli.settings import NUMBER, Table, check, file_path, inside, one_of
-from fancast.cli.transforms import Transforms, gives_growth
+from fancast.cli.transforms import Transforms, gives_growth, keeps_units
 from fancast.data.dates import PER_YEAR, periods_per_year
-from fancast.data.frequency import is_quarterly
 from fancast.data.limits import LONGEST_HORIZON
 from fancast.errors import InputError, require_count, require_finite
 from fancast.evaluation.backtesting.benchmarks import RandomWalk
 from fancast.forecasting.expressions import Event, Expression, as_event, as_expression
+from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.formulas import parse_formula
 from fancast.forecasting.judgement import views
 from fancast.models.preparation.choices import prepare
@@ -30,6 +31,7 @@ from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 from fancast.models.shocks.responses import require_size
 from fancast.reports.chart import Chart
+from fancast.saving.load import load
 
 _DEEPEST = 20
 _VIEWS = {
@@ -100,11 +102,38 @@ def _previous(table: Any, folder: Path, paths: Paths) -> Previous:
     return Previous(file_path(folder, table["path"]), exog)
 
 
+def _estimates(table: Table) -> Table:
+    """The arguments of each method of the fit that the report is to show."""
+    check(table, output_gap=dict, neutral_rate=dict)
+    if "output" not in check(table.get("output_gap", {"output": ""}), output=str, method=str):
+        raise InputError('Name the series, as in output_gap = { output = "gdp" }.')
+    if "neutral_rate" in table and len(check(table["neutral_rate"], rate=str, prices=str)) < 2:
+        raise InputError('Name both series, as in neutral_rate = { rate = "i", prices = "cpi" }.')
+    return table
+
+
+def _reference(path: Path) -> Forecast:
+    if not isinstance(forecast := load(path), Forecast):
+        raise InputError(f"The reference must be a saved forecast, and {path} is not.")
+    return forecast
+
+
+def _assumed(table: Table, folder: Path, data: Data) -> dict[str, pd.DataFrame]:
+    """For each series, the paths that past rounds assumed."""
+    tables = {}
+    for name, file in check(table, **dict.fromkeys(data.steps, str)).items():
+        if not keeps_units(data.steps[name]):
+            raise InputError(f"given needs {name!r} as it is published. Delete its transform.")
+        paths = read_table(folder, file)
+        tables[name] = paths.reset_index() if "target" in paths else paths
+    return tables
+
+
 def _trial(table: Any, folder: Path, plan: Plan, data: Data) -> Trial:
     counts = dict.fromkeys(("window", "draws", "tune", "chains", "thin", "workers", "extend"), int)
     choices = {"horizons": list, "origins": (str, list), "freq": str, "how": (str, dict)}
     more = {"publication_lags": dict, "rivals": list, "store": str, "start": object, "end": object}
-    settings = dict(check(table, file=str, **counts, **choices, **more))
+    settings = dict(check(table, file=str, given=dict, **counts, **choices, **more))
     if one_of(settings, "file", "start") == "file":
         return Trial(file_path(folder, check(settings, file=str)["file"]))
     rivals = {}
@@ -113,8 +142,10 @@ def _trial(table: Any, folder: Path, plan: Plan, data: Data) -> Trial:
         rivals[name] = preset(name)
     if "store" in settings:
         settings["store"] = file_path(folder, settings["store"])
-    if any(is_quarterly(plan.data[name]) for name in plan.data):
-        settings.setdefault("freq", "Q")
+    if "given" in settings:
+        settings["given"] = _assumed(settings["given"], folder, data)
+    if plan.freq not in (None, plan.data.index.freqstr[0]):
+        settings.setdefault("freq", plan.freq)
     dates, series = plan.data.index, plan.model._roles().series(list(plan.data))
     arguments = {
         "models": {"This model": plan.model, **rivals, "Random walk": RandomWalk()},
@@ -122,7 +153,6 @@ def _trial(table: Any, folder: Path, plan: Plan, data: Data) -> Trial:
         "transform": Transforms(data.steps, dates[0]),
         "seed": plan.seed,
         "columns": dict.fromkeys(rivals, series),
-        "expressions": series,
         "floors": given(plan.model.floors) or None,
     }
     return Trial(arguments=arguments | settings)
@@ -155,10 +185,17 @@ def _parse(text: str) -> Table:
     return document
 
 
-def _formulas(document: Table) -> tuple[dict[str, Expression], dict[str, Chart], dict[str, Event]]:
+def _formulas(
+    document: Table, folder: Path, data: Data
+) -> tuple[dict[str, Expression], dict[str, Chart], dict[str, Event]]:
     """Everything that has a name, and then the charts and the events among that."""
     named: dict[str, Expression] = {}
     charts, events = {}, {}
+    for name, table in document.get("indices", {}).items():
+        with inside(f"[indices.{name}]"):
+            if name in data.frame:
+                raise InputError("A series has that name. Choose another.")
+            named[name] = read_index(table, folder, data).named(name)
     for name, table in document.get("charts", {}).items():
         with inside(f"[charts.{name!r}]"):
             check(table, formula=str, target=NUMBER, bins=list, unit=str, judgement=bool)
@@ -201,7 +238,7 @@ def _with_paths(plan: Plan, document: Table, paths: Paths) -> Plan:
 def _plan(text: str, folder: Path) -> Plan:
     names = "data", "series", "model", "sampling", "forecast", "report", "charts", "events"
     more = "centred_on", "years", "previous", "record", "identify", "responses"
-    tables = dict.fromkeys((*names, *more), dict)
+    tables = dict.fromkeys((*names, *more, "indices", "scenarios", "estimates"), dict)
     document = check(_parse(text), title=str, horizon=(int, str), seed=int, views=list, **tables)
     with inside("[model]"):
         model = read_model(document.get("model", {"preset": "Trend-VAR"}))
@@ -209,11 +246,17 @@ def _plan(text: str, folder: Path) -> Plan:
         sampling = check(
             document.get("sampling", {}), draws=int, tune=int, chains=int, thin=int, cores=int
         )
-    named, charts, events = _formulas(document)
     data = read_data(document, folder, model)
+    named, charts, events = _formulas(document, folder, data)
     history = prepare(model, data.frame).published
     with inside("[report]"):
-        freq = report_frequency(history, check(document.get("report", {}), freq=str).get("freq"))
+        report = check(document.get("report", {}), freq=str, reference=str)
+        freq = report_frequency(history, report.get("freq"))
+        reference = None
+        if "reference" in report:
+            reference = _reference(file_path(folder, report["reference"]))
+    with inside("[estimates]"):
+        estimates = _estimates(document.get("estimates", {}))
     judgement = []
     for number, table in enumerate(document.get("views", []), 1):
         with inside(f"view {number}"):
@@ -235,9 +278,16 @@ def _plan(text: str, folder: Path) -> Plan:
         remarks=data.remarks,
         years=growth | document.get("years", {}),
         freq=freq,
+        reference=reference,
+        estimates=estimates,
     )
     paths = Paths(folder, data, history, named)
     plan = _with_paths(plan, document, paths)
+    scenarios = {}
+    for name, table in document.get("scenarios", {}).items():
+        with inside(f"[scenarios.{name!r}]"):
+            scenarios[name] = read_scenario(table, paths, plan.horizon)
+    plan = replace(plan, scenarios=scenarios)
     if "previous" in document:
         with inside("[previous]"):
             plan = replace(plan, previous=_previous(document["previous"], folder, paths))

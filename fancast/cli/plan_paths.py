@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from fancast.cli.advice import READING
 from fancast.cli.frequencies import usual_horizon
 from fancast.cli.paths import future_path, subject
 from fancast.cli.plan_data import Data, read_series
-from fancast.cli.settings import check, file_path, inside
+from fancast.cli.settings import Table, check, file_path, inside
 from fancast.cli.transforms import keeps_units, looks_untransformed
 from fancast.data.dates import future_dates
 from fancast.data.frames import require_columns
@@ -80,9 +80,19 @@ class Paths:
 
     def read(self, table: Any, spreads: bool = False) -> list[Setting]:
         """A table of paths by name, or the name of a file with a column for each."""
-        if isinstance(table, str):
-            table = dict(read(file_path(self.folder, table)).items())
-        return [self._one(key, value, spreads) for key, value in table.items()]
+        return [self._one(key, value, spreads) for key, value in self._table(table).items()]
+
+    def _table(self, table: Any) -> Table:
+        return (
+            dict(read(file_path(self.folder, table)).items()) if isinstance(table, str) else table
+        )
+
+    def shocks(self, table: Any, horizon: int) -> dict[Any, Any]:
+        """Paths in the same forms, by the names of shocks."""
+        table = self._table(table)
+        history = pd.DataFrame(0.0, self.history.index, list(table))
+        paths = replace(self, data=self.data._replace(steps={}), history=history)
+        return paths.by_subject(paths.read(table), horizon)
 
     def _one(self, key: str, value: Any, spreads: bool) -> Setting:
         expression, options = subject(key, list(self.history), self.named), {}

@@ -13,9 +13,12 @@ from fancast.evaluation.backtesting.run import backtest
 from fancast.evaluation.revision.explanation import Revision, explain_revision
 from fancast.evaluation.revision.published import basis_of
 from fancast.evaluation.revision.stages import assumed_exog, require_follows
+from fancast.forecasting.expressions import Event, Expression, as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.models.contract.bound import BoundModel
 from fancast.models.results.fit import Fit
+from fancast.reports.chart import Chart, default_charts
+from fancast.reports.frequency import report_ways
 from fancast.reports.rounds import previous_round, require_earlier
 from fancast.reports.track_record import require_scores
 from fancast.saving.load import load
@@ -95,6 +98,16 @@ class Opened:
         return previous_round(self.forecast, revision, new, forecast)
 
 
+def _suits_any_origin(expression: Expression, blank: Forecast) -> bool:
+    """Whether it is a number that an earlier forecast has too, as one for a fixed date is not."""
+    history = blank.history.ffill().bfill()
+    try:
+        Forecast.from_draws(history.to_numpy()[None, -1:], history[:-1]).evaluate(expression)
+    except InputError:
+        return False
+    return not isinstance(expression, Event)
+
+
 @dataclass(frozen=True)
 class Trial:
     """A saved record, or else the arguments of a backtest."""
@@ -102,9 +115,31 @@ class Trial:
     path: Path | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)
 
-    def record(self, progress: bool) -> Record:
-        """Load it or run it."""
-        record = load(self.path) if self.path else backtest(**self.arguments, progress=progress)
+    def _scoring(
+        self, blank: Forecast, charts: Mapping[str, Chart], years: Mapping[str, str]
+    ) -> dict[str, Any]:
+        """What makes the backtest score the fans of a report on a forecast like `blank`."""
+        settings: dict[str, Any] = {}
+        if self.arguments.get("freq") is not None:
+            settings["how"] = self.arguments.get("how", report_ways(blank, years))
+            blank = blank.to_frequency(self.arguments["freq"], settings["how"])
+        assumed = set(self.arguments.get("given", ()))
+        scored = {}
+        for name, chart in (dict(charts) | default_charts(blank, charts)).items():
+            expression = as_expression(chart.expression)
+            if _suits_any_origin(expression, blank) and not set(expression.variables) <= assumed:
+                scored[name] = expression
+        return settings | {"expressions": scored}
+
+    def record(
+        self, blank: Forecast, charts: Mapping[str, Chart], years: Mapping[str, str], progress: bool
+    ) -> Record:
+        """Load it, or run it on those `charts` and the default ones."""
+        if self.path:
+            record = load(self.path)
+        else:
+            arguments = {**self.arguments, **self._scoring(blank, charts, years)}
+            record = backtest(**arguments, progress=progress)
         if not isinstance(record, Record):
             raise InputError(f"{self.path} holds a {type(record).__name__.lower()}, not a record.")
         require_scores(record)

@@ -3,20 +3,19 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
 
+from fancast.cli.outlook import estimates, judged, scenarios_on
 from fancast.cli.plan import Plan
 from fancast.cli.rounds import Opened
 from fancast.errors import FancastWarning, InputError, warn
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.run import backtest
 from fancast.evaluation.uncertainty import uncertainty_sources
-from fancast.forecasting.expressions import as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.inference.interrupts import safely_interrupted
 from fancast.models.preparation.choices import prepare
@@ -25,7 +24,7 @@ from fancast.plots import style
 from fancast.plots.fan import plot_fans
 from fancast.plots.track_record import plot_pits, plot_score_differences
 from fancast.reports.chart import default_charts
-from fancast.reports.frequency import at_report_frequency, report_ways
+from fancast.reports.frequency import report_ways
 from fancast.reports.page import Report
 from fancast.reports.tables import write_csv, write_workbook
 from fancast.saving.files import output_folder, unused_folder
@@ -116,7 +115,7 @@ def run_plan(
         if fit is None and not progress:
             say("A model's first run also compiles its sampler, which takes longer.")
         plan.model._check_data(bound)
-        record = None if plan.trial is None else plan.trial.record(progress)
+        record = plan.record(bound, progress)
         fit = fit or plan.model.fit(
             plan.data, seed=plan.seed, progress=progress, check=False, **plan.sampling
         )
@@ -132,24 +131,6 @@ def run_plan(
                     record.save(saved.with_name("track_record.nc"))
             raise InputError(f"{error} The fit is in {saved}: reuse it with --fit.") from None
     return report
-
-
-def _judged(forecast: Forecast, fit: Fit, plan: Plan) -> Forecast:
-    """Judgement counts in the report's periods, which a centred forecast then has.
-
-    Tilting would move the medians off their paths, so it comes first.
-    """
-    if not plan.views and not plan.centres:
-        return forecast
-    shown = at_report_frequency(forecast, fit, plan.freq, plan.years)
-    if plan.views:
-        shown = shown.tilt(plan.views)
-    if not plan.centres:
-        return replace(forecast, weights=shown.weights, tilting=shown.tilting, conditional=None)
-    viewed = {name for view in plan.views for name in as_expression(view.expression).variables}
-    for name in sorted(viewed.intersection(n for each in plan.centres for n in each.variables)):
-        warn(f"{name!r} is centred after the views are met, so those on it may no longer hold.")
-    return shown.centred_on(plan.centres)
 
 
 def _sources(fit: Fit, forecast: Forecast, plan: Plan) -> pd.DataFrame:
@@ -198,7 +179,7 @@ def _write_results(
     named = fit if plan.identifying is None else fit.identify(seed=plan.seed, **plan.identifying)
     responses = None if plan.responses is None else named.impulse_responses(**plan.responses)
     own = named.forecast(plan.horizon, plan.seed, **plan.forecasting)
-    forecast = _judged(own, named, plan)
+    forecast = judged(own, named, plan)
     earlier = previous.against(fit, forecast, plan.seed) if previous else (None, None)
     report = Report(
         named,
@@ -219,6 +200,8 @@ def _write_results(
         responses=responses,
         freq=plan.freq,
         reworded=advice,
+        scenarios=scenarios_on(forecast, own, named, plan),
+        estimates=estimates(fit, plan),
     )
     (folder / "report.html").write_text(report.html(), encoding="utf-8")
     _save_figure(_chart(report, plan), folder / "fan.png")

@@ -14,7 +14,7 @@ from fancast.errors import InputError, warn
 from fancast.forecasting.dynamics import Array
 
 _FORM = (
-    "weights must be a DataFrame of numbers, with a column for each component and a row for each "
+    "weights must be a table of numbers, with a column for each component and a row for each "
     "year, such as 2024, or for each month from which they apply, such as '2024-02'."
 )
 

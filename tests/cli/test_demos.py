@@ -40,7 +40,7 @@ def test_the_uk_demo_has_the_models_fan_and_one_on_the_banks_projection(run):
     bank = 100 * pd.concat(levels)["cpi"].pct_change(4).iloc[-5:]
     tilted = medians["UK CPI inflation, tilted to the Bank's projection"]
     np.testing.assert_allclose(tilted, bank, atol=0.01)
-    own = fc.load("uk/fit.nc").forecast(5, seed=1, paths_per_draw=1000)
+    own = fc.load("uk/identified.nc").forecast(5, seed=1, paths_per_draw=1000)
     annual = fc.var("cpi").annual_growth()
     np.testing.assert_allclose(medians["UK CPI inflation"], own.quantiles(annual, 0.5)[0.5])
     assert 10.7 <= own.past(annual).max() <= 10.8

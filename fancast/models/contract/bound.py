@@ -140,6 +140,11 @@ class BoundModel(ABC):
         self.gaps = Gaps(self.data[self.observed.columns])
 
     @cached_property
+    def shocks(self) -> list[str]:
+        """`Structure.shocks`, if it has a `structure`: by default, the recursive ones."""
+        return list(self.observed)
+
+    @cached_property
     def _labels(self) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
         from fancast.inference.bridge.plain import labels, require_observed
         from fancast.inference.bridge.surgery import own_graph

@@ -34,12 +34,10 @@ class ConstantVAR(BoundModel):
 
     lags: int  #: p
     weights: Array  #: w, (date,): usually 1, and 0 at a date that is excluded
-    shocks: list[str]  #: see `Structure.shocks`
 
     def __init__(self, data: pd.DataFrame, lags: int, exog: Sequence[str] = ()) -> None:
         super().__init__(data, lags, exog)
         self.lags, self.weights = lags, np.ones(len(self.observed))
-        self.shocks = list(self.observed)
 
     @abstractmethod
     def terms(self, read: Read, outside: pd.DataFrame) -> tuple[Array, Array]:
