@@ -238,6 +238,12 @@ class Forecast:
         """How many of `dates` come before step 1."""
         return int(self.dates.searchsorted(self.history.index[-1], side="right"))
 
+    @property
+    def _described(self) -> tuple[str, ...]:
+        """The note that describes any conditions. Unlike the others, it is no warning."""
+        attributes = {} if self.conditioning is None else self.conditioning.attrs
+        return (attributes["description"],) if "description" in attributes else ()
+
     def _checked(self, expression: Expression | str) -> Expression:
         checked = as_expression(expression)
         require_columns(self.variables, checked.variables, "the forecast")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fancast.errors import InputError
 from fancast.evaluation.revision.explanation import Revision
-from fancast.evaluation.revision.published import JUDGEMENT, NOISE, UNRECORDED
+from fancast.evaluation.revision.published import JUDGEMENT, NOISE, OTHER_MODEL, UNRECORDED
 from fancast.evaluation.revision.stages import ASSUMPTIONS, ESTIMATES
 from fancast.forecasting.expressions import Expression
 from fancast.plots import style
@@ -20,6 +20,7 @@ _FIXED = {
     ASSUMPTIONS: "#a3c9ec",
     JUDGEMENT: "#f2d03b",
     NOISE: style.tint(style.GREY, 0.18),
+    OTHER_MODEL: style.tint(style.GREY, 0.75),
     UNRECORDED: style.GREY,
 }
 

@@ -24,7 +24,6 @@ from fancast.forecasting.expressions import Event, Expression, as_expression, la
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.scenarios.scenarios import Scenarios
 from fancast.forecasting.weighted import weighted_quantiles
-from fancast.models.prediction.scenarios import DESCRIBED
 from fancast.models.results.fit import Fit
 from fancast.plots import style
 from fancast.plots.fan import plot_fan
@@ -320,7 +319,7 @@ class Report:
         forecast = self.shown
         of_views = [] if forecast.tilting is None else forecast.tilting.warnings
         doubts = self.fit.identification.warnings if self.fit and self.fit.identification else []
-        cautions = [note for note in forecast.notes if not note.startswith(DESCRIBED)]
+        cautions = [note for note in forecast.notes if note not in forecast._described]
         notes = dict.fromkeys(map(self.reworded, [*cautions, *of_views, *doubts, *self.warnings]))
         quantiles = {
             name: as_text(table.rename(columns="{:.0%}".format))

@@ -122,6 +122,8 @@ def _forecast(tree: xr.DataTree) -> None:
             conditions = [Condition((date,)) for date in given.index]
         described[name] = Description(False, tuple(bounds), tuple(conditions)).to_plain()
     tree.attrs["descriptions"] = json.dumps(described)
+    if "conditioning" in groups:
+        tree["conditioning"].attrs["description"] = tree.attrs["notes"].partition("\n")[0]
 
 
 def migrate(tree: xr.DataTree) -> None:

@@ -88,7 +88,7 @@ class Bayesian(Refitted):
                 bound, fit.posterior, horizon, forecast_seed, "all", job.exog, job.paths_per_draw
             )
             if job.conditions and projection.dynamics.gaussian:
-                forecast, dynamics = simulate_given(bound, projection, job.conditions)[0], None
+                forecast, dynamics = simulate_given(bound, projection, job.conditions), None
             else:
                 forecast, dynamics = simulate(projection), projection.undone
             floored = job.floored(forecast)

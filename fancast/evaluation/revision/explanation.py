@@ -19,7 +19,7 @@ from fancast.errors import (
     require_count,
     require_seed,
 )
-from fancast.evaluation.revision.published import Published, basis_of
+from fancast.evaluation.revision.published import Published, basis_of, gap_name
 from fancast.evaluation.revision.stages import (
     ASSUMPTIONS,
     ESTIMATES,
@@ -62,6 +62,7 @@ class Revision:
     _end: pd.Period
     _published: Published | None
     _again: Callable[..., "Revision"]  #: `explain_revision` of the same fits, given forecasts
+    _gaps: list[str]  #: each published forecast's `gap_name`
 
     @property
     def variables(self) -> list[str]:
@@ -139,7 +140,9 @@ class Revision:
         table, names = self._replicated(expression, by)
         columns = dict(zip(names, table[0].T, strict=True))
         if self._published is not None:
-            columns = self._published.around(columns, self._expression(expression), self.dates)
+            columns = self._published.around(
+                columns, self._expression(expression), self.dates, self._gaps
+            )
         return pd.DataFrame(columns, self.dates)
 
     def monte_carlo_error(
@@ -230,7 +233,8 @@ def explain_revision(
     Trends, moving-average shocks and missing values respond to the data at every step.
     With conditions, the new ones first replace the old, as "assumptions", and then hold at every
     step. "judgement" is the change in what tilting and centring add to the median, and "skew and
-    noise" that in the gap between the median and the central path.
+    noise" that in the gap between the median and the central path. For a forecast that its
+    round's fit did not make, that gap is "other model or run".
 
     Parameters
     ----------
@@ -276,4 +280,7 @@ def explain_revision(
     if new_fit.bound.exogenous:
         again = partial(again, exog=stages.exog)
     end = stages.paths.indexes["date"][min(horizon, steps) - steps - 1]
-    return Revision(stages.releases, stages.revised, *stages[:3], history, end, published, again)
+    gaps = list(map(gap_name, published or (), (old_fit, new_fit)))
+    return Revision(
+        stages.releases, stages.revised, *stages[:3], history, end, published, again, gaps
+    )

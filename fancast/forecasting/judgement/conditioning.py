@@ -22,12 +22,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from fancast.data.memory import blocks
 from fancast.forecasting.dynamics import Array, Dynamics
 from fancast.forecasting.judgement.conditions import Conditions
-from fancast.forecasting.judgement.delivery import LEAST_SHARE, direction, regularised
+from fancast.forecasting.judgement.delivery import LEAST_SHARE, Spread, regularised
 from fancast.forecasting.judgement.measures import Gauge
 from fancast.forecasting.judgement.orthant import Orthant, nearest_inside
 
@@ -226,17 +225,15 @@ def condition(
     return bounded
 
 
-def plausibility_of(dynamics: Dynamics, conditions: Conditions, gauge: Gauge, gap: Array) -> float:
-    """The chance, with no conditions, of going at least as far in their `direction`.
-
-    This is `delivery.plausibility` with each path's normal tail in place of a count of paths.
-    """
-    weights, noise = gauge.weights(dynamics.width), conditions.noise
-    covariance = np.cov(gap.T, ddof=0) + np.diag(noise**2)
+def spread_of(dynamics: Dynamics, conditions: Conditions, gauge: Gauge) -> Spread:
+    """How uncertain each path's system is of what the conditions are on."""
+    weights, noise = gauge.weights(dynamics.width), conditions.noise**2
+    covariance = np.diag(noise)
     for rows in blocks(dynamics.samples, numbers_per_path(dynamics, conditions), share=4):
         covariance += dynamics.part(rows).covariance(weights).sum(axis=0) / dynamics.samples
-    along = direction(np.median(gap, axis=0), covariance, conditions.at_floor)
-    if not along.any():
-        return 0.5
-    variance = dynamics.covariance(np.tensordot(along, weights, 1)[None])[:, 0, 0]
-    return float(ndtr(-gap @ along / np.sqrt(variance + along**2 @ noise**2)).mean())
+
+    def variance(along: Array) -> Array:
+        own = dynamics.covariance(np.tensordot(along, weights, 1)[None])[:, 0, 0]
+        return own + along**2 @ noise
+
+    return Spread(covariance, variance)

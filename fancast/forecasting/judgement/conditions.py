@@ -173,10 +173,10 @@ def _by_width(values: Any, dates: pd.PeriodIndex) -> dict[int, Any]:
 
 
 def _entries(
-    key: Any, path: Any, dates: pd.PeriodIndex, history: pd.DataFrame
+    argument: str, key: Any, path: Any, dates: pd.PeriodIndex, history: pd.DataFrame
 ) -> Iterator[tuple[Measure, float, float, float]]:
     """Each condition in one item of ``given``: its measure, value, spread and noise."""
-    what, (name, lag) = f"given[{key!r}]", _subject(key, history)
+    what, (name, lag) = f"{argument}[{key!r}]", _subject(key, history)
     around = path if isinstance(path, Around) else Around(path, 0.0)
     stride, sds = 3 if is_quarterly(history[name]) else 1, _by_width(around.sd, dates)
     for width, part in _by_width(around.values, dates).items():
@@ -216,16 +216,18 @@ def _gathered(entries: Sequence[tuple[Measure, float, float, float]]) -> Conditi
     )
 
 
-def read_conditions(given: Given, history: pd.DataFrame, dates: pd.PeriodIndex) -> Conditions:
-    """Check `Fit.forecast`'s ``given`` against the forecast's history and dates."""
+def read_conditions(
+    given: Given, history: pd.DataFrame, dates: pd.PeriodIndex, label: str = "given"
+) -> Conditions:
+    """Check paths against a forecast's history and dates. Errors call them by their `label`."""
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(
             f"given must be a dict of paths, such as {{{history.columns[0]!r}: [3.75] * 8}}, or a "
             f"dated frame, not {type(given).__name__}."
         )
-    entries = [each for key, path in given.items() for each in _entries(key, path, dates, history)]
+    entries = [each for item in given.items() for each in _entries(label, *item, dates, history)]
     if not entries:
-        raise InputError("given holds no values. Leave it out for an unconditional forecast.")
+        raise InputError(f"{label} holds no values. Give some, or leave it out.")
     return _gathered(entries)
 
 

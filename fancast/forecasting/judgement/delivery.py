@@ -8,6 +8,9 @@ explosive. So s is raised to `LEAST_SHARE` in R R' (Fuhry and Reichel 2012), and
 over, as in the least-squares counterfactuals of McKay and Wolf (2023).
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
@@ -47,23 +50,41 @@ def direction(gap: Array, covariance: Array, below: NDArray[np.bool_] | None = N
     return lsq_linear((axes * roots).T, standard, (-np.inf, highest), method="bvls").x / sd
 
 
-def plausibility(values: Array, target: Array, weights: Array | None = None) -> float:
+class Spread(NamedTuple):
+    """Normal uncertainty about each path's values, for paths that leave some."""
+
+    covariance: Array  #: (value, value), averaged over the paths
+    variance: Callable[[Array], Array]  #: of one combination of the values, on each path
+
+
+def plausibility(
+    values: Array,
+    target: Array,
+    weights: Array | None = None,
+    spread: Spread | None = None,
+    below: NDArray[np.bool_] | None = None,
+) -> float:
     """A baseline's chance of going at least as far as `target`, along the `direction` to it.
 
-    `values` is (sample, value), on the baseline's paths. The result is a share of those, and is
-    about a half at their medians. For normal values it is Phi(-Mahalanobis distance), which also
-    stands in beyond the last path. It is 0 if `target` moves a value on which all paths agree.
+    `values` is (sample, value), on the baseline's paths. The result is a share of those, or the
+    mean of their normal tails if they have a `spread`, and is about a half at their medians. For
+    normal values it is Phi(-Mahalanobis distance), which also stands in beyond the last path. It is
+    0 if `target` moves a value on which all paths agree.
     """
     weights = np.full(len(values), 1 / len(values)) if weights is None else weights
-    centre = np.quantile(values, 0.5, axis=0, weights=weights, method="inverted_cdf")
-    fixed = np.ptp(values, axis=0) <= 1e-9 * np.abs(values).max(axis=0)
-    if not np.allclose(target[fixed], centre[fixed]):
-        return 0.0
-    deviations, gap = (values - centre)[:, ~fixed], (target - centre)[~fixed]
-    if not gap.any():
+    gap = target - np.quantile(values, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    covariance = np.atleast_2d(np.cov(values.T, aweights=weights, ddof=0))
+    if spread is not None:
+        along = direction(gap, covariance + spread.covariance, below)
+    else:
+        free = np.ptp(values, axis=0) > 1e-9 * np.abs(values).max(axis=0)
+        if not np.allclose(target[~free], values[0, ~free]):
+            return 0.0
+        along = np.zeros(len(gap))
+        if free.any():
+            along[free] = direction(gap[free], covariance[np.ix_(free, free)])
+    if not along.any():
         return 0.5
-    along = direction(gap, np.atleast_2d(np.cov(deviations.T, aweights=weights, ddof=0)))
-    scores, far = deviations @ along, gap @ along
-    if share := weights @ (scores >= far):
-        return float(share)
-    return float(min(ndtr(-np.sqrt(far)), 1 / len(values)))
+    beyond = (values - target) @ along
+    chances = beyond >= 0 if spread is None else ndtr(beyond / np.sqrt(spread.variance(along)))
+    return float(weights @ chances or min(ndtr(-np.sqrt(gap @ along)), 1 / len(values)))

@@ -75,7 +75,7 @@ class Target:
     """A `Change`, read against a baseline in which the variables that are `logged` are positive."""
 
     def __init__(self, change: Change, baseline: Forecast, logged: NDArray[np.bool_]) -> None:
-        conditions = read_conditions(change.paths, baseline.history, baseline.dates)
+        conditions = read_conditions(change.paths, baseline.history, baseline.dates, "Change")
         self.measures, self._values = conditions.measures, conditions.value
         self._baseline, self._relative = baseline, change.relative
         self._in_logs = logged[conditions.variable]

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from fancast.compiling.kernels import Array
 from fancast.data.memory import IN_CACHE, blocks, require_memory
-from fancast.forecasting.dynamics import Dynamics, Sum, propagate, summed
+from fancast.forecasting.dynamics import Dynamics, propagate, summed
 from fancast.forecasting.forecast import Forecast
 from fancast.models.contract.bound import BoundModel, less_lags
+from fancast.models.preparation.undoing import level_sums, over_quarters, redone
 from fancast.models.shocks.structures import chain_structure, draw_blocks
 
 
@@ -35,12 +36,7 @@ class HeldVAR:
         self._bound, self._steps = bound, len(baseline.dates)
         columns, preparation = bound.observed.columns, bound.preparation
         self.logged = columns.isin(preparation.logged)
-        self._sums = [
-            Sum(at, preparation.stride(name), 1 / preparation.multiple(name))
-            for at, name in enumerate(columns)
-            if name in preparation.differenced
-        ]
-        self._months = bound.gaps.weights
+        self._sums = level_sums(preparation, columns)
         self._read_draws(posterior, used)
 
     def _read_draws(self, posterior: xr.Dataset, used: NDArray[np.intp]) -> None:
@@ -52,7 +48,7 @@ class HeldVAR:
             f"A scenario on {len(used):,} draws",
             "Use fewer, as in baseline.resample(1000).",
         )
-        rows = max([size // count, *map(len, self._months.values())])
+        rows = max([size // count, *map(len, bound.gaps.weights.values())])
         wanted, parts = np.isin(np.arange(used[-1] + posterior.sizes["draw"]), used), []
         for (chain, at), draws in draw_blocks(posterior, bound.observed.size * count):
             first = chain * posterior.sizes["draw"] + at.start
@@ -70,12 +66,7 @@ class HeldVAR:
 
     def _published(self, values: Array) -> Array:
         """From effects on what is modelled, (any, step, n), to those on what is published."""
-        result = values.copy() if self._months else values
-        for at, weights in self._months.items():
-            result[:, :, at] *= weights[-1]
-            for lag in range(1, len(weights)):
-                result[:, lag:, at] += weights[-1 - lag] * values[:, :-lag, at]
-        return summed(result, self._sums)
+        return summed(over_quarters(self._bound.gaps, values), self._sums)
 
     def effects(self, shocks: Array, draws: NDArray[np.intp]) -> Array:
         """What `shocks`, (any, step, n), add under some `draws`, in the same shape."""
@@ -91,29 +82,14 @@ class HeldVAR:
         system = Dynamics(self._steps, zeros, self._lags[:, None], self._impact[:, None], zeros[0])
         return system.loadings(self._published(weights[:, ::-1])[:, ::-1])
 
-    def _modelled(self, baseline: Forecast) -> Array:
-        """The paths as they are modelled, after some past rows, but for what all have in common."""
-        paths, before = baseline.draws.values, self._past.shape[1]
-        whole = np.concatenate([self._past[self.own], paths], axis=1)
-        future = whole[:, before:]
-        future[..., self.logged] = np.log(paths[..., self.logged])
-        for at, stride, unit in self._sums:
-            last = baseline._known(baseline.variables[at], baseline.history.index[-stride:])
-            levels = np.hstack([np.log(last) if self.logged[at] else last, future[..., at]])
-            future[..., at] = (levels[:, stride:] - levels[:, :-stride]) / unit
-        for at, weights in self._months.items():
-            for row in range(before, whole.shape[1]):
-                earlier = whole[:, row + 1 - len(weights) : row, at] @ weights[:-1]
-                whole[:, row, at] = (whole[:, row, at] - earlier) / weights[-1]
-        return whole
-
     def shocks_behind(self, baseline: Forecast) -> Array:
         """The shocks, (sample, step, n), that would take each path from the baseline's mean.
 
         They also stand for what this VAR leaves out, such as trends, and any judgement.
         """
         order = self._lags.shape[-1] // len(self.logged)
-        paths = self._modelled(baseline)[:, -order - self._steps :]
+        paths = redone(self._bound.preparation, self._bound.gaps, self._past[self.own], baseline)
+        paths = paths[:, -order - self._steps :]
         paths -= np.tensordot(baseline.weights, paths, 1)
         inverse, shocks = np.linalg.inv(self._impact), np.empty(baseline.draws.shape)
         for rows in blocks(len(paths), self._steps * self._lags.shape[-1], IN_CACHE):

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import future_dates
@@ -22,7 +21,7 @@ from fancast.errors import InputError, several, warn
 from fancast.forecasting.checks import quoted
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import path_on
-from fancast.forecasting.judgement.delivery import regularised
+from fancast.forecasting.judgement.delivery import Spread, plausibility, regularised
 from fancast.forecasting.judgement.measures import Measure
 from fancast.forecasting.scenarios.moves import Change, Shocks
 from fancast.forecasting.scenarios.scenarios import BASELINE, Scenarios, as_percent
@@ -33,7 +32,6 @@ from fancast.forecasting.scenarios.targets import (
     share_met,
     unfloored,
 )
-from fancast.forecasting.weighted import weighted_quantiles
 from fancast.inference.chains import single_threaded
 from fancast.models.contract.bound import BoundModel
 from fancast.models.prediction.held import HeldVAR
@@ -176,11 +174,13 @@ class _Builder:
         length = np.maximum(np.linalg.norm(flat, axis=1), tiny**2)
         unit = flat / length[:, None]
         shares = np.vecdot(self._behind, unit[own]) / length[own]
-        median = weighted_quantiles(shares[:, None], weights, np.array([0.5])).item()
-        spread = np.full(len(flat), tiny)
+        target = 1 + np.quantile(shares, [0.5], weights=weights, method="inverted_cdf")
+        sd = np.full(len(flat), tiny)
         if self.assumed:
-            spread += np.linalg.norm(unit[:, None] @ self._pinned, axis=(1, 2))
-        return float(weights @ ndtr((shares - median - 1) * (length / spread)[own]))
+            sd += np.linalg.norm(unit[:, None] @ self._pinned, axis=(1, 2))
+        variance = (sd / length)[own] ** 2
+        spread = Spread(np.array([[weights @ variance]]), lambda along: along**2 * variance)
+        return plausibility(shares[:, None], target, weights, spread)
 
 
 def _described(move: Change, delivered: pd.DataFrame) -> str:
@@ -239,8 +239,7 @@ def build_scenarios(
                     builder.of_shocks(move) if isinstance(move, Shocks) else builder.of_change(move)
                 )
             except InputError as error:
-                reason = str(error).replace("given[", "Change[")
-                raise InputError(f"In the scenario {name!r}: {reason}") from None
+                raise InputError(f"In the scenario {name!r}: {error}") from None
             note = f"{made.description} Its plausibility is {as_percent(made.plausibility)}."
             notes = (note, *(f"{BASELINE}: {each}" for each in baseline.notes))
             forecasts[name] = replace(made.forecast, notes=notes)._reaching_back(baseline._overlap)
@@ -252,5 +251,5 @@ def build_scenarios(
                         f"The scenario {name!r} falls short. {made.description} Either a floor is "
                         "in the way, or the rest would take implausibly large shocks."
                     )
-    plausibility = pd.Series(chances, name="plausibility")
-    return Scenarios(baseline, dict(moves), plausibility, tables, forecasts)
+    by_name = pd.Series(chances, name="plausibility")
+    return Scenarios(baseline, dict(moves), by_name, tables, forecasts)

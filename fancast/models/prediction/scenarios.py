@@ -13,14 +13,13 @@ from fancast.data.memory import require_memory
 from fancast.data.units import require_own_units
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.description import Condition, Description
-from fancast.forecasting.dynamics import Array
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditioning import (
     Conditioned,
     OutOfReachError,
     condition,
     numbers_per_path,
-    plausibility_of,
+    spread_of,
 )
 from fancast.forecasting.judgement.conditions import (
     Conditions,
@@ -30,7 +29,9 @@ from fancast.forecasting.judgement.conditions import (
     with_floors,
     yielding,
 )
+from fancast.forecasting.judgement.delivery import plausibility
 from fancast.forecasting.judgement.measures import Gauge
+from fancast.forecasting.scenarios.targets import readings
 from fancast.inference.chains import single_threaded
 from fancast.models.contract.bound import BoundModel
 from fancast.models.prediction.simulation import Projection, assemble, require_forecast_memory
@@ -40,8 +41,6 @@ from fancast.models.shocks.structures import ROTATION, rotated, shock_names
 
 #: A warning follows if the conditions' plausibility is lower: about 3 standard deviations.
 IMPLAUSIBLE = 0.001
-#: How the note that describes the conditions begins. Unlike the others, it is no warning.
-DESCRIBED = "Conditional on"
 #: A warning follows if reweighting leaves a smaller share of the paths effective.
 FEW_EFFECTIVE = 0.1
 #: A warning follows if the named shocks meet the conditions on a smaller share of the paths.
@@ -54,8 +53,8 @@ def simulate_given(
     given: Given,
     through: str | Sequence[str] | None = None,
     update_parameters: bool = False,
-) -> tuple[Forecast, str]:
-    """The conditional forecast, with any warnings as its notes, and a sentence describing it."""
+) -> Forecast:
+    """The conditional forecast, with any warnings as its notes."""
     if not projection.dynamics.gaussian:
         raise InputError(
             "Exact conditions need paths that are linear and Gaussian, and this model simulates "
@@ -73,7 +72,7 @@ def simulate_given(
             future = yielding(future, conditions, projection.history)
             projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
         conditions = with_floors(conditions, future, projection.history)
-    gauge = _gauge(projection, conditions, projection.logged)
+    gauge = _gauge(projection, conditions)
     modelled = as_gauged(conditions, gauge, projection.logged)
     free = np.ones(shocks.shape[-1], bool)
     if through is not None:
@@ -91,7 +90,8 @@ def simulate_given(
     try:
         with single_threaded(), np.errstate(over="ignore", invalid="ignore"):
             result = condition(dynamics, modelled, free, shocks, z, rng, gauge)
-            plausibility = plausibility_of(dynamics, modelled, gauge, result.gap)
+            spread, usual = spread_of(dynamics, modelled, gauge), modelled.value - result.gap
+            chance = plausibility(usual, modelled.value, None, spread, modelled.at_floor)
     except OutOfReachError as error:
         step, label = conditions.step[error.args[0]], conditions.measures[error.args[0]].label
         raise InputError(
@@ -112,21 +112,23 @@ def simulate_given(
         forecast = replace(forecast, conditional=None)
     if update_parameters:
         forecast = replace(forecast, weights=softmax(result.log_density))
-    achieved = _achieved(forecast, projection, conditions)
-    report = _report(forecast, conditions, result, achieved, names)
-    report["plausibility"] = plausibility
-    report.attrs = {"through": adjusting, "update_parameters": int(update_parameters)}
+    report = _report(forecast, conditions, result, names).assign(plausibility=chance)
     subjects = report["value"].dropna("variable", how="all")["variable"].values
     description = (
-        f"{DESCRIBED} {_quoted(subjects)}, through "
+        f"Conditional on {_quoted(subjects)}, through "
         f"{adjusting}. The conditions {'reweight' if update_parameters else 'do not update'} the "
-        f"parameter draws. Their plausibility is {plausibility:.2g}."
+        f"parameter draws. Their plausibility is {chance:.2g}."
     )
     if not result.met.all():
         description += f" They are met in full on {result.met.sum():,} of {len(shocks):,} paths."
+    report.attrs = {
+        "through": adjusting,
+        "update_parameters": int(update_parameters),
+        "description": description,
+    }
     notes = (*forecast.notes, *_warnings(report, request.paths_per_draw))
     described = _described(forecast, conditions)
-    return replace(forecast, descriptions=described, conditioning=report, notes=notes), description
+    return replace(forecast, descriptions=described, conditioning=report, notes=notes)
 
 
 def _described(forecast: Forecast, conditions: Conditions) -> dict[str, Description]:
@@ -174,7 +176,7 @@ def _require_levels(conditions: Conditions, projection: Projection) -> None:
             require_own_units(f"given[{name!r}]", values, series)
 
 
-def _gauge(projection: Projection, conditions: Conditions, logged: np.ndarray) -> Gauge:
+def _gauge(projection: Projection, conditions: Conditions) -> Gauge:
     history, dates = projection.history, projection.request.dates
     floors = np.full((len(dates), history.shape[1]), -np.inf)
     if projection.floors is not None:
@@ -183,21 +185,7 @@ def _gauge(projection: Projection, conditions: Conditions, logged: np.ndarray) -
     def past(at: int, count: int) -> np.ndarray:
         return recent(history, projection.drawn, history.columns[at], count)
 
-    return Gauge(conditions.measures, conditions.value, logged, floors, past)
-
-
-def _achieved(forecast: Forecast, projection: Projection, conditions: Conditions) -> Array:
-    """The median of what each condition is on, in the condition's own units."""
-    published = np.zeros_like(projection.logged)
-
-    def less_growth_of(percent: float) -> Array:
-        flat = conditions._replace(value=np.full(len(conditions.step), percent))
-        return _gauge(projection, flat, published).read(forecast.draws.values, slice(None))
-
-    values, changes = less_growth_of(-100.0), less_growth_of(0.0)
-    growth = np.array([each.lag > 0 for each in conditions.measures])
-    np.divide(100 * changes, values - changes, out=values, where=growth)
-    return np.quantile(values, 0.5, axis=0, weights=forecast.weights, method="inverted_cdf")
+    return Gauge(conditions.measures, conditions.value, projection.logged, floors, past)
 
 
 def _require_updatable(update: bool, conditions: Conditions, through: object) -> None:
@@ -215,11 +203,7 @@ def _require_updatable(update: bool, conditions: Conditions, through: object) ->
 
 
 def _report(
-    forecast: Forecast,
-    conditions: Conditions,
-    result: Conditioned,
-    achieved: Array,
-    names: list[str],
+    forecast: Forecast, conditions: Conditions, result: Conditioned, names: list[str]
 ) -> xr.Dataset:
     """The conditions, and how unusual the shocks behind them are.
 
@@ -230,6 +214,8 @@ def _report(
     labels = [forecast.variables[m.variable] if m.plain else m.label for m in conditions.measures]
     series |= {x: forecast.variables[at] for x, at in zip(labels, conditions.variable, strict=True)}
     cells = conditions.step, [list(series).index(label) for label in labels]
+    reached = readings(forecast, conditions.measures)
+    achieved = np.quantile(reached, 0.5, axis=0, weights=weights, method="inverted_cdf")
     tables = np.full((5, len(forecast.dates), len(series)), np.nan)
     tables[:, *cells] = *conditions[2:5], result.modesty.mean(axis=0), achieved
     report = xr.Dataset(
@@ -261,10 +247,10 @@ def _report(
 
 def _warnings(report: xr.Dataset, paths_per_draw: int) -> list[str]:
     warnings, effective, samples = [], float(report["effective_paths"]), report.sizes["sample"]
-    if (plausibility := float(report["plausibility"])) < IMPLAUSIBLE:
+    if (chance := float(report["plausibility"])) < IMPLAUSIBLE:
         warnings.append(
             "The assumptions are implausible: the model's chance of going at least as far that way "
-            f"is {plausibility:.1g}. Check their units; if they are right, the model may be a poor "
+            f"is {chance:.1g}. Check their units; if they are right, the model may be a poor "
             "guide here."
         )
     if (met := float(report["met"])) < MOSTLY_MET:

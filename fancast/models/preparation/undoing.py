@@ -1,6 +1,6 @@
 """From a family's paths back to published series. See `preparation` for x, s and a."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fancast.data.frames import gap_label
 from fancast.data.units import require_own_units
 from fancast.forecasting.derived import Summed
 from fancast.forecasting.dynamics import Dynamics, Sum
+from fancast.forecasting.forecast import Forecast
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.quarterly import rolling_sums
 from fancast.models.contract.forecast_request import ForecastRequest
@@ -117,8 +118,8 @@ def undone(
     """The dynamics of x on `dates`, which continue `history` and the draws of its gaps."""
     if not preparation.differenced and preparation.seasons is None:
         return modelled
-    offsets, sums = [], []
-    for at, name in enumerate(history):
+    offsets = []
+    for name in history:
         offset = preparation.season(name, dates)[None]
         if name in preparation.differenced:
             stride = preparation.stride(name)
@@ -126,9 +127,47 @@ def undone(
             last = np.log(last) if name in preparation.logged else last
             last = last - preparation.season(name, history.index[-stride:])
             offset = offset + last[:, np.arange(len(dates)) % stride]
-            sums.append(Sum(at, stride, 1 / preparation.multiple(name)))
         offsets.append(offset)
+    sums = level_sums(preparation, history.columns)
     return Summed(modelled, sums, np.stack(np.broadcast_arrays(*offsets), axis=-1))
+
+
+def level_sums(preparation: Preparation, names: Iterable[str]) -> list[Sum]:
+    """What adds up those of some series that are modelled as growth."""
+    return [
+        Sum(at, preparation.stride(name), 1 / preparation.multiple(name))
+        for at, name in enumerate(names)
+        if name in preparation.differenced
+    ]
+
+
+def over_quarters(gaps: Gaps, values: Array) -> Array:
+    """`values`, (any, step, n, ...), with a quarterly series' months summed as it is published."""
+    result = values.copy() if gaps.weights else values
+    for at, weights in gaps.weights.items():
+        result[:, :, at] *= weights[-1]
+        for lag in range(1, len(weights)):
+            result[:, lag:, at] += weights[-1 - lag] * values[:, :-lag, at]
+    return result
+
+
+def redone(preparation: Preparation, gaps: Gaps, past: Array, forecast: Forecast) -> Array:
+    """A forecast's paths as the family models them, after those `past` rows, (sample, row, n)."""
+    whole, before = np.concatenate([past, forecast.draws.values], axis=1), past.shape[1]
+    for at, name in enumerate(forecast.variables):
+        stride = preparation.stride(name) if name in preparation.differenced else 0
+        dates = forecast.history.index[len(forecast.history) - stride :].append(forecast.dates)
+        values = forecast._drawn(name, dates)
+        values = np.log(values) if name in preparation.logged else values
+        values -= preparation.season(name, dates)
+        if stride:
+            values = preparation.multiple(name) * (values[:, stride:] - values[:, :-stride])
+        whole[:, before:, at] = values
+    for at, weights in gaps.weights.items():
+        for row in range(before, whole.shape[1]):
+            earlier = whole[:, row + 1 - len(weights) : row, at] @ weights[:-1]
+            whole[:, row, at] = (whole[:, row, at] - earlier) / weights[-1]
+    return whole
 
 
 def restored(preparation: Preparation, values: Array, known: pd.Series) -> Array:

@@ -145,18 +145,16 @@ class Fit(ArviZGroups):
         with safely_interrupted():
             projection = project(self.bound, self.posterior, *wanted)
             if given is None:
-                forecast, description = simulate(projection), ""
+                forecast = simulate(projection)
             else:
-                forecast, description = simulate_given(
-                    self.bound, projection, given, through, update_parameters
-                )
+                forecast = simulate_given(self.bound, projection, given, through, update_parameters)
         if through is not None:
             doubts = self._doubts([through] if isinstance(through, str) else list(through))
             doubts += self._elsewhere(self.bound.observed.index[-1], "after the sample")
             forecast = replace(forecast, notes=(*forecast.notes, *doubts))
         basis = Basis.of(forecast, projection.exog).to_dataset()
         forecast = self._with_background(replace(forecast, basis=basis), projection)._warn(check)
-        return replace(forecast, notes=(description, *forecast.notes)) if description else forecast
+        return replace(forecast, notes=(*forecast._described, *forecast.notes))
 
     @property
     def _remedies(self) -> Remedies:

@@ -143,3 +143,25 @@ def test_a_report_explains_the_medians_that_it_shows(rounds, tmp_path):
         page = (tmp_path / "report.html").read_text()
         assert "By calendar year" in page
         assert "<td>-0.44</td>" in page  # the assumed rate in 2009
+
+
+@pytest.mark.parametrize("given", [None, {"rate": [5.0] * 6}])
+def test_a_forecast_from_another_model_has_its_difference_named(given):
+    data = fc.datasets.us_macro(["inflation", "rate"]).loc[:"2005Q4"]
+    old_fit, new_fit = (fitted(fc.StructuralVAR(2), data.iloc[:end]) for end in (-1, None))
+    theirs = fitted(fc.StructuralVAR(1), data.iloc[:-1]).forecast(6, 1, given=given)
+    ours, new = old_fit.forecast(6, 0, given=given), new_fit.forecast(5, 1)
+    same, other = (
+        checked(
+            fc.explain_revision(old_fit, new_fit, forecast=new, old_forecast=old),
+            old,
+            new,
+            "inflation",
+        )
+        for old in (ours, theirs)
+    )
+    assert "other model or run" not in same
+    causes = same.columns.drop(["old", "skew and noise"])
+    np.testing.assert_allclose(other[causes], same[causes], atol=1e-8)
+    gap = other["other model or run"] + other["skew and noise"] - same["skew and noise"]
+    np.testing.assert_allclose(gap, same["old"] - other["old"], atol=1e-8)

@@ -125,6 +125,17 @@ def test_plausibility_has_the_gaussian_closed_form_whatever_harmless_conditions_
     assert_chance(padded.plausibility["Fall"], norm.cdf(-1.5))
 
 
+def test_holding_a_variable_that_would_have_moved_is_less_plausible_by_the_closed_form(gaussian):
+    fit, baseline = gaussian
+    impact = fit.impulse_responses(0).values[0, 0, 0]
+    fall = {"gap": [-1.5 * np.linalg.norm(impact[0])]}
+    moves = {"Free": fc.Change(fall), "Held": fc.Change(fall | {"rate": [0]})}
+    chances = fit.scenarios(baseline, moves).plausibility
+    correlation = impact[2, 0] / np.linalg.norm(impact[2])
+    assert_chance(chances["Held"], norm.cdf(-1.5 / np.sqrt(1 - correlation**2)))
+    assert chances["Held"] < chances["Free"]
+
+
 def test_an_assumption_does_not_make_a_departure_from_it_impossible(gaussian):
     fit, _ = gaussian
     baseline = fit.forecast(4, 1, paths_per_draw=10_000, given={"rate": [5.0, 5.0]})
