@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
-from fancast.errors import InputError
+from fancast.errors import InputError, several
 from fancast.models.results.fit import Fit
 from fancast.models.results.own_units import with_units
 from fancast.models.shocks.responses import IMPULSE, Names, choose
-from fancast.models.shocks.structures import BASELINE, OTHER
+from fancast.models.shocks.structures import BASELINE, OTHER, REST
 from fancast.models.shocks.units import LEVEL
 from fancast.plots import style
 
@@ -46,7 +46,8 @@ def _select(draws: xr.DataArray, variables: Names, shocks: Names = None) -> xr.D
 def _colors(names: Sequence[str]) -> list[Any]:
     """Shocks with no name are grey."""
     colors = style.colors(len(names))
-    return ["0.8" if name == OTHER else color for name, color in zip(names, colors, strict=True)]
+    greys = {OTHER: "0.8", REST: "0.55"}
+    return [greys.get(name, color) for name, color in zip(names, colors, strict=True)]
 
 
 def _x(draws: xr.DataArray) -> NDArray[Any]:
@@ -56,6 +57,8 @@ def _x(draws: xr.DataArray) -> NDArray[Any]:
 def _x_axis(ax: Axes, draws: xr.DataArray) -> None:
     if "date" in draws.dims:
         style.date_axis(ax, draws.indexes["date"])
+        if "forecast" in draws.coords and (first := int(draws["forecast"].argmax("date"))):
+            ax.axvline(_x(draws)[first - 1], color=style.GREY, linewidth=0.8, linestyle="--")
     else:
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 10]))
         ax.margins(x=0)
@@ -187,7 +190,7 @@ def plot_variance_decomposition(
 
 
 def plot_historical_decomposition(
-    parts: Fit | xr.DataArray, variables: Names = None, *, shocks: Names = None, ax: Any = None
+    parts: Fit | xr.DataArray, variables: Any = None, *, shocks: Names = None, ax: Any = None
 ) -> NDArray[Any]:
     """Each shock's mean contribution, stacked, with their total: the data less the baseline.
 
@@ -195,7 +198,8 @@ def plot_historical_decomposition(
     median and the 50% and 90% bands of their contributions instead. Returns a flat array of axes.
     """
     draws = checked_draws(parts, "historical_decomposition", "date", variables=variables)
-    draws = _select(draws, variables, shocks)
+    labels = None if variables is None else [str(each) for each in several(variables)]
+    draws = _select(draws, labels, shocks)
     if shocks is not None:
         return _band_grid(draws, "{variable}: due to {shock}", None, ax)
     means = draws.mean(("chain", "draw")).drop_sel(shock=BASELINE, errors="ignore")
@@ -214,5 +218,6 @@ def plot_historical_decomposition(
         (total,) = each.plot(x, values.sum(axis=0), color=style.INK, linewidth=1.1)
         _x_axis(each, draws)
         style.label(each, str(draws["series"].values[at]), style.axis_units(draws.isel(series=at)))
-    _key(axes, [*entries, (total, "Data less baseline")], ax is None)
+    line = "Data and median" if "forecast" in draws.coords else "Data"
+    _key(axes, [*entries, (total, f"{line} less baseline")], ax is None)
     return axes

@@ -225,7 +225,9 @@ def read_conditions(
             f"given must be a dict of paths, such as {{{history.columns[0]!r}: [3.75] * 8}}, or a "
             f"dated frame, not {type(given).__name__}."
         )
-    entries = [each for item in given.items() for each in _entries(label, *item, dates, history)]
+    entries = []
+    for key, path in given.items():
+        entries += list(_entries(label, key, path, dates, history))
     if not entries:
         raise InputError(f"{label} holds no values. Give some, or leave it out.")
     return _gathered(entries)

@@ -14,7 +14,6 @@ import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array
-from fancast.data.dates import future_dates
 from fancast.data.limits import require_few_conditions
 from fancast.data.memory import blocks, require_memory
 from fancast.errors import InputError, several, warn
@@ -221,10 +220,6 @@ def build_scenarios(
     """See `Fit.scenarios`."""
     _require_moves(moves)
     ahead = baseline._reaching_back(0)
-    if not ahead.dates.equals(future_dates(bound.data.index, len(ahead.dates))):
-        raise InputError(
-            "The baseline must have the fit's own frequency. Call to_frequency on the scenarios."
-        )
     require_memory(
         (len(moves) + 6.0) * ahead.draws.size,
         f"A set of {len(moves):,} scenarios",

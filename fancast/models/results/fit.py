@@ -16,6 +16,7 @@ from fancast.data.frames import require_columns
 from fancast.errors import InputError, require_choice, require_count, require_seed, warn
 from fancast.forecasting.basis import Basis
 from fancast.forecasting.checks import Finding
+from fancast.forecasting.expressions import Expression
 from fancast.forecasting.forecast import Forecast
 from fancast.forecasting.judgement.conditions import Given, last_step
 from fancast.forecasting.scenarios.moves import Change, Shocks, shocks_named
@@ -173,6 +174,18 @@ class Fit(ArviZGroups):
     def _fingerprint(self) -> str:
         return fingerprint(self.posterior)
 
+    def _require_own(self, what: str, forecast: Forecast) -> None:
+        if not isinstance(forecast, Forecast) or forecast.background.fit != self._fingerprint:
+            raise InputError(
+                f"The {what} must be a forecast of this same fit, and not a pool or one that an "
+                "earlier version saved. After identify, forecast again with the fit that it gave."
+            )
+        if forecast.dates.freq != self.bound.data.index.freq:
+            raise InputError(
+                f"The {what} must have the fit's own frequency. Give it as it was before "
+                "to_frequency."
+            )
+
     def scenarios(self, baseline: Forecast, moves: Mapping[str, Shocks | Change]) -> Scenarios:
         """Named scenarios, each of which is a difference from `baseline`, path by path.
 
@@ -189,11 +202,7 @@ class Fit(ArviZGroups):
         -------
         Scenarios
         """
-        if not isinstance(baseline, Forecast) or baseline.background.fit != self._fingerprint:
-            raise InputError(
-                "The baseline must be a forecast of this same fit, and not a pool or one that an "
-                "earlier version saved. After identify, forecast again with the fit that it gave."
-            )
+        self._require_own("baseline", baseline)
         with safely_interrupted():
             scenarios = build_scenarios(self.bound, self.posterior, baseline, moves)
         if len(scenarios.correlations) < len(scenarios):
@@ -380,18 +389,28 @@ class Fit(ArviZGroups):
         )
 
     def historical_decomposition(
-        self, variables: str | Sequence[str] | None = None
+        self,
+        variables: str | Expression | Sequence[str | Expression] | None = None,
+        *,
+        forecast: Forecast | None = None,
     ) -> xr.DataArray:
-        """What each shock has contributed to `variables` (by default, all) over the sample.
+        """What each shock has contributed to `variables` or expressions: by default, every series.
 
         The dimensions are (chain, draw, date, series, shock). The last "shock" is ``baseline``: the
         path that the first observations and the deterministic and exogenous terms would have given
         alone, which for a `TrendVAR` include its trends and outliers, and any seasons. In each draw
         the parts add up to the data or, for a level, to its growth in percent at an annual rate,
         as the coordinate ``units`` then says.
+
+        With one of this fit's forecasts, even a conditioned or tilted one, the dates run on to its
+        end, and the draws are its paths. A further part, ``skew and floors``, then makes the mean
+        parts add up to its median.
         """
+        if forecast is not None:
+            self._require_own("forecast", forecast)
+            forecast = forecast._reaching_back(0)
         bound, posterior = self.bound, self.posterior
-        parts = decompositions.historical_decomposition(bound, posterior, variables)
+        parts = decompositions.historical_decomposition(bound, posterior, variables, forecast)
         for doubt in self._elsewhere(None, "at other dates"):
             warn(doubt)
         return self._with_doubts(parts)

@@ -21,6 +21,7 @@ from fancast.models.prediction.simulation import Projection
 ROTATION, NAMED = "rotation", "identified_shock"
 #: In decompositions: all shocks that have no name, and what the data would be with no shocks.
 OTHER, BASELINE = "other", "baseline"
+REST = "skew and floors"  #: what lies between the mean of those parts and a published figure
 
 
 def shock_names(bound: BoundModel, posterior: xr.Dataset) -> list[str]:
