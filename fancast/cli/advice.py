@@ -40,6 +40,7 @@ _EQUIVALENTS = {
     r"fc\.to_frequency\(data, \"Q\"\)": "freq='Q'",
     r"fc\.to_frequency(?![\w(])": "freq=",
     r"data\.loc\[('[^']*'):\]": r"start=\1",
+    r"fc\.var\('(\w+)'\)(\.\w+\(\))": r'"\1\2"',
     r"record\.fits": "fits.csv",
     r"fit\.series": "the report's table of series",
 }
