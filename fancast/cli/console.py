@@ -25,7 +25,7 @@ def _cells(past: pd.Series, bands: pd.DataFrame) -> list[str]:
     """The latest value, then each median and band, to as many decimals as their width deserves."""
     width = (bands[0.95] - bands[0.05]).max()
     decimals = 2
-    if width > 0:
+    if width > 1e-8:  # and not only the rounding of an exact condition
         decimals = int(np.clip(1 - np.floor(np.log10(width)), width < 100, 8))
     text = f"{{:z,.{decimals}f}}".format
     latest = f"{past.iloc[-1]:z,.{decimals + 1}f} in {past.index[-1]}" if len(past) else ""

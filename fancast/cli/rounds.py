@@ -1,7 +1,10 @@
 """What a run draws on besides its own fit: the previous round, and the model's track record."""
 
-from collections.abc import Mapping
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +41,8 @@ class Previous:
         """
         files, folder = [self.path], self.path.parent if self.path.name == "fit.nc" else self.path
         if folder.is_dir() and self.path.exists():
-            files = [f for name in ("fit.nc", "forecast.nc") if (f := folder / name).exists()]
+            made_it = "identified.nc" if (folder / "identified.nc").exists() else "fit.nc"
+            files = [f for name in (made_it, "forecast.nc") if (f := folder / name).exists()]
         loaded = [load(file) for file in files]
         fit = next((each for each in loaded if isinstance(each, Fit)), None)
         forecast = next((each for each in loaded if isinstance(each, Forecast)), None)
@@ -108,6 +112,19 @@ def _suits_any_origin(expression: Expression, blank: Forecast) -> bool:
     return not isinstance(expression, Event)
 
 
+@contextlib.contextmanager
+def _in_its_table() -> Iterator[None]:
+    """Put a backtest's advice under [record], since other tables have the same settings."""
+    placed = partial(re.sub, r"\b(given|draws|tune|chains|thin)=(?!\w)", r"\1 under [record]")
+    try:
+        with collecting_warnings() as notes:
+            yield
+    except InputError as error:
+        raise InputError(f"In [record]: {placed(str(error))}") from None
+    for note in notes:
+        warn(placed(note))
+
+
 @dataclass(frozen=True)
 class Trial:
     """A saved record, or else the arguments of a backtest."""
@@ -138,8 +155,9 @@ class Trial:
         if self.path:
             record = load(self.path)
         else:
-            arguments = {**self.arguments, **self._scoring(blank, charts, years)}
-            record = backtest(**arguments, progress=progress)
+            with _in_its_table():
+                arguments = {**self.arguments, **self._scoring(blank, charts, years)}
+                record = backtest(**arguments, progress=progress)
         if not isinstance(record, Record):
             raise InputError(f"{self.path} holds a {type(record).__name__.lower()}, not a record.")
         require_scores(record)

@@ -175,12 +175,12 @@ def _write_results(
     record: Record | None,
     advice: Callable[[str], str],
 ) -> Report:
-    """The model's own fit is what is saved for reuse, and compared with the previous round."""
+    """The model's own fit is what is saved for reuse. The identified one makes the forecast."""
     named = fit if plan.identifying is None else fit.identify(seed=plan.seed, **plan.identifying)
     responses = None if plan.responses is None else named.impulse_responses(**plan.responses)
     own = named.forecast(plan.horizon, plan.seed, **plan.forecasting)
     forecast = judged(own, named, plan)
-    earlier = previous.against(fit, forecast, plan.seed) if previous else (None, None)
+    earlier = previous.against(named, forecast, plan.seed) if previous else (None, None)
     report = Report(
         named,
         forecast,

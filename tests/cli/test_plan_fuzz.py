@@ -35,6 +35,10 @@ bins = [1, 2]
 unit = "Percent"
 [centred_on]
 b = { 2007Q2 = 3.0 }
+[scenarios.up]
+change = { b = [1, 1] }
+[scenarios.down]
+path = { a = { 2007Q2 = 1.0 } }
 [years]
 a = "growth"
 [previous]

@@ -152,6 +152,14 @@ def test_a_record_scores_the_charts_under_each_origins_own_assumptions(specified
     assert record.fits["given"].tolist().count("oil") == 3
 
 
+def test_a_records_mistakes_name_its_own_table(specified):
+    Path("market.csv").write_text("date,target,price\n2010Q1,2010Q2,60")
+    rest = '[record]\nstart = "2019-06"\ngiven = { oil = "market.csv" }'
+    plan = read_plan(Path(specified(rest, cpi="", oil="")))
+    with pytest.raises(fc.InputError, match=r"no path in given under \[record\]"):
+        plan.record(plan.model._bind_published(plan.data), progress=False)
+
+
 def test_the_uk_round_runs_from_the_raw_files(run):
     data = outside("data/boe_market_rate_paths.csv").parent
     folder = Path(__file__).parents[2] / "examples/uk-round"
@@ -172,5 +180,6 @@ def test_the_uk_round_runs_from_the_raw_files(run):
     years = table("november/by_year", 2)["0.5"]
     assert [years["cpi", 2023], years["gdp", 2023]] == pytest.approx([7.3, 0.4], abs=0.05)
     parts = table("november/revision", 3)["value"]["CPI inflation", "2025Q3"]
+    assert "other model or run" not in parts
     assert parts["old"] == pytest.approx(old["cpi annual growth", "2025Q3"])
     assert parts.drop("new").sum() == pytest.approx(new["CPI inflation", "2025Q3"])

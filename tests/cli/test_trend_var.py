@@ -99,6 +99,15 @@ def test_the_starter_runs_with_all_that_it_suggests_and_its_fit_is_reused(run, s
     assert run("run", "spec.toml", "--out", "again", "--fit", "out/fit.nc")[0] == UNRELIABLE
 
 
+def test_the_starters_scenarios_and_estimates_can_be_switched_on(starter):
+    lines = "[identify]", "signs", "[scenarios.T", "shocks =", '[scenarios."H', "change ="
+    for setting in (*lines, "[estimates]", "output_gap", "neutral_rate"):
+        starter(f"# {setting}", setting)
+    plan = read_plan(Path("spec.toml"))
+    plan.rehearse()
+    assert (len(plan.scenarios), len(plan.estimates)) == (2, 2)
+
+
 def test_the_starters_annual_inflation_is_the_published_figure(starter):
     starter('start = "1984Q1"', "")
     plan = read_plan(Path("spec.toml"))
