@@ -107,6 +107,9 @@ Stable = Annotated[
     bool | None, typer.Option(help="Whether to rule out explosive draws (StructuralVAR, TVPVAR).")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")]
+Slides = Annotated[
+    bool, typer.Option("--slides", help="Write report.pptx too; needs the slides extra.")
+]
 Saved = Annotated[Path | None, typer.Option(help="Reuse this fit.nc instead of sampling again.")]
 
 
@@ -149,6 +152,7 @@ def _run(
     saved: Path | None,
     folder: str = "fancast-output",
     previous: Path | None = None,
+    slides: bool = False,
 ) -> None:
     from fancast.cli.console import convergence, headlines
     from fancast.cli.rounds import Previous
@@ -157,7 +161,7 @@ def _run(
 
     advice = _advice(context.command.name or "")
     with noting_warnings() as notes:
-        plan, out = make_plan(), out or unused_folder(folder)
+        plan, out = replace(make_plan(), slides=slides), out or unused_folder(folder)
         if previous is not None:
             exog = None if plan.previous is None else plan.previous.exog
             plan = replace(plan, previous=Previous(previous, exog))
@@ -172,7 +176,7 @@ def _run(
     _say(f"\n{headlines(report)}")
     for name, scenario in (report.scenarios or {}).items():
         _say(f"{name}: {scenario.notes[0]}")
-    _say(f"\nWrote {out / 'report.html'}, with its chart, tables and fit.")
+    _say(f"\nWrote {out / 'report.html'}, with its charts, tables and fit.")
     if report.unreliable:
         typer.echo("\n- ".join(["Do not rely on this forecast.", *report.unreliable]), err=True)
         several = len(report.forecast.variables) > 1
@@ -198,12 +202,13 @@ def demo(
     chains: Chains = 4,
     thin: Thin = None,
     overwrite: Overwrite = False,
+    slides: Slides = False,
 ) -> None:
     """Write a report on sample data: fans of inflation, and the chance of a recession."""
     from fancast.cli.demos import demo_plan
 
     plan = demo_plan(data, model, horizon, seed, _sampling(draws, tune, chains, thin))
-    _run(context, lambda: plan, out, overwrite, None, "fancast-demo")
+    _run(context, lambda: plan, out, overwrite, None, "fancast-demo", slides=slides)
 
 
 @app.command()
@@ -247,6 +252,7 @@ def forecast(
     thin: Thin = None,
     fit: Saved = None,
     overwrite: Overwrite = False,
+    slides: Slides = False,
     previous: Earlier = None,
 ) -> None:
     """Fit a model to one or more files as they were downloaded, and write a report of its fans."""
@@ -274,7 +280,7 @@ def forecast(
             remarks=remarks,
         )
 
-    _run(context, plan, out, overwrite, fit, previous=previous)
+    _run(context, plan, out, overwrite, fit, previous=previous, slides=slides)
 
 
 @app.command()
@@ -295,12 +301,13 @@ def run(
     out: Out = None,
     fit: Saved = None,
     overwrite: Overwrite = False,
+    slides: Slides = False,
     previous: Earlier = None,
 ) -> None:
     """Go from data files to a report: transforms, model, conditions, judgement and events."""
     from fancast.cli.plan_file import read_plan
 
-    _run(context, lambda: read_plan(spec), out, overwrite, fit, previous=previous)
+    _run(context, lambda: read_plan(spec), out, overwrite, fit, previous=previous, slides=slides)
 
 
 @app.command()

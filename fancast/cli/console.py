@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fancast.data.dates import periods_per_year
-from fancast.reports.page import Report
+from fancast.reports.contents import Report
 
 _MOST_ROWS = 15
 

@@ -29,6 +29,7 @@ from fancast.models.contract.model import Model
 from fancast.models.prediction.simulation import future_values
 from fancast.models.shocks.responses import choose, date_position, summed_variables
 from fancast.models.shocks.restrictions import read_restrictions
+from fancast.plots.theme import Style
 from fancast.reports.chart import Chart
 from fancast.reports.frequency import at_report_frequency, report_ways
 
@@ -70,6 +71,8 @@ class Plan:
     source: str | None = None  #: the text of the specification file
     about: Sequence[str] = ()  #: paragraphs that introduce the report
     overview: bool = False  #: whether fan.png has the first three charts and the events
+    style: Style = field(default_factory=Style)
+    slides: bool = False
     centres: Mapping[Expression, Any] = field(default_factory=dict)  #: for `Forecast.centred_on`
     years: Mapping[str, str] = field(default_factory=dict)  #: as in `report`
     previous: Previous | None = None

@@ -30,6 +30,7 @@ from fancast.models.preparation.choices import prepare
 from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 from fancast.models.shocks.responses import require_size
+from fancast.plots.theme import Style
 from fancast.reports.chart import Chart
 from fancast.saving.load import load
 
@@ -237,9 +238,12 @@ def _with_paths(plan: Plan, document: Table, paths: Paths) -> Plan:
 
 def _plan(text: str, folder: Path) -> Plan:
     names = "data", "series", "model", "sampling", "forecast", "report", "charts", "events"
-    more = "centred_on", "years", "previous", "record", "identify", "responses"
+    more = "centred_on", "years", "previous", "record", "identify", "responses", "style"
     tables = dict.fromkeys((*names, *more, "indices", "scenarios", "estimates"), dict)
     document = check(_parse(text), title=str, horizon=(int, str), seed=int, views=list, **tables)
+    with inside("[style]"):
+        look = check(document.get("style", {}), color=str, palette=list, font=str, bands=list)
+        style = Style(**look)
     with inside("[model]"):
         model = read_model(document.get("model", {"preset": "Trend-VAR"}))
     with inside("[sampling]"):
@@ -271,6 +275,7 @@ def _plan(text: str, folder: Path) -> Plan:
         document.get("title", "Forecast"),
         seed=require_count("seed", document.get("seed", 1), 0),
         sampling=sampling,
+        style=style,
         charts=charts,
         events=events,
         views=judgement,

@@ -24,17 +24,14 @@ from fancast.plots import style
 from fancast.plots.fan import plot_fans
 from fancast.plots.track_record import plot_pits, plot_score_differences
 from fancast.reports.chart import default_charts
+from fancast.reports.contents import Report
 from fancast.reports.frequency import report_ways
-from fancast.reports.page import Report
-from fancast.reports.tables import write_csv, write_workbook
+from fancast.reports.pack import CSV_TABLES, Pack
+from fancast.reports.slides import require_slides
+from fancast.reports.tables import write_csv
 from fancast.saving.files import output_folder, unused_folder
 from fancast.saving.load import load
 
-_CSV_TABLES = (
-    *("quantiles", "bins", "events", "missing", "by_year"),
-    *("revision", "revision_by_year", "revision_releases", "revision_data", "track_record"),
-    *("responses", "variance_shares", "restrictions"),
-)
 RUN_FILES = (
     "report.html",
     "fan.png",
@@ -44,7 +41,7 @@ RUN_FILES = (
     "forecast.nc",
     "track_record.nc",
     "diagnostics.html",  # which `fancast dashboard` adds, and a new fit outdates
-    *(f"{name}.csv" for name in _CSV_TABLES),
+    *(f"{name}.csv" for name in CSV_TABLES),
 )
 BACKTEST_FILES = ("scores.csv", "summary.csv", "fits.csv", "record.nc", "pits.png", "gains.png")
 
@@ -106,6 +103,8 @@ def run_plan(
         earlier.parent if earlier.name in RUN_FILES else None,
     ):
         raise InputError(f"{out} holds the previous round, which must stay. Choose another --out.")
+    if plan.slides:
+        require_slides()
     previous = plan.rehearse()
     with output_folder(out, RUN_FILES, overwrite) as folder, safely_interrupted():
         bound = plan.model._bind_published(plan.data)
@@ -198,17 +197,20 @@ def _write_results(
         record=record,
         own=own if plan.centres else None,
         responses=responses,
+        style=plan.style,
         freq=plan.freq,
         reworded=advice,
         scenarios=scenarios_on(forecast, own, named, plan),
         estimates=estimates(fit, plan),
+        reference=plan.reference,
     )
-    (folder / "report.html").write_text(report.html(), encoding="utf-8")
-    _save_figure(_chart(report, plan), folder / "fan.png")
-    for table in _CSV_TABLES:
-        if table in report.tables:
-            write_csv(report.tables[table], folder / f"{table}.csv")
-    write_workbook(report.tables, folder / "tables.xlsx")
+    pack = Pack(report)
+    (folder / "report.html").write_text(pack.html(), encoding="utf-8")
+    pack.write_files(folder)
+    if plan.slides:
+        pack.write_slides(folder / "report.pptx")
+    with plan.style.applied():
+        _save_figure(_chart(report, plan), folder / "fan.png")
     fit.save(folder / "fit.nc")
     if named is not fit:
         named.save(folder / "identified.nc")

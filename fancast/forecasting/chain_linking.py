@@ -110,6 +110,13 @@ class _Prices:
         return self._by_date(0, level)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Linked(Expression):
+    """What is read from a chain-linked index."""
+
+    _basket: Basket | None = None
+
+
 def _linked(basket: Basket, read: Callable[[_Prices], Array]) -> Expression:
     """An expression of the components, whose label differs whenever the weights do."""
 
@@ -118,12 +125,13 @@ def _linked(basket: Basket, read: Callable[[_Prices], Array]) -> Expression:
         basket.warn_once(paths.dates)
         return values
 
-    return Expression(
+    return _Linked(
         sha256(f"{basket.shares.to_csv()} {basket.january_link}".encode()).hexdigest(),
         compute,
         tuple(map(var, basket.shares.columns)),
         _reach=lambda history: 2 * _per_year(history) - 1,
         _as_known=lambda origin: _linked(basket.known_at(origin), read),
+        _basket=basket,
     )
 
 
@@ -205,7 +213,16 @@ def chain_link(
     if not operands or len(set(names)) < len(names):
         raise InputError(f"Name at least one component, and each once, not {names}.")
     require_choice("january_link", january_link, (None, True, False))
-    basket = Basket.of(names, weights, january_link)
+    return _index(Basket.of(names, weights, january_link))
+
+
+def _index(basket: Basket) -> ChainLink:
     level = _linked(basket, _Prices.level)
-    label = f"chain_link({', '.join(names)})"
+    label = f"chain_link({', '.join(basket.shares.columns)})"
     return ChainLink(label, lambda _, values: values, (level,), _basket=basket)
+
+
+def index_behind(expression: Expression) -> ChainLink | None:
+    """The chain-linked index from which an expression is read, if there is just one."""
+    baskets = {part._basket for part in expression._parts() if isinstance(part, _Linked)} - {None}
+    return _index(basket) if len(baskets) == 1 and (basket := baskets.pop()) else None

@@ -234,7 +234,6 @@ def plot_fans(
     shown = expressions or [headline(forecast, name) for name in forecast.variables]
     size = (8, 4.1) if len(shown) == 1 else (4, 2.9)
     axes = style.panels(ax, len(shown), columns=2 if len(shown) == 4 else 3, size=size)
-    entries: dict[str, Any] = {}  # only some panels may have a nowcast or a floor
     for each, expression in zip(axes, shown, strict=True):
         plot_fan(
             forecast,
@@ -248,10 +247,7 @@ def plot_fans(
             color=color,
             previous=previous,
         )
-        own = each.get_legend()
-        entries |= zip((text.get_text() for text in own.texts), own.legend_handles, strict=True)
-        own.remove()
-    style.shared_legend(axes, [(artist, words) for words, artist in entries.items()])
+    style.merge_legends(axes)
     return axes
 
 

@@ -95,7 +95,8 @@ def plot_revision(
     ax.vlines(x, change - 2 * error, change + 2 * error, color=style.INK, linewidth=1)
     (marks,) = ax.plot(x, change, "D", color=style.INK, markersize=4, markeredgecolor="white")
     marks.set_markeredgewidth(0.5)
-    every = next(step for step in (1, 2, 3, 4, 6, 12, len(x) // 6 + 1) if len(x) <= 8 * step)
+    most = min(8, int(1.2 * ax.figure.bbox.width / ax.figure.dpi))
+    every = next(k for k in (1, 2, 3, 4, 6, 12, len(x) // most + 1) if len(x) <= most * k)
     ax.set_xticks(x[::every], table.index.astype(str)[::every])
     ax.set_xlim(-0.6, len(x) - 0.4)
     name = revision._expression(expression).label

@@ -100,7 +100,8 @@ def _band_grid(draws: xr.DataArray, title: str, xlabel: str | None, ax: Any) -> 
     return axes
 
 
-def _levels_in_percent(responses: xr.DataArray) -> xr.DataArray:
+def levels_in_percent(responses: xr.DataArray) -> xr.DataArray:
+    """Responses as they are drawn."""
     if LEVEL not in responses.coords:
         return responses
     levels = responses[LEVEL]
@@ -145,7 +146,7 @@ def plot_impulse_responses(
     draws = checked_draws(
         responses, "impulse_responses", "step", shocks=shocks, unit=unit, size=size
     )
-    draws = _levels_in_percent(_select(draws, variables, shocks))
+    draws = levels_in_percent(_select(draws, variables, shocks))
     title = "{variable} to {shock}" + " shock" * (IMPULSE not in draws.coords)
     axes = _band_grid(draws, title, "Periods after the shock", ax)
     if "error_sd" in draws.coords:

@@ -78,9 +78,14 @@ def label(ax: Axes, title: str | None = None, y: str | None = None, x: str | Non
 
 def mark_unreliable(figure: Figure, text: str) -> None:
     """Stamp a figure as not to be relied on, with the reason above its panels."""
-    width, height = figure.get_size_inches()
-    reason = textwrap.fill(text, int(15 * width), max_lines=3, placeholder=" ...")
+    reason = textwrap.fill(text, int(15 * figure.get_figwidth()), max_lines=3, placeholder=" ...")
     figure.suptitle(reason, x=0.01, ha="left", fontsize=8.5, color=RED, parse_math=False)
+    stamp_unreliable(figure)
+
+
+def stamp_unreliable(figure: Figure) -> None:
+    """Write one word across a figure."""
+    width, height = figure.get_size_inches()
     stamp = figure.text(0.5, 0.5, "UNRELIABLE", ha="center", va="center", weight="bold")
     stamp.set(color=INK, alpha=0.2, rotation=20, fontsize=min(7 * width, 14 * height))
     stamp.set_in_layout(False)
@@ -243,3 +248,12 @@ def shared_legend(axes: NDArray[Any], entries: Sequence[tuple[Artist, str]]) -> 
     if len({round(ax.get_position().x0, 3) for ax in axes}) > 1:
         corner.get_legend().set_in_layout(False)
         corner.set_xlabel(f"{corner.get_xlabel()}\n ")  # keeps the room below
+
+
+def merge_legends(axes: NDArray[Any]) -> None:
+    """Replace the panels' legends with one, which has every entry of any of them."""
+    entries: dict[str, Any] = {}
+    for own in filter(None, (ax.get_legend() for ax in axes)):
+        entries |= zip((text.get_text() for text in own.texts), own.legend_handles, strict=True)
+        own.remove()
+    shared_legend(axes, [(artist, words) for words, artist in entries.items()])

@@ -149,7 +149,8 @@ def plot_shadow(fit: Fit, variable: str, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _about_zero(draws: xr.DataArray, title: str, ax: Axes | None) -> Axes:
+def plot_estimate(draws: xr.DataArray, title: str, ax: Axes | None) -> Axes:
+    """Bands of (chain, draw, date), with a line at zero."""
     ax = style.panel(ax)
     style.legend(ax, style.bands_by_date(ax, draws, title))
     ax.axhline(0, color=style.INK, linewidth=0.8)
@@ -161,10 +162,10 @@ def plot_output_gap(
 ) -> Axes:
     """`TrendVARFit.output_gap`, with bands."""
     require_methods(fit, Starred, "fc.TrendVAR")
-    return _about_zero(fit.output_gap(output, method), "Output gap", ax)
+    return plot_estimate(fit.output_gap(output, method), "Output gap", ax)
 
 
 def plot_neutral_rate(fit: Starred, rate: str, prices: str, *, ax: Axes | None = None) -> Axes:
     """`TrendVARFit.neutral_rate`, with bands."""
     require_methods(fit, Starred, "fc.TrendVAR")
-    return _about_zero(fit.neutral_rate(rate, prices), "Neutral real rate", ax)
+    return plot_estimate(fit.neutral_rate(rate, prices), "Neutral real rate", ax)

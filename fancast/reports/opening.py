@@ -6,7 +6,6 @@ whether a move is good.
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,19 +15,13 @@ from fancast.data.dates import periods_per_year
 from fancast.forecasting.expressions import Event, Expression, as_expression
 from fancast.forecasting.forecast import Forecast
 from fancast.models.results.fit import Fit
+from fancast.plots.theme import band_levels, current
 from fancast.reports.chart import Chart, default_charts
 from fancast.reports.frequency import quarterly_in_months
+from fancast.reports.parts import Text
 
 _CHARTS, _EVENTS, _NAMES = 3, 4, 5  #: the most that are described or listed
-_LEVELS = (0.05, 0.5, 0.95)
-
-
-class Paragraph(NamedTuple):
-    """Some sentences, after a subject in bold."""
-
-    subject: str
-    text: str
-    unit: str | None = None
+_RARE = 0.05  #: a smaller chance of being at a floor is not mentioned
 
 
 def opening(
@@ -37,36 +30,34 @@ def opening(
     own: Forecast | None,
     charts: Mapping[str, Chart],
     events: Mapping[str, Event],
-) -> list[Paragraph]:
-    """The first few charts and events, and what they rest on. `own` is from before judgement."""
+) -> list[Text]:
+    """The first few charts and events, and any judgement, which `own` is from before."""
     quarterly = quarterly_in_months(forecast, fit)
     every = default_charts(forecast, {})
-    asked = _distinct(charts) or every
+    asked = distinct(charts) or every
     paragraphs = []
     for name, chart in list(asked.items())[:_CHARTS]:
         source = forecast if chart.judgement or own is None else own
         if text := _outlook(source, chart, quarterly):
             before = "" if source is forecast else ", without judgement"
-            paragraphs.append(Paragraph(f"{name}{before}", text, chart.unit))
+            paragraphs.append(Text(text, f"{chart.title or name}{before}", chart.unit))
     chances = [_chances(forecast, *each, quarterly) for each in list(events.items())[:_EVENTS]]
     if any(chances):
-        paragraphs.append(Paragraph("Events", " ".join(filter(None, chances))))
+        paragraphs.append(Text(" ".join(filter(None, chances)), "Events"))
     if own is not None:
         text = _moved(forecast, own, asked, quarterly) or _moved(forecast, own, every, quarterly)
-        paragraphs.append(Paragraph("Judgement", text or "It barely moves any median or range."))
-    if assumed := list(_assumptions(fit, forecast)):
-        paragraphs.append(Paragraph("Assumptions", " ".join(assumed)))
+        paragraphs.append(Text(text or "It barely moves any median or range.", "Judgement"))
     return paragraphs
 
 
-def _distinct(charts: Mapping[str, Chart]) -> dict[str, Chart]:
-    """One chart of each quantity, by its title: the one with judgement, if there is a choice."""
+def distinct(charts: Mapping[str, Chart]) -> dict[str, Chart]:
+    """One chart of each quantity, by its name: the one with judgement, if there is a choice."""
     chosen: dict[str, tuple[str, Chart]] = {}
     for name, chart in charts.items():
         key = as_expression(chart.expression)._structure()
         better = key not in chosen or chart.judgement > chosen[key][1].judgement
         if better and not isinstance(chart.expression, Event):
-            chosen[key] = chart.title or name, chart
+            chosen[key] = name, chart
     return dict(chosen.values())
 
 
@@ -82,7 +73,9 @@ def _ahead[T: (pd.Series, pd.DataFrame)](
 
 
 def _bands(forecast: Forecast, chart: Chart, quarterly: Collection[str]) -> pd.DataFrame:
-    table = forecast.quantiles(chart.expression, _LEVELS)
+    levels = band_levels(current()._fan_bands[-1:])
+    table = forecast.quantiles(chart.expression, list(levels.values()))
+    table = table.set_axis(["low", "median", "high"], axis=1)
     return _ahead(table, forecast, chart.expression, quarterly)
 
 
@@ -100,7 +93,7 @@ def _writer(bands: pd.DataFrame, rounded: bool = True) -> Callable[[float], str]
     widths = np.ptp(bands.to_numpy(), axis=1)
     widths = widths[widths > 1e-9 * bands.abs().max(axis=None)]
     if not len(widths):
-        return lambda value: _signed(f"{value:z,.6g}")
+        return lambda value: signed(f"{value:z,.6g}")
     place = math.floor(math.log10(widths.min()))
     decimals = 1 if place == 1 else 1 - place
 
@@ -113,10 +106,10 @@ def _writer(bands: pd.DataFrame, rounded: bool = True) -> Callable[[float], str]
         value = round(value, decimals + 1) if rounded and decimals < -1 else value
         return f"{value:z,.{max(shown, 0)}f}"
 
-    return lambda value: _signed(written(float(value)))
+    return lambda value: signed(written(float(value)))
 
 
-def _signed(number: str) -> str:
+def signed(number: str) -> str:
     """With a minus, since a line can break after a hyphen."""
     return number.replace("-", "\N{MINUS SIGN}")
 
@@ -125,7 +118,13 @@ def _quoted(name: str) -> str:
     return f"\u201c{name}\u201d"
 
 
-def _chance(probability: float) -> str:
+def range_name() -> str:
+    """What the widest band is called."""
+    return f"{100 * current()._fan_bands[-1]:.4g}% range"
+
+
+def as_chance(probability: float) -> str:
+    """In whole percent, and never as certain."""
     if probability < 0.01:
         return "under 1%"
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
@@ -135,7 +134,7 @@ def _outlook(forecast: Forecast, chart: Chart, quarterly: Collection[str]) -> st
     if (bands := _bands(forecast, chart, quarterly)).empty:
         return ""
     bands = bands.loc[_milestones(bands.index, forecast.history.index[-1])]
-    written, sentences, parts, label = _writer(bands), [], [], "90% range "
+    written, sentences, parts, label = _writer(bands), [], [], f"{range_name()} "
     past = forecast.past(chart.expression)
     if len(past := past[np.isfinite(past)]):
         latest = _writer(bands, rounded=False)(past.iloc[-1])
@@ -148,8 +147,8 @@ def _outlook(forecast: Forecast, chart: Chart, quarterly: Collection[str]) -> st
     sentences.append(f"The central forecast is {' and '.join(parts)}.")
     if chart.target is not None:
         above = forecast.probability(as_expression(chart.expression) > chart.target)[date]
-        target = _signed(f"{chart.target:,.12g}")
-        sentences.append(f"The chance that it is then above {target} is {_chance(above)}.")
+        target = signed(f"{chart.target:,.12g}")
+        sentences.append(f"The chance that it is then above {target} is {as_chance(above)}.")
     return " ".join(sentences)
 
 
@@ -157,7 +156,7 @@ def _chances(forecast: Forecast, name: str, event: Event, quarterly: Collection[
     if (chances := _ahead(forecast.probability(event), forecast, event, quarterly)).empty:
         return ""
     dates = _milestones(chances.index, forecast.history.index[-1])
-    parts = (f"{_chance(chances[date])} for {date}" for date in dates)
+    parts = (f"{as_chance(chances[date])} for {date}" for date in dates)
     return f"The chance of {_quoted(name)} is {' and '.join(parts)}."
 
 
@@ -173,18 +172,25 @@ def _moved(
         if moves.empty:
             continue
         for found, columns, sentence in (
-            (medians, [0.5], "It moves the central forecast of {} for {} from {} to {}."),
-            (ranges, [0.05, 0.95], "The 90% range of {} for {} was {}, and becomes {}."),
+            (medians, ["median"], "It moves the central forecast of {} for {} from {} to {}."),
+            (
+                ranges,
+                ["low", "high"],
+                f"The {range_name()} of {{}} for {{}} was {{}}, and becomes {{}}.",
+            ),
         ):
             sizes = moves[columns].max(axis=1)
             written = _writer(old.loc[[date := sizes.idxmax()]])
             was, now = (" to ".join(map(written, each.loc[date, columns])) for each in (old, new))
             if was != now and sizes[date] > 0.01:
-                found.append((sizes[date], sentence.format(_quoted(name), date, was, now)))
+                found.append(
+                    (sizes[date], sentence.format(_quoted(chart.title or name), date, was, now))
+                )
     return max(medians or ranges, default=(0, ""))[1]
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
+    """The first few, in quotes."""
     words = [_quoted(name) for name in names[:_NAMES]]
     words += [f"{len(names) - _NAMES} more"] * (len(names) > _NAMES)
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
@@ -193,7 +199,7 @@ def _listed(names: Sequence[str]) -> str:
 def _how_met(report: xr.Dataset) -> Iterator[str]:
     """What the conditions' effects mean. A forecast from an earlier version has less to say."""
     if "plausibility" in report:
-        chance = _chance(float(report["plausibility"]))
+        chance = as_chance(float(report["plausibility"]))
         yield (
             f"Without them, the chance of going at least as far that way is {chance}, where 50% "
             "would be just what the model expects."
@@ -204,26 +210,27 @@ def _how_met(report: xr.Dataset) -> Iterator[str]:
             "correlations, not causes."
         )
     elif (met := float(report.get("met", 1))) < 1:
-        yield f"Shocks to {through} bring them about, in full on {_chance(met)} of paths."
+        yield f"Shocks to {through} bring them about, in full on {as_chance(met)} of paths."
     else:
         yield f"Shocks to {through} bring them about."
 
 
-def _assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
+def assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
+    """Sentences on the conditions, floors and exogenous columns."""
     if given := [name for name, each in forecast.descriptions.items() if each.conditions]:
-        yield f"The forecast assumes future values of {_listed(given)}."
+        yield f"The forecast assumes future values of {listed(given)}."
     if forecast.conditioning is not None:
         yield from _how_met(forecast.conditioning)
     floors = pd.DataFrame() if forecast.floors is None else forecast.floors
     for name in floors.columns[:_NAMES]:
         floor = floors[name][forecast.dates]
         chances = forecast.weights @ (forecast.evaluate(name).values <= floor.to_numpy() + 1e-12)
-        if chances.max() >= _LEVELS[0]:
+        if chances.max() >= _RARE:
             date = forecast.dates[chances.argmax()]
-            bound, chance = _signed(f"{floor[date]:z.3g}"), _chance(chances.max())
+            bound, chance = signed(f"{floor[date]:z.3g}"), as_chance(chances.max())
             yield (
                 f"{_quoted(name)} has a floor of {bound}, and the chance that it is there peaks "
                 f"at {chance} in {date}."
             )
     if fit and (outside := fit.bound.exogenous):
-        yield f"The future of {_listed(outside)} was supplied, and is taken as certain."
+        yield f"The future of {listed(outside)} was supplied, and is taken as certain."

@@ -14,7 +14,7 @@ from fancast.forecasting.forecast import Forecast
 from fancast.models.results.fit import Fit
 from fancast.plots.revision import plot_revision, readable_table
 from fancast.reports.chart import Chart
-from fancast.reports.parts import as_text, new_axes, picture
+from fancast.reports.parts import HALF, Picture, as_text, new_axes, picture
 from fancast.reports.years import yearly_figures
 
 _DATES = 5  #: in a table on the page
@@ -129,24 +129,26 @@ def _few(dates: pd.PeriodIndex) -> pd.PeriodIndex:
     return dates[np.unique(np.clip(spaced, np.arange(_DATES), len(dates) - 1).astype(int))]
 
 
+def revision_picture(revision: Revision, name: str, chart: Chart) -> Picture:
+    """The causes of the change in one chart."""
+    title, ax = f"Change in {chart.title or name}", new_axes(HALF, 2.3)
+    plot_revision(revision, chart.expression, by="cause", title=title, ylabel=chart.unit, ax=ax)
+    return picture(ax, title, readable_table(revision, chart.expression, "cause")[0])
+
+
 def revision_section(revision: Revision, charts: Mapping[str, Chart]) -> dict[str, Any]:
-    """The pictures and tables, for the template."""
-    each = []
+    """The tables, for the template."""
+    tables = {}
     for name, chart in _explained(charts).items():
         table, error = readable_table(revision, chart.expression)
-        title = f"Change: {chart.title or name}"
-        ax = plot_revision(
-            revision, chart.expression, title=title, ylabel=chart.unit, ax=new_axes()
-        )
         moves = table.iloc[:, 1:-1].abs().max(axis=None)
         decimals = int(np.clip(1 - np.floor(np.log10(moves)), 2, 8)) if moves > 1e-8 else 2
         first = (table.iloc[:, 1:-1].abs().max(axis=1) > 1e-9 * moves).argmax()  # that moved
         shown = table.assign(**{"simulation error": error}).loc[_few(table.index[first:])]
         shown = shown.rename(index=str).T.rename_axis("")
-        text = as_text(shown, f"{{:z,.{decimals}f}}")
-        each.append({"name": name, "picture": picture(ax), "table": text})
+        tables[name] = as_text(shown, f"{{:z,.{decimals}f}}")
     return {
         "releases": as_text(revision.releases, "{:z,.2f}"),
         "revised": as_text(_revised_series(revision.revised), "{}"),
-        "charts": each,
+        "tables": tables,
     }

@@ -9,10 +9,11 @@ from fancast.errors import collecting_warnings
 from fancast.models.results.bands import bands
 from fancast.models.results.fit import Fit
 from fancast.models.shocks.responses import IMPULSE
-from fancast.plots.shocks import plot_impulse_responses
-from fancast.reports.parts import as_text, new_axes, picture
+from fancast.plots import style
+from fancast.plots.shocks import levels_in_percent, plot_impulse_responses
+from fancast.reports.parts import FULL, as_text, band_table, new_axes, picture
 
-_HEIGHT = 3.0  # inches
+_HEIGHT = 2.0  # inches
 _AHEAD = (1, 4, 8, 20)  # steps in the table of variance shares
 
 
@@ -42,13 +43,12 @@ def shocks_section(
 ) -> dict[str, Any]:
     """The pictures and tables for the template. `tables` has those of `shock_tables`."""
     names, variables = (responses[dim].values.tolist() for dim in ("shock", "series"))
-    pictures = {
-        shock: {
-            name: picture(plot_impulse_responses(responses, shock, name, ax=new_axes(_HEIGHT)))
-            for name in variables
-        }
-        for shock in names
-    }
+    pictures = {}
+    for shock in names:
+        axes = plot_impulse_responses(responses, shock, ax=new_axes(FULL, _HEIGHT, len(variables)))
+        style.merge_legends(axes)
+        drawn = levels_in_percent(responses).sel(shock=shock).transpose(..., "series", "step")
+        pictures[shock] = picture(axes, f"Responses to {shock}", band_table(drawn))
     section = {"pictures": pictures, "usual": IMPULSE not in responses.coords}
     if fit is None or (record := fit.identification) is None:
         return section

@@ -19,6 +19,14 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return cells.set_axis(list(names), axis=1)
 
 
+def wide(table: pd.DataFrame) -> pd.DataFrame:
+    """A tidy table with its dates, years or steps across, and its columns down."""
+    across = next(name for name in table.index.names if name in ("date", "year", "step"))
+    cells = table.drop(columns="kind", errors="ignore").rename_axis(columns="figure")
+    cells = cells.stack(future_stack=True).dropna()
+    return cells.unstack(across).reindex(cells.index.droplevel(across).unique())
+
+
 def _as_text(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky else cell
@@ -45,6 +53,6 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
                         sheet.write_string(row, column, value)
                     elif not pd.isna(value):
                         sheet.write_number(row, column, value, number)
-            sheet.freeze_panes(1, 0)
+            sheet.freeze_panes(1, cells.shape[1] - table.shape[1])
             sheet.autofit()
     path.write_bytes(content.getvalue())

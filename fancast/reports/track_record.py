@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from fancast.errors import InputError
 from fancast.evaluation.backtesting.record import Record
 from fancast.evaluation.backtesting.sharing import left_out
 from fancast.plots.style import figure_text
 from fancast.plots.track_record import plot_pits, plot_score_differences
-from fancast.reports.parts import as_text, new_axes, picture
+from fancast.reports.parts import FULL, as_text, new_axes, picture
 
-_HEIGHT = 3.2  # inches
+_HEIGHT = 2.3  # inches
 _COLUMNS = {
     "count": ("forecasts", "{:,.0f}".format),
     "bias": ("mean error", figure_text),
@@ -37,17 +39,15 @@ def record_section(record: Record) -> dict[str, Any]:
         steps = scores.loc[scores["crps"].notna(), ["horizon", "model"]]
         step = min(steps["horizon"], key=lambda h: (h < 1, abs(h)), default=None)
         models = [m for m in record.models if m in set(steps["model"][steps["horizon"] == step])]
-        axes: list[Any] = []
+        pictures = []
+        scored = scores[scores["horizon"] == step].reset_index(drop=True)
         if models:
-            axes.append(plot_pits(record, name, step, models=models[:1], ax=new_axes(_HEIGHT)))
-        if len(models) > 1:
-            ax = new_axes(_HEIGHT)
-            axes.append(
-                plot_score_differences(record, models[-1], name, step, measure="crps", ax=ax)
-            )
-        variables.append(
-            {"name": name, "table": as_text(table, "{}"), "pictures": list(map(picture, axes))}
-        )
+            axes = np.ravel(new_axes(FULL, _HEIGHT, min(len(models), 2)))
+            plot_pits(record, name, step, models=models[:1], ax=axes[0])
+            if len(models) > 1:
+                plot_score_differences(record, models[-1], name, step, measure="crps", ax=axes[1])
+            pictures.append(picture(axes, f"Track record of {name}", scored))
+        variables.append({"name": name, "table": as_text(table, "{}"), "pictures": pictures})
     origins = shared["origin"]
     return {
         "first": origins.min(),

@@ -1,17 +1,18 @@
 """A report's table by calendar year."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.forecasting.aggregation import checked_ways
 from fancast.forecasting.expressions import Expression, var
 from fancast.forecasting.forecast import Forecast
 
-_PAST, _AHEAD = 2, 5
+_PAST = 2
+YEARS = _PAST + 4  #: the most on a page
 _WORDS = {
     "mean": "average",
     "sum": "total",
@@ -32,11 +33,15 @@ def yearly_figures(
 
 
 def year_table(
-    forecast: Forecast, how: Mapping[str, str], levels: Sequence[float]
+    forecast: Forecast,
+    how: Mapping[str, str],
+    levels: Sequence[float],
+    rates: Mapping[str, Expression] | None = None,
 ) -> pd.DataFrame | None:
     """Quantiles by variable and year, after the last outturns. None if no year is complete.
 
     A level has the growth of its average, which is the published figure, unless `how` names it.
+    Each of `rates` has its average over the year.
     """
     (ways, figures), tables = yearly_figures(forecast, how), {}
     try:
@@ -50,22 +55,12 @@ def year_table(
         table = table.where(known.isna(), known, axis=0).rename_axis(columns=None)
         kind = np.where(known.notna(), "data", "forecast")
         tables[name] = table.assign(measure=_WORDS[way], kind=kind).dropna()
+    for name, rate in (rates or {}).items():
+        average = rate.rolling_mean(periods_per_year(forecast.dates))
+        table = forecast.with_nowcast().quantiles(average, levels).rename_axis(columns=None)
+        ends = annual.dates.asfreq(forecast.dates.freq, "end")
+        known = forecast.past(average).reindex(ends)
+        table = table.reindex(ends).where(known.isna(), known, axis=0).set_axis(annual.dates)
+        kind = np.where(known.notna(), "data", "forecast")
+        tables[name] = table.assign(measure=_WORDS["mean"], kind=kind).dropna()
     return pd.concat(tables, names=["variable", "year"])
-
-
-def years_as_text(table: pd.DataFrame, previous: pd.DataFrame | None) -> dict[str, Any]:
-    """Outturns, then medians with 90% bands, and under each row any `previous` table's medians."""
-    years = table.index.unique("year").sort_values()[: _PAST + _AHEAD]
-    rows = []
-    for name, own in table.groupby("variable", sort=False):
-        bands = own.droplevel(0).reindex(years)[[0.5, 0.05, 0.95]]
-        spread = float((bands[0.95] - bands[0.05]).max()) or 1.0
-        decimals = 1 if 1 <= spread < 100 else np.clip(1 - np.floor(np.log10(spread)), 0, 8)
-        text = f"{{:z,.{int(decimals)}f}}".format
-        cells = bands.map(text, na_action="ignore").astype(object).fillna("").to_numpy()
-        words = [mid if low == high else f"{mid} ({low} to {high})" for mid, low, high in cells]
-        rows.append([f"{name}, {own['measure'].iloc[0]}", *words])
-        if previous is not None and name in previous.index:
-            medians = previous.loc[name, 0.5].reindex(years)
-            rows.append(["\u2003previous round", *("" if pd.isna(m) else text(m) for m in medians)])
-    return {"head": ["", *map(str, years)], "rows": rows}

@@ -5,7 +5,7 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from fancast.errors import InputError
@@ -16,8 +16,10 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 #: The endings that promise a format.
 _FORMATS = {
     *(".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".parquet", ".json", ".toml", ".nc"),
-    *(".html", ".pdf", ".docx", ".png", ".svg", ".py", ".ipynb"),
+    *(".html", ".pdf", ".docx", ".pptx", ".png", ".svg", ".py", ".ipynb"),
 }
+#: Lists what else a run wrote, under names that cannot be known beforehand.
+_WRITTEN = ".fancast-files"
 
 
 def require_own_file(path: FilePath, kind: str, suffix: str, holds: Callable[[Path], bool]) -> None:
@@ -75,16 +77,19 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
     """Yield a staging folder whose contents take the place of `files` only if the block succeeds.
 
     Entering it first refuses a folder that cannot be written or that holds any of `files`, so
-    that a long fit is not wasted.
+    that a long fit is not wasted. Any other file that is staged is listed there, and is the next
+    run's to remove. It never replaces one that was not listed.
     """
 
     def earlier() -> list[Path]:
         found = [folder / name for name in files if (folder / name).exists()]
-        if found and not any(file.suffix in (".nc", ".html") for file in found):
+        listed = _listed(folder)
+        if found and not listed and not any(file.suffix in (".nc", ".html") for file in found):
             raise InputError(
                 f"{folder} holds {found[0].name} but no earlier run, and a run would replace that "
                 "file. Move it, or choose another --out."
             )
+        found = list(dict.fromkeys(found + listed))
         if found and not overwrite:
             raise InputError(
                 f"{folder} already holds {found[0].name} from an earlier run. Choose another "
@@ -98,6 +103,9 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
         with _writing(folder):
             staging.mkdir(parents=True)
             yield staging
+            names = [file.relative_to(staging).as_posix() for file in _files_in(staging)]
+            if others := [name for name in names if name not in files]:
+                (staging / _WRITTEN).write_text("\n".join(others), encoding="utf-8")
             _publish(staging, earlier)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
@@ -106,11 +114,29 @@ def output_folder(folder: Path, files: Collection[str], overwrite: bool) -> Iter
                 folder.rmdir()
 
 
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file())
+
+
+def _listed(folder: Path) -> list[Path]:
+    """The files within `folder` that its list names, and that list."""
+    if not (listing := folder / _WRITTEN).is_file():
+        return []
+    names = listing.read_text(encoding="utf-8", errors="replace").splitlines()
+    files = [folder / name for name in names if not Path(name).anchor and ".." not in name]
+    return [*(file for file in files if file.is_file()), listing]
+
+
 def _publish(staging: Path, earlier: Callable[[], list[Path]]) -> None:
     """Move results up out of `staging`, or else keep them in a subfolder."""
     folder = staging.parent
     try:
-        _swap(earlier(), list(staging.iterdir()), folder)
+        old = earlier()
+        new = {file: folder / file.relative_to(staging) for file in _files_in(staging)}
+        for target in new.values():
+            if target.exists() and target not in old:
+                raise InputError(f"{target} is not from an earlier run, so it was not replaced.")
+        _swap(old, new, folder)
     except (OSError, InputError) as error:
         kept = staging.rename(unused_folder(str(folder / "new")))
         cause = str(error)
@@ -125,15 +151,16 @@ def _publish(staging: Path, earlier: Callable[[], list[Path]]) -> None:
         ) from error
 
 
-def _swap(old: Sequence[Path], new: Sequence[Path], folder: Path) -> None:
+def _swap(old: Sequence[Path], new: Mapping[Path, Path], folder: Path) -> None:
     """Put all the `new` files in `folder` in place of all the `old`, or change nothing."""
     aside = folder / f".earlier-{uuid.uuid4().hex}"
-    moves = [(file, aside / file.name) for file in old]
-    moves += [(file, folder / file.name) for file in new]
+    moves = [(file, aside / str(at)) for at, file in enumerate(old)]
+    moves += new.items()
     begun: list[tuple[Path, Path]] = []
     aside.mkdir()
     try:
         for source, target in moves:
+            target.parent.mkdir(exist_ok=True)
             begun.append((source, target))
             source.replace(target)
     except BaseException:

@@ -28,7 +28,7 @@ def test_the_us_demo_needs_no_extra(run, monkeypatch):
     (line,) = [line for line in out.splitlines() if line.startswith("A recession by then")]
     assert line.endswith(f" {chance:.0%}")
     page = Path("fancast-demo/report.html").read_text()
-    for part in ("At a glance", "Trend of rate", "Volatility of gdp", "floor at 0"):
+    for part in ("<h2>Risks", 'alt="Trends"', 'alt="Volatility"', "floor at 0"):
         assert part in page
 
 

@@ -50,7 +50,7 @@ def test_formulas_count_quarters_in_a_monthly_model(run, specified, downloads):
     median = table("quantiles").loc[("average", "2021Q4"), "0.5"]
     assert forecast.weights @ (year < median) == pytest.approx(0.5, abs=0.01)
     sources = pd.read_excel("out/tables.xlsx", "uncertainty", engine="calamine")
-    assert "2021Q4" in sources.to_numpy()
+    assert "2021Q4" in sources.columns
 
     rest = '[centred_on]\n"cpi.annual_growth()" = [2.1, 2.2]\n[previous]\npath = "out"'
     spec = specified(SAMPLING + rest, cpi="", gdp="")

@@ -92,7 +92,7 @@ def test_a_second_round_is_explained_centred_and_given_its_record(run, spec, us)
     flags = "--fit", "new/fit.nc", "--previous", "old/forecast.nc"
     assert run("run", "spec.toml", "--out", "again", *flags)[0] == UNRELIABLE
     page = Path("again/report.html").read_text()
-    assert "Since the previous round" not in page
+    assert "The revision in detail" not in page
     assert "had data to 2005Q1" in page
     assert "Track record" in page
 

@@ -74,12 +74,14 @@ def test_the_report_shows_them_and_keeps_names_as_text(fit, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "<b>" not in page
     assert "<td>1995Q1</td><td>&lt;b&gt;US$" in page
-    assert (page.count('alt="Trend of'), page.count('alt="Shadow value of')) == (3, 1)
+    assert (page.count('alt="Trends"'), page.count('alt="Shadow values"')) == (1, 1)
 
 
 def test_the_summary_is_blank_where_an_expression_has_no_value(fit, tmp_path):
     rate, path = fc.var("rate"), tmp_path / "report.html"
     charts, events = {"Sum": rate.cumsum(5)}, {"High": (rate > 99).ever(5)}
     fc.report(fit, fit.forecast(8, seed=1), path, charts=charts, events=events)
-    assert re.search(r"<td>Sum</td><td></td><td>[\d.]+ \([\d.]+ to [\d.]+\)</td>", path.read_text())
-    assert "<td>High</td><td></td><td>0%</td>" in path.read_text()
+    assert re.search(
+        r"<td>Sum</td>(<td></td>){2}<td>[\d.]+ \([\d.]+ to [\d.]+\)</td>", path.read_text()
+    )
+    assert "<td>High</td><td></td><td></td><td>under 1%</td>" in path.read_text()

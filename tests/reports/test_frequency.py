@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import fancast as fc
+from fancast.reports.contents import Report
 from fancast.reports.frequency import at_report_frequency
-from fancast.reports.page import Report
+from fancast.reports.pack import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -82,7 +83,7 @@ def test_a_year_has_the_growth_of_its_average(report, fit):
 
 
 def test_the_page_says_how_it_counts_and_what_was_chosen(report, fit):
-    page = replace(report, previous=report.forecast).html()
+    page = Pack(replace(report, previous=report.forecast)).html()
     assert "Data to 2020-01, except gdp (to 2019Q4)" in page
     assert "count in quarters" in page
     assert f"<td>{fit.series.loc['gdp', 'modelled_as']}</td>" in page

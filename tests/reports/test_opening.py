@@ -10,7 +10,8 @@ import xarray as xr
 
 import fancast as fc
 from fancast.forecasting.description import Condition, Description
-from fancast.reports.opening import opening
+from fancast.reports.opening import assumptions, opening
+from fancast.reports.parts import Text
 
 X = fc.var("x")
 
@@ -27,6 +28,9 @@ def forecast(horizon=8, freq="Q", scale=1.0, centre=2.0):
 def said(result, own=None, charts=(), events=(), quarterly=(), exogenous=()):
     fit = SimpleNamespace(bound=SimpleNamespace(quarterly=quarterly, exogenous=exogenous))
     paragraphs = opening(fit, result, own, dict(charts), dict(events))
+    paragraphs += [
+        Text(text, "Assumptions") for text in [" ".join(assumptions(fit, result))] if text
+    ]
     return {each.subject: each.text.replace("\N{MINUS SIGN}", "-") for each in paragraphs}
 
 

@@ -4,7 +4,8 @@ import pytest
 
 import fancast as fc
 from fancast.plots.style import mark_unreliable
-from fancast.reports.page import Report
+from fancast.reports.contents import Report
+from fancast.reports.pack import Pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -30,15 +31,15 @@ def test_a_slow_detail_of_the_past_is_a_caveat(fit):
     report = reported(fit, "missing", 3.0)
     assert not report.fit.diagnose().ok
     assert report.unreliable == ()
-    assert "Do not rely" not in report.html()
-    assert "converged well enough to use" in report.html()
+    assert "Do not rely" not in Pack(report).html()
+    assert "converged well enough to use" in Pack(report).html()
 
 
 def test_chains_that_forecast_differently_are_a_reason(fit):
     report = reported(fit, "coefficients", 0.2)
     reason = report.unreliable[-1]
     assert reason.startswith("The chains disagree on the forecast's")
-    assert "Do not rely on this forecast" in report.html()
+    assert "Do not rely on this forecast" in Pack(report).html()
 
 
 def test_a_failed_check_is_a_reason(fit):

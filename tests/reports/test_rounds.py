@@ -47,7 +47,7 @@ def test_a_report_explains_a_previous_fit_and_only_overlays_a_forecast(fits, tmp
     history = old.data["rate"]
     fc.report(new, forecast, path, previous=fc.Forecast.from_draws(np.full((1, 4), 77.0), history))
     assert "<td>77.0</td>" in path.read_text()
-    assert "Since the previous round" not in path.read_text()
+    assert "The revision in detail" not in path.read_text()
     with pytest.raises(fc.InputError, match="record must be a Record, not a Forecast"):
         fc.report(new, forecast, path, record=forecast)
 

@@ -11,6 +11,7 @@ from cycler import cycler
 
 from fancast.compiling.kernels import Array
 from fancast.plots.theme import PALETTE
+from fancast.reports.parts import Table
 
 #: Names are the user's text, so none is read as mathematics.
 STYLE: dict[Any, Any] = {
@@ -31,7 +32,7 @@ class Panel(NamedTuple):
     worrying: bool = False
     guide: str = ""  #: how to read the pictures
     pictures: Sequence[str] = ()
-    table: dict[str, Any] | None = None
+    table: Table | None = None
 
 
 def layout(count: int, columns: int = 4, height: float = 2.3) -> dict[str, Any]:

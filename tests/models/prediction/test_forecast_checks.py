@@ -110,7 +110,7 @@ def test_findings_survive_tilting_saving_pooling_and_head_the_report(explosive, 
     fc.report(explosive, result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert page.count(problem) == 1
-    assert page.index("Do not rely on this forecast") < page.index(problem) < page.index("<img")
+    assert page.index("Do not rely on this forecast") < page.index("<img") < page.index(problem)
 
 
 def test_a_conditioned_variable_is_the_users_affair():
