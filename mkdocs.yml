@@ -62,6 +62,7 @@ nav:
       - Install and overview: overview.md
       - coming-from.md
       - command-line.md
+      - reports.md
       - changelog.md
   - Tutorials:
       - A first forecast: notebooks/first_forecast.md
