@@ -30,6 +30,7 @@ from fancast.models.preparation.choices import prepare
 from fancast.models.preparation.options import given
 from fancast.models.presets import preset
 from fancast.models.shocks.responses import require_size
+from fancast.plots.fan import ANNUAL_RATE
 from fancast.plots.theme import Style
 from fancast.reports.chart import Chart
 from fancast.saving.load import load
@@ -210,6 +211,13 @@ def _formulas(
                 table.get("unit"),
                 judgement=table.get("judgement", True),
             )
+    for name in document.get("indices", {}):
+        own = set(named[name].variables)
+        if not any(
+            own <= set(as_expression(each.expression).variables) for each in charts.values()
+        ):
+            label = f"{name} annual growth"
+            charts[label] = Chart(named[name].annual_growth().named(label), unit=ANNUAL_RATE)
     for name, formula in document.get("events", {}).items():
         with inside(f"the event {name!r}"):
             check({"It": formula}, It=str)

@@ -134,6 +134,10 @@ def test_an_index_serves_charts_events_and_views(specified):
     assert published.probability(wanted > 0).iloc[3] == pytest.approx(0.4)
     assert scenarios.table(shown).iloc[0].min() > 0
 
+    plan = read_plan(Path(specified('[indices.all]\nweights = "weights.csv"', cpi="", oil="")))
+    shown = plan.charts["all annual growth"].expression
+    np.testing.assert_allclose(published.evaluate(shown), published.evaluate(wanted))
+
 
 def test_a_record_scores_the_charts_under_each_origins_own_assumptions(specified):
     rows = [f"2019Q{round},2019Q{round + 1},{60 + round}" for round in (1, 2, 3)]
