@@ -200,7 +200,8 @@ def _formulas(
             named[name] = read_index(table, folder, data).named(name)
     for name, table in document.get("charts", {}).items():
         with inside(f"[charts.{name!r}]"):
-            check(table, formula=str, target=NUMBER, bins=list, unit=str, judgement=bool)
+            words = dict.fromkeys(("formula", "unit", "title"), str)
+            check(table, **words, target=NUMBER, bins=list, judgement=bool)
             formula = table.get("formula", f"var({name!r})")
             named[name] = parse_formula(formula, named).named(name)
             target = require_finite("target", table["target"]) if "target" in table else None
@@ -209,6 +210,7 @@ def _formulas(
                 target,
                 table.get("bins"),
                 table.get("unit"),
+                table.get("title"),
                 judgement=table.get("judgement", True),
             )
     for name in document.get("indices", {}):

@@ -44,6 +44,10 @@ def test_the_uk_demo_has_the_models_fan_and_one_on_the_banks_projection(run):
     annual = fc.var("cpi").annual_growth()
     np.testing.assert_allclose(medians["UK CPI inflation"], own.quantiles(annual, 0.5)[0.5])
     assert 10.7 <= own.past(annual).max() <= 10.8
+    moves = pd.read_csv("uk/scenario_differences.csv").query("date == date.min()")
+    moves = moves.set_index(["variable", "scenario"])["median"].sort_index()
+    assert moves["UK CPI inflation", "Weak demand"] < 0 < moves["UK CPI inflation", "Higher costs"]
+    assert moves["UK GDP growth"].max() < 0 < moves["unemployment"].min()
     years = pd.read_csv("uk/by_year.csv", index_col=[0, 1])["0.5"]
     assert [round(years[name, 2023], 1) for name in ("cpi", "gdp")] == [7.3, 0.3]
     page = Path("uk/report.html").read_text()

@@ -183,6 +183,10 @@ def test_the_uk_round_runs_from_the_raw_files(run):
     assert [old["rate", "2025Q3"], new["rate", "2025Q3"]] == pytest.approx([4.23, 3.81], abs=0.005)
     years = table("november/by_year", 2)["0.5"]
     assert [years["cpi", 2023], years["gdp", 2023]] == pytest.approx([7.3, 0.4], abs=0.05)
+    moves = table("november/scenario_differences", 3)["median"].xs("2025Q3", level="date")
+    names = ["Weak demand", "Dearer energy", "Tighter policy"]
+    assert np.sign(moves["CPI inflation"][names]).tolist() == [-1, 1, -1]
+    assert moves["GDP growth"].max() < 0 < moves["unemployment"].min()
     parts = table("november/revision", 3)["value"]["CPI inflation", "2025Q3"]
     assert "other model or run" not in parts
     assert parts["old"] == pytest.approx(old["cpi annual growth", "2025Q3"])
