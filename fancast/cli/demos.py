@@ -107,7 +107,9 @@ def _uk(drifting: bool, horizon: int) -> Plan:
     growth = Chart(_GROWTH, unit=_ANNUAL, history="2022Q3")  # the pandemic would flatten its fan
     charts = {
         "UK CPI inflation": beside_the_bank(inflation, "cpi"),
-        "UK CPI inflation, tilted to the Bank's projection": inflation,
+        "UK CPI inflation, tilted to the Bank's projection": replace(
+            inflation, title="UK CPI inflation, on the Bank's projection"
+        ),
         "UK GDP growth": beside_the_bank(growth, "gdp"),
         "unemployment": beside_the_bank(_UNEMPLOYMENT, "unemployment"),
     }

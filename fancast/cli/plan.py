@@ -29,6 +29,7 @@ from fancast.models.contract.model import Model
 from fancast.models.prediction.simulation import future_values
 from fancast.models.shocks.responses import choose, date_position, summed_variables
 from fancast.models.shocks.restrictions import read_restrictions
+from fancast.plots.fan import recent_history
 from fancast.plots.theme import Style
 from fancast.reports.chart import Chart
 from fancast.reports.frequency import at_report_frequency, report_ways
@@ -108,6 +109,7 @@ class Plan:
                 _refuse_finer(dates, self.freq, fine.dates.freqstr[0])
         for chart in self.charts.values():
             blank.bins(chart.expression, [0] if chart.bins is None else chart.bins)
+            recent_history(blank.past(chart.expression), chart.history, blank.dates)
         for event in self.events.values():
             blank.probability(event)
         for view in self.views:

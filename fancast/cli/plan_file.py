@@ -201,7 +201,7 @@ def _formulas(
     for name, table in document.get("charts", {}).items():
         with inside(f"[charts.{name!r}]"):
             words = dict.fromkeys(("formula", "unit", "title"), str)
-            check(table, **words, target=NUMBER, bins=list, judgement=bool)
+            check(table, **words, target=NUMBER, bins=list, judgement=bool, history=(int, str))
             formula = table.get("formula", f"var({name!r})")
             named[name] = parse_formula(formula, named).named(name)
             target = require_finite("target", table["target"]) if "target" in table else None
@@ -212,6 +212,7 @@ def _formulas(
                 table.get("unit"),
                 table.get("title"),
                 judgement=table.get("judgement", True),
+                history=table.get("history"),
             )
     for name in document.get("indices", {}):
         own = set(named[name].variables)

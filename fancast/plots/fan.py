@@ -1,5 +1,6 @@
 """The fan chart."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import same_color
+from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 
@@ -178,7 +179,7 @@ def plot_fan(
     if fan.nowcast.any():
         entries.append(style.nowcast_marks(ax, x[fan.nowcast], fan.median[fan.nowcast], color))
     if other is not None:
-        second = style.palette()[int(same_color(style.palette()[0], color))]
+        second = max(style.palette()[:2], key=lambda each: math.dist(to_rgb(each), to_rgb(color)))
         (line,) = ax.plot(style.times(other.dates), other.median, color=second)
         ax.plot(style.times(other.dates), other.bands[0].T, "--", color=second, linewidth=1.1)
         entries.append((line, f"{compare_label} (median, {100 * shares[0]:.4g}%)"))

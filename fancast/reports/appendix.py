@@ -6,7 +6,7 @@ from typing import Any
 
 from fancast.models.results.fit import Fit
 from fancast.plots.probabilities import plot_uncertainty
-from fancast.reports.committee import FANS
+from fancast.reports.committee import first_fans
 from fancast.reports.contents import Report
 from fancast.reports.history import history_section
 from fancast.reports.parts import FULL, as_text, new_axes, picture
@@ -41,6 +41,7 @@ def _provenance(report: Report) -> dict[str, Any]:
 
 def _fans(report: Report) -> dict[str, Any]:
     """Tables of every fan, and pictures of those that the first page lacks."""
+    first = first_fans(report)
     quantiles = {
         name: as_text(table.rename(columns="{:.0%}".format))
         for name, table in report._quantiles.items()
@@ -54,9 +55,9 @@ def _fans(report: Report) -> dict[str, Any]:
         for name, chart in report.fans.items()
     ]
     return {
-        "fans": [fan_picture(report, name) for name in list(report.fans)[FANS:]],
+        "fans": [fan_picture(report, name) for name in report.fans if name not in first],
         "quantiles": tables,
-        "levels": quantiles,
+        "levels": {name: table for name, table in quantiles.items() if name in report.shown.levels},
         "bins": {name: as_text(table, "{:.1%}") for name, table in report._bins.items()},
     }
 

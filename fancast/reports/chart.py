@@ -46,9 +46,11 @@ class Chart:
 def default_charts(forecast: Forecast, asked: Mapping[str, Chart]) -> dict[str, Chart]:
     """A chart of each variable, or of a level's annual rate, that is not among those `asked`."""
     growths = {as_expression(chart.expression)._growth for chart in asked.values()} - {None}
+    plain = {as_expression(each.expression)._variable for each in asked.values() if each.judgement}
     return {
         shown.label: Chart(shown, unit=growth_unit(shown))
         for name in forecast.variables
         if not {name, (shown := headline(forecast, name)).label} & set(asked)
         and shown._growth not in growths
+        and shown._variable not in plain - {None}
     }

@@ -16,14 +16,14 @@ from fancast.reports.layout import Block, Section, height, paginate
 from fancast.reports.opening import assumptions, opening, range_name
 from fancast.reports.parts import FULL, HALF, Picture, Text, clipped
 from fancast.reports.pictures import (
-    driver_pictures,
+    contribution_pictures,
+    estimate_pictures,
     event_pictures,
     fan_picture,
     scenario_pictures,
 )
 from fancast.reports.rounds import revision_picture
 
-FANS = 3  #: on the first page
 ALARM = Text(
     "It has failed checks, so these figures may be wrong. The appendix opens with the reasons.",
     "Do not rely on this forecast",
@@ -36,7 +36,7 @@ def quiet(text: str) -> Text:
     return Text(text, kind="quiet")
 
 
-def _pairs(pictures: Sequence[Picture]) -> list[Block]:
+def _pairs(pictures: Sequence[Picture]) -> list[list[Picture]]:
     return [list(pair) for pair in batched(pictures, 2)]
 
 
@@ -61,9 +61,14 @@ def dateline(report: Report) -> str:
     return " ".join(words)
 
 
+def first_fans(report: Report) -> list[str]:
+    """The names of those on the first page."""
+    return list(report.headlines or report.fans)[:3]
+
+
 def _outlook(report: Report) -> Iterator[Block]:
     yield quiet(dateline(report))
-    first, *others = list(report.fans)[:FANS]
+    first, *others = first_fans(report)
     if report.unreliable:
         yield ALARM
     elif count := len(report.notes):
@@ -76,7 +81,6 @@ def _outlook(report: Report) -> Iterator[Block]:
         "A central forecast is a median: a higher and a lower outcome are equally likely. Each "
         f"band or range has the stated chance of holding the outcome, if the model {right} right."
     )
-    yield from map(quiet, report.about)
     yield from _pairs([fan_picture(report, name, HALF, 2.8) for name in others])
 
 
@@ -92,7 +96,8 @@ def _by_year(report: Report) -> Iterator[Block]:
 
 
 def _assumptions(report: Report) -> Iterator[Block]:
-    sentences = [*assumptions(report.fit, report.shown), *report.index_notes]
+    titles = {name: title for (name, growth), title in report.titles.items() if not growth}
+    sentences = [*assumptions(report.fit, report.shown, titles), *report.index_notes]
     yield Text(" ".join(sentences) or "No future value of any series is assumed.")
     if (table := tables.assumed(report)).rows:
         yield table
@@ -116,7 +121,7 @@ def _scenarios(report: Report, scenarios: Scenarios) -> Iterator[Block]:
     if not report.on_baseline:
         notes.append("The baseline is not the forecast on the other pages.")
     yield quiet(" ".join(notes))
-    drawn = [scenario_pictures(report, scenarios, name) for name in list(report.headlines)[:4]]
+    drawn = [scenario_pictures(report, scenarios, name) for name in list(report.featured)[:4]]
     pictures = _pairs([each for each in chain(*zip_longest(*drawn)) if each])
     yield from pictures[:1]
     caption = f"Differences from the baseline, with {range_name()}s"
@@ -134,7 +139,7 @@ def _changes(report: Report) -> Iterator[Block]:
     if (table := tables.changes(report)).rows:
         yield table._replace(caption="Central forecasts, with the change in brackets")
     if (revision := report._revision) is not None:
-        charts = list(report.headlines.items())[:2]
+        charts = list(report.featured.items())[:2]
         yield from _pairs([revision_picture(revision, *each) for each in charts])
         yield tables.causes(report, revision)
         yield quiet(
@@ -161,7 +166,9 @@ def committee_pages(report: Report) -> tuple[list[list[Section]], list[Section]]
         sections(("Scenarios", _scenarios(report, scenarios))) if scenarios else [],
         sections(("Risks", _risks(report)), ("Since the previous round", _changes(report))),
     ]
-    extras = [Section("Behind the forecast", [pair]) for pair in _pairs(driver_pictures(report))]
+    rows = [[each] for each in contribution_pictures(report)] + _pairs(estimate_pictures(report))
+    extras = [Section("Behind the forecast", [row]) for row in rows]
+    extras += sections(("About this forecast", map(quiet, report.about)))
     taken = height(ALARM) if report.unreliable else 0
     pages, over = paginate(report.heading, groups, extras, taken)
     if report.unreliable:

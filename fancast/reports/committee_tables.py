@@ -13,7 +13,7 @@ from fancast.forecasting.basis import Basis
 from fancast.forecasting.expressions import as_expression, var
 from fancast.forecasting.scenarios.moves import Shocks
 from fancast.forecasting.scenarios.scenarios import BASELINE, Scenarios, as_percent
-from fancast.plots.fan import ANNUAL_RATE, growth_unit
+from fancast.plots.fan import growth_unit
 from fancast.plots.theme import band_levels, current
 from fancast.reports.chart import Chart
 from fancast.reports.contents import Report
@@ -57,28 +57,6 @@ def _finer(report: Report, chart: Chart) -> int:
     return 2 if decimals == 1 else decimals
 
 
-def _label(report: Report, name: str, unit: bool = False) -> str:
-    chart = report.fans[name]
-    words = [chart.title or name]
-    if unit and (units := chart.unit or growth_unit(chart.expression)):
-        words.append(f" ({units})")
-    if report._behind(chart) is not report.shown:
-        words.append(", without judgement")
-    return "".join(words)
-
-
-def _titles(report: Report) -> dict[tuple[str, bool], str]:
-    """What the charts call each variable, and its annual growth."""
-    titles: dict[tuple[str, bool], str] = {}
-    for name, chart in report.charts.items():
-        expression = as_expression(chart.expression)
-        if expression._variable is not None:
-            titles.setdefault((expression._variable, False), chart.title or name)
-        elif growth_unit(expression) == ANNUAL_RATE and expression._growth:
-            titles.setdefault((expression._growth[0], True), chart.title or name)
-    return titles
-
-
 def _across(rows: Mapping[str, pd.Series], dates: pd.PeriodIndex) -> tuple[Table, pd.PeriodIndex]:
     """Rows of text at as many `dates` as fit. Of too many months, those that end a quarter."""
     widest = max((len(cell) for row in rows.values() for cell in row), default=0)
@@ -98,7 +76,7 @@ def by_date(report: Report) -> Table:
     dates = shown.history.index[-1 - len(shown.nowcast_dates) :].append(report.future)
     rows, known = {}, {}
     for name, chart in report.headlines.items():
-        table, label = report.banded(chart).reindex(dates), _label(report, name, unit=True)
+        table, label = report.banded(chart).reindex(dates), report.label(name, unit=True)
         values = table["median"].fillna(table["data"])
         rows[label] = pd.Series(_text(values, _decimals(report, chart)), dates)
         known[label] = table["data"].notna()
@@ -120,7 +98,7 @@ def by_year(report: Report) -> Table | None:
         shared = {k: x for k, x in report.inflation.items() if report.earlier(x.variables)}
         previous = year_table(old, how, [0.5], shared)
     years, rows = table.index.unique("year").sort_values()[:YEARS], []
-    titles = _titles(report)
+    titles = report.titles
     order = [*report.inflation, *(name for name, _ in titles)]
     groups = dict(list(table.groupby("variable", sort=False)))
     for name in [each for each in dict.fromkeys([*order, *groups]) if each in groups]:
@@ -137,7 +115,7 @@ def by_year(report: Report) -> Table | None:
 
 def assumed(report: Report) -> Table:
     """The medians at the dates that have conditions, and the exogenous paths."""
-    shown, rows, titles = report.shown, {}, _titles(report)
+    shown, rows, titles = report.shown, {}, report.titles
     for name, description in shown.descriptions.items():
         for lag in sorted({each.lag for each in description.conditions}):
             expression, label = var(name), titles.get((name, False), name)
@@ -174,12 +152,12 @@ def risks(report: Report) -> Table:
     """Each chart's range and its chance of being above any target, and each event's chance."""
     dates, ranges, chances = _milestones(report), [], {}
     for name, chart in report.headlines.items():
-        if name in report.charts or not report.charts:
+        if name in report.featured:
             ends = _ends(report.banded(chart)).reindex(dates)
-            ranges.append([_label(report, name), *_with_range(ends, _decimals(report, chart))])
+            ranges.append([report.label(name), *_with_range(ends, _decimals(report, chart))])
         if chart.target is not None:
             above = as_expression(chart.expression) > chart.target
-            label = f"{_label(report, name)} above {signed(f'{chart.target:,.12g}')}"
+            label = f"{report.label(name)} above {signed(f'{chart.target:,.12g}')}"
             chances[label] = report._behind(chart).probability(above)
     chances |= {name: report.shown.probability(event) for name, event in report.events.items()}
     rows = [
@@ -228,7 +206,7 @@ def differences(report: Report, scenarios: Scenarios) -> Table:
     """Each scenario less the baseline, for each chart that was asked for."""
     dates, rows = _milestones(report, scenarios.baseline.dates), []
     for name, table in report.differences.items():
-        if name in report.headlines and (name in report.charts or not report.charts):
+        if name in report.featured:
             decimals = max(1, decimals_for(table.abs().max(axis=None) / 2))
             for at, scenario in enumerate(scenarios):
                 cells = _with_range(table[scenario].reindex(dates), decimals)
@@ -262,5 +240,6 @@ def causes(report: Report, revision: Revision) -> Table:
     for name, row in table.iterrows():
         chart = report.fans[name]
         rows.append([chart.title or name, *_text(row, _finer(report, chart))])
-    head = ["", "Previous round", *table.columns[1:-1].str.capitalize(), "This round"]
+    names = ["Previous round", *table.columns[1:-1].str.capitalize(), "This round"]
+    head = ["", *("\n".join(name.rsplit(" ", 1)) for name in names)]
     return Table(head, rows, f"From the previous forecast for {date} to this one")

@@ -22,7 +22,7 @@ from fancast.forecasting.scenarios.scenarios import Scenarios
 from fancast.forecasting.weighted import weighted_quantiles
 from fancast.models.results.fit import Fit
 from fancast.plots import style
-from fancast.plots.fan import plot_fan, recent_history
+from fancast.plots.fan import growth_unit, plot_fan, recent_history
 from fancast.plots.probabilities import plot_probability
 from fancast.plots.shocks import checked_draws
 from fancast.plots.theme import Style, band_levels
@@ -170,6 +170,23 @@ class Report:
         """One of the `fans` for each quantity."""
         return distinct(self.fans)
 
+    @property
+    def featured(self) -> dict[str, Chart]:
+        """The `headlines` that were asked for, or else all of them."""
+        return distinct(self.charts) or self.headlines
+
+    @cached_property
+    def titles(self) -> dict[tuple[str, bool], str]:
+        """What the charts call each variable, with False, and its annual growth, with True."""
+        titles: dict[tuple[str, bool], str] = {}
+        for name, chart in self.featured.items():
+            expression = as_expression(chart.expression)
+            if expression._variable is not None:
+                titles[expression._variable, False] = chart.title or name
+            elif expression._growth and expression._growth[1] == "year" and name in self.charts:
+                titles[expression._growth[0], True] = chart.title or name
+        return titles
+
     @cached_property
     def indices(self) -> dict[str, ChainLink]:
         """Each chain-linked index, by the name of the first fan that is read from it."""
@@ -218,6 +235,16 @@ class Report:
         """The previous round, if it forecast all of these."""
         previous = self._previous
         return previous if previous and set(variables) <= set(previous.variables) else None
+
+    def label(self, name: str, unit: bool = False) -> str:
+        """A fan's title and perhaps its unit. One that is without the judgement says so."""
+        chart = self.fans[name]
+        words = [chart.title or name]
+        if unit and (units := chart.unit or growth_unit(chart.expression)):
+            words.append(f" ({units})")
+        if self._behind(chart) is not self.shown:
+            words.append(", without judgement")
+        return "".join(words)
 
     def _compared(self, chart: Chart) -> Forecast | None:
         """The model's own forecast, if judgement has moved this chart."""
@@ -353,8 +380,11 @@ class Report:
             stacked = {
                 k: t.stack("scenario", future_stack=True) for k, t in self.differences.items()
             }
-            tidy = pd.concat(stacked, names=["variable", "date", "scenario"])
-            tables["scenario_differences"] = tidy.swaplevel().rename_axis(columns=None)
+            ends = list(band_levels(self.style._fan_bands[-1:]))
+            tidy = pd.concat(stacked, names=["variable", "date", "scenario"])[
+                ["low", "median", "high"]
+            ]
+            tables["scenario_differences"] = tidy.swaplevel().set_axis(ends, axis=1)
             weights = {} if self.mixture is None else {"weight": self.mixture.weights}
             columns = {"plausibility": self._scenarios.plausibility, "met": self._scenarios.met}
             tables["scenario_plausibility"] = pd.concat(columns | weights, axis=1).rename_axis(

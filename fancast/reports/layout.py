@@ -17,7 +17,7 @@ type Block = Text | Table | list[Picture]  #: pictures stand side by side
 WIDTH, PAGE, PAGES = 186.0, 260.0, 4
 TEXT, SMALL, TITLE = 3.35, 2.82, 6.7  #: font sizes
 LEADING, PADDING, GAP = 1.3, 0.7, 2.2
-_HEADING = 13.0
+_HEADING, _BOLD = 13.0, 1.12
 CONTINUED = Text("Continued in the appendix.", kind="quiet")
 
 
@@ -47,8 +47,10 @@ def column_widths(table: Table) -> list[float]:
     """Figures get the room that they need, and words share the rest."""
     needs = np.zeros(len(table.head))
     for at, heading in enumerate(table.head):
-        cells = [*heading.split(), *(row[at] for row in table.rows)]
-        needs[at] = SMALL * max(map(_ems, cells), default=1) + 2 * PADDING + 0.1
+        ems = [_BOLD * _ems(word) for word in heading.split()] + [
+            _ems(row[at]) for row in table.rows
+        ]
+        needs[at] = SMALL * max(ems, default=1) + 2 * PADDING + 0.1
     words, figures = needs[: table.prose], needs[table.prose :]
     if words.sum() + len(figures) * figures.max() <= WIDTH:
         figures[:] = figures.max()
@@ -138,6 +140,8 @@ def paginate(
         home = next((page for page in pages + spare if _total(*page, extra) <= room), None)
         if home is None:
             over.append(extra)
+        elif home and home[-1].heading == extra.heading:
+            home[-1] = Section(extra.heading, [*home[-1].blocks, *extra.blocks])
         elif home:
             home.append(extra)
         else:

@@ -52,9 +52,10 @@ def opening(
 
 def distinct(charts: Mapping[str, Chart]) -> dict[str, Chart]:
     """One chart of each quantity, by its name: the one with judgement, if there is a choice."""
-    chosen: dict[str, tuple[str, Chart]] = {}
+    chosen: dict[object, tuple[str, Chart]] = {}
     for name, chart in charts.items():
-        key = as_expression(chart.expression)._structure()
+        expression = as_expression(chart.expression)
+        key = expression._variable or expression._growth or expression._structure()
         better = key not in chosen or chart.judgement > chosen[key][1].judgement
         if better and not isinstance(chart.expression, Event):
             chosen[key] = name, chart
@@ -215,10 +216,10 @@ def _how_met(report: xr.Dataset) -> Iterator[str]:
         yield f"Shocks to {through} bring them about."
 
 
-def assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
-    """Sentences on the conditions, floors and exogenous columns."""
+def assumptions(fit: Fit | None, forecast: Forecast, titles: Mapping[str, str]) -> Iterator[str]:
+    """Sentences on the conditions, floors and exogenous columns. Some variables have `titles`."""
     if given := [name for name, each in forecast.descriptions.items() if each.conditions]:
-        yield f"The forecast assumes future values of {listed(given)}."
+        yield f"The forecast assumes future values of {listed([titles.get(x, x) for x in given])}."
     if forecast.conditioning is not None:
         yield from _how_met(forecast.conditioning)
     floors = pd.DataFrame() if forecast.floors is None else forecast.floors
@@ -229,8 +230,8 @@ def assumptions(fit: Fit | None, forecast: Forecast) -> Iterator[str]:
             date = forecast.dates[chances.argmax()]
             bound, chance = signed(f"{floor[date]:z.3g}"), as_chance(chances.max())
             yield (
-                f"{_quoted(name)} has a floor of {bound}, and the chance that it is there peaks "
-                f"at {chance} in {date}."
+                f"{_quoted(titles.get(name, name))} has a floor of {bound}, and the chance that it "
+                f"is there peaks at {chance} in {date}."
             )
     if fit and (outside := fit.bound.exogenous):
         yield f"The future of {listed(outside)} was supplied, and is taken as certain."

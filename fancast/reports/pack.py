@@ -92,7 +92,7 @@ class Pack:
                 report.shock_tables(tuple(levels.values()))[name].set_axis(list(levels), axis=1)
             )
         if report.sources is not None:
-            sheets["uncertainty"] = report.sources.T
+            sheets["uncertainty"] = report.sources.T.rename_axis(["figure", "source"])
         return sheets
 
     def write_files(self, folder: Path) -> None:

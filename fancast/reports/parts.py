@@ -115,8 +115,8 @@ def band_table(draws: xr.DataArray) -> pd.DataFrame:
     """The numbers that `credible_bands` draws."""
     levels = band_levels(current()._credible_bands)
     ends = bands(draws.reset_coords(drop=True), list(levels.values()))
-    table = ends.to_series().unstack("quantile", sort=False)
-    return table.set_axis(list(levels), axis=1)
+    rows = ends.isel(quantile=0).to_series().index
+    return pd.DataFrame(ends.values.reshape(len(rows), -1), rows, list(levels))
 
 
 def decimals_for(spread: float) -> int:

@@ -8,11 +8,12 @@ import pandas as pd
 from fancast.data.frames import dated_frame
 from fancast.forecasting.expressions import Event, as_expression
 from fancast.forecasting.scenarios.scenarios import Scenarios
+from fancast.plots import style
 from fancast.plots.contributions import plot_contributions
 from fancast.plots.scenarios import plot_scenarios
 from fancast.plots.trends import plot_estimate
 from fancast.reports.contents import Report
-from fancast.reports.parts import HALF, Picture, band_table, new_axes, picture
+from fancast.reports.parts import FULL, HALF, Picture, band_table, new_axes, picture
 
 HEIGHT = 2.45  #: inches, without the legend
 _LINES = 5  #: the most scenarios or events in one picture
@@ -28,7 +29,9 @@ def fan_picture(report: Report, name: str, width: float = HALF, height: float = 
         table = table.join(report.banded(chart, own).iloc[:, 1:].add_prefix("without judgement, "))
     if chart.projection is not None:
         table["projection"] = dated_frame(chart.projection, consecutive=False).iloc[:, 0]
-    return picture(report.fan(name, new_axes(width, height)), chart.title or name, table)
+    ax = report.fan(name, new_axes(width, height))
+    style.label(ax, report.label(name))
+    return picture(ax, report.label(name), table)
 
 
 def event_pictures(report: Report, width: float) -> list[Picture]:
@@ -71,21 +74,21 @@ def scenario_pictures(report: Report, scenarios: Scenarios, name: str) -> list[P
     return pictures
 
 
-def driver_pictures(report: Report) -> list[Picture]:
-    """The contributions to each chain-linked index, and then the report's `estimates`."""
+def contribution_pictures(report: Report) -> list[Picture]:
+    """The contributions to each chain-linked index."""
     pictures = []
     for name, index in report.indices.items():
-        chart = report.fans[name]
-        title = f"Contributions to {chart.title or name}"
-        ax = plot_contributions(
-            report._behind(chart),
-            index,
-            history=chart.history,
-            title=title,
-            ax=new_axes(HALF, HEIGHT),
-        )
-        pictures.append(picture(ax, title, index.contribution_table(report._behind(chart))))
-    for title, draws in report.estimates.items():
-        ax = plot_estimate(draws, title, new_axes(HALF, HEIGHT))
-        pictures.append(picture(ax, title, band_table(draws)))
+        chart, ax = report.fans[name], new_axes(FULL, HEIGHT)
+        forecast, title = report._behind(chart), f"Contributions to {chart.title or name}"
+        plot_contributions(forecast, index, history=chart.history, title=title, ax=ax)
+        pictures.append(picture(ax, title, index.contribution_table(forecast)))
     return pictures
+
+
+def estimate_pictures(report: Report) -> list[Picture]:
+    """Each of the report's `estimates`."""
+    width = FULL if len(report.estimates) == 1 else HALF
+    return [
+        picture(plot_estimate(draws, title, new_axes(width, HEIGHT)), title, band_table(draws))
+        for title, draws in report.estimates.items()
+    ]

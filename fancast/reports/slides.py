@@ -131,7 +131,7 @@ def _slide(deck: Any, heading: str, footer: str, blocks: Sequence[Block]) -> Non
             _table(slide, block, top, stretch)
         else:
             _pictures(slide, block, top)
-        top += stretch * layout.height(block)
+        top += layout.height(block) * (stretch if isinstance(block, Table) else 1)
     _text(slide, Text(f"{len(deck.slides)}   {footer}", kind="quiet"), _TOP + _ROOM + 1)
 
 

@@ -29,7 +29,7 @@ def said(result, own=None, charts=(), events=(), quarterly=(), exogenous=()):
     fit = SimpleNamespace(bound=SimpleNamespace(quarterly=quarterly, exogenous=exogenous))
     paragraphs = opening(fit, result, own, dict(charts), dict(events))
     paragraphs += [
-        Text(text, "Assumptions") for text in [" ".join(assumptions(fit, result))] if text
+        Text(text, "Assumptions") for text in [" ".join(assumptions(fit, result, {}))] if text
     ]
     return {each.subject: each.text.replace("\N{MINUS SIGN}", "-") for each in paragraphs}
 

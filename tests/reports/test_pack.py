@@ -156,6 +156,25 @@ def walk(count, names="x{}", freq="Q", horizon=12):
     return fc.Forecast.from_draws(paths[:, 40:], history)
 
 
+@pytest.mark.parametrize(
+    ("freq", "horizon", "heading"),
+    [("Y", 3, "By year"), ("Q", 1, "By quarter"), ("D", 30, "By date")],
+)
+def test_any_frequency_and_horizon(freq, horizon, heading, tmp_path):
+    forecast, path = walk(1, freq=freq, horizon=horizon), tmp_path / "report.html"
+    fc.report(forecast, path, previous=forecast, folder=tmp_path)
+    median = forecast.quantiles("x0", 0.5).iloc[0, 0]
+    assert f"<td>{median:.1f}</td>" in path.read_text().partition(heading)[2].partition("<h2>")[0]
+
+
+def test_a_quantity_is_shown_once_and_a_chart_without_judgement_says_so():
+    forecast = walk(2).tilt(fc.Mean("x0", 4, walk(2).mean("x0").iloc[3] + 1))
+    own = {"Own": fc.Chart("x0", judgement=False), "Second": fc.Chart("x1", judgement=False)}
+    pack = Pack(Report(None, forecast, "Title", own | {"Judged": fc.Chart("x0")}, {}))
+    titles = [picture.title for picture in pack.pictures]
+    assert titles == ["Judged", "x1", "Own, without judgement", "Second, without judgement"]
+
+
 def test_a_chain_linked_chart_gets_its_contributions_and_a_note_on_its_weights():
     forecast = walk(2, freq="M", horizon=24)
     index = fc.chain_link(["x0", "x1"], pd.DataFrame({"x0": 3, "x1": 1}, [2018, 2019, 2020]))
