@@ -180,6 +180,7 @@ def _write_results(
     own = named.forecast(plan.horizon, plan.seed, **plan.forecasting)
     forecast = judged(own, named, plan)
     earlier = previous.against(named, forecast, plan.seed) if previous else (None, None)
+    remarks = {"Data": " ".join(plan.remarks)} if plan.remarks else {}
     report = Report(
         named,
         forecast,
@@ -188,9 +189,9 @@ def _write_results(
         plan.events,
         _sources(named, own, plan),
         warnings=notes,
-        settings={"Forecast seed": plan.seed},
+        settings={"Forecast seed": plan.seed, **remarks},
         source=plan.source,
-        about=[*plan.about, *([" ".join(plan.remarks)] if plan.remarks else [])],
+        about=plan.about,
         years=plan.years,
         previous=earlier[0],
         revision=earlier[1],

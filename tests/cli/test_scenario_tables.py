@@ -180,9 +180,7 @@ def test_the_uk_round_runs_from_the_raw_files(run):
         return pd.read_csv(f"{name}.csv", index_col=list(range(levels))).sort_index()
 
     old, new = (table(f"{name}/quantiles", 2)["0.5"] for name in ("august", "november"))
-    assert [old["rate", "2025Q3"], new["rate", "2025Q3"]] == pytest.approx(
-        [4.23, 3.81], abs=0.005
-    )
+    assert [old["rate", "2025Q3"], new["rate", "2025Q3"]] == pytest.approx([4.23, 3.81], abs=0.005)
     years = table("november/by_year", 2)["0.5"]
     assert [years["cpi", 2023], years["gdp", 2023]] == pytest.approx([7.3, 0.4], abs=0.05)
     moves = table("november/scenario_differences", 3)["median"].xs("2025Q3", level="date")

@@ -175,6 +175,18 @@ def test_a_quantity_is_shown_once_and_a_chart_without_judgement_says_so():
     assert titles == ["Judged", "x1", "Own, without judgement", "Second, without judgement"]
 
 
+def test_assumptions_show_exogenous_paths_and_a_nowcast_is_not_shaded_as_data():
+    data = fc.datasets.us_macro().loc["1995":"2005"]
+    data.loc["2005Q4", "gap"] = np.nan
+    fit = fc.StructuralVAR(1, exog=["rate"]).fit(data, 20, 10, 1, seed=1, sampler="direct")
+    pack = Pack(Report(fit, fit.forecast(2, seed=1, exog={"rate": [4.25, 5]}), "Title", {}, {}))
+    sections = dict(section for page in pack.pages for section in page)
+    assert sections["Assumptions"][-1].rows == [["rate", "4.25", "5.00"]]
+    table = next(block for block in sections["By quarter"] if isinstance(block, Table))
+    shaded = {(table.rows[row][0], table.head[column]) for row, column in table.shaded}
+    assert shaded == {("gap", "2005\nQ3"), ("inflation", "2005\nQ3"), ("inflation", "2005\nQ4")}
+
+
 def test_a_chain_linked_chart_gets_its_contributions_and_a_note_on_its_weights():
     forecast = walk(2, freq="M", horizon=24)
     index = fc.chain_link(["x0", "x1"], pd.DataFrame({"x0": 3, "x1": 1}, [2018, 2019, 2020]))
