@@ -25,6 +25,15 @@ _UNPREPARED = dict.fromkeys(("levels", "positive", "seasonal", "floors", "quarte
 #: For each field that formats 1 and 2 may lack, the value that gives the model as it was then.
 ABSENT: dict[str, dict[str, Any]] = {
     "TrendVAR": _UNPREPARED,
+    "TrendVARPrior": {
+        "smooth_tightness": 5.0,
+        "smooth_cross_tightness": 1.0,
+        "noisy_lag": 0.0,
+        "momentum": 0.0,
+        "volatility_window": None,
+        "skew": 0.0,
+        "smallest_outlier": 0.0,
+    },
     "TVPVAR": _UNPREPARED,
     "MASV": _UNPREPARED,
     "StructuralVAR": _UNPREPARED | {"stable": False},

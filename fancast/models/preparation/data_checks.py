@@ -19,7 +19,6 @@ from fancast.models.contract.bound import BoundModel
 OUTLIER = 8  #: standard deviations
 LARGE_OUTLIER = 10  #: the same for a family whose volatility can absorb lesser ones
 MEMORY = 0.6  #: the first autocorrelation that parts levels from growth rates
-WILD = 6  #: times the size of recent changes
 TREND_VAR = "fc.TrendVAR(), which takes its prior from each series"
 SET_ASIDE = (
     "Use fc.TrendVAR(), which sets outliers aside by itself, or replace those values with NaN."
@@ -175,21 +174,6 @@ def pegged(series: pd.Series, takes_floors: bool = False) -> str | None:
 def pegged_without_floor(series: pd.Series) -> str | None:
     """`pegged`, for a model that takes floors."""
     return pegged(series, takes_floors=True)
-
-
-def wild_past(series: pd.Series) -> str | None:
-    """Whether an era like a hyperinflation dwarfs the last ten years, for a model that reverts."""
-    moves, per_year = series.diff().abs(), int(periods_per_year(series.index) or 1)
-    recent = moves.iloc[-10 * per_year :]
-    usual = recent.quantile(0.8)
-    if recent.count() < 5 * per_year or not 0 < WILD * usual < moves.quantile(0.8):
-        return None
-    wild = moves.rolling(3 * per_year, 1).median().iloc[: -len(recent)] > 2 * usual
-    return (
-        f"{series.name!r} used to move {moves.quantile(0.8) / usual:.0f} times as much as in the "
-        "last ten years. The model expects such times to return, so its fans soon grow very wide. "
-        f"If they are over, start the sample later, as in data.loc['{wild[::-1].idxmax()}':]."
-    )
 
 
 def _far_below(series: pd.Series, floors: pd.Series) -> str | None:

@@ -123,7 +123,15 @@ class BoundTrendVAR(GibbsSampled):
         halves = posterior["log_variance"].values / 2
         return halves[..., None] if self.problem.common else halves
 
+    def error_means(self, posterior: xr.Dataset) -> Array | float:
+        """What skew makes of that volatility, (chain, draw, date, n)."""
+        if not self.problem.has_skew:
+            return 0.0
+        excess = np.exp(self.log_sd(posterior)) - np.exp(self.problem.errors.level.T / 2)
+        return posterior["skew"].values[:, :, None] * excess
+
     def errors(self, posterior: xr.Dataset) -> Array:
+        """With their `error_means` left in."""
         means, slopes, effects = self.terms(posterior)
         return less_lags(self.gaps.completed(posterior) - means, slopes[:, :, None]) - effects
 
@@ -142,7 +150,8 @@ class BoundTrendVAR(GibbsSampled):
         """The `one_step` errors and their covariance's root; 0 and 1 for an unknown value."""
         flat = draws.assign(trend=0 * draws["trend"], initial_trend=0 * draws["initial_trend"])
         impact, seen = self.structure(draws).impact, self._known.notna().to_numpy()
-        errors, covariance = one_step(self.problem, draws, self.errors(flat), impact @ impact.mT)
+        response = self.errors(flat) - self.error_means(draws)
+        errors, covariance = one_step(self.problem, draws, response, impact @ impact.mT)
         covariance = np.where(seen[:, None] & seen[..., None], covariance, np.eye(seen.shape[1]))
         return seen * errors, np.linalg.cholesky(covariance)
 
@@ -153,7 +162,7 @@ class BoundTrendVAR(GibbsSampled):
     def _log_densities(self, draws: xr.Dataset) -> Array:
         if self.given_states:
             log_sd, covariance = self.log_sd(draws), draws["covariance"].values.astype(float)
-            errors = self.errors(draws) * np.exp(-log_sd)
+            errors = (self.errors(draws) - self.error_means(draws)) * np.exp(-log_sd)
         else:
             errors, root = self._predictions(draws)
             errors = np.linalg.solve(root, errors[..., None])[..., 0]

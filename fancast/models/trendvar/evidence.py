@@ -115,6 +115,8 @@ class TrendVARIntegrand(ModelIntegrand):
         if count > 1:
             cross = problem.coefficients.tightness[CROSS]
             self.priors["cross_tightness_log__"] = priors.normal(*cross)
+        if problem.has_skew:
+            self.priors["skew_offsets"] = priors.normal()
         if problem.has_outliers:
             self.priors["carry_share_logodds__"] = priors.log_odds_beta(2, 2)
         if problem.surveys.any():
@@ -161,6 +163,8 @@ class TrendVARIntegrand(ModelIntegrand):
         chain.sv_parameters[:, 0] = point["memory_log__"]
         chain.sv_parameters[:, 1] = point["spread_log__"]
         trends.step_sd[:] = np.exp(point["trend_step_sd_log__"])
+        if problem.has_skew:
+            chain.scaling.skew[:] = point["skew_offsets"] * problem.errors.skew_sd
         if surveys.any():
             trends.bias[surveys] = point["bias_offsets"] * problem.trends.bias_sd[surveys]
             trends.noise[surveys] = np.exp(point["reading_sd_log__"])

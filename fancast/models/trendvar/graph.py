@@ -57,7 +57,22 @@ def _log_variance(problem: Problem, dims: Dims) -> Any:
     sd = named("volatility_sd", sd)
     noise = pm.Normal("log_variance_steps", shape=(count, problem.outside.shape[1]))
     steps = sd[:, None] * noise[:, 1:].set(noise[:, 1:] * pt.sqrt(1 - persistence**2)[:, None])
-    return named("log_variance", _fading(persistence, steps, count).T)
+    return named("log_variance", (problem.errors.level + _fading(persistence, steps, count)).T)
+
+
+def _error_means(problem: Problem, log_variance: Any) -> Any:
+    """(date, series). See `sampler.skew`."""
+    prior = problem.errors
+    skew = pm.Normal("skew_offsets", dims="series") * prior.skew_sd * problem.scales.noise
+    skew = pm.Deterministic("skew", skew, dims="series")
+    return skew * (pt.exp(log_variance / 2) - np.exp(prior.level.T / 2))
+
+
+def _rounding(problem: Problem, covariance: Any, log_variance: Any) -> None:
+    """See `sampler.skew`."""
+    variances = problem.errors.rounding.T * problem.scales.noise**2
+    precisions = pt.diag(pt.linalg.inv(covariance)) * pt.exp(-log_variance)
+    pm.Potential("rounding", -0.5 * pt.sum(variances * precisions))
 
 
 def _trends(problem: Problem, dims: Dims) -> Any:
@@ -133,11 +148,16 @@ def build_graph(problem: Problem, gaps: Gaps, coords: Mapping[str, Any], dims: D
         lagged = [(values - means)[lags - lag : rows - lag] for lag in range(1, lags + 1)]
         outside = [problem.outside.T * problem.regressors.size] * bool(len(problem.outside))
         cycle = pt.concatenate(lagged + outside, axis=1) @ coefficients.T
+        log_variance = _log_variance(problem, dims)
+        if problem.has_skew:
+            cycle += _error_means(problem, log_variance)
+        if problem.errors.rounding.any():
+            _rounding(problem, covariance, log_variance)
         pm.CustomDist(
             "y",
             (means - imputed)[lags:] + cycle + guard(),
             pt.linalg.cholesky(covariance),
-            _log_variance(problem, dims) + np.zeros(count),
+            log_variance + np.zeros(count),
             dist=_draw,
             logp=_log_density,
             signature="(n),(n,n),(n)->(n)",

@@ -32,7 +32,6 @@ from fancast.models.preparation.data_checks import (
     Remedies,
     pegged_without_floor,
     price_level,
-    wild_past,
 )
 from fancast.models.preparation.options import AUTO, Columns, Roles, given, not_growth
 from fancast.models.preparation.preparation import Preparation
@@ -53,9 +52,11 @@ class TrendVAR(Model[TrendVARFit]):
 
         y[t]     = trend[t] + cycle[t] + the effects of one-off outliers
         trend[t] = trend[t-1] + a small normal step
-        cycle[t] = A[1] cycle[t-1] + ... + A[p] cycle[t-p] + C x[t] + D[t] N(0, Sigma)
+        cycle[t] = A[1] cycle[t-1] + ... + A[p] cycle[t-p] + C x[t] + e[t]
+        e[t]     = (D[t] - its usual size) skew + D[t] N(0, Sigma)
 
-    The cycle is stationary. D[t] is diagonal, and the logs of its squares are AR(1)s about zero.
+    The cycle is stationary. D[t] is diagonal, and the logs of its squares are AR(1)s about a slowly
+    moving level. With a negative skew, turbulent times are also low ones.
     The order of the columns changes nothing but the shocks of impulse responses. The drifting means
     and anchors are adapted from Banbura and van Vlodrop (2018) and Chan, Clark and Koop (2018).
 
@@ -123,7 +124,9 @@ class TrendVAR(Model[TrendVARFit]):
         needs(self.lags != 1, "a second lag", "decay")
         needs(self.exog or self.seasonal is True, "exog= or seasonal=True", "regressor")
         needs(self._surveys, "a column as an anchor", "bias", "noise")
-        needs(self.prior.outlier_rate, "an outlier_rate above 0", "outlier_size")
+        needs(
+            self.prior.outlier_rate, "an outlier_rate above 0", "outlier_size", "smallest_outlier"
+        )
 
     @property
     def _surveys(self) -> list[str]:
@@ -182,11 +185,11 @@ class TrendVAR(Model[TrendVARFit]):
         return BoundTrendVAR(data, problem, gaps, self.floors, surveys)
 
     def _expectations(self) -> Expectations:
-        signs = price_level, pegged_without_floor, wild_past
+        signs = price_level, pegged_without_floor
         remedies = Remedies(
             lambda _: (
                 "Check fit.series: a series that trends belongs in levels=, and a seasonal one in "
-                "seasonal=. If it used to be wilder, start later. Keep the default prior."
+                "seasonal=. Keep the default prior."
             ),
             outlier=None if self.prior.outlier_rate else "Leave outlier_rate at its default.",
         )
@@ -205,13 +208,14 @@ class TrendVAR(Model[TrendVARFit]):
     def equations(self) -> list[str]:
         lags = lag_sum(lambda lag: f"A{lag} cycle[t-{lag}]", self.lags)
         outside = (self.exog or self.seasonal is True) and "C x[t]"
+        skew = self.prior.skew != 0 and "skew (exp(h[t] / 2) - exp(level[t] / 2))"
         return [
             equation(
                 "y[t]", "trend[t]", "cycle[t]", self.prior.outlier_rate != 0 and "outliers[t]"
             ),
             "trend[t] = trend[t-1] + N(0, trend_sd^2)",
-            equation("cycle[t]", *lags, outside, "exp(h[t] / 2) N(0, covariance)"),
-            "h[t] = volatility_persistence h[t-1] + N(0, volatility_sd^2)",
+            equation("cycle[t]", *lags, outside, skew, "exp(h[t] / 2) N(0, covariance)"),
+            "h[t] = level[t] + an AR(1), with volatility_persistence and volatility_sd",
         ]
 
     def _roles(self) -> Roles:

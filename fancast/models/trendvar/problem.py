@@ -34,10 +34,14 @@ _PLAIN_JUMP = 8.0  #: noises from the median of the five values around it
 _LARGEST_CARRY = {1: 0.5, 4: 0.7, 12: 0.9}
 _NOISE_SPREAD = 0.7
 _MOST_PERSISTENT = 0.995
-#: What a smoothness of 1 adds: to the mean of a series' first own lag, and to the multiples of
-#: its own lags' sd and of its trend's drift.
-_SMOOTH_OWN_LAG, _SMOOTH_LOOSENING, _SMOOTH_DRIFT = 0.9, 4.0, 2.0
-_SMOOTH_FLATTENING = 1.4  #: and what it takes from the multiple of their decay, which starts at 2
+_SMOOTH_OWN_LAG = 0.9  #: the sum of the means of a smooth series' own lags
+_SMOOTH_DRIFT = 2.0  #: what a smoothness of 1 adds to the multiple of its trend's drift
+_SMOOTH_FLATTENING = 1.4  #: what it takes from the multiple of its own lags' decay, which is 2
+_SMOOTH_SYMMETRY = 0.9  #: and the share that it takes from the sd of its skew
+#: The most that a noisy series' swing counts, times its pace, in the local noises of a year's sum.
+#: A hyperinflation that is long past would otherwise keep its trend adrift.
+_WIDEST_SWING = 2.5
+_STILL = 4  #: equal values in a row, from which a series is taken to move in steps
 
 
 class CoefficientPrior(NamedTuple):
@@ -59,6 +63,14 @@ class CovariancePrior(NamedTuple):
     dof: float
     scale: float
     ar1: Array  #: (2, 2): the mean and sd of the logs of a log variance's memory and sd
+
+
+class ErrorPrior(NamedTuple):
+    """See `sampler.skew`."""
+
+    level: Array  #: (n, T), or (1, T) if it is common: that to which a log variance reverts
+    rounding: Array  #: (n, T)
+    skew_sd: Array  #: (n,)
 
 
 class TrendPrior(NamedTuple):
@@ -115,6 +127,7 @@ class Problem(NamedTuple):
     common: bool  #: whether the series share one log variance
     coefficients: CoefficientPrior
     covariance: CovariancePrior
+    errors: ErrorPrior
     trends: TrendPrior
     outliers: OutlierPrior
     scales: Scales
@@ -129,6 +142,11 @@ class Problem(NamedTuple):
     def has_outliers(self) -> bool:
         """Whether the prior allows any."""
         return self.outliers.cut < np.inf
+
+    @property
+    def has_skew(self) -> bool:
+        """Whether the prior allows any."""
+        return bool(self.errors.skew_sd.any())
 
     @property
     def has_unknowns(self) -> bool:
@@ -201,13 +219,17 @@ def _coefficient_prior(
     outside: int,
     common: bool,
 ) -> CoefficientPrior:
-    count = len(variables)
-    own = _by_name(prior.own_lag, variables, _SMOOTH_OWN_LAG * scales.smoothness)
+    count, smoothness = len(variables), scales.smoothness
+    total = prior.noisy_lag * (1 - smoothness) + _SMOOTH_OWN_LAG * smoothness
+    own = _by_name(prior.own_lag, variables, np.nan)
+    momentum = prior.momentum * smoothness * np.isnan(own) * (lags > 1)
+    own = np.where(np.isnan(own), total + momentum, own)
     kinds = np.full((count, count * lags + outside), OUTSIDE)
     kinds[:, : count * lags] = np.tile(np.where(np.eye(count), OWN, CROSS), lags)
     # A persistent regressor strays many noises from its trend, and so would move others as far.
     cross = np.sqrt(1 - np.minimum(scales.persistence, _MOST_PERSISTENT) ** 2)
-    first = np.where(np.eye(count), 1 + _SMOOTH_LOOSENING * scales.smoothness, cross)
+    cross = np.outer(1 + (prior.smooth_cross_tightness - 1) * smoothness * (not common), cross)
+    first = np.where(np.eye(count), 1 + (prior.smooth_tightness - 1) * smoothness, cross)
     spread = scales.spread / scales.noise
     # Equations that share a decomposition must share this prior.
     spread = np.full(count, spread.max()) if common else spread
@@ -216,7 +238,46 @@ def _coefficient_prior(
     sd = np.hstack([*(first / lag**decay for lag in range(1, lags + 1)), others])
     medians = np.log([prior.tightness, prior.cross_tightness])
     tightness = np.column_stack([medians, np.full(2, prior.tightness_spread)])
-    return CoefficientPrior(np.eye(*kinds.shape) * own[:, None], sd, kinds, tightness)
+    mean = np.eye(*kinds.shape) * own[:, None] - np.eye(*kinds.shape, count) * momentum[:, None]
+    return CoefficientPrior(mean, sd, kinds, tightness)
+
+
+def _error_prior(
+    prior: TrendVARPrior, known: pd.DataFrame, scales: Scales, lags: int, common: bool
+) -> ErrorPrior:
+    """Where a series stands still, it counts as rounded to the size of its usual step."""
+    level = 2 * np.log(scales.local[:, lags:])
+    steps = known.diff().abs() / scales.noise
+    spells = (steps != 0).cumsum().apply(lambda spell: spell.map(spell.value_counts()))
+    still = (steps == 0) & (spells >= _STILL) & (prior.volatility_window is not None)
+    rounding = still * steps[steps > 0].median().fillna(0) ** 2 / 12
+    return ErrorPrior(
+        level.mean(axis=0, keepdims=True) if common else level,
+        rounding.iloc[lags:].to_numpy(float).T.copy(),
+        prior.skew * (1 - _SMOOTH_SYMMETRY * scales.smoothness),
+    )
+
+
+def _outlier_prior(
+    prior: TrendVARPrior,
+    data: pd.DataFrame,
+    gaps: Gaps,
+    scales: Scales,
+    floored: Collection[str],
+    lags: int,
+) -> OutlierPrior:
+    per_year, persistent = periods_per_year(data.index), scales.persistence >= GROWTH_RATE
+    cut = -np.log(prior.outlier_rate / per_year) if prior.outlier_rate else np.inf
+    carry = np.where(persistent, _LARGEST_CARRY[per_year], -1.0)
+    size = prior.outlier_size * scales.local * ~data.columns.isin(floored)[:, None]
+    moves = (data - data.ffill().shift()).abs().to_numpy().T / scales.noise[:, None]
+    lesser = moves < prior.smallest_outlier * np.maximum(scales.local, 1)
+    possible = data.notna().to_numpy().T & ~(lesser & persistent[:, None])
+    if isinstance(gaps, QuarterlyGaps):
+        for i in gaps.weights:
+            possible[i] = gaps.pivots[:, i]
+    by_date = np.ascontiguousarray((size * possible)[:, lags:])
+    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), carry)
 
 
 def _trend_prior(
@@ -234,7 +295,11 @@ def _trend_prior(
         loadings[i, others] = noise[others] / noise[i]
     first = np.linalg.solve(loadings, (scales.first - scales.centre) / noise)
     drift = _by_name(prior.drift, variables, TrendVARPrior.drift) * swing
-    pace = scales.pace ** (1 - scales.smoothness[:, None])
+    pace, smoothness = scales.pace, scales.smoothness[:, None]
+    if prior.volatility_window is not None:
+        widest = _WIDEST_SWING * np.sqrt(periods_per_year(data.index)) * scales.local
+        pace = np.minimum(pace, widest / swing[:, None])
+    pace = pace ** (1 - smoothness) * scales.local**smoothness
     drift *= (1 + _SMOOTH_DRIFT * scales.smoothness**2) * pace[:, -1]
     drift /= np.sqrt(periods_per_year(data.index) * np.where(loadings.sum(axis=1) > 1, 2, 1))
     anchored = np.array([at for at, name in enumerate(variables) if name in anchors], np.int64)
@@ -277,18 +342,15 @@ def make_problem(
     sizes = np.concatenate([np.ones(seasons - 1), columns.std(axis=0)])
     regressors = Regressors(seasons, list(exog), columns.mean(axis=0), sizes)
     outside = regressors.centred(data) / sizes
-    scales, count = measure(data[variables], gaps, outside, per_year), len(variables)
+    scales = measure(data[variables], gaps, outside, per_year, prior.volatility_window)
+    count = len(variables)
     weight = float(count) if prior.covariance_weight is None else prior.covariance_weight
     medians = np.log([prior.memory * per_year, prior.volatility])
     ar1 = np.column_stack([medians, np.full(2, prior.volatility_spread)])
-    cut = -np.log(prior.outlier_rate / per_year) if prior.outlier_rate else np.inf
-    carry = np.where(scales.persistence < GROWTH_RATE, -1.0, _LARGEST_CARRY[per_year])
-    size = prior.outlier_size * np.array([name not in floored for name in variables])
-    seen, months, sums = data[variables].notna().to_numpy().copy(), {}, {}
+    months, sums = {}, {}
     if isinstance(gaps, QuarterlyGaps):
         for i in gaps.weights:
-            seen[:, i], months[i], sums[i] = gaps.pivots[:, i], gaps.basis(i), gaps.sums(i)
-    sizes_by_date = size[:, None] * seen[lags:].T
+            months[i], sums[i] = gaps.basis(i), gaps.sums(i)
     problem = Problem(
         values=np.empty((0, 0)),
         upper=np.empty((0, 0)),
@@ -297,8 +359,9 @@ def make_problem(
         common=common and count > 1,
         coefficients=_coefficient_prior(prior, variables, scales, lags, len(sizes), common),
         covariance=CovariancePrior(count + 1 + weight, weight, ar1),
+        errors=_error_prior(prior, gaps.known, scales, lags, common),
         trends=_trend_prior(prior, data, variables, scales, anchors, shared),
-        outliers=OutlierPrior(float(cut), np.ascontiguousarray(sizes_by_date), size, carry),
+        outliers=_outlier_prior(prior, data[variables], gaps, scales, floored, lags),
         scales=scales,
         regressors=regressors,
         months=months,

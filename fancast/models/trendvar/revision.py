@@ -24,6 +24,20 @@ def _outlier_sd(bound: Any, request: ForecastRequest) -> Array:
     return (problem.outliers.size * excess).mT * problem.scales.noise
 
 
+def _error_means(bound: Any, request: ForecastRequest, past: int) -> Array:
+    """(sample, step, n): those of the `past` dates, and then their expectations."""
+    posterior, level = request.posterior, bound.problem.errors.level[:, -1]
+    persistence, sd = (
+        request.by_path(name).reshape(request.samples, 1, -1)
+        for name in ("volatility_persistence", "volatility_sd")
+    )
+    kept = persistence ** np.arange(1, request.horizon - past + 1)[:, None]
+    last = 2 * bound.log_sd(posterior)[0, :, -1:] - level
+    excess = np.exp(level / 2) * np.expm1(kept * last / 2 + sd**2 * (1 - kept**2) / 8)
+    future = request.by_path("skew")[:, None] * excess
+    return np.concatenate([bound.error_means(posterior)[0, :, -past:], future], axis=1)
+
+
 def in_sample(bound: Any, request: ForecastRequest, past: int) -> InSample:
     """The series, anchors, trends, what outliers leave for the next date, and the cycle's lags.
 
@@ -48,6 +62,8 @@ def in_sample(bound: Any, request: ForecastRequest, past: int) -> InSample:
     intercept = np.zeros((samples, request.horizon, width, 1))
     outside = problem.regressors.centred(request.exog.loc[request.dates])
     intercept[..., cycle, 0] = outside @ request.by_path("coefficients")[..., count * lags :].mT
+    if problem.has_skew:
+        intercept[..., cycle, 0] += _error_means(bound, request, past)
     impact = np.zeros((samples, past, width, 3 * count + len(anchored)))
     factor = np.linalg.cholesky(request.by_path("covariance"))[:, None]
     impact[..., cycle, :count] = np.exp(bound.log_sd(posterior))[0, :, -past:, :, None] * factor

@@ -20,6 +20,8 @@ _NOISY_AND_SMOOTH = (0.3, 0.9)
 _FEWEST_IN_MEDIAN = 9  #: a median of three annual values would follow their noise
 _PACE_MEMORY = 4 / 3  #: in lengths of a median, in which a date's weight in the pace falls by 63%
 _LEAST_PACE = 0.2
+_FEWEST_IN_WINDOW = 16  #: dates
+_FURTHEST = 1.5  #: the most that the log of a change's size counts, from those around it
 _LEAST_SWING = 0.2  #: in noises
 _OWN_LAGS = np.linspace(0, 0.999, 200)
 #: Of a quarterly series. Its months must persist more than its quarters do, to the same effect.
@@ -27,7 +29,7 @@ _LEAST_MONTHLY_SMOOTHNESS = 1 / 3
 
 
 class Scales(NamedTuple):
-    """Each but the last is (n,), in the user's units."""
+    """Each is (n,) unless it says otherwise, and in the user's units."""
 
     centre: Array
     first: Array  #: the median of the first five years
@@ -40,10 +42,17 @@ class Scales(NamedTuple):
     smoothness: Array
     #: (n, row): how fast the three-year median moves around each date, over its usual speed.
     pace: Array
+    #: (n, row): the noise around each date, over `noise`. It is 1 without a window.
+    local: Array
 
 
 def _robust_sd(values: pd.Series) -> float:
-    distances = (values - values.median()).abs().dropna()
+    return _typical(values - values.median())
+
+
+def _typical(values: pd.Series) -> float:
+    """The root mean square, with the largest values pulled in."""
+    distances = values.abs().dropna()
     return float(np.sqrt(np.mean(distances.clip(upper=distances.quantile(_TRIMMED)) ** 2)))
 
 
@@ -62,17 +71,37 @@ def _adjusted(series: pd.Series, outside: Array) -> pd.Series:
     return series - outside @ effect
 
 
+def _nearby_mean(values: Array, memory: float) -> Array:
+    """At each date, of the values that are not NaN, with weights that fade on both sides."""
+    sums = np.array([np.nan_to_num(values), ~np.isnan(values)], float)
+    poles = [1, -np.exp(-1 / memory)]
+    near, weight = lfilter([1], poles, sums) + lfilter([1], poles, sums[:, ::-1])[:, ::-1] - sums
+    return near / weight
+
+
+def _local(changes: pd.Series, memory: float) -> Array:
+    """A geometric mean of the sizes of nearby changes, with extremes pulled in and no zeros."""
+    moves = changes.where(changes.abs() > 1e-9 * changes.abs().max())
+    if moves.count() < 3:
+        return np.ones(len(changes))
+    logs = np.log(moves.abs().to_numpy())
+    level = _nearby_mean(logs, memory)
+    for _ in range(3):
+        level = _nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
+    local = np.exp(level)
+    return local * _typical(moves / local) / _typical(moves)
+
+
 def _pace(medians: pd.Series, window: int) -> Array:
     moves = medians.diff(window).shift(-(window // 2)).abs()
     if not moves.mean() > 0:
         return np.ones(len(moves))
-    sums = np.array([(moves / moves.mean()).fillna(0), moves.notna()], float)
-    poles = [1, -np.exp(-1 / (_PACE_MEMORY * window))]
-    near, weight = lfilter([1], poles, sums) + lfilter([1], poles, sums[:, ::-1])[:, ::-1] - sums
-    return _LEAST_PACE + near / weight
+    return _LEAST_PACE + _nearby_mean((moves / moves.mean()).to_numpy(), _PACE_MEMORY * window)
 
 
-def _measure(data: pd.Series, known: pd.Series, outside: Array, per_year: int) -> list[Any]:
+def _measure(
+    data: pd.Series, known: pd.Series, outside: Array, per_year: int, years: float | None
+) -> list[Any]:
     series = _adjusted(data, outside)
     window = max(1, min(max(3 * per_year, _FEWEST_IN_MEDIAN), series.count() // 5))
     medians = series.rolling(window, (window + 1) // 2, center=True).median()
@@ -92,17 +121,22 @@ def _measure(data: pd.Series, known: pd.Series, outside: Array, per_year: int) -
     growth = np.nan_to_num(((longer / change) ** 2 - 1) / (span - 1), nan=persistence)
     smoothness = np.interp(growth, _NOISY_AND_SMOOTH, (0, 1))
     pace = _pace(medians, window)
-    return [series.median(), first, data.std(), swing, noise, persistence, smoothness, pace]
+    local = np.ones(len(series))
+    if years is not None:
+        local = _local(changes.reindex(series.index), max(years * per_year, _FEWEST_IN_WINDOW))
+    return [series.median(), first, data.std(), swing, noise, persistence, smoothness, pace, local]
 
 
-def _measure_months(data: pd.Series, weights: Array, outside: Array) -> list[Any]:
+def _measure_months(
+    data: pd.Series, weights: Array, outside: Array, years: float | None
+) -> list[Any]:
     """The scales of a quarterly series' months, from those of its quarters.
 
     The noise is that of the monthly AR(1) whose quarters would persist and change as these do.
     """
     ends, total = np.flatnonzero(data.index.month % 3 == 0), weights.sum()
     quarters, regressors = in_quarters(data), rolling_sums(weights, len(data))[ends] @ outside
-    scales = Scales(*_measure(quarters, quarters, regressors, 4))
+    scales = Scales(*_measure(quarters, quarters, regressors, 4, years))
     apart, own = np.subtract.outer(*[np.arange(len(weights))] * 2), _OWN_LAGS[:, None, None]
     variance, lagged = (own ** abs(apart + lag) @ weights @ weights for lag in (0, 3))
     changes = np.sqrt(2 * (variance - lagged) / (1 - _OWN_LAGS**2))
@@ -113,15 +147,18 @@ def _measure_months(data: pd.Series, weights: Array, outside: Array) -> list[Any
         scales.persistence,
         np.interp(scales.smoothness, (0, 1), (_LEAST_MONTHLY_SMOOTHNESS, 1)),
         np.interp(np.arange(len(data)), ends - 1, scales.pace),
+        np.interp(np.arange(len(data)), ends - 1, scales.local),
     ]
 
 
-def measure(data: pd.DataFrame, gaps: Gaps, outside: Array, per_year: int) -> Scales:
-    """`outside`, (row, m), has centred regressors."""
+def measure(
+    data: pd.DataFrame, gaps: Gaps, outside: Array, per_year: int, years: float | None
+) -> Scales:
+    """`outside`, (row, m), has centred regressors. `years` is the window for `Scales.local`."""
     rows = [
-        _measure_months(data[name], gaps.weights[at], outside)
+        _measure_months(data[name], gaps.weights[at], outside, years)
         if at in gaps.weights
-        else _measure(data[name], gaps.known[name], outside, per_year)
+        else _measure(data[name], gaps.known[name], outside, per_year, years)
         for at, name in enumerate(data)
     ]
     return Scales(*map(np.array, zip(*rows, strict=True)))

@@ -160,7 +160,9 @@ def past_outliers(posterior: xr.Dataset, last: int, ahead: int = 0) -> Array:
     return result
 
 
-def _future_sd(request: ForecastRequest) -> Array:
+def _future_sd(request: ForecastRequest, level: Array) -> Array:
+    """Log variances revert to their last `level`."""
+
     def by_path(values: xr.DataArray | str) -> Array:
         array = request.by_path(values)
         return array.reshape(len(array), -1)
@@ -168,12 +170,12 @@ def _future_sd(request: ForecastRequest) -> Array:
     last = request.posterior["log_variance"].isel(date=-1)
     if not request.sources.volatility_drift:
         return np.sqrt(by_path(xr.ufuncs.exp(last)))[:, None]
-    value, persistence = by_path(last), by_path("volatility_persistence")
+    value, persistence = by_path(last) - level, by_path("volatility_persistence")
     sd = by_path("volatility_sd") * np.sqrt(1 - persistence**2)
     path = request.volatility_rng.standard_normal((request.horizon, *value.shape))
     for row in path:
         value = row[:] = persistence * value + sd * row
-    return np.exp(path.swapaxes(0, 1) / 2)
+    return np.exp((level + path.swapaxes(0, 1)) / 2)
 
 
 def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:
@@ -203,13 +205,17 @@ def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> T
     held = trend[:, :, np.minimum(np.arange(lags + request.horizon), lags - 1)]
     means = request.by_path(xr.DataArray(held + past_outliers(posterior, lags, request.horizon)))
     recent = gaps.last_rows(request, lags) - means[:, :lags]
+    level = problem.errors.level[:, -1]
+    intercept, sd = outside @ coefficients[..., count * lags :].mT, _future_sd(request, level)
+    if problem.has_skew:
+        intercept = intercept + request.by_path("skew")[:, None] * (sd - np.exp(level / 2))
     return TrendDynamics(
         request.horizon,
-        intercept=outside @ coefficients[..., count * lags :].mT,
+        intercept=intercept,
         lags=coefficients[:, None, :, : count * lags],
         impact=np.linalg.cholesky(request.by_path("covariance"))[:, None],
         initial=recent[:, ::-1].reshape(len(recent), -1),
-        sd=_future_sd(request),
+        sd=sd,
         means=means[:, lags:],
         layers=tuple(_layers(request, problem, gaps)),
     )

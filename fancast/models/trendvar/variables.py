@@ -38,6 +38,8 @@ def labels(
         "volatility_persistence": each,
         "volatility_sd": each,
     }
+    if problem.has_skew:
+        dims["skew"] = ("series",)
     if problem.has_outliers:
         dims |= {"outlier": ("date", "series"), "outlier_carry": ("series",)}
     if problem.surveys.any():
@@ -61,7 +63,8 @@ def named(chain: Chain) -> dict[str, Array]:
         "tightness": chain.tightness[OWN],
         "cross_tightness": chain.tightness[CROSS],
         "covariance": np.linalg.inv(chain.precision) * np.outer(noise, noise),
-        "log_variance": chain.log_variance[each].T,
+        "log_variance": (chain.log_variance + chain.scaling.offset)[each].T,
+        "skew": chain.scaling.skew * noise,
         "volatility_persistence": np.exp(-np.exp(-chain.sv_parameters[each, 0])),
         "volatility_sd": np.exp(chain.sv_parameters[each, 1]),
         "outlier": noise * (sd * outliers.noise).T + 0.0,  # which has no negative zero
@@ -83,7 +86,9 @@ def restore(chain: Chain, values: Mapping[str, Array]) -> None:
     if len(noise) > 1:
         chain.tightness[CROSS] = values["cross_tightness"]
     chain.precision[:] = np.linalg.inv(values["covariance"] / np.outer(noise, noise))
-    chain.log_variance[:] = values["log_variance"].T
+    chain.log_variance[:] = values["log_variance"].T - chain.scaling.offset
+    if problem.has_skew:
+        chain.scaling.skew[:] = values["skew"] / noise
     chain.sv_parameters[:, 0] = -np.log(-np.log(values["volatility_persistence"]))
     chain.sv_parameters[:, 1] = np.log(values["volatility_sd"])
     if problem.has_outliers:
@@ -136,6 +141,8 @@ def free(chain: Chain) -> dict[str, Array]:
     }
     if len(factor) > 1:
         values["cross_tightness_log__"] = np.log(chain.tightness[CROSS])
+    if problem.has_skew:
+        values["skew_offsets"] = chain.scaling.skew / problem.errors.skew_sd
     if problem.has_outliers:
         share = chain.outliers.carry / problem.outliers.carry_limit
         values["outlier_wait_log__"] = np.log(chain.outliers.wait)

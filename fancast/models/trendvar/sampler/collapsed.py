@@ -38,6 +38,7 @@ from fancast.models.trendvar.sampler.coupled import (
     spreads,
 )
 from fancast.models.trendvar.sampler.cycle import Cycle, error_loadings, scaled, shift
+from fancast.models.trendvar.sampler.skew import Scaling, rounding_density, rounding_squares
 from fancast.models.trendvar.sampler.trends import Trends, anchor_misses
 from fancast.models.trendvar.sampler.volatility import persistence_and_variance
 
@@ -61,6 +62,7 @@ class Given(NamedTuple):
     """The chain, as it is before the move."""
 
     cycle: Cycle
+    scaling: Scaling
     now: Parameters
     prior: TrendPrior
     trends: Trends
@@ -110,12 +112,17 @@ def _add_steps(paths: Paths, a: int, walk: Array, pace: Array, log_sd: float) ->
 
 
 @kernel
-def _cycle_at(old: Cycle, terms: Terms) -> Cycle:
+def _cycle_at(old: Cycle, scaling: Scaling, terms: Terms) -> Cycle:
+    """With the levels of the log variances in its precision."""
     (count, dates), inverse_sd = terms.centred.shape, np.empty(terms.centred.shape)
     for i in range(count):
         for t in range(dates):
-            inverse_sd[i, t] = exp(-0.5 * terms.centred[i, t])
+            inverse_sd[i, t] = exp(-0.5 * (terms.centred[i, t] + scaling.offset[i, t]))
     errors = old.errors - (terms.coefficients - old.coefficients) @ old.regressors
+    for i, skew in enumerate(scaling.skew):
+        own, level = i % count, np.exp(terms.levels[i % count] / 2)
+        for t in range(dates):
+            errors[i, t] -= skew * (level / inverse_sd[own, t] - 1 / old.inverse_sd[own, t])
     precision = terms.root @ terms.root.T
     return Cycle(old.lags, terms.coefficients, precision, inverse_sd, old.regressors, errors)
 
@@ -137,6 +144,7 @@ def _slopes(
     standard, size, width = scaled(cycle, cycle.errors), loadings.shape[1], sums.shape[2]
     scores, scatter = scaled(cycle, cycle.precision @ standard), standard @ standard.T
     coefficients, centred = scores @ cycle.regressors.T, np.zeros(terms.centred.shape)
+    rounding, levels = rounding_squares(given.scaling, cycle.inverse_sd), np.zeros(len(centred))
     for i in range(series):
         for row in range(lags):
             for a in range(count):
@@ -147,9 +155,14 @@ def _slopes(
                     coefficients[i, (lags - 1 - row) * series + j] += group.directions[a, j] * pull
         for j in range(series):
             scatter[i, j] += dot(sums, (i * series + j) * width, loadings, j * size, size)
-        target = centred[i % len(centred)]
+        scatter[i, i] += rounding[i].sum()
+        own = i % len(centred)
+        skew = given.scaling.skew[i] * np.exp(terms.levels[own] / 2)
         for t in range(dates):
-            target[t] += (scores[i, t] * cycle.errors[i, t] + shares[i, t] - 1) / 2
+            square = scores[i, t] * cycle.errors[i, t] + cycle.precision[i, i] * rounding[i, t]
+            through_mean = scores[i, t] * skew / cycle.inverse_sd[own, t]
+            centred[own, t] += (square + shares[i, t] - 1 + through_mean) / 2
+            levels[own] += through_mean / 2
     root, log_steps = -scatter @ terms.root, np.empty(len(terms.log_steps))
     for b, i in enumerate(group.layout.order):
         root[i, b] += dates / terms.root[i, b]
@@ -159,7 +172,7 @@ def _slopes(
             step = walk[row] - walk[row - 1]
             squares += (step * step + variances[a, row]) / given.prior.pace[i, row] ** 2
         log_steps[a] = squares * np.exp(-2 * terms.log_steps[a]) - (rows - 1)
-    return Terms(coefficients, root, log_steps, centred)
+    return Terms(coefficients, root, log_steps, centred, levels)
 
 
 @kernel
@@ -168,7 +181,7 @@ def log_density(
 ) -> tuple[float, Array, Paths]:
     """Of a position, with its gradient, and the paths' conditional for `draw_paths`."""
     cycle, (count, rows, span), density = (
-        _cycle_at(given.cycle, terms),
+        _cycle_at(given.cycle, given.scaling, terms),
         group.constraints.shape,
         0.0,
     )
@@ -186,6 +199,7 @@ def log_density(
             for i in range(series):
                 loadings[i, (lags - lag) * count + a] = own[lag, i]
     density += eliminate(paths, loadings, terms.root, cycle.inverse_sd, cycle.errors)
+    density += rounding_density(given.scaling, cycle)
     slopes = _slopes(group, given, terms, cycle, loadings, paths)
     prior, gradient = with_prior(group.layout, given.now, point, terms, slopes)
     return density + prior, gradient, paths

@@ -2,8 +2,8 @@
 
 Write each log variance as its level m plus its sd times a path that sums to 0, and the errors'
 precision as G L L' G, where G is diagonal with exp(m / 2) and L is triangular in some order of the
-series. The likelihood does not depend on m, and under the Wishart prior the entries of G L are
-independent. A position holds, in order:
+series. The likelihood depends on m only through the skew, and under the Wishart prior the entries
+of G L are independent. A position holds, in order:
 
 - the logs of the two tightnesses;
 - some coefficients. Every other series' lag, listed or not, is held in units of its tightness;
@@ -56,6 +56,7 @@ class Terms(NamedTuple):
     root: Array  #: L
     log_steps: Array  #: (walk,)
     centred: Array  #: each log variance less its level
+    levels: Array
 
 
 @kernel
@@ -101,7 +102,7 @@ def locate(layout: Layout, now: Parameters) -> tuple[Array, Terms]:
         shrink = np.exp(-now.sv_parameters[i, 1])
         for t in range(dates):
             point[paths + at * dates + t] = centred[i, t] * shrink
-    return point, Terms(now.coefficients.copy(), root, point[walks:levels].copy(), centred)
+    return point, Terms(now.coefficients.copy(), root, point[walks:levels].copy(), centred, means)
 
 
 @kernel
@@ -120,24 +121,22 @@ def terms_at(layout: Layout, now: Parameters, first: Terms, point: Array) -> Ter
         coefficients[i, j] = prior.mean[i, j] + gap
     for at, (i, b) in enumerate(layout.entries):
         root[i, b] = np.exp(point[entries + at]) if i == layout.order[b] else point[entries + at]
+    means = first.levels.copy()
     for at, i in enumerate(layout.processes):
+        means[i] = point[levels + 2 * at]
         sd, target = np.exp(point[levels + 2 * at + 1]), centred[i]
         source = point[paths + at * dates :]
         for t in range(dates):
             target[t] = sd * source[t]
-    return Terms(coefficients, root, point[walks:levels].copy(), centred)
+    return Terms(coefficients, root, point[walks:levels].copy(), centred, means)
 
 
 @kernel
-def _levels(layout: Layout, now: Parameters, point: Array) -> Array:
-    """Of each series."""
-    count, levels = len(now.log_variance), np.empty(len(now.precision))
-    for i in range(count):
-        levels[i] = now.log_variance[i].mean()
-    for at, i in enumerate(layout.processes):
-        levels[i] = point[_starts(layout)[2] + 2 * at]
-    for i in range(count, len(levels)):
-        levels[i] = levels[0]
+def _by_series(terms: Terms) -> Array:
+    """The level of each series' log variance."""
+    levels = np.empty(len(terms.root))
+    for i in range(len(levels)):
+        levels[i] = terms.levels[i % len(terms.levels)]
     return levels
 
 
@@ -177,7 +176,7 @@ def with_prior(
     for at, (i, j) in enumerate(layout.cells):
         unit = units[CROSS] if prior.kinds[i, j] == CROSS else 1.0
         gradient[2 + at] = slopes.coefficients[i, j] * unit
-    means, pulls = _levels(layout, now, point), np.zeros(len(terms.centred))
+    means, pulls = _by_series(terms), slopes.levels
     for i in range(count):
         squares = scale * np.exp(means[i]) * dot(root, i * count, root, i * count, count)
         density += (dof * means[i] - squares) / 2
@@ -211,7 +210,7 @@ def with_prior(
 @kernel
 def settle(layout: Layout, now: Parameters, point: Array, terms: Terms) -> None:
     """Put the chain at a position."""
-    means, precision = _levels(layout, now, point), terms.root @ terms.root.T
+    means, precision = _by_series(terms), terms.root @ terms.root.T
     now.tightness[OWN], now.tightness[CROSS] = np.exp(point[OWN]), np.exp(point[CROSS])
     assign(now.coefficients, terms.coefficients)
     for i in range(len(means)):

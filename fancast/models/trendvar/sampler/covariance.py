@@ -1,6 +1,6 @@
 """The errors' covariance, and the log variances that scale it from date to date.
 
-With u[t] = exp(-h[t] / 2) e[t] and a Wishart(nu, I / scale) prior, the precision is::
+With the scaled errors u[t] of `skew` and a Wishart(nu, I / scale) prior, the precision is::
 
     P | u ~ Wishart(nu + T, (scale I + sum u[t] u[t]')^-1)
 
@@ -10,10 +10,12 @@ It is drawn by Bartlett's (1933) decomposition. Each path h moves as in `volatil
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.linalg import assign, cholesky, invert_lower
 from fancast.inference.numerics.wishart import bartlett_matrix
 from fancast.models.trendvar.problem import CovariancePrior
 from fancast.models.trendvar.sampler.cycle import Cycle, scaled
+from fancast.models.trendvar.sampler.skew import Scaling, rounding_squares, set_log_variance
 from fancast.models.trendvar.sampler.volatility import (
     Likelihood,
     hmc_update,
@@ -26,32 +28,49 @@ ROUNDS = 2  #: of a path and its AR(1) parameters, for each draw of the covarian
 
 
 @kernel
-def update_precision(rng: np.random.Generator, prior: CovariancePrior, cycle: Cycle) -> None:
+def update_precision(
+    rng: np.random.Generator, prior: CovariancePrior, cycle: Cycle, scaling: Scaling
+) -> None:
     """Draw the inverse of the covariance from its Wishart conditional."""
     (count, dates), standard = cycle.errors.shape, scaled(cycle, cycle.errors)
     scatter, position = standard @ standard.T, rng.standard_normal(count * (count + 1) // 2)
+    rounding = rounding_squares(scaling, cycle.inverse_sd)
     for i in range(count):
-        scatter[i, i] += prior.scale
+        scatter[i, i] += prior.scale + rounding[i].sum()
         position[i] = 0.5 * np.log(2 * rng.standard_gamma(0.5 * (prior.dof + dates - i)))
     factor = invert_lower(cholesky(scatter)).T @ bartlett_matrix(position, count)
     assign(cycle.precision, factor @ factor.T)
 
 
 @kernel
-def _likelihood(cycle: Cycle, standard: Array, process: int, inflation: float) -> Likelihood:
-    """What the errors say about one log variance. `inflation` is P[i, i] Sigma[i, i]."""
-    (count, dates), errors = cycle.errors.shape, cycle.errors
+def _likelihood(
+    cycle: Cycle, scaling: Scaling, process: int, path: Array, inflation: float
+) -> Likelihood:
+    """What the errors say about one log variance, now `path`. `inflation` is P[i, i] Sigma[i, i].
+
+    For the series that it scales, u = a exp(-h / 2) - skew, where a does not depend on h.
+    """
+    (count, dates), precision = cycle.errors.shape, cycle.precision
+    last = process + count // len(cycle.inverse_sd)
+    moving, rest = np.empty((last - process, dates)), scaled(cycle, cycle.errors)
+    rounding = rounding_squares(scaling, cycle.inverse_sd)
+    for i in range(process, last):
+        for t in range(dates):
+            moving[i - process, t] = rest[i, t] + scaling.skew[i]
+            rest[i, t] = -scaling.skew[i]
+    own = precision[process:last, process:last].copy() @ moving
+    others = precision[process:last] @ rest
     squares, cross = np.zeros(dates), np.zeros(dates)
-    if len(cycle.inverse_sd) == 1:
-        weighted = cycle.precision @ errors
-        for i in range(count):
-            for t in range(dates):
-                squares[t] += 0.5 * weighted[i, t] * errors[i, t]
-        return Likelihood(count / 2, squares, cross, count / 2)
-    own, others = cycle.precision[process, process], cycle.precision[process] @ standard
+    for at, i in enumerate(range(process, last)):
+        for t in range(dates):
+            squares[t] += 0.5 * (own[at, t] * moving[at, t] + precision[i, i] * rounding[i, t])
+            cross[t] += others[at, t] * moving[at, t]
     for t in range(dates):
-        squares[t] = 0.5 * own * errors[process, t] ** 2
-        cross[t] = errors[process, t] * (others[t] - own * standard[process, t])
+        root = exp(0.5 * path[t])
+        squares[t] *= root * root
+        cross[t] *= root
+    if len(cycle.inverse_sd) == 1:
+        return Likelihood(count / 2, squares, cross, count / 2)
     return Likelihood(0.5, squares, cross, (1 + inflation) / 4)
 
 
@@ -59,28 +78,35 @@ def _likelihood(cycle: Cycle, standard: Array, process: int, inflation: float) -
 def _shift_level(
     rng: np.random.Generator,
     prior: CovariancePrior,
-    precision: Array,
+    cycle: Cycle,
+    scaling: Scaling,
+    process: int,
     path: Array,
     ar1: Array,
-    first: int,
-    last: int,
 ) -> None:
     """Raise a whole path by log g, and the precision of the series that it scales by g.
 
-    The likelihood does not change. The precision's prior makes g gamma (Liu and Sabatti 2000), and
-    the path's prior decides whether to accept.
+    The precision's prior makes g gamma (Liu and Sabatti 2000). To the likelihood, the move is a
+    fall in each scaled error of skew (sqrt(g) - 1). That and the path's prior decide on it.
     """
-    rate = 0.0
-    for i in range(first, last):
+    (count, dates), precision = cycle.errors.shape, cycle.precision
+    last, rate = process + count // len(cycle.inverse_sd), 0.0
+    for i in range(process, last):
         rate += 0.5 * prior.scale * precision[i, i]
-    gain = rng.standard_gamma(0.5 * prior.dof * (last - first)) / rate
-    raised = path + np.log(gain)
+    gain = rng.standard_gamma(0.5 * prior.dof * (last - process)) / rate
+    raised, fall = path + np.log(gain), np.zeros(count)
+    for i in range(process, last):
+        fall[i] = scaling.skew[i] * (np.sqrt(gain) - 1)
     ratio = path_log_prior(raised, ar1[0], ar1[1]) - path_log_prior(path, ar1[0], ar1[1])
+    standard, pull = scaled(cycle, cycle.errors), precision @ fall
+    for i in range(count):
+        ratio += pull[i] * (standard[i].sum() - dates * fall[i] / 2)
     if ratio > -rng.standard_exponential():
-        for t in range(len(path)):
+        for t in range(dates):
             path[t] = raised[t]
-        for i in range(first, last):
-            for j in range(len(precision)):
+        set_log_variance(cycle, scaling, process, path)
+        for i in range(process, last):
+            for j in range(count):
                 precision[i, j] *= np.sqrt(gain)
                 precision[j, i] *= np.sqrt(gain)
 
@@ -90,25 +116,23 @@ def update_volatility(
     rng: np.random.Generator,
     prior: CovariancePrior,
     cycle: Cycle,
+    scaling: Scaling,
     log_variance: Array,
     sv_parameters: Array,
     rounds: int,
 ) -> float:
     """Move each log variance, its AR(1) parameters and its level. Returns the share accepted."""
-    (count, dates), processes = cycle.errors.shape, len(log_variance)
-    standard, accepted = scaled(cycle, cycle.errors), 0
+    processes, accepted = len(log_variance), 0
     root = invert_lower(cholesky(cycle.precision))
     covariance = root.T @ root
     for i in range(processes):
         path, ar1 = log_variance[i], sv_parameters[i]
-        likelihood = _likelihood(cycle, standard, i, cycle.precision[i, i] * covariance[i, i])
+        likelihood = _likelihood(cycle, scaling, i, path, cycle.precision[i, i] * covariance[i, i])
         single_site_update(rng, likelihood, path, ar1)
         for _ in range(rounds):
             accepted += hmc_update(rng, likelihood, path, ar1)
             update_ar1(rng, likelihood, path, ar1, prior.ar1)
-        for t in range(dates):
-            standard[i, t] = cycle.errors[i, t] * np.exp(-0.5 * path[t])
+        set_log_variance(cycle, scaling, i, path)
     for i in range(processes):
-        last = i + count // processes
-        _shift_level(rng, prior, cycle.precision, log_variance[i], sv_parameters[i], i, last)
+        _shift_level(rng, prior, cycle, scaling, i, log_variance[i], sv_parameters[i])
     return accepted / (rounds * processes)

@@ -15,8 +15,9 @@ from fancast.inference.numerics.banded import factor_band, finish_draw, solve_lo
 from fancast.inference.numerics.linalg import cholesky
 from fancast.inference.states.linear import Conditional, LinearStates, Readings
 from fancast.models.trendvar.problem import Problem, TrendPrior
-from fancast.models.trendvar.sampler.cycle import Cycle, make_cycle
+from fancast.models.trendvar.sampler.cycle import Cycle
 from fancast.models.trendvar.sampler.outliers import effects
+from fancast.models.trendvar.sampler.skew import rounding_density
 from fancast.models.trendvar.sampler.state import Chain
 from fancast.models.trendvar.sampler.trends import Trends
 
@@ -116,8 +117,10 @@ class AllTrends(LinearStates):
 
     def likelihood(self, chain: Chain, values: Array) -> Quadratic:
         """See `cycle_form`. `values` are the cycle's plus the trends."""
-        parameters = chain.coefficients, chain.precision, chain.log_variance
-        return cycle_form(make_cycle(values, self.problem.outside, *parameters))
+        cycle = chain.cycle_of(values)
+        form = cycle_form(cycle)
+        form.constant[0] += rounding_density(chain.scaling, cycle)
+        return form
 
     def condition(self, chain: Chain, readings: Readings | None = None) -> Conditional:
         problem, (count, rows) = self.problem, chain.values.shape

@@ -18,7 +18,6 @@ from scipy.ndimage import maximum_filter1d
 
 from fancast.compiling.kernels import Array, kernel
 from fancast.inference.moves.leapfrog import make_metric
-from fancast.inference.numerics.exponential import exp
 from fancast.inference.numerics.lanes import dot
 from fancast.inference.states.constrained import Basis, draw_change, remaining
 from fancast.models.trendvar.problem import OutlierPrior, Problem
@@ -31,6 +30,7 @@ from fancast.models.trendvar.sampler.outliers import (
     own_effects,
     present,
 )
+from fancast.models.trendvar.sampler.skew import Scaling, rounding_density, set_log_variance
 from fancast.models.trendvar.sampler.volatility import joint_log_prior, persistence_and_variance
 
 _SHAPE = 4.0  #: of the gamma that proposes how far a new outlier's wait is past the cut
@@ -102,26 +102,27 @@ def widen(path: Array, ar1: Array, log_sd: float, information: float) -> tuple[A
 
 
 @kernel
-def _set_log_variance(cycle: Cycle, i: int, path: Array) -> None:
-    target = cycle.inverse_sd[i % len(cycle.inverse_sd)]
-    for t in range(len(path)):
-        target[t] = exp(-0.5 * path[t])
-
-
-@kernel
 def weigh(
-    prior: OutlierPrior, cycle: Cycle, i: int, basis: Basis, wait: Array, carry: float, path: Array
+    prior: OutlierPrior,
+    cycle: Cycle,
+    scaling: Scaling,
+    i: int,
+    basis: Basis,
+    wait: Array,
+    carry: float,
+    path: Array,
 ) -> float:
     """The log likelihood of series i's waits, carry and log variance. `cycle` has no outliers of
     its own taken out, and is given that log variance."""
     errors = cycle.errors
-    _set_log_variance(cycle, i, path)
+    set_log_variance(cycle, scaling, i % len(cycle.inverse_sd), path)
     form, pull = conditional(cycle, i, basis)
     taken = draw_change(form, pull, np.zeros(len(form.factor)))
     density = dot(pull, 0, taken, 0, len(pull)) - dot(scores(cycle), 0, errors, 0, errors.size)
     for row in range(len(form.factor)):
         density += np.log(form.factor[row, 0])
     density -= path.sum() * (len(errors) // len(cycle.inverse_sd))
+    density += 2 * rounding_density(scaling, cycle)
     at, sd = present(prior, wait, i, len(pull))
     return density / 2 + integrate_noise(form, remaining(form, pull), at, sd, carry)[0]
 
@@ -136,6 +137,7 @@ def mode_jump(
     basis: Basis,
     values: Array,
     volatility: tuple[Array, Array, Array],
+    scaling: Scaling,
 ) -> None:
     """Try some mode jumps at a site. Then draw the series' noise and any months.
 
@@ -144,7 +146,7 @@ def mode_jump(
     (count, dates), i, rows = cycle.errors.shape, site.series, values.shape[1]
     (path, ar1, ar1_prior), wait, carry = volatility, outliers.wait[i], outliers.carry[i]
     shift(cycle, error_loadings(cycle, unit(count, i)), own_effects(prior, outliers, i, rows))
-    density = weigh(prior, cycle, i, basis, wait, carry, path)
+    density = weigh(prior, cycle, scaling, i, basis, wait, carry, path)
     density += joint_log_prior(path, ar1[0], ar1[1], ar1_prior)
     for attempt in range(_TRIES * min(len(site.dates), 2)):
         at = 0 if attempt < _TRIES else 1 + int(rng.random() * (len(site.dates) - 1))
@@ -159,7 +161,7 @@ def mode_jump(
         else:
             log_sd = ar1[1] - wider
             moved, jacobian = widen(path - share * site.bumps[at], ar1, log_sd, site.information)
-        proposed = weigh(prior, cycle, i, basis, waits, new_carry, moved)
+        proposed = weigh(prior, cycle, scaling, i, basis, waits, new_carry, moved)
         proposed += joint_log_prior(moved, ar1[0], log_sd, ar1_prior)
         if proposed + odds + jacobian - density > -rng.standard_exponential():
             density, carry, ar1[1], wait[date] = proposed, new_carry, log_sd, waits[date]
@@ -167,7 +169,7 @@ def mode_jump(
             for t in range(dates):
                 path[t] = moved[t]
     outliers.carry[i] = carry
-    _set_log_variance(cycle, i, path)
+    set_log_variance(cycle, scaling, i % len(cycle.inverse_sd), path)
     form, pull = conditional(cycle, i, basis)
     free = remaining(form, pull)
     finish_series(rng, prior, cycle, outliers, False, i, form, free, pull, np.zeros(rows), values)

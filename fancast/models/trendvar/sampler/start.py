@@ -8,7 +8,7 @@ from fancast.models.trendvar.problem import Problem
 from fancast.models.trendvar.sampler.groups import make_group
 from fancast.models.trendvar.sampler.mode_jumps import find_sites
 from fancast.models.trendvar.sampler.outliers import Outliers
-from fancast.models.trendvar.sampler.state import Chain, Grouping
+from fancast.models.trendvar.sampler.state import Chain, Grouping, make_scaling
 from fancast.models.trendvar.sampler.sweep import blocks
 from fancast.models.trendvar.sampler.trends import Trends
 
@@ -45,6 +45,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
         precision=np.eye(count),
         log_variance=np.zeros((processes, rows - problem.lags)),
         sv_parameters=scattered(np.tile(problem.covariance.ar1, (processes, 1, 1))),
+        scaling=make_scaling(problem, np.zeros(count)),
         trends=Trends(
             np.ascontiguousarray(np.linalg.solve(prior.loadings, smooth)),
             np.exp(scattered(prior.step)),

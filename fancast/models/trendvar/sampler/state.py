@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.models.trendvar.problem import Problem
 from fancast.models.trendvar.sampler.collapsed import Group
 from fancast.models.trendvar.sampler.coordinates import Parameters
-from fancast.models.trendvar.sampler.cycle import Cycle, make_cycle
+from fancast.models.trendvar.sampler.cycle import Cycle
 from fancast.models.trendvar.sampler.mode_jumps import Site
 from fancast.models.trendvar.sampler.outliers import Outliers, effects
+from fancast.models.trendvar.sampler.skew import Scaling, skewed_cycle
 from fancast.models.trendvar.sampler.trends import Trends
 
 _WINDOW = 25
@@ -46,8 +49,9 @@ class Chain:
     coefficients: Array  #: (n, k)
     tightness: Array  #: (2,): of own lags, and of other series' lags
     precision: Array  #: (n, n): the inverse of Sigma
-    log_variance: Array  #: (n, T), or (1, T) if it is common
+    log_variance: Array  #: (n, T), or (1, T) if it is common: less the offset in `scaling`
     sv_parameters: Array  #: (n or 1, 2): see `volatility`
+    scaling: Scaling
     trends: Trends
     outliers: Outliers
     grouping: Grouping
@@ -65,5 +69,15 @@ class Chain:
         problem = self.problem
         deviations = self.values - problem.trends.loadings @ self.trends.walks
         deviations -= effects(problem.outliers, self.outliers, deviations.shape[1])
-        parameters = self.coefficients, self.precision, self.log_variance
-        return make_cycle(deviations, problem.outside, *parameters)
+        return self.cycle_of(deviations)
+
+    def cycle_of(self, deviations: Array) -> Cycle:
+        """The same, if the cycle had these values, (n, p + T)."""
+        parameters = self.coefficients, self.precision, self.log_variance, self.scaling
+        return skewed_cycle(deviations, self.problem.outside, *parameters)
+
+
+def make_scaling(problem: Problem, skew: Array) -> Scaling:
+    """A chain's, with this skew."""
+    prior = problem.errors
+    return Scaling(skew, prior.level.copy(), np.exp(prior.level / 2), prior.rounding)

@@ -15,6 +15,7 @@ from fancast.models.trendvar.sampler import (
     mode_jumps,
     months,
     outliers,
+    skew,
     smooth_outliers,
     trends,
     unknowns,
@@ -60,6 +61,7 @@ def blocks(problem: Problem) -> list[Block]:
         Block("coefficients", _coefficients, ("coefficients",)),
         Block("tightness", _tightness, _TIGHTNESS),
         *[rescale] * (len(problem.values) > 1 and not problem.months),
+        *[Block("skew", _skew, ("skew",))] * problem.has_skew,
         Block("covariance", _covariance, ("covariance",)),
         Block("volatility", _volatility, _VOLATILITY),
     ]
@@ -100,7 +102,7 @@ def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
         own = site.series % len(chain.sv_parameters)
         volatility = chain.log_variance[own], chain.sv_parameters[own], problem.covariance.ar1
         state = chain.cycle(), chain.outliers, site, basis, chain.values, volatility
-        mode_jumps.mode_jump(rng, problem.outliers, *state)
+        mode_jumps.mode_jump(rng, problem.outliers, *state, chain.scaling)
 
 
 def _smooth(rng: np.random.Generator, chain: Chain) -> None:
@@ -142,7 +144,9 @@ def _effects(rng: np.random.Generator, chain: Chain) -> None:
 
 def _group(rng: np.random.Generator, chain: Chain) -> Statistics:
     assert chain.group is not None
-    given = collapsed.Given(chain.cycle(), chain.parameters(), chain.problem.trends, chain.trends)
+    given = collapsed.Given(
+        chain.cycle(), chain.scaling, chain.parameters(), chain.problem.trends, chain.trends
+    )
     chance = groups.move(rng, *chain.group, given, chain.problem.months, chain.values)
     return {"collapsed_acceptance": chance}
 
@@ -186,12 +190,19 @@ def _rescale(rng: np.random.Generator, chain: Chain) -> None:
         chain.coefficients, chain.tightness[CROSS] = cycle.coefficients, new
 
 
+def _skew(rng: np.random.Generator, chain: Chain) -> None:
+    sd = chain.problem.errors.skew_sd
+    skew.draw_skew(chain.cycle(), chain.scaling, sd, rng.standard_normal(len(sd)))
+
+
 def _covariance(rng: np.random.Generator, chain: Chain) -> None:
-    covariance.update_precision(rng, chain.problem.covariance, chain.cycle())
+    covariance.update_precision(rng, chain.problem.covariance, chain.cycle(), chain.scaling)
 
 
 def _volatility(rng: np.random.Generator, chain: Chain) -> Statistics:
     prior, state = chain.problem.covariance, (chain.log_variance, chain.sv_parameters)
     rounds = 1 if chain.group else covariance.ROUNDS  # a group moves the slowest paths too
-    accepted = covariance.update_volatility(rng, prior, chain.cycle(), *state, rounds)
+    accepted = covariance.update_volatility(
+        rng, prior, chain.cycle(), chain.scaling, *state, rounds
+    )
     return {"volatility_acceptance": accepted}
