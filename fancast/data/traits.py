@@ -18,6 +18,7 @@ LARGEST_RATE = 30.0  #: a series that is usually larger is an amount or an index
 _HIGH_RATE = 12.0  #: one that is usually larger moves in proportion to its level
 _NEAR_ZERO = 0.75  #: the most that is ever near zero, for an interest rate
 _YEARS_AT_BOUND = 2
+_HYPERINFLATION = 100.0  #: percent a year, in logs
 
 
 def _changes(values: Array, lag: int) -> Array:
@@ -134,6 +135,17 @@ def is_positive(series: pd.Series) -> bool:
         if high < 10 * low and typical < 0.18 and jump - middle > 2.5 * (middle - fall):
             return True
     return series.median() > _HIGH_RATE and not _is_rate_of_change(series)
+
+
+def hyperinflation_end(series: pd.Series) -> pd.Period | None:
+    """The last date of a hyperinflation in a rate, and a year more, if ten calm years follow."""
+    per_year = periods_per_year(series.index)
+    recent = series.iloc[-10 * per_year :]
+    high = series > max(_HYPERINFLATION, 10 * recent.abs().median())
+    if high.sum() < per_year or recent.count() < 2 * per_year:
+        return None
+    end = high[::-1].idxmax() + per_year
+    return end if end < recent.index[0] else None
 
 
 def lower_bound(series: pd.Series) -> pd.Series | float | None:

@@ -127,7 +127,7 @@ class BoundTrendVAR(GibbsSampled):
         """What skew makes of that volatility, (chain, draw, date, n)."""
         if not self.problem.has_skew:
             return 0.0
-        excess = np.exp(self.log_sd(posterior)) - np.exp(self.problem.errors.level.T / 2)
+        excess = np.exp(self.log_sd(posterior)) - self.problem.errors.usual.T
         return posterior["skew"].values[:, :, None] * excess
 
     def errors(self, posterior: xr.Dataset) -> Array:

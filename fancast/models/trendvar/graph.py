@@ -65,7 +65,7 @@ def _error_means(problem: Problem, log_variance: Any) -> Any:
     prior = problem.errors
     skew = pm.Normal("skew_offsets", dims="series") * prior.skew_sd * problem.scales.noise
     skew = pm.Deterministic("skew", skew, dims="series")
-    return skew * (pt.exp(log_variance / 2) - np.exp(prior.level.T / 2))
+    return skew * (pt.exp(log_variance / 2) - prior.usual.T)
 
 
 def _rounding(problem: Problem, covariance: Any, log_variance: Any) -> None:

@@ -10,6 +10,7 @@ from fancast.data.dates import periods_per_year
 from fancast.data.frames import from_first_complete, require_rows
 from fancast.data.lags import regressor_names
 from fancast.data.memory import require_memory
+from fancast.data.traits import hyperinflation_end
 from fancast.errors import InputError
 from fancast.models.components.autoregressions import variables_of
 from fancast.models.components.floors import floor_table
@@ -30,7 +31,6 @@ from fancast.models.contract.model import Model
 from fancast.models.preparation.data_checks import (
     Expectations,
     Remedies,
-    pegged_without_floor,
     price_level,
 )
 from fancast.models.preparation.options import AUTO, Columns, Roles, given, not_growth
@@ -144,6 +144,12 @@ class TrendVAR(Model[TrendVARFit]):
         }
         return variables_of(data, [*self.exog, *self._surveys], named)
 
+    def _calm_from(self, data: pd.DataFrame) -> tuple[pd.Period, str] | None:
+        """The first date after any hyperinflation, whose end no local noise could follow."""
+        names = self._variables(data) if self.prior.volatility_window is not None else []
+        ends = [(hyperinflation_end(data[name]), name) for name in names]
+        return max(((end + 1, name) for end, name in ends if end is not None), default=None)
+
     def bind(self, data: pd.DataFrame) -> BoundTrendVAR:
         variables, per_year = self._variables(data), periods_per_year(data.index)
         if per_year not in USUAL_LAGS:
@@ -151,6 +157,8 @@ class TrendVAR(Model[TrendVARFit]):
                 "TrendVAR takes annual, quarterly or monthly data. Convert these with "
                 "fc.to_frequency, or for one daily series use fc.MASV."
             )
+        if calm := self._calm_from(data):
+            data = data.loc[calm[0] :]
         lags, shortest = self.lags or USUAL_LAGS[per_year], checks.SHORTEST_SAMPLE
         covered = checks.covered(data[[*variables, *self.exog]], variables, self.quarterly, lags)
         data = data.loc[from_first_complete(covered, lags).index]
@@ -185,7 +193,6 @@ class TrendVAR(Model[TrendVARFit]):
         return BoundTrendVAR(data, problem, gaps, self.floors, surveys)
 
     def _expectations(self) -> Expectations:
-        signs = price_level, pegged_without_floor
         remedies = Remedies(
             lambda _: (
                 "Check fit.series: a series that trends belongs in levels=, and a seasonal one in "
@@ -194,7 +201,7 @@ class TrendVAR(Model[TrendVARFit]):
             outlier=None if self.prior.outlier_rate else "Leave outlier_rate at its default.",
         )
         return Expectations(
-            OwnOutliers(), remedies, bool(self.seasonal), signs, self._doubtful_anchors
+            OwnOutliers(), remedies, bool(self.seasonal), (price_level,), self._doubtful_anchors
         )
 
     def _doubtful_anchors(self, bound: BoundTrendVAR) -> Iterator[str]:
@@ -247,7 +254,10 @@ class TrendVAR(Model[TrendVARFit]):
             if name in preparation.logged and anchor[0] <= (0 if name in in_logs else -100):
                 raise InputError(f"{name!r} is kept positive, so its anchor must be above zero.")
             anchors[name] = tuple(preparation.to_trend(name, end) for end in anchor)
-        return self._with(anchors=anchors), []
+        remarks = []
+        if calm := self._calm_from(data):
+            remarks.append(f"The sample starts in {calm[0]}, after a hyperinflation in {calm[1]}.")
+        return self._with(anchors=anchors), remarks
 
 
 def _frozen_anchors(what: str, value: Any) -> FrozenMap[str | tuple[float, float]]:

@@ -30,7 +30,7 @@ GROWTH_RATE = 0.6
 #: outliers: among so many correlated series, doubtful ones make modes that chains seldom leave.
 MANY = 30
 _PLAIN_JUMP = 8.0  #: noises from the median of the five values around it
-#: By dates in a year. An outlier that faded more slowly would vie with the trend.
+#: By dates in a year. A small outlier that faded more slowly would vie with the trend.
 _LARGEST_CARRY = {1: 0.5, 4: 0.7, 12: 0.9}
 _NOISE_SPREAD = 0.7
 _MOST_PERSISTENT = 0.995
@@ -69,6 +69,7 @@ class ErrorPrior(NamedTuple):
     """See `sampler.skew`."""
 
     level: Array  #: (n, T), or (1, T) if it is common: that to which a log variance reverts
+    usual: Array  #: likewise: the mean of exp(log variance / 2), at the prior's median volatility
     rounding: Array  #: (n, T)
     skew_sd: Array  #: (n,)
 
@@ -247,12 +248,15 @@ def _error_prior(
 ) -> ErrorPrior:
     """Where a series stands still, it counts as rounded to the size of its usual step."""
     level = 2 * np.log(scales.local[:, lags:])
+    if common:
+        level = level.mean(axis=0, keepdims=True)
     steps = known.diff().abs() / scales.noise
     spells = (steps != 0).cumsum().apply(lambda spell: spell.map(spell.value_counts()))
     still = (steps == 0) & (spells >= _STILL) & (prior.volatility_window is not None)
     rounding = still * steps[steps > 0].median().fillna(0) ** 2 / 12
     return ErrorPrior(
-        level.mean(axis=0, keepdims=True) if common else level,
+        level,
+        np.exp(level / 2 + prior.volatility**2 / 8),
         rounding.iloc[lags:].to_numpy(float).T.copy(),
         prior.skew * (1 - _SMOOTH_SYMMETRY * scales.smoothness),
     )
@@ -268,7 +272,11 @@ def _outlier_prior(
 ) -> OutlierPrior:
     per_year, persistent = periods_per_year(data.index), scales.persistence >= GROWTH_RATE
     cut = -np.log(prior.outlier_rate / per_year) if prior.outlier_rate else np.inf
-    carry = np.where(persistent, _LARGEST_CARRY[per_year], -1.0)
+    largest_carry = _LARGEST_CARRY[per_year]
+    if prior.smallest_outlier:  # no trend can vie with such a jump, so it may last
+        largest_carry = 1.0
+        persistent = persistent | (data.min() > 0).to_numpy()  # a rebound would take it below zero
+    carry = np.where(persistent, largest_carry, -1.0)
     size = prior.outlier_size * scales.local * ~data.columns.isin(floored)[:, None]
     moves = (data - data.ffill().shift()).abs().to_numpy().T / scales.noise[:, None]
     lesser = moves < prior.smallest_outlier * np.maximum(scales.local, 1)

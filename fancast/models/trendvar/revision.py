@@ -33,8 +33,8 @@ def _error_means(bound: Any, request: ForecastRequest, past: int) -> Array:
     )
     kept = persistence ** np.arange(1, request.horizon - past + 1)[:, None]
     last = 2 * bound.log_sd(posterior)[0, :, -1:] - level
-    excess = np.exp(level / 2) * np.expm1(kept * last / 2 + sd**2 * (1 - kept**2) / 8)
-    future = request.by_path("skew")[:, None] * excess
+    expected = np.exp((level + kept * last) / 2 + sd**2 * (1 - kept**2) / 8)
+    future = request.by_path("skew")[:, None] * (expected - bound.problem.errors.usual[:, -1])
     return np.concatenate([bound.error_means(posterior)[0, :, -past:], future], axis=1)
 
 

@@ -22,6 +22,8 @@ _PACE_MEMORY = 4 / 3  #: in lengths of a median, in which a date's weight in the
 _LEAST_PACE = 0.2
 _FEWEST_IN_WINDOW = 16  #: dates
 _FURTHEST = 1.5  #: the most that the log of a change's size counts, from those around it
+_OUTLYING = 2.5  #: and from how far above them it does not count at all
+_LOG_SHORTFALL = 0.6  #: of the mean log size of normal changes, from the log of their `_typical`
 _LEAST_SWING = 0.2  #: in noises
 _OWN_LAGS = np.linspace(0, 0.999, 200)
 #: Of a quarterly series. Its months must persist more than its quarters do, to the same effect.
@@ -86,10 +88,11 @@ def _local(changes: pd.Series, memory: float) -> Array:
         return np.ones(len(changes))
     logs = np.log(moves.abs().to_numpy())
     level = _nearby_mean(logs, memory)
-    for _ in range(3):
+    for _ in range(2):
         level = _nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
-    local = np.exp(level)
-    return local * _typical(moves / local) / _typical(moves)
+    logs[logs > level + _OUTLYING] = np.nan
+    level = _nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
+    return np.exp(level + _LOG_SHORTFALL) / _typical(moves)
 
 
 def _pace(medians: pd.Series, window: int) -> Array:

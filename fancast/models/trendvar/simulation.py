@@ -205,10 +205,10 @@ def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> T
     held = trend[:, :, np.minimum(np.arange(lags + request.horizon), lags - 1)]
     means = request.by_path(xr.DataArray(held + past_outliers(posterior, lags, request.horizon)))
     recent = gaps.last_rows(request, lags) - means[:, :lags]
-    level = problem.errors.level[:, -1]
-    intercept, sd = outside @ coefficients[..., count * lags :].mT, _future_sd(request, level)
+    intercept = outside @ coefficients[..., count * lags :].mT
+    sd = _future_sd(request, problem.errors.level[:, -1])
     if problem.has_skew:
-        intercept = intercept + request.by_path("skew")[:, None] * (sd - np.exp(level / 2))
+        intercept = intercept + request.by_path("skew")[:, None] * (sd - problem.errors.usual[:, -1])
     return TrendDynamics(
         request.horizon,
         intercept=intercept,

@@ -8,7 +8,7 @@ import fancast as fc
 from fancast.errors import collecting_warnings
 from fancast.models.components.gaps import Gaps
 from fancast.models.trendvar.sampler.outliers import Outliers
-from fancast.models.trendvar.sampler.state import Chain, Grouping
+from fancast.models.trendvar.sampler.state import Chain, Grouping, make_scaling
 from fancast.models.trendvar.sampler.trends import Trends
 
 #: Every part of the model matters in a short sample: outliers are common, and the barrier binds.
@@ -29,6 +29,11 @@ LIVELY = fc.TrendVARPrior(
     outlier_size=2,
     bias=1,
     noise=1,
+    volatility=0.8,
+    smooth_tightness=5,
+    smooth_cross_tightness=1,
+    skew=1,
+    smallest_outlier=0,
 )
 #: What a forecaster might have: a survey, a target, a shared trend and a floor.
 EVERYTHING = {
@@ -81,7 +86,11 @@ class Joint:
 
     def __init__(self, count, lags, groups=1, **arguments):
         self.bound, self.groups = self.bind(count, lags, **arguments), groups
-        self.problem = problem = self.bound.problem
+        problem = self.bound.problem
+        rows, dates = problem.errors.level.shape  # a short sample's own would hardly move
+        level = np.sin(np.add.outer(np.arange(rows), np.arange(dates) / 3))
+        errors = problem.errors._replace(level=level, usual=np.exp(level / 2))
+        self.problem = problem = problem._replace(errors=errors)
         self.absent, (centre, noise) = problem.upper == np.inf, problem.units
         self.floor = np.full(problem.values.shape, -np.inf)
         for name, floor in arguments.get("floors", {}).items():
@@ -126,6 +135,7 @@ class Joint:
             *self._coefficients(rng),
             np.ascontiguousarray(np.atleast_2d(precision)),
             *self._volatility(rng),
+            make_scaling(problem, rng.normal(0, problem.errors.skew_sd)),
             self._trends(rng),
             Outliers(rng.exponential(size=shape), rng.normal(size=shape), carry),
             Grouping(0, count, self.groups),
@@ -140,11 +150,19 @@ class Joint:
         means[:, self.problem.lags :] += outlier_effects(self.jumps(chain), chain.outliers.carry)
         return means
 
+    def sd(self, chain):
+        return np.exp((self.problem.errors.level + chain.log_variance) / 2)
+
+    def error_means(self, chain):
+        excess = self.sd(chain) - self.problem.errors.usual
+        return chain.scaling.skew[:, None] * excess
+
     def errors(self, chain, values):
-        """(n, T)."""
+        """(n, T), less their means."""
         lags, cycle = self.problem.lags, values - self.means(chain)
         past = [cycle[:, lags - lag : -lag] for lag in range(1, lags + 1)]
-        return cycle[:, lags:] - chain.coefficients @ np.vstack([*past, self.problem.outside])
+        expected = chain.coefficients @ np.vstack([*past, self.problem.outside])
+        return cycle[:, lags:] - expected - self.error_means(chain)
 
     def expected_readings(self, chain):
         prior = self.problem.trends
@@ -154,7 +172,8 @@ class Joint:
         """Simulate every value into the chain, and return what is observed."""
         problem, lags, means = self.problem, self.problem.lags, self.means(chain)
         factor, cycle = np.linalg.cholesky(np.linalg.inv(chain.precision)), chain.values - means
-        errors = np.exp(chain.log_variance / 2) * (factor @ rng.normal(size=cycle[:, lags:].shape))
+        errors = self.sd(chain) * (factor @ rng.normal(size=cycle[:, lags:].shape))
+        errors += self.error_means(chain)
         for t in range(errors.shape[1]):
             regressors = np.r_[cycle[:, t : t + lags].T[::-1].ravel(), problem.outside[:, t]]
             cycle[:, lags + t] = chain.coefficients @ regressors + errors[:, t]
@@ -180,7 +199,7 @@ class Joint:
         problem, prior, trends = self.problem, self.problem.coefficients, chain.trends
         (seen, readings), count = data, len(self.floor)
         values = np.where(seen > self.floor, seen, chain.values)
-        standard = self.errors(chain, values) * np.exp(-chain.log_variance / 2)
+        standard = self.errors(chain, values) / self.sd(chain)
         shocks = np.linalg.cholesky(chain.precision).T @ standard
         offsets = (chain.coefficients - prior.mean) / prior.sd_given(chain.tightness)
         steps = np.diff(trends.walks) / (trends.step_sd[:, None] * problem.trends.pace[:, 1:])
@@ -208,6 +227,9 @@ class Joint:
             values[np.isfinite(self.floor[:, -1])][:, -2:],
             np.sum(shocks[:, self.absent.any(axis=0)[problem.lags :]] ** 2, axis=0),
         ]
+        if problem.has_skew:
+            skew = chain.scaling.skew
+            parts += [skew, skew**2, np.sum(standard * self.error_means(chain), axis=1)]
         if problem.has_outliers:
             active = problem.outliers.future_size > 0
             parts += [chain.outliers.carry, chain.outliers.wait.sum(axis=1)]

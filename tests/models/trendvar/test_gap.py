@@ -70,7 +70,8 @@ def test_both_gaps_follow_their_definitions(fit, back):
 
 
 def test_long_forecasts_close_the_gap_and_reach_the_neutral_rate():
-    model = fc.TrendVAR(levels=["gdp", "cpi"], floors=False, positive=False, seasonal=False)
+    choices = {"levels": ["gdp", "cpi"], "floors": False, "positive": False, "seasonal": False}
+    model = fc.TrendVAR(**choices, prior=fc.TrendVARPrior(skew=0))  # or volatility moves the means
     fit = model.fit(made_up("Q"), 40, 60, 1, **QUICK)
     forecast = fit.forecast(200, seed=1, check=False)
     means = forecast.conditional["mean"].to_series().unstack("date")

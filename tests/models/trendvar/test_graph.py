@@ -54,6 +54,7 @@ def errors_and_covariances(bound, draw):
         regressors += [seasons[lags:], (data[["x"]] - data["x"].mean()).iloc[lags:]]
     errors = cycle[lags:] - np.hstack(regressors) @ draw["coefficients"].T
     sd = np.exp(draw["log_variance"] / 2).reshape(len(errors), -1)
+    errors -= draw["skew"] * (sd - np.exp(bound.problem.errors.level.T / 2 + LIVELY.volatility**2 / 8))
     return errors, sd[:, :, None] * draw["covariance"] * sd[:, None, :]
 
 
@@ -140,7 +141,8 @@ def test_log_likelihood_and_structure_are_those_of_the_errors(form):
     intercept, slopes, impact = (part[0, 0] for part in bound.structure(posterior)[:3])
     values = bound.completed(chain)
     past = np.hstack([values[lags - lag : -lag] for lag in range(1, lags + 1)])
-    np.testing.assert_allclose(values[lags:] - intercept - past @ slopes[0].T, errors, atol=1e-9)
+    shocks = errors + bound.error_means(posterior)[0, 0]
+    np.testing.assert_allclose(values[lags:] - intercept - past @ slopes[0].T, shocks, atol=1e-9)
     np.testing.assert_allclose(impact @ impact.mT, covariances)
 
 
@@ -159,9 +161,11 @@ def assert_agrees_with_nuts(model, data, draws, tune):
 
 @pytest.mark.filterwarnings("ignore:TrendVARPrior.* has no effect")
 def test_compiled_sampler_agrees_with_plain_nuts_on_two_series():
-    """With drifting volatilities, outliers, an anchor, a floor and gaps."""
+    """With drifting volatilities, outliers, an anchor, a floor, gaps and a still spell."""
     model = fc.TrendVAR(1, anchors={"a": (-1, 1)}, floors={"b": -0.3}, prior=INSIDE)
-    assert_agrees_with_nuts(model, frame(2, 20, gaps=True), draws=2000, tune=700)
+    data = frame(2, 20, gaps=True)
+    data.iloc[12:17, 0] = data.iloc[12, 0]
+    assert_agrees_with_nuts(model, data, draws=2000, tune=700)
 
 
 @pytest.mark.slow

@@ -1,11 +1,11 @@
 """The trend VAR as a user meets it."""
 
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import fancast as fc
 from fancast.models.trendvar.bound import BoundTrendVAR
@@ -60,7 +60,7 @@ def test_units_and_origins_change_nothing():
         fit = model.fit(origin + data * scale, **QUICK | {"draws": 5, "tune": 0})
         return (paths(fit.forecast(3, seed=1, exog={"x": origin})) - origin) / scale.to_numpy()[:3]
 
-    np.testing.assert_allclose(forecast(scale, 10), forecast(scale**0, 0), atol=1e-4)
+    np.testing.assert_allclose(forecast(scale, -10), forecast(scale**0, 0), atol=1e-4)
 
 
 @pytest.mark.parametrize("volatility", ["individual", "common"])
@@ -75,8 +75,8 @@ def test_the_order_of_the_columns_does_not_change_the_forecast(volatility):
 def test_the_prior_tells_a_growth_rate_from_a_persistent_series():
     data, _ = economy()
     problem = fc.TrendVAR()._as_given().bind(data[["growth", "rate"]]).problem
-    assert problem.coefficients.mean[0, 0] == 0
-    assert problem.coefficients.mean[1, 1] > 0.6
+    assert problem.coefficients.mean[0, 0] == 0.2
+    assert problem.coefficients.mean[1, 1] > 1 > 0 > problem.coefficients.mean[1, 3]
     assert problem.outliers.carry_limit[0] < 0 < problem.outliers.carry_limit[1]
 
 
@@ -121,11 +121,11 @@ def test_a_floor_censors_and_the_shadow_rate_goes_below_it():
 
 @pytest.mark.parametrize(("freq", "seasons"), [("M", 12), ("Q", 4), ("Y", 1)])
 def test_each_frequency_and_its_seasons(freq, seasons):
-    data, _ = economy(120, freq)
-    pattern = 6 * np.cos(2 * np.pi * np.arange(132) / seasons)
-    data = data[["growth"]].add(pattern[:120], axis=0)
+    data, _ = economy(240, freq)
+    pattern = 6 * np.cos(2 * np.pi * np.arange(252) / seasons)
+    data = data[["growth"]].add(pattern[:240], axis=0)
     forecast = fc.TrendVAR(seasonal=seasons > 1).fit(data, **QUICK).forecast(12, seed=1)
-    assert np.abs(forecast.quantiles("growth", 0.5).iloc[:, 0] - 2 - pattern[120:]).max() < 2
+    assert np.abs(forecast.quantiles("growth", 0.5).iloc[:, 0] - 2 - pattern[240:]).max() < 2
 
 
 def test_the_default_sampler_and_the_predictive_groups(tmp_path):
@@ -230,20 +230,50 @@ def test_a_missing_value_after_an_outlier_does_not_hold_its_carry_still():
     assert all(np.corrcoef(chain[1:], chain[:-1])[0, 1] < 0.5 for chain in nowcast)
 
 
-def test_a_hyperinflation_long_past_draws_a_warning_whose_remedy_works():
-    data, model = economy()[0], fc.TrendVAR()
-    data.iloc[10:50, 1] *= 40
-    start = re.search(r"data.loc\['(\w+)':\]", warned(model, data))[1]
-    assert not warned(model, data.loc[start:])
-    forecast = model.fit(data.loc[start:], **QUICK).forecast(12, seed=1)
-    assert np.ptp(forecast.quantiles("inflation", [0.05, 0.95]).iloc[-1]) < 8
+def band(forecast, name, step):
+    return forecast.quantiles(name, [0.05, 0.5, 0.95]).iloc[step - 1].to_numpy()
 
 
-def test_a_floor_is_offered_only_near_the_bottom_and_must_not_be_far_above_the_data():
+@pytest.mark.parametrize("multiple", [8, 100])
+def test_a_wild_past_does_not_widen_the_fan_and_a_hyperinflation_is_left_out(multiple):
     data, _ = economy()
-    capped = warned(fc.TrendVAR(), data.assign(rate=data["rate"].clip(upper=7)))
-    assert "does not move" in capped
-    assert "floors" not in capped
+    data.iloc[10:50, 1] *= multiple
+    fit = fc.TrendVAR(positive=False).fit(data, **QUICK)
+    assert np.ptp(band(fit.forecast(12, seed=1), "inflation", 12)) < 8
+    assert (fit.trend().indexes["date"][0] > data.index[50]) == (multiple == 100)
+    assert ("after a hyperinflation" in repr(fit)) == (multiple == 100)
+
+
+def test_a_sharp_cut_in_the_last_row_is_a_shock_that_lasts():
+    data, _ = economy()
+    data.iloc[-1, 2] = data.iloc[-2, 2] - 6 * data["rate"].diff().std()
+    fit = fc.TrendVAR(positive=False, floors=False).fit(data, **QUICK)
+    assert fit.outliers(0.01).query("series == 'rate'").empty
+    assert band(fit.forecast(1, seed=1), "rate", 1)[1] < data.iloc[-2:, 2].to_numpy() @ [0.2, 0.8]
+
+
+def test_a_rate_that_moves_in_rare_steps_keeps_a_fan_of_their_size():
+    data, _ = economy()
+    data["rate"] = 4 + np.repeat([0, 0.5, 0.25, 1, 0.5, 0.75], 20)
+    fit = fc.TrendVAR(positive=False).fit(data, **QUICK)
+    assert fit.volatility("rate").isel(date=-1).median() > 0.05
+    assert 0.5 < np.ptp(band(fit.forecast(8, seed=1), "rate", 8)) < 4
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_fan_leans_the_way_that_turbulence_has(sign):
+    rng = np.random.default_rng(0)
+    sd = np.exp(lfilter([0.5], [1, -0.75], rng.normal(size=300)) / 2)
+    growth = sign * 1.5 * (sd - 1) + sd * rng.normal(size=300)
+    data = pd.DataFrame({"growth": growth}, pd.period_range("1950Q1", periods=300, freq="Q"))
+    fit = fc.TrendVAR().fit(data, **QUICK)
+    low, middle, high = band(fit.forecast(8, seed=1, paths_per_draw=30), "growth", 8)
+    assert sign * fit.posterior["skew"].quantile(0.5 - sign * 0.49) > 0
+    assert ((high - middle) / (middle - low)) ** sign > 1.1
+
+
+def test_a_floor_must_not_be_far_above_the_data():
+    data, _ = economy()
     assert "well below its floor" in warned(fc.TrendVAR(floors={"rate": 5}), data)
 
 

@@ -41,14 +41,16 @@ def one_path(rng, problem, values, p, quarters, usual):
     effects = outlier_effects(np.vstack([p["outlier"], rng.normal(0, sd)]).T, p["outlier_carry"]).T
     cycle = list(values[-2:] - p["trend"][-2:] - effects[past - 2 : past])
     trend, h, path = p["trend"][-1], p["log_variance"][-1], []
+    level = problem.errors.level[:, -1]
     for step in range(HORIZON):
         moves = rng.normal(0, p["trend_sd"])
         trend = trend + moves + [0, 0, moves[0]]
         rho = p["volatility_persistence"]
-        h = rng.normal(rho * h, p["volatility_sd"] * np.sqrt(1 - rho**2))
+        h = rng.normal(level + rho * (h - level), p["volatility_sd"] * np.sqrt(1 - rho**2))
         seasons = (quarters[step] == np.arange(1, 4)) - 0.25
         regressors = np.r_[cycle[-1], cycle[-2], seasons, FUTURE["x"][step] - usual]
         error = np.exp(h / 2) * (np.linalg.cholesky(p["covariance"]) @ rng.normal(size=3))
+        error += p["skew"] * (np.exp(h / 2) - np.exp(level / 2 + LIVELY.volatility**2 / 8))
         cycle.append(p["coefficients"] @ regressors + error)
         path.append(trend + cycle[-1] + effects[past + step])
     return np.maximum(path, [-np.inf, -np.inf, -0.5])

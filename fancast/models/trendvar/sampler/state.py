@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.models.trendvar.problem import Problem
@@ -80,4 +78,4 @@ class Chain:
 def make_scaling(problem: Problem, skew: Array) -> Scaling:
     """A chain's, with this skew."""
     prior = problem.errors
-    return Scaling(skew, prior.level.copy(), np.exp(prior.level / 2), prior.rounding)
+    return Scaling(skew, prior.level.copy(), prior.usual, prior.rounding)

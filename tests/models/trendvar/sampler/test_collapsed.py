@@ -30,13 +30,25 @@ def case(request, monkeypatch):
     *form, few = request.param
     monkeypatch.setattr(groups, "_FEW", few)
     monkeypatch.setattr(groups, "_WIDEST", 40 if few > 2 else 8)
-    return MixedCase(*form)
+    return rounded(MixedCase(*form))
+
+
+def rounded(case):
+    """As if every series stood still for a while. No simulated one does."""
+    case.chain.scaling.rounding[:, 5:15] = 0.3
+    return case
+
+
+def rounding_density(case):
+    chain = case.chain
+    squares = chain.scaling.rounding / case.joint.sd(chain) ** 2
+    return -chain.precision.diagonal() @ squares.sum(axis=1) / 2
 
 
 def evaluate(chain, point=None):
     """The position, its terms, and what `log_density` gives."""
     (group, _), now = chain.group, chain.parameters()
-    given = collapsed.Given(chain.cycle(), now, chain.problem.trends, chain.trends)
+    given = collapsed.Given(chain.cycle(), chain.scaling, now, chain.problem.trends, chain.trends)
     here, first = coordinates.locate(group.layout, now)
     point = here if point is None else point
     terms = coordinates.terms_at(group.layout, now, first, point)
@@ -78,7 +90,7 @@ def log_density(case):
     chain, problem, layout = case.chain, case.problem, case.chain.group[0].layout
     (dof, scale, _), (count, rows) = problem.covariance, chain.values.shape
     dates, prior = rows - problem.lags, problem.coefficients
-    total = conditional(case)[2] + volatility_log_prior(chain)
+    total = conditional(case)[2] + volatility_log_prior(chain) + rounding_density(case)
     total += dates * np.linalg.slogdet(chain.precision)[1] / 2
     total -= np.broadcast_to(chain.log_variance, (count, dates)).sum() / 2
     total += (dates - 1) * chain.sv_parameters[:, 1].sum()
@@ -129,7 +141,7 @@ def test_the_paths_are_drawn_from_their_joint_conditional(case):
 
 @pytest.mark.parametrize("volatility", ["individual", "common"])
 def test_a_mode_jump_is_weighed_with_the_noise_and_the_months_integrated_out(volatility):
-    case, rng = MixedCase(volatility=volatility), np.random.default_rng(2)
+    case, rng = rounded(MixedCase(volatility=volatility)), np.random.default_rng(2)
     chain, prior, misses = case.chain, case.problem.outliers, []
     for number in (0, 1, 3):
         dates = rng.choice(np.flatnonzero(prior.size[0]), number, replace=False)
@@ -142,10 +154,10 @@ def test_a_mode_jump_is_weighed_with_the_noise_and_the_months_integrated_out(vol
             chain.outliers.noise[0, dates] = x[: len(dates)]
             case.put(chain, x[len(dates) :])
 
-        exact = case.normal(put, number + case.size)[2]
+        exact = case.normal(put, number + case.size)[2] + rounding_density(case)
         exact -= np.broadcast_to(chain.log_variance, prior.size.shape).sum() / 2
         state = chain.outliers.wait[0], chain.outliers.carry[0], path
-        misses.append(mode_jumps.weigh(prior, cycle, 0, case.basis, *state) - exact)
+        misses.append(mode_jumps.weigh(prior, cycle, chain.scaling, 0, case.basis, *state) - exact)
     assert np.ptp(misses) < 1e-8
 
 
@@ -166,7 +178,7 @@ def test_a_collapse_and_its_rebound_make_one_site_in_each_series():
     sites, dates = mode_jumps.find_sites(bound.problem), bound.observed.index.astype(str)
     assert [(site.series, *dates[site.dates]) for site in sites] == [
         (0, "2005-04", "2005-01", "2005-07"),
-        (1, "2005-04", "2005-03", "2005-05"),
+        (1, "2005-04", "2005-05"),
     ]
 
 
@@ -179,7 +191,9 @@ def test_a_trajectory_is_given_up_where_rounding_spoils_the_density(monkeypatch,
         return density + next(errors, error), *rest
 
     (group, tuning), before = chain.group, chain.log_variance.copy()
-    given = collapsed.Given(chain.cycle(), chain.parameters(), chain.problem.trends, chain.trends)
+    given = collapsed.Given(
+        chain.cycle(), chain.scaling, chain.parameters(), chain.problem.trends, chain.trends
+    )
     with monkeypatch.context() as patch:
         patch.setattr(collapsed, "log_density", spoilt)
         arguments = np.random.default_rng(0), group, given, tuning.scale, 0.05, 0.1

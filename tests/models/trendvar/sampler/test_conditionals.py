@@ -8,7 +8,7 @@ import pytest
 from fancast.inference.numerics.banded import band_product, finish_draw
 from fancast.inference.states.constrained import FIXED, constrain
 from fancast.models.trendvar.problem import OWN
-from fancast.models.trendvar.sampler import coefficients, cycle, outliers, trends
+from fancast.models.trendvar.sampler import coefficients, cycle, outliers, skew, trends
 from tests.models.trendvar.joint import EVERYTHING, Joint
 
 
@@ -22,7 +22,7 @@ class Case:
         self.problem = self.chain.problem = self.joint.given(self.joint.draw_data(rng, self.chain))
 
     def shocks(self, chain):
-        standard = self.joint.errors(chain, chain.values) * np.exp(-chain.log_variance / 2)
+        standard = self.joint.errors(chain, chain.values) / self.joint.sd(chain)
         return (np.linalg.cholesky(chain.precision).T @ standard).ravel()
 
     def residuals(self, chain):
@@ -36,6 +36,7 @@ class Case:
             np.nan_to_num(misses),
             state.bias[self.problem.surveys] / prior.bias_sd[self.problem.surveys],
             chain.outliers.noise,
+            chain.scaling.skew / self.problem.errors.skew_sd,
         ]
         return np.concatenate([part.ravel() for part in parts])
 
@@ -114,6 +115,26 @@ def test_a_walk_and_the_density_with_it_integrated_out(case, k):
         exact = integral - logs @ [rows - 1, counts] - np.sum(((logs - means) / sds) ** 2) / 2
         gaps.append(density - exact)
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-7)
+
+
+def test_the_skews(case):
+    def put(chain, x):
+        chain.scaling.skew[:] = x
+
+    def draw(noise):
+        chain = deepcopy(case.chain)
+        skew.draw_skew(chain.cycle(), chain.scaling, case.problem.errors.skew_sd, noise)
+        return chain.scaling.skew
+
+    assert_draws(draw, 3, *case.normal(put, 3)[:2])
+
+
+def test_another_log_variance_brings_the_errors_up_to_date(case):
+    chain, now = case.chain, case.chain.cycle()
+    chain.log_variance[0] += np.linspace(-1, 1, chain.log_variance.shape[1])
+    skew.set_log_variance(now, chain.scaling, 0, chain.log_variance[0])
+    np.testing.assert_allclose(now.errors, case.joint.errors(chain, chain.values), atol=1e-9)
+    np.testing.assert_allclose(now.inverse_sd, 1 / case.joint.sd(chain))
 
 
 def test_levels_and_biases(case):

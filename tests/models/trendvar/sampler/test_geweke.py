@@ -1,6 +1,7 @@
 """Geweke's joint-distribution test of the whole sweep. The prior is simulated independently."""
 
 from dataclasses import replace
+from inspect import signature
 
 import numpy as np
 import pytest
@@ -91,12 +92,17 @@ def uncorrelated(cycle):
     return cycle._replace(precision=np.diag(np.diag(cycle.precision)))
 
 
-#: A kernel, and the wrong arguments to give it in place of its second and third.
+#: A kernel, and the wrong arguments to give it in place of those that follow its first.
 MISTAKES = {
     "volatility ignores correlations": (
         covariance,
         "update_volatility",
         lambda prior, cycle: (prior, uncorrelated(cycle)),
+    ),
+    "volatility ignores the skew": (
+        covariance,
+        "update_volatility",
+        lambda prior, cycle, scaling: (prior, cycle, scaling._replace(skew=0 * scaling.skew)),
     ),
     "shadow values ignore the floor": (
         unknowns,
@@ -125,7 +131,10 @@ def test_a_planted_mistake_is_caught(monkeypatch, mistake):
     right = getattr(module, name)
     if module is outliers:  # a compiled caller would not see the wrong one
         monkeypatch.setattr(outliers, "update_outliers", outliers.update_outliers.py_func)
-    monkeypatch.setattr(module, name, lambda rng, a, b, *rest: right(rng, *spoil(a, b), *rest))
+    count = len(signature(spoil).parameters)
+    monkeypatch.setattr(
+        module, name, lambda rng, *rest: right(rng, *spoil(*rest[:count]), *rest[count:])
+    )
     planted = scores("everything")
     assert np.abs(planted).max() > critical_value(len(planted))
 
