@@ -208,7 +208,9 @@ def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> T
     intercept = outside @ coefficients[..., count * lags :].mT
     sd = _future_sd(request, problem.errors.level[:, -1])
     if problem.has_skew:
-        intercept = intercept + request.by_path("skew")[:, None] * (sd - problem.errors.usual[:, -1])
+        intercept = intercept + request.by_path("skew")[:, None] * (
+            sd - problem.errors.usual[:, -1]
+        )
     return TrendDynamics(
         request.horizon,
         intercept=intercept,

@@ -54,7 +54,9 @@ def errors_and_covariances(bound, draw):
         regressors += [seasons[lags:], (data[["x"]] - data["x"].mean()).iloc[lags:]]
     errors = cycle[lags:] - np.hstack(regressors) @ draw["coefficients"].T
     sd = np.exp(draw["log_variance"] / 2).reshape(len(errors), -1)
-    errors -= draw["skew"] * (sd - np.exp(bound.problem.errors.level.T / 2 + LIVELY.volatility**2 / 8))
+    errors -= draw["skew"] * (
+        sd - np.exp(bound.problem.errors.level.T / 2 + LIVELY.volatility**2 / 8)
+    )
     return errors, sd[:, :, None] * draw["covariance"] * sd[:, None, :]
 
 

@@ -234,14 +234,14 @@ def band(forecast, name, step):
     return forecast.quantiles(name, [0.05, 0.5, 0.95]).iloc[step - 1].to_numpy()
 
 
-@pytest.mark.parametrize("multiple", [8, 100])
-def test_a_wild_past_does_not_widen_the_fan_and_a_hyperinflation_is_left_out(multiple):
-    data, _ = economy()
-    data.iloc[10:50, 1] *= multiple
+@pytest.mark.parametrize("hyperinflation", [False, True])
+def test_a_wild_past_does_not_widen_the_fan_and_a_hyperinflation_is_left_out(hyperinflation):
+    data, trend = economy()
+    data.iloc[10:50, 1] += 10 * (data["inflation"] - trend)[10:50] + 500 * hyperinflation
     fit = fc.TrendVAR(positive=False).fit(data, **QUICK)
     assert np.ptp(band(fit.forecast(12, seed=1), "inflation", 12)) < 8
-    assert (fit.trend().indexes["date"][0] > data.index[50]) == (multiple == 100)
-    assert ("after a hyperinflation" in repr(fit)) == (multiple == 100)
+    assert (fit.trend().indexes["date"][0] > data.index[50]) == hyperinflation
+    assert ("after a hyperinflation" in repr(fit)) == hyperinflation
 
 
 def test_a_sharp_cut_in_the_last_row_is_a_shock_that_lasts():
