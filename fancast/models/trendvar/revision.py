@@ -31,6 +31,8 @@ def _error_means(bound: Any, request: ForecastRequest, past: int) -> Array:
         request.by_path(name).reshape(request.samples, 1, -1)
         for name in ("volatility_persistence", "volatility_sd")
     )
+    if not request.sources.volatility_drift:
+        persistence = np.ones_like(persistence)
     kept = persistence ** np.arange(1, request.horizon - past + 1)[:, None]
     last = 2 * bound.log_sd(posterior)[0, :, -1:] - level
     expected = np.exp((level + kept * last) / 2 + sd**2 * (1 - kept**2) / 8)
