@@ -28,6 +28,7 @@ _MEASURES: dict[str, tuple[str, str, Callable[[pd.DataFrame], pd.Series]]] = {
     "rps": ("histograms", "variable", lambda rows: rows["rps"]),
 }
 HISTOGRAM_COLUMNS = ["model", "origin", "horizon", "date", "variable", "outturn", "rps", "known"]
+QUANTILE_COLUMNS = [*HISTOGRAM_COLUMNS[:6], "level", "quantile", "loss", "known"]
 
 
 def _by(rows: pd.DataFrame, keys: list[str], summary: Callable[..., Any]) -> pd.DataFrame:
@@ -81,6 +82,8 @@ class Record:
         ``given`` names the variables whose assumed paths it took.
     histograms
         Wherever a histogram was published, each entry's ranked probability score on its bins.
+    quantiles
+        For each ``level`` that was asked for, the predictive ``quantile`` and its pinball ``loss``.
     """
 
     scores: pd.DataFrame
@@ -91,6 +94,7 @@ class Record:
     histograms: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=HISTOGRAM_COLUMNS)
     )
+    quantiles: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=QUANTILE_COLUMNS))
 
     @property
     def models(self) -> list[str]:

@@ -27,6 +27,7 @@ from fancast.evaluation.backtesting.store import Store
 from fancast.evaluation.backtesting.timeline import Timeline, Transform
 from fancast.evaluation.backtesting.workers import Workers
 from fancast.forecasting.expressions import labelled_events, labelled_expressions, var
+from fancast.forecasting.weighted import as_probabilities
 from fancast.inference.chains import available_cores
 from fancast.inference.progress import track
 from fancast.models.components.floors import Floors, floor_in_force, frozen_floors
@@ -66,6 +67,7 @@ def backtest(
     extend: int = 4,
     target_accept: float | None = None,
     given: Mapping[str, Any] | None = None,
+    quantiles: Sequence[float] | None = None,
 ) -> Record:
     """Refit each model at every origin, using only what was known then, and score its forecasts.
 
@@ -135,6 +137,8 @@ def backtest(
         for each date ahead, or the columns ``date``, ``target`` and one of values. Models are
         conditioned on the latest path published in the three months to an origin's end, and an
         origin with none is left out. The variable itself is not scored.
+    quantiles : list of float, optional
+        Levels, such as 0.05 for growth at risk, to score in `Record.quantiles`.
 
     Returns
     -------
@@ -153,6 +157,7 @@ def backtest(
         require_paths(draws * chains, paths_per_draw),
         require_count("extend", extend),
     )
+    levels = np.empty(0) if quantiles is None else as_probabilities("quantiles", quantiles)
     timeline = Timeline(data, transform, window, publication_lags)
     final = timeline.prepared(timeline.latest)
     scale = Scale.of(final, freq, how)
@@ -234,7 +239,7 @@ def backtest(
                 warn(f"{label!r} will not be scored, because no entry forecasts all that it uses.")
     count = available_cores() if workers is None else require_count("workers", workers)
     team = Workers(executor, count, None if store is None else Store(store))
-    tables = ScoreTables(truth, targets, happenings, entries)
+    tables = ScoreTables(truth, targets, happenings, entries, levels)
     # Libraries that filter warnings on workers' threads can leave this process's filters changed.
     with warnings.catch_warnings(), contextlib.closing(team.outcomes(refits())) as outcomes:
         for origin in track(dates, "Origins", progress):

@@ -9,11 +9,12 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import structural_rank
 
+from fancast.compiling.kernels import Array
 from fancast.evaluation.backtesting.benchmarks import Pool
 from fancast.evaluation.backtesting.learning import Learner
 from fancast.evaluation.backtesting.outturns import Floors, Outturns
 from fancast.evaluation.backtesting.published import Histogram, at_floor
-from fancast.evaluation.backtesting.record import HISTOGRAM_COLUMNS, Record
+from fancast.evaluation.backtesting.record import HISTOGRAM_COLUMNS, QUANTILE_COLUMNS, Record
 from fancast.evaluation.scoring.histograms import ranked_probability_score, shares_below
 from fancast.evaluation.scoring.prediction import Prediction, mix, target_floors
 from fancast.evaluation.scoring.scores import (
@@ -24,6 +25,7 @@ from fancast.evaluation.scoring.scores import (
     tie_break,
 )
 from fancast.forecasting.expressions import Event, Expression
+from fancast.forecasting.weighted import weighted_quantiles
 
 _WHEN = ["model", "origin", "horizon", "date"]
 _FITS = {
@@ -48,6 +50,7 @@ _COLUMNS = {
     "weights": ["model", "origin", "member", "weight", "horizon"],
     "fits": ["model", "origin", *_FITS],
     "histograms": HISTOGRAM_COLUMNS,
+    "quantiles": QUANTILE_COLUMNS,
 }
 
 
@@ -60,9 +63,10 @@ class ScoreTables:
         targets: Mapping[str, Expression],
         events: Mapping[str, Event],
         entries: Mapping[str, Any],
+        levels: Array,
     ) -> None:
         self.outturns, self.targets, self.events = outturns, targets, events
-        self.entries = entries
+        self.entries, self.levels = entries, levels
         self.pools = {
             name: Learner(entry, outturns, targets)
             for name, entry in entries.items()
@@ -153,6 +157,7 @@ class ScoreTables:
                 outturns[column], tie = values[target], tie_break(target, when[-1])
                 scores = marginal_scores(prediction, 0, column, values[target], tie)
                 self.rows["scores"].append([*when, target, *scores, self.known[target]])
+                self._score_quantiles([*when, target], prediction, column, values[target])
         if not len(outturns) or np.isnan(outturns).any():
             return
         if len(outturns) == 1:
@@ -168,6 +173,15 @@ class ScoreTables:
                 joint[1:] = np.nan, np.nan, False
         known = min(self.known[target] for target in prediction.targets)
         self.rows["joint"].append([*when, ", ".join(prediction.targets), *joint, known])
+
+    def _score_quantiles(
+        self, labels: list[Any], prediction: Prediction, column: int, outturn: float
+    ) -> None:
+        values = prediction.values[:, :, column]
+        [quantiles] = weighted_quantiles(values, prediction.weights, self.levels)
+        losses = (self.levels - (outturn < quantiles)) * (outturn - quantiles)
+        for row in zip(self.levels, quantiles, losses, strict=True):
+            self.rows["quantiles"].append([*labels, outturn, *row, self.known[labels[-1]]])
 
     def _distinct(self, targets: list[str]) -> bool:
         """Whether each target can be given a variable of its own, as x and its square cannot."""
