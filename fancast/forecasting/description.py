@@ -45,11 +45,14 @@ class Description:
         One, or for a pool one for each ``member``.
     conditions : tuple of Condition
         What was assumed of it. Those on which all paths agree are exact.
+    risk : bool
+        Whether its model lets it move the variances, which weights on the paths cannot do.
     """
 
     level: bool = False
     bounds: tuple[Bound, ...] = (Bound(),)
     conditions: tuple[Condition, ...] = ()
+    risk: bool = False
 
     @property
     def positive(self) -> bool:
@@ -69,6 +72,7 @@ class Description:
             any(each.level for each in members),
             tuple(bound for each, count in pairs for bound in each.bounds[:count]),
             tuple(sorted({condition for each in members for condition in each.conditions})),
+            any(each.risk for each in members),
         )
 
     def floored(self, floor: pd.Series | None) -> Self:
@@ -109,6 +113,7 @@ class Description:
                 for positive, floor in self.bounds
             ],
             "conditions": [[[x.ordinal for x in dates], lag] for dates, lag in self.conditions],
+            "risk": self.risk,
         }
 
     @classmethod
@@ -123,4 +128,4 @@ class Description:
             for positive, floor in plain["bounds"]
         )
         conditions = (Condition(tuple(dated(dates)), lag) for dates, lag in plain["conditions"])
-        return cls(plain["level"], tuple(bounds), tuple(conditions))
+        return cls(plain["level"], tuple(bounds), tuple(conditions), plain.get("risk", False))

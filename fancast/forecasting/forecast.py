@@ -20,7 +20,10 @@ from fancast.errors import (
     InputError,
     require_choice,
     require_count,
+    require_finite,
+    require_positive,
     require_seed,
+    several,
     warn,
 )
 from fancast.forecasting.aggregation import aggregate, checked_ways
@@ -38,7 +41,7 @@ from fancast.forecasting.expressions import (
 )
 from fancast.forecasting.judgement.centring import centred
 from fancast.forecasting.judgement.tilting import Tilting, tilt
-from fancast.forecasting.judgement.views import View
+from fancast.forecasting.judgement.views import DatedView, View
 from fancast.forecasting.outside import checked_gaps, checked_paths, checked_weights, finite
 from fancast.forecasting.quantiles import NOTE, autoregressive_errors, quantile_draws
 from fancast.forecasting.weighted import (
@@ -47,6 +50,7 @@ from fancast.forecasting.weighted import (
     as_probabilities,
     error_of_sum,
     resample_indices,
+    risk_measures,
     shortest_intervals,
     weighted_mean,
     weighted_quantiles,
@@ -419,6 +423,33 @@ class Forecast:
             ends = weighted_quantiles(values, self.weights, np.array([1 - share, 1 + share]) / 2)
         return pd.DataFrame(ends, self.dates, ["low", "high"])
 
+    def risks(
+        self, expression: Expression | str, level: float = 0.05, margin: float | None = None
+    ) -> pd.DataFrame:
+        """Growth at risk, or any other quantity's, and the balance of risks, by date.
+
+        Parameters
+        ----------
+        expression : str or expression
+        level : float
+            The probability in each tail.
+        margin : float, optional
+            What counts as well below or above the median. By default it is half the width of each
+            date's 80% band, so that balanced risks have a chance of 10% on each side.
+
+        Returns
+        -------
+        DataFrame
+            The quantiles ``low``, ``median`` and ``high``; ``shortfall`` and ``longrise``, the
+            means beyond the low and the high one; the ``margin``; and the chances of being more
+            than that ``below`` and ``above`` the median.
+        """
+        if not 0 < require_finite("level", level) < 0.5:
+            raise InputError(f"level must be above 0 and below 0.5 (0.05 for 5%), not {level!r}.")
+        margin = None if margin is None else require_positive("margin", margin)
+        values = self.evaluate(expression).values
+        return pd.DataFrame(risk_measures(values, self.weights, level, margin), self.dates)
+
     def probability(self, event: Event, given: Event | None = None) -> pd.Series:
         """The probability of an event by date, or its probability where `given` holds.
 
@@ -523,7 +554,15 @@ class Forecast:
         Forecast
             With diagnostics in `tilting`. A severe twist also raises a `FancastWarning`.
         """
+        views = several(views)
         tilting = tilt(self, views)
+        viewed = [as_expression(view.expression) for view in views if isinstance(view, DatedView)]
+        for name in {name for expression in viewed for name in expression.variables}:
+            if self.descriptions[name].risk:
+                warn(
+                    f"A view on {name!r} moves the other variables, but not the size or the "
+                    "balance of their risks. For that, put its path in given=."
+                )
         for warning in tilting.warnings:
             warn(warning)
         return replace(self, weights=tilting.weights, conditional=None, tilting=tilting)

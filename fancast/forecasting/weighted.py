@@ -57,6 +57,28 @@ def shortest_intervals(values: Array, weights: Array, coverage: float) -> Array:
     return np.hstack([np.take_along_axis(end, best, axis=1) for end in (low, high)])
 
 
+def risk_measures(
+    values: Array, weights: Array, level: float, margin: float | None
+) -> dict[str, Array]:
+    """See `Forecast.risks`. A tail's mean is its quantile plus the mean excess over `level`."""
+    levels = np.array([level, 0.1, 0.5, 0.9, 1 - level])
+    low, tenth, median, ninetieth, high = weighted_quantiles(values, weights, levels).T
+    margins = (ninetieth - tenth) / 2 if margin is None else np.full(len(median), margin)
+    distances = values - median
+    far = np.abs(distances) > margins + 1e-9 * (1 + np.abs(median))  # more than rounding
+    sides = far * np.sign(distances)
+    return {
+        "shortfall": low - weighted_mean(np.maximum(low - values, 0), weights) / level,
+        "low": low,
+        "median": median,
+        "high": high,
+        "longrise": high + weighted_mean(np.maximum(values - high, 0), weights) / level,
+        "margin": margins,
+        "below": weighted_mean(np.maximum(-sides, 0), weights),
+        "above": weighted_mean(np.maximum(sides, 0), weights),
+    }
+
+
 class Origins(NamedTuple):
     """Where each path came from. Each label counts from zero."""
 

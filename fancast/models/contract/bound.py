@@ -120,6 +120,8 @@ class BoundModel(ABC):
     exog: Sequence[str] = ()
     #: Columns that are neither forecast nor regressors, but are readings of something latent.
     surveys: Sequence[str] = ()
+    #: A variable that moves the variances. See `ForecastRequest.risk_paths`.
+    risk: str | None = None
     #: Its NaNs and censored values, which are unknowns of the model.
     gaps: Gaps
     #: Those at which the likelihood is censored. A forecast has those of `preparation`.

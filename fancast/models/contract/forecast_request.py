@@ -45,6 +45,8 @@ class ForecastRequest:
     volatility_rng: np.random.Generator
     outlier_rng: np.random.Generator
     rows: range | None = field(default=None, kw_only=True)  #: the paths of a `part`
+    #: (sample, step, n): the paths that the bound model's `risk` column is to be read from.
+    risk_paths: Array | None = field(default=None, kw_only=True)
 
     @property
     def horizon(self) -> int:

@@ -66,6 +66,7 @@ class _Builder:
 
     def of_shocks(self, move: Shocks) -> _Outcome:
         sizes, names = np.zeros(self.shape[1:]), list(move.sizes)
+        self._refuse_risk(names)
         for name, at in zip(names, choose("Shocks", names, self.names, "shock"), strict=True):
             path = path_on(f"The path of {name!r}", move.sizes[name], self.baseline.dates)
             sizes[:, at] = np.nan_to_num(path)
@@ -77,6 +78,7 @@ class _Builder:
         for name in set(self.bound.exogenous).intersection(map(str, move.paths)):
             raise InputError(f"{name!r} is exogenous. Forecast again with another path in exog=.")
         target, own = Target(move, self.baseline, self.var.logged), self.var.own
+        self._refuse_risk([self.baseline.variables[each.variable] for each in target.measures])
         gaps, gain = target.gaps(self.shadow), self._gain(target, move.through)
         typical = gaps[0] if len(gaps) == 1 else self.baseline.weights @ gaps
         shocks = (gain @ typical).reshape(self.shape)
@@ -93,6 +95,13 @@ class _Builder:
         else:
             chance = self._plausibility(shocks)
         return _Outcome(forecast, chance, _described(move, delivered), delivered)
+
+    def _refuse_risk(self, names: Sequence[str]) -> None:
+        if self.bound.risk in names:
+            raise InputError(
+                f"{self.bound.risk!r} moves the risks, which a scenario keeps as they are in its "
+                "baseline. Forecast again with its path in given=."
+            )
 
     def _loadings(self, measures: Sequence[Measure]) -> Array:
         """Of each measure on every shock, (draw, measure, step, shock)."""

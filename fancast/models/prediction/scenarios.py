@@ -54,7 +54,10 @@ def simulate_given(
     through: str | Sequence[str] | None = None,
     update_parameters: bool = False,
 ) -> Forecast:
-    """The conditional forecast, with any warnings as its notes."""
+    """The conditional forecast, with any warnings as its notes.
+
+    If a variable moves the variances, its paths under the conditions set those of a second run.
+    """
     if not projection.dynamics.gaussian:
         raise InputError(
             "Exact conditions need paths that are linear and Gaussian, and this model simulates "
@@ -99,6 +102,9 @@ def simulate_given(
             f"through {adjusting}: they do not move it by then, or the conditions before it "
             "already fix it. Leave that step free with NaN, or let more shocks adjust."
         ) from None
+    if bound.risk is not None and request.risk_paths is None:
+        again = _with_risk(bound, projection, result.shocks, rng)
+        return simulate_given(bound, again, given, through, update_parameters)
 
     exact, below = conditions.exact & conditions.plain, conditions.at_floor
     hit = np.flatnonzero(result.met)[:, None], conditions.step[exact], conditions.variable[exact]
@@ -129,6 +135,15 @@ def simulate_given(
     notes = (*forecast.notes, *_warnings(report, request.paths_per_draw))
     described = _described(forecast, conditions)
     return replace(forecast, descriptions=described, conditioning=report, notes=notes)
+
+
+def _with_risk(
+    bound: BoundModel, projection: Projection, shocks: np.ndarray, rng: np.random.Generator
+) -> Projection:
+    """With the variances that `shocks` lead to, and new shocks that are independent of them."""
+    request = replace(projection.request, risk_paths=projection.dynamics.paths(shocks))
+    fresh = rng.standard_normal(shocks.shape)
+    return replace(projection, request=request, dynamics=bound.dynamics(request), shocks=fresh)
 
 
 def _described(forecast: Forecast, conditions: Conditions) -> dict[str, Description]:

@@ -47,6 +47,7 @@ class Projection:
     gaps: Gaps
     floors: pd.DataFrame | None  #: a `floor_table` of the past and the future
     exog: pd.DataFrame | None = None  #: the exogenous columns' future values, in their own units
+    risk: str | None = None  #: see `BoundModel.risk`
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -100,7 +101,9 @@ def project(
         dynamics = bound.dynamics(request)
     shocks = shock_rng.standard_normal((request.samples, horizon, dynamics.shock_count))
     floors = preparation.floor_table(preparation.history(history), dates)
-    return Projection(request, dynamics, shocks, history, preparation, bound.gaps, floors, future)
+    return Projection(
+        request, dynamics, shocks, history, preparation, bound.gaps, floors, future, bound.risk
+    )
 
 
 def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
@@ -182,13 +185,16 @@ def assemble(
         gaps = [gap for gap in gap_labels(history) if gap in drawn]
         values = np.column_stack([drawn[gap] for gap in gaps])
         missing = xr.DataArray(values, {"gap": gaps}, ("sample", "gap"), "missing")
+    descriptions = projection.preparation.descriptions(history.columns)
+    if projection.risk is not None:
+        descriptions[projection.risk] = replace(descriptions[projection.risk], risk=True)
     return replace(
         forecast,
         missing=missing,
         draws=draws,
         conditional=xr.Dataset(moments, forecast.draws.coords) if gaussian else None,
         notes=notes,
-        descriptions=projection.preparation.descriptions(history.columns),
+        descriptions=descriptions,
     )._floored(projection.floors)
 
 

@@ -5,6 +5,8 @@ Analysis", section 10.6. A column's direct effect is read from the family's own 
 as the change in its intercepts, so a family needs nothing more to have them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -72,7 +74,8 @@ def exog_responses(
         rngs = np.random.default_rng(0).spawn(3)
         request = ForecastRequest(draws, exog.index, UNCERTAINTY["parameters"], 1, exog, *rngs)
         refuse_suspects(bound.suspects)
-        return bound.dynamics(request).part(slice(None)).intercept
+        held = np.zeros((1, steps, bound.observed.shape[1]))  # so that the variances do not move
+        return bound.dynamics(replace(request, risk_paths=held)).part(slice(None)).intercept
 
     def compute(structure: Structure, draws: xr.Dataset) -> Array:
         if date is not None and "date" in draws.dims:  # a forecast holds the last date's values

@@ -1,6 +1,7 @@
 """The trend VAR bound to data: how a chain starts, and what its draws imply."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class BoundTrendVAR(GibbsSampled):
         self.bulky = len(problem.values) > MANY
         self.thin = 4 if self.bulky or problem.months else 6
         self.observed = data[gaps.known.columns].iloc[problem.lags :]
+        self.risk = None if problem.risk is None else self.observed.columns[problem.risk.at]
         coords, dims = variables.labels(problem, gaps.known)
         self.coords, self.dims = coords | gaps.coords, dims | gaps.dims
 
@@ -104,6 +106,15 @@ class BoundTrendVAR(GibbsSampled):
         return values | {k: np.exp(point[f"{k}_log__"]) for k in scales if f"{k}_log__" in point}
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
+        """A risk column's future is a mixing variable, drawn as a forecast of its own."""
+        if self.risk is not None and request.risk_paths is None:
+            first = self._dynamics(request)
+            shape = request.samples, request.horizon, first.shock_count
+            shocks = request.volatility_rng.normal(0, request.sources.volatility_drift, shape)
+            request = replace(request, risk_paths=first.paths(shocks))
+        return self._dynamics(request)
+
+    def _dynamics(self, request: ForecastRequest) -> Dynamics:
         monthly = future_dynamics(request, self.problem, self.gaps)
         return PublishedDynamics.of(monthly, request, self.gaps) if self.quarterly else monthly
 

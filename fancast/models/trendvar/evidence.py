@@ -117,6 +117,8 @@ class TrendVARIntegrand(ModelIntegrand):
             self.priors["cross_tightness_log__"] = priors.normal(*cross)
         if problem.has_skew:
             self.priors["skew_offsets"] = priors.normal()
+        if problem.risk is not None:
+            self.priors["risk_offsets"] = priors.normal()
         if problem.has_outliers:
             self.priors["carry_share_logodds__"] = priors.log_odds_beta(2, 2)
         if problem.surveys.any():
@@ -165,6 +167,8 @@ class TrendVARIntegrand(ModelIntegrand):
         trends.step_sd[:] = np.exp(point["trend_step_sd_log__"])
         if problem.has_skew:
             chain.scaling.skew[:] = point["skew_offsets"] * problem.errors.skew_sd
+        if problem.risk is not None:
+            chain.set_risk(point["risk_offsets"] * problem.risk.prior_sd)
         if surveys.any():
             trends.bias[surveys] = point["bias_offsets"] * problem.trends.bias_sd[surveys]
             trends.noise[surveys] = np.exp(point["reading_sd_log__"])

@@ -57,7 +57,11 @@ def _log_variance(problem: Problem, dims: Dims) -> Any:
     sd = named("volatility_sd", sd)
     noise = pm.Normal("log_variance_steps", shape=(count, problem.outside.shape[1]))
     steps = sd[:, None] * noise[:, 1:].set(noise[:, 1:] * pt.sqrt(1 - persistence**2)[:, None])
-    return named("log_variance", (problem.errors.level + _fading(persistence, steps, count)).T)
+    path = problem.errors.level + _fading(persistence, steps, count)
+    if problem.risk is not None:
+        risk = named("risk", problem.risk.prior_sd * pm.Normal("risk_offsets", shape=count))
+        path += risk[:, None] * problem.risk.z[:-1]
+    return named("log_variance", path.T)
 
 
 def _error_means(problem: Problem, log_variance: Any) -> Any:

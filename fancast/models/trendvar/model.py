@@ -40,6 +40,7 @@ from fancast.models.trendvar.analysis import TrendVARFit
 from fancast.models.trendvar.bound import BoundTrendVAR
 from fancast.models.trendvar.prior import TrendVARPrior
 from fancast.models.trendvar.problem import MANY, make_problem
+from fancast.models.trendvar.risk import Risk
 
 USUAL_LAGS = {1: 2, 4: 4, 12: 6}  #: by the number of dates in a year
 
@@ -92,6 +93,9 @@ class TrendVAR(Model[TrendVARFit]):
     levels, positive : list of str
         The columns to model as growth, and in logs. These two, `floors`, `seasonal` and `quarterly`
         are chosen from the data unless they are given: see `Fit.series`.
+    risk : str, optional
+        A series, such as financial conditions, whose last value moves every log variance, and so
+        through the skews the balance of risks. Set its path with a forecast's ``given``.
     """
 
     lags: int | None = None
@@ -103,6 +107,7 @@ class TrendVAR(Model[TrendVARFit]):
     volatility: str | None = None
     prior: TrendVARPrior = field(default_factory=TrendVARPrior)
     quarterly: Any = AUTO
+    risk: str | None = None
     _FIT = TrendVARFit
 
     def __post_init__(self) -> None:
@@ -120,9 +125,17 @@ class TrendVAR(Model[TrendVARFit]):
         )
         for name in set(self._surveys) & set(self.exog):
             raise InputError(f"{name!r} is both an anchor and in exog. Take it out of one.")
+        if not isinstance(self.risk, str | None):
+            raise InputError(f"risk must be the name of one column, not {self.risk!r:.80}.")
+        if self.risk in self.exog:
+            raise InputError(
+                f"{self.risk!r} is in exog, and risk must name a series that the model forecasts. "
+                "Take it out of exog, and set its path with given=."
+            )
         needs = self.prior._needs
         needs(self.lags != 1, "a second lag", "decay")
         needs(self.exog or self.seasonal is True, "exog= or seasonal=True", "regressor")
+        needs(self.risk, "a column in risk=", "risk")
         needs(self._surveys, "a column as an anchor", "bias", "noise")
         needs(
             self.prior.outlier_rate, "an outlier_rate above 0", "outlier_size", "smallest_outlier"
@@ -137,6 +150,7 @@ class TrendVAR(Model[TrendVARFit]):
         sources = [name for names in self.shared_trends.values() for name in names]
         named = {
             "anchors": self.anchors,
+            "risk": [] if self.risk is None else [self.risk],
             "quarterly": self.quarterly,
             "shared_trends": [*self.shared_trends, *sources],
             "own_lag": self.prior.own_lag if isinstance(self.prior.own_lag, Mapping) else (),
@@ -186,6 +200,8 @@ class TrendVAR(Model[TrendVARFit]):
         terms = bool(self.seasonal), self.exog, anchors, self.shared_trends, self.floors
         problem = make_problem(data, gaps, lags, common, *terms, self.prior)
         checks.require_noisy(variables, problem.scales)
+        if self.risk is not None:
+            problem = problem._replace(risk=Risk.of(data[variables], self.risk, lags, self.prior))
         names = pd.Index([*regressor_names(variables, lags)[1:], *problem.regressors.names])
         for name in names[names.duplicated()]:
             raise InputError(f"The VAR has its own regressor {name!r}. Rename that column.")
@@ -222,7 +238,12 @@ class TrendVAR(Model[TrendVARFit]):
             ),
             "trend[t] = trend[t-1] + N(0, trend_sd^2)",
             equation("cycle[t]", *lags, outside, skew, "exp(h[t] / 2) N(0, covariance)"),
-            "h[t] = level[t] + an AR(1), with volatility_persistence and volatility_sd",
+            equation(
+                "h[t]",
+                "level[t]",
+                self.risk is not None and f"risk (standardised {self.risk}[t-1])",
+                "an AR(1), with volatility_persistence and volatility_sd",
+            ),
         ]
 
     def _roles(self) -> Roles:

@@ -57,6 +57,8 @@ class TrendVARPrior(Specification):
     skew : float
         The sd of a noisy series' skew: how far its errors' mean moves for each unit that their sd
         rises. It is multiplied by 1 - 0.9 s. With 0, errors are symmetric.
+    risk : float
+        The sd of the rise in a log variance when the model's `risk` column is one sd higher.
     covariance_weight : float, optional
         How many dates the prior mean of Sigma, which has no correlations, is worth. By default, as
         many as there are series.
@@ -96,6 +98,7 @@ class TrendVARPrior(Specification):
     volatility_window: float | None = 4.0
     skew: float = 0.4
     smallest_outlier: float = 10.0
+    risk: float = 0.3
 
     def __post_init__(self) -> None:
         scales = ("tightness", "cross_tightness", "regressor", "level", "bias", "noise")
@@ -108,6 +111,7 @@ class TrendVARPrior(Specification):
             momentum=between("0", "0.9"),
             volatility_window=optional(between("1", "100")),
             skew=between("0", "5"),
+            risk=between("0.001", "2"),
             smallest_outlier=between("0", "1e4"),
             **dict.fromkeys(spreads, between("0.001", "2")),
             decay=between("0", "10"),

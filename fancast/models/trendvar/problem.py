@@ -21,6 +21,7 @@ from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.components.gaps import Gaps
 from fancast.models.components.quarterly import QuarterlyGaps
 from fancast.models.trendvar.prior import TrendVARPrior
+from fancast.models.trendvar.risk import Risk
 from fancast.models.trendvar.scales import Scales, measure
 
 OWN, CROSS, OUTSIDE = range(3)
@@ -138,6 +139,7 @@ class Problem(NamedTuple):
     sums: Mapping[int, csr_array]  #: and the sums of its months that are known
     #: The moves of the missing values of each other series that has any, and can have outliers.
     holes: Mapping[int, Basis]
+    risk: Risk | None = None
 
     @property
     def has_outliers(self) -> bool:

@@ -25,7 +25,10 @@ def _outlier_sd(bound: Any, request: ForecastRequest) -> Array:
 
 
 def _error_means(bound: Any, request: ForecastRequest, past: int) -> Array:
-    """(sample, step, n): those of the `past` dates, and then their expectations."""
+    """(sample, step, n): those of the `past` dates, and then their expectations.
+
+    The latter are the same at every stage and cancel, so they leave out any risk column.
+    """
     posterior, level = request.posterior, bound.problem.errors.level[:, -1]
     persistence, sd = (
         request.by_path(name).reshape(request.samples, 1, -1)

@@ -73,12 +73,17 @@ def _adjusted(series: pd.Series, outside: Array) -> pd.Series:
     return series - outside @ effect
 
 
-def _nearby_mean(values: Array, memory: float) -> Array:
+def nearby_mean(values: Array, memory: float) -> Array:
     """At each date, of the values that are not NaN, with weights that fade on both sides."""
     sums = np.array([np.nan_to_num(values), ~np.isnan(values)], float)
     poles = [1, -np.exp(-1 / memory)]
     near, weight = lfilter([1], poles, sums) + lfilter([1], poles, sums[:, ::-1])[:, ::-1] - sums
     return near / weight
+
+
+def local_memory(years: float, per_year: int) -> float:
+    """The window of the local noise, in dates."""
+    return max(years * per_year, _FEWEST_IN_WINDOW)
 
 
 def _local(changes: pd.Series, memory: float) -> Array:
@@ -87,11 +92,11 @@ def _local(changes: pd.Series, memory: float) -> Array:
     if moves.count() < 3:
         return np.ones(len(changes))
     logs = np.log(moves.abs().to_numpy())
-    level = _nearby_mean(logs, memory)
+    level = nearby_mean(logs, memory)
     for _ in range(2):
-        level = _nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
+        level = nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
     logs[logs > level + _OUTLYING] = np.nan
-    level = _nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
+    level = nearby_mean(np.clip(logs, level - _FURTHEST, level + _FURTHEST), memory)
     return np.exp(level + _LOG_SHORTFALL) / _typical(moves)
 
 
@@ -99,7 +104,7 @@ def _pace(medians: pd.Series, window: int) -> Array:
     moves = medians.diff(window).shift(-(window // 2)).abs()
     if not moves.mean() > 0:
         return np.ones(len(moves))
-    return _LEAST_PACE + _nearby_mean((moves / moves.mean()).to_numpy(), _PACE_MEMORY * window)
+    return _LEAST_PACE + nearby_mean((moves / moves.mean()).to_numpy(), _PACE_MEMORY * window)
 
 
 def _measure(
@@ -126,7 +131,7 @@ def _measure(
     pace = _pace(medians, window)
     local = np.ones(len(series))
     if years is not None:
-        local = _local(changes.reindex(series.index), max(years * per_year, _FEWEST_IN_WINDOW))
+        local = _local(changes.reindex(series.index), local_memory(years, per_year))
     return [series.median(), first, data.std(), swing, noise, persistence, smoothness, pace, local]
 
 

@@ -160,22 +160,30 @@ def past_outliers(posterior: xr.Dataset, last: int, ahead: int = 0) -> Array:
     return result
 
 
-def _future_sd(request: ForecastRequest, level: Array) -> Array:
-    """Log variances revert to their last `level`."""
+def _future_sd(request: ForecastRequest, problem: Problem) -> Array:
+    """Log variances revert to their last level, plus any effect of the risk column.
+
+    Without `request.risk_paths`, that column stays at its last value.
+    """
 
     def by_path(values: xr.DataArray | str) -> Array:
         array = request.by_path(values)
         return array.reshape(len(array), -1)
 
-    last = request.posterior["log_variance"].isel(date=-1)
+    level, last = problem.errors.level[:, -1], request.posterior["log_variance"].isel(date=-1)
+    before, ahead = np.zeros(1), np.zeros(1)
+    if (risk := problem.risk) is not None:
+        z = risk.z[-1] if request.risk_paths is None else risk.ahead(request.risk_paths)
+        before, ahead = by_path("risk") * risk.z[-2], by_path("risk")[:, None] * z
     if not request.sources.volatility_drift:
-        return np.sqrt(by_path(xr.ufuncs.exp(last)))[:, None]
-    value, persistence = by_path(last) - level, by_path("volatility_persistence")
+        held = by_path(xr.ufuncs.exp(last)) * np.exp(-before)
+        return np.sqrt(held[:, None] * np.exp(ahead))
+    value, persistence = by_path(last) - level - before, by_path("volatility_persistence")
     sd = by_path("volatility_sd") * np.sqrt(1 - persistence**2)
     path = request.volatility_rng.standard_normal((request.horizon, *value.shape))
     for row in path:
         value = row[:] = persistence * value + sd * row
-    return np.exp((level + path.swapaxes(0, 1)) / 2)
+    return np.exp((level + ahead + path.swapaxes(0, 1)) / 2)
 
 
 def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:
@@ -206,7 +214,7 @@ def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> T
     means = request.by_path(xr.DataArray(held + past_outliers(posterior, lags, request.horizon)))
     recent = gaps.last_rows(request, lags) - means[:, :lags]
     intercept = outside @ coefficients[..., count * lags :].mT
-    sd = _future_sd(request, problem.errors.level[:, -1])
+    sd = _future_sd(request, problem)
     if problem.has_skew:
         intercept = intercept + request.by_path("skew")[:, None] * (
             sd - problem.errors.usual[:, -1]

@@ -40,6 +40,8 @@ def labels(
     }
     if problem.has_skew:
         dims["skew"] = ("series",)
+    if problem.risk is not None:
+        dims["risk"] = each
     if problem.has_outliers:
         dims |= {"outlier": ("date", "series"), "outlier_carry": ("series",)}
     if problem.surveys.any():
@@ -65,6 +67,7 @@ def named(chain: Chain) -> dict[str, Array]:
         "covariance": np.linalg.inv(chain.precision) * np.outer(noise, noise),
         "log_variance": (chain.log_variance + chain.scaling.offset)[each].T,
         "skew": chain.scaling.skew * noise,
+        "risk": chain.risk[each],
         "volatility_persistence": np.exp(-np.exp(-chain.sv_parameters[each, 0])),
         "volatility_sd": np.exp(chain.sv_parameters[each, 1]),
         "outlier": noise * (sd * outliers.noise).T + 0.0,  # which has no negative zero
@@ -86,6 +89,8 @@ def restore(chain: Chain, values: Mapping[str, Array]) -> None:
     if len(noise) > 1:
         chain.tightness[CROSS] = values["cross_tightness"]
     chain.precision[:] = np.linalg.inv(values["covariance"] / np.outer(noise, noise))
+    if problem.risk is not None:
+        chain.set_risk(values["risk"])
     chain.log_variance[:] = values["log_variance"].T - chain.scaling.offset
     if problem.has_skew:
         chain.scaling.skew[:] = values["skew"] / noise
@@ -143,6 +148,8 @@ def free(chain: Chain) -> dict[str, Array]:
         values["cross_tightness_log__"] = np.log(chain.tightness[CROSS])
     if problem.has_skew:
         values["skew_offsets"] = chain.scaling.skew / problem.errors.skew_sd
+    if problem.risk is not None:
+        values["risk_offsets"] = chain.risk / problem.risk.prior_sd
     if problem.has_outliers:
         share = chain.outliers.carry / problem.outliers.carry_limit
         values["outlier_wait_log__"] = np.log(chain.outliers.wait)

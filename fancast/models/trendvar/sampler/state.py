@@ -56,6 +56,17 @@ class Chain:
     #: See `groups.make_group`. Only a model with quarterly series has one.
     group: tuple[Group, DenseAdaptation] | None = None
     sites: list[Site] = field(default_factory=list)  #: likewise
+    risk: Array = field(init=False)  #: (n or 1,): see `Risk`, and `set_risk`
+
+    def __post_init__(self) -> None:
+        self.risk = np.zeros(len(self.log_variance))
+
+    def set_risk(self, risk: Array) -> None:
+        """Change those coefficients, and with them the offset in `scaling`."""
+        assert self.problem.risk is not None
+        self.risk[:] = risk
+        effects = np.outer(self.risk, self.problem.risk.z[:-1])
+        self.scaling.offset[:] = self.problem.errors.level + effects
 
     def parameters(self) -> Parameters:
         """Those that its `group` moves in place."""

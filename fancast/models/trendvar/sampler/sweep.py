@@ -64,6 +64,7 @@ def blocks(problem: Problem) -> list[Block]:
         *[Block("skew", _skew, ("skew",))] * problem.has_skew,
         Block("covariance", _covariance, ("covariance",)),
         Block("volatility", _volatility, _VOLATILITY),
+        *[Block("risk", _risk, ("risk",))] * (problem.risk is not None),
     ]
 
 
@@ -193,6 +194,16 @@ def _rescale(rng: np.random.Generator, chain: Chain) -> None:
 def _skew(rng: np.random.Generator, chain: Chain) -> None:
     sd = chain.problem.errors.skew_sd
     skew.draw_skew(chain.cycle(), chain.scaling, sd, rng.standard_normal(len(sd)))
+
+
+def _risk(rng: np.random.Generator, chain: Chain) -> None:
+    """The whole log variance stays as it is, and so does the likelihood."""
+    assert chain.problem.risk is not None
+    whole = chain.log_variance + chain.scaling.offset
+    memory, sd = np.exp(chain.sv_parameters.T)[..., None]
+    paths, noise = whole - chain.problem.errors.level, rng.standard_normal(len(whole))
+    chain.set_risk(chain.problem.risk.draw(paths, np.exp(-1 / memory), sd**2, noise))
+    chain.log_variance[:] = whole - chain.scaling.offset
 
 
 def _covariance(rng: np.random.Generator, chain: Chain) -> None:
