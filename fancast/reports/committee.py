@@ -131,6 +131,11 @@ def _scenarios(report: Report, scenarios: Scenarios) -> Iterator[Block]:
 
 def _risks(report: Report) -> Iterator[Block]:
     yield tables.risks(report)
+    yield tables.balance(report)
+    yield quiet(
+        "Well below or above is by more than half the width of the 80% range, so balanced risks "
+        "are 10% / 10%. In brackets are the averages of the lowest and the highest 5% of outcomes."
+    )
     if report.previous is None:  # otherwise the page has no room, and the appendix has it
         yield from ([each] for each in event_pictures(report, FULL)[:1])
 

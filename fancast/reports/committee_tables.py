@@ -168,6 +168,21 @@ def risks(report: Report) -> Table:
     return Table(["", *map(str, dates)], rows + ranges, caption)
 
 
+def balance(report: Report) -> Table:
+    """For the first three charts: the chances of a large miss each way, and each tail's mean."""
+    dates, rows = _milestones(report), []
+    for name, chart in list(report.featured.items())[:3]:
+        table = report._behind(chart).risks(chart.expression).reindex(dates)
+        cells, decimals = [], _decimals(report, chart)
+        for row in table.itertuples():
+            ends = " / ".join(_text([row.shortfall, row.longrise], decimals))
+            certain = not row.below + row.above > 0
+            cells.append("" if certain else f"{row.below:.0%} / {row.above:.0%} ({ends})")
+        rows.append([report.label(name), *cells])
+    caption = "Chances of being well below / well above the central forecast"
+    return Table(["", *map(str, dates)], rows, caption)
+
+
 def _described(scenarios: Scenarios, name: str) -> str:
     if isinstance(move := scenarios.moves[name], Shocks):
         sizes = {

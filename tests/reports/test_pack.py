@@ -111,6 +111,9 @@ def test_the_pages_and_files_have_the_forecasts_own_figures(folder, round_):
     assert "a correlation" in page
     low, median, high = (f"{x:.1f}".replace("-", "\N{MINUS SIGN}") for x in wanted.iloc[3, ::2])
     assert f"<td>{median} ({low} to {high})</td>" in page
+    risks = forecast.risks("gap").iloc[3]
+    cell = "{below:.0%} / {above:.0%} ({shortfall:.1f} / {longrise:.1f})".format(**risks)
+    assert cell.replace("-", "\N{MINUS SIGN}") in page
 
 
 def test_the_style_reaches_the_page_every_chart_and_the_slides(folder):
