@@ -76,7 +76,7 @@ def brier_scores(record: fc.Record, survey: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     options = parser(__doc__, "growth_at_risk")
-    sampling = {"draws": 500, "tune": 100, "chains": 1, "thin": 2, "paths_per_draw": 10}
+    sampling = {"draws": 250, "tune": 60, "chains": 1, "thin": 1, "paths_per_draw": 20}
     sampling |= {"extend": 1, "workers": 1, "seed": 0}
     for name, default in sampling.items():
         options.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)

@@ -44,8 +44,8 @@ def test_exog_warns_of_other_values_that_go_unused(with_exog):
         ),
         (fc.ConjugateVAR(), {"exog_variance", "pandemic_decay", "pandemic_decay_sd"}),
         (fc.ConjugateVAR(1, pandemic="2020Q1", exog=["gap"]), {"decay"}),
-        (fc.TrendVAR(), {"regressor", "bias", "noise"}),
-        (fc.TrendVAR(1, {"rate": "gap"}, seasonal=True), {"decay"}),
+        (fc.TrendVAR(), {"regressor", "bias", "noise", "risk"}),
+        (fc.TrendVAR(1, {"rate": "gap"}, seasonal=True, risk="rate"), {"decay"}),
         (fc.VECM(rank=1), {"decay", "long_run"}),
         (
             fc.MASV(),

@@ -288,6 +288,10 @@ SMALL = {
         fc.TrendVAR(1, {"a": "s"}, shared_trends={"b": "a"}, prior=TREND),
         noise(22, "abs").assign(s=[np.nan] * 19 + [1.0, 1.1, 0.9]),
     ),
+    "trend, with a risk": lambda: (
+        fc.TrendVAR(1, prior=replace(TREND, risk=0.8), risk="b"),
+        noise(16),
+    ),
 }
 
 

@@ -129,7 +129,7 @@ class Joint:
         prior, shape = problem.covariance, problem.outliers.size.shape
         precision = stats.wishart.rvs(prior.dof, np.eye(count) / prior.scale, random_state=rng)
         carry = problem.outliers.carry_limit * rng.beta(2, 2, count)
-        return Chain(
+        chain = Chain(
             problem,
             problem.values.copy(),
             *self._coefficients(rng),
@@ -140,6 +140,9 @@ class Joint:
             Outliers(rng.exponential(size=shape), rng.normal(size=shape), carry),
             Grouping(0, count, self.groups),
         )
+        if problem.risk is not None:
+            chain.set_risk(rng.normal(0, problem.risk.prior_sd, len(chain.risk)))
+        return chain
 
     def jumps(self, chain):
         prior, outliers = self.problem.outliers, chain.outliers
@@ -151,7 +154,10 @@ class Joint:
         return means
 
     def sd(self, chain):
-        return np.exp((self.problem.errors.level + chain.log_variance) / 2)
+        """A risk column is held as it was, like a regressor: to the sampler it is only data."""
+        risk = self.problem.risk
+        effects = 0 if risk is None else chain.risk[:, None] * risk.z[:-1]
+        return np.exp((self.problem.errors.level + effects + chain.log_variance) / 2)
 
     def error_means(self, chain):
         excess = self.sd(chain) - self.problem.errors.usual
@@ -230,6 +236,10 @@ class Joint:
         if problem.has_skew:
             skew = chain.scaling.skew
             parts += [skew, skew**2, np.sum(standard * self.error_means(chain), axis=1)]
+        if problem.risk is not None:
+            along = chain.log_variance @ problem.risk.z[:-1]
+            parts += [chain.risk, chain.risk**2, along**2, chain.risk * along]
+            parts += [standard**2 @ problem.risk.z[:-1]]
         if problem.has_outliers:
             active = problem.outliers.future_size > 0
             parts += [chain.outliers.carry, chain.outliers.wait.sum(axis=1)]

@@ -18,6 +18,8 @@ FORMS = {
     "everything": (3, 2, {"exog": ["x"], "seasonal": True, **EVERYTHING}),
     "common": (2, 1, {"volatility": "common", "prior": replace(LIVELY, outlier_rate=0)}),
     "univariate": (1, 2, {}),
+    "risk": (2, 2, {"risk": "b", "gaps": True}),
+    "common risk": (2, 1, {"risk": "a", "volatility": "common"}),
     "quarterly": (3, 2, {"quarterly": {"a": "growth"}, "floors": {"c": -0.5}, "gaps": True}),
 }
 
@@ -163,8 +165,8 @@ def assert_agrees_with_nuts(model, data, draws, tune):
 
 @pytest.mark.filterwarnings("ignore:TrendVARPrior.* has no effect")
 def test_compiled_sampler_agrees_with_plain_nuts_on_two_series():
-    """With drifting volatilities, outliers, an anchor, a floor, gaps and a still spell."""
-    model = fc.TrendVAR(1, anchors={"a": (-1, 1)}, floors={"b": -0.3}, prior=INSIDE)
+    """With drifting volatilities, outliers, an anchor, a floor, gaps, a still spell and a risk."""
+    model = fc.TrendVAR(1, anchors={"a": (-1, 1)}, floors={"b": -0.3}, prior=INSIDE, risk="b")
     data = frame(2, 20, gaps=True)
     data.iloc[12:17, 0] = data.iloc[12, 0]
     assert_agrees_with_nuts(model, data, draws=2000, tune=700)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fancast.compiling.kernels import Array
 from fancast.inference.moves.adaptation import DenseAdaptation
 from fancast.models.trendvar.problem import Problem

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fancast.inference.blocks import run_blocks
+from fancast.models.trendvar.risk import Risk
 from fancast.models.trendvar.sampler import (
     collapsed,
     covariance,
@@ -25,6 +26,8 @@ MODELS = {
     "common": (3, 2, {"dates": 20, "volatility": "common", "groups": 2, **EVERYTHING}),
     "seasonal": (2, 1, {"seasonal": True, "prior": replace(LIVELY, outlier_rate=0)}),
     "univariate": (1, 3, {}),
+    "risk": (2, 1, {"dates": 20, "risk": "b", "gaps": True, "prior": replace(LIVELY, risk=0.8)}),
+    "quarterly, risk": (2, 2, {"quarterly": {"a": "growth"}, "risk": "b", "volatility": "common"}),
     "quarterly": (3, 2, {"quarterly": {"a": "growth", "b": "mean"}, "exog": ["x"], **EVERYTHING}),
     "quarterly, smooth": (2, 2, {"quarterly": {"a": "growth"}, "anchors": {"b": "survey"}}),
     "quarterly, common": (
@@ -86,6 +89,15 @@ def test_each_move_of_a_mixed_model_keeps_it_alone(block):
 @pytest.mark.parametrize("name", ["quarterly, smooth", "quarterly, common"])
 def test_each_move_of_a_mixed_model_keeps_it_alone_over_many_chains(name, block):
     assert_small(scores(name, chains=600, length=15, only=block))
+
+
+def test_risks_that_ignore_the_persistence_of_volatility_are_caught(monkeypatch):
+    right = Risk.draw
+    monkeypatch.setattr(
+        Risk, "draw", lambda self, paths, rho, *rest: right(self, paths, 0 * rho, *rest)
+    )
+    planted = scores("risk", chains=300, length=8, only="risk")
+    assert np.abs(planted).max() > critical_value(len(planted))
 
 
 def uncorrelated(cycle):
