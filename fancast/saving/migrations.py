@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,12 +87,12 @@ def _fit(tree: xr.DataTree) -> None:
         logged = tuple(levels := frame("levels"))
         anchoring = [name for name, of in surveys.items() if of in logged]
         published = published.assign(**levels, **np.exp(published[anchoring]))
-        model = replace(model, positive=logged)
+        model = model._with(positive=logged)
         anchors = settled.anchors if type(model).__name__ == "TrendVAR" else {}
         for name, anchor in anchors.items():
             if name in logged and not isinstance(anchor, str):
                 ends = tuple(map(math.exp, anchor))
-                model = replace(model, anchors={**model.anchors, name: ends})
+                model = model._with(anchors={**model.anchors, name: ends})
     if "log_likelihood" in tree.children and (logged or type(model).__name__ in _WITH_PATHS):
         tree[EARLIER_LIKELIHOOD] = xr.DataTree(tree["log_likelihood"].to_dataset())
         del tree["log_likelihood"]

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +188,10 @@ def test_the_second_starter_still_runs(tmp_path):
     assert isinstance(fit, fc.TrendVARFit)
     assert forecast.evaluate("rate").min() == 0.25
     assert forecast.probability(ANNUAL <= 1.5)["2010Q4"] == pytest.approx(0.5)
+
+
+@each("fit_*trendvar*.nc")
+def test_a_fit_opens_with_no_warning_that_the_defaults_have_changed(path):
+    with warnings.catch_warnings(record=True, action="always", category=fc.FancastWarning) as said:
+        fc.load(path)
+    assert not said

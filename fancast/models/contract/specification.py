@@ -126,4 +126,5 @@ def decode(value: Any) -> Any:
             f"The file holds a {value['kind']} that this version of fancast does not know. "
             "Upgrade fancast or, if that class is your own, import it first."
         )
-    return kind(**{name: decode(item) for name, item in value["arguments"].items()})
+    with collecting_warnings():  # of settings that were defaults then, or were warned of then
+        return kind(**{name: decode(item) for name, item in value["arguments"].items()})
