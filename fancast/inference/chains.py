@@ -96,7 +96,7 @@ class _OneThread:
                 self.limit.restore_original_limits()
 
 
-_ONE_THREAD = _OneThread()
+ONE_THREAD = _OneThread()
 
 
 @contextmanager
@@ -105,7 +105,7 @@ def single_threaded() -> Iterator[None]:
 
     On small matrices, more threads make it slower.
     """
-    with safely_interrupted(), _ONE_THREAD:
+    with safely_interrupted(), ONE_THREAD:
         yield
 
 

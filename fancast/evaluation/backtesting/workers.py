@@ -1,5 +1,7 @@
 """Running refits in this process, on local processes or on a cluster, and in bounded memory."""
 
+import functools
+import io
 import multiprocessing.connection
 import os
 import signal
@@ -25,6 +27,7 @@ from fancast.errors import InputError, warn
 from fancast.evaluation.backtesting.refit import CODE, Outcome, Refit, failure, run_refit
 from fancast.evaluation.backtesting.store import Store
 from fancast.inference.interrupts import safely_interrupted
+from fancast.inference.processes import worker_context
 
 QUEUED_PER_WORKER = 8
 _MOST_ON_WINDOWS = 61  # processes in one pool
@@ -51,6 +54,15 @@ def _run_locally(payload: bytes) -> Outcome:
         return run_refit(payload)
     finally:
         _refitting.clear()
+
+
+class _Copier(cloudpickle.Pickler):
+    """Also copies a script's cached functions, which cloudpickle would only name."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, functools._lru_cache_wrapper) and value.__module__ == "__main__":
+            return functools.lru_cache(**value.cache_parameters()), (value.__wrapped__,)
+        return super().reducer_override(value)
 
 
 def _was_dropped(future: Future[Outcome]) -> bool:
@@ -105,7 +117,7 @@ class Workers:
         if self.executor is None:
             self.unwanted = multiprocessing.Pipe(duplex=False)
             self.executor = ProcessPoolExecutor(
-                self.count, initializer=_follow_parent, initargs=(self.unwanted[0],)
+                self.count, worker_context(), _follow_parent, (self.unwanted[0],)
             )
         try:
             return self.executor.submit(_run_locally if self.owned else run_refit, payload)
@@ -124,7 +136,10 @@ class Workers:
         elif self.store:
             warn(f"{refit.name!r} is not stored: its code uses something that cannot be pickled.")
         if job.outcome is None:
-            job.payload = cloudpickle.dumps(refit)
+            has_script = self.count == 1 or worker_context().get_start_method() == "fork"
+            pickler = cloudpickle.Pickler if self.owned and has_script else _Copier
+            pickler(file := io.BytesIO()).dump(refit)
+            job.payload = file.getvalue()
             job.future = self._submit(job.payload)
         return job
 

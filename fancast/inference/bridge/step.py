@@ -24,6 +24,7 @@ from fancast.inference.chains import (
     single_threaded,
 )
 from fancast.inference.interrupts import safely_interrupted
+from fancast.inference.processes import worker_context
 from fancast.inference.progress import progress_bar
 
 _MANY_DRAWS = 500
@@ -147,7 +148,7 @@ def _sample(
         tune=schedule.tune,
         chains=schedule.chains,
         cores=cores,
-        blas_cores=cores,
+        blas_cores=None,  # or PyMC would raise our limit, wherever Python does not fork
         random_seed=seed,
         var_names=[name for name in names if graph[name] in graph.unobserved_RVs],
         progressbar=progress,
@@ -180,7 +181,7 @@ def _step_through(
         left -= 1
 
     with progress_bar("Sampling", step.schedule.sweeps, progress) as count_sweeps:
-        options = {"step": step, "callback": callback, "mp_ctx": start_method}
+        options = {"step": step, "callback": callback, "mp_ctx": worker_context(start_method)}
         idata = _sample(graph, names, counts, seed, cores, False, **options)
     if left:  # PyMC has caught an interrupt that came with no signal, as from a debugger
         raise KeyboardInterrupt

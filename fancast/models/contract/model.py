@@ -429,7 +429,7 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         cores : int, optional
             How many chains run at once. By default, as many as the machine allows.
         start_method : {"fork", "spawn", "forkserver"}, optional
-            How worker processes start. By default, the platform's way.
+            How worker processes start. By default, the platform's way. "forkserver" means "spawn".
         check : bool
             Whether to warn of data that do not suit the model, and of chains that have not
             converged.
