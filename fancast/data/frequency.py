@@ -11,6 +11,7 @@ from fancast.errors import InputError, require_choice, warn
 
 _LONGEST_HOLIDAY = 10  # days between two daily observations
 _FEWEST_QUARTERS = 4
+_FEWEST_STEPS = 8  # changes, all at one place in a period, from which that is no accident
 _LONG_CUT = pd.DateOffset(years=10)
 
 
@@ -95,6 +96,37 @@ def at_quarter_ends(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         values.index = values.index.asfreq("Q").asfreq("M", "end")
     last = max([data.index[-1], *(values.index[-1] for values in moved.values())])
     return data.reindex(pd.period_range(data.index[0], last, name="date")).assign(**moved)
+
+
+def repeats(series: pd.Series, rows: int) -> bool:
+    """Whether each value is copied into so many `rows`, as one of a lower frequency might be.
+
+    It must change in most such periods, and always at the same place, as no policy rate does.
+    """
+    changes = series.diff().dropna()
+    moves = changes.index[changes.abs() > 1e-12 * series.abs().max()].asi8
+    if len(moves) < _FEWEST_STEPS or np.ptp(moves % rows):
+        return False
+    return bool(np.mean(np.diff(moves) == rows) >= 2 / 3)
+
+
+def repeated_quarters(data: pd.DataFrame) -> list[str]:
+    """The columns of monthly data that have each quarter's value three times."""
+    return [name for name in data if data.index.freqstr == "M" and repeats(data[name], 3)]
+
+
+def unrepeated(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """`data` with each value of these `repeated_quarters` once, at the end of its first quarter.
+
+    A quarter that is not over cannot have been published, and copies of the last value only pad.
+    """
+    columns = {}
+    for name in names:
+        series = data[name]
+        last = series.index[series.diff().abs() > 1e-12 * series.abs().max()][-1]
+        firsts = series.loc[:last].iloc[::-3].iloc[::-1]
+        columns[name] = in_months(firsts.set_axis(firsts.index.asfreq("Q")))
+    return data.assign(**columns)
 
 
 def redated_quarters(data: pd.DataFrame) -> pd.DataFrame:

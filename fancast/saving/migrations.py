@@ -32,6 +32,7 @@ ABSENT: dict[str, dict[str, Any]] = {
         "volatility_window": None,
         "skew": 0.0,
         "smallest_outlier": 0.0,
+        "common_outliers": None,
     },
     "TVPVAR": _UNPREPARED,
     "MASV": _UNPREPARED,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fancast.data.frames import dated_frame
+from fancast.data.frequency import repeated_quarters, unrepeated
 from fancast.errors import InputError, require_choice
 from fancast.evaluation.backtesting.scale import Scale
 from fancast.evaluation.backtesting.timeline import Timeline
@@ -34,6 +35,7 @@ class Outturns:
             require_choice("outturns", outturns, ("latest", "first"))
         else:
             final = dated_frame(outturns)
+            final = unrepeated(final, repeated_quarters(final))
         self.final, last = final, timeline.releases[-1]
         if final.index.freq not in (last.freq, scale.step_zero(last).freq):
             raise InputError("The outturns must have the frequency of the data, or that of freq=.")

@@ -16,6 +16,7 @@ from fancast.data.limits import LONGEST_HORIZON, require_paths, require_schedule
 from fancast.errors import InputError, require_choice, require_count, warn
 from fancast.evaluation.backtesting import validation
 from fancast.evaluation.backtesting.assumptions import Assumptions
+from fancast.evaluation.backtesting.bayesian import Bayesian
 from fancast.evaluation.backtesting.entry import Plan
 from fancast.evaluation.backtesting.outturns import Outturns
 from fancast.evaluation.backtesting.published import PublishedEntry
@@ -158,7 +159,9 @@ def backtest(
         require_count("extend", extend),
     )
     levels = np.empty(0) if quantiles is None else as_probabilities("quantiles", quantiles)
-    timeline = Timeline(data, transform, window, publication_lags)
+    roles = [entry.model._roles() for entry in entries.values() if isinstance(entry, Bayesian)]
+    regressors = {name for each in roles for name in each.exog}
+    timeline = Timeline(data, transform, window, publication_lags, regressors)
     final = timeline.prepared(timeline.latest)
     scale = Scale.of(final, freq, how)
     truth = Outturns(timeline, final, outturns, scale, steps)

@@ -1,6 +1,6 @@
 """What was known at each origin of a backtest."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -8,10 +8,19 @@ import pandas as pd
 
 from fancast.data.dates import future_dates, locate
 from fancast.data.frames import dated_frame, ragged_rows, require_columns
-from fancast.errors import InputError, require_count
+from fancast.data.frequency import repeated_quarters, unrepeated
+from fancast.errors import InputError, require_count, warn
 from fancast.evaluation.backtesting.scale import require_lower
+from fancast.forecasting.checks import quoted
 
 type Transform = Callable[[pd.DataFrame], pd.DataFrame | pd.Series]
+
+
+def _when_known(data: pd.DataFrame, exog: Collection[str]) -> pd.DataFrame:
+    """`data` with no quarter's value before its end. The `exog` columns hold it until the next."""
+    names = repeated_quarters(data)
+    once = unrepeated(data, names)
+    return once.assign(**{n: once[n].ffill().fillna(data[n]) for n in names if n in exog})
 
 
 class Timeline:
@@ -23,6 +32,7 @@ class Timeline:
         transform: Transform | None,
         window: int | None,
         lags: Mapping[str, int] | None = None,
+        exog: Collection[str] = (),
     ) -> None:
         if transform is not None and not callable(transform):
             raise InputError("transform must be a function from a frame to a frame.")
@@ -44,6 +54,10 @@ class Timeline:
         else:
             self.latest = dated_frame(data)
             self.releases = self.latest.index
+        if repeated := repeated_quarters(self.latest):
+            warn(f"Taken as quarterly, and known from each quarter's end: {quoted(repeated)}.")
+            self.latest = _when_known(self.latest, exog)
+            self.vintages = {at: _when_known(frame, exog) for at, frame in self.vintages.items()}
         self.lags = {} if lags is None else self._checked(lags)
         self.known = lru_cache(maxsize=64)(self._known)
         self.calendar = self.releases

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,7 +111,8 @@ class _Round:
     """One fit's data and central path on the dates that two rounds share, in the model's terms."""
 
     def __init__(self, fit: Fit, past: pd.PeriodIndex, columns: list[str], batches: int) -> None:
-        self.fit, self.bound, self.posterior = fit, fit.bound, _one_chain(fit.posterior)
+        self.fit, self.bound = fit, fit.bound
+        self.posterior = _one_chain(fit.bound.with_edge(fit.posterior))
         self.batches = np.array_split(np.arange(self.posterior.sizes["draw"]), batches)
         self.preparation, self.variables = fit._preparation, list(self.bound.observed)
         self.published = self.preparation.published[columns]
@@ -228,6 +230,7 @@ class _Changes:
         self, old: _Round, new: _Round, old_values: Array, edge: pd.Period, weighed: bool
     ) -> None:
         self.new, self.old_values, self.weighed = new, old_values, weighed
+        self.old_data = old.bound.observed
         self.earlier = old.published.reindex(new.published.index)
         before = new.preparation.modelled(self.earlier).loc[new.data.index]
         self.had, self.has = before.notna().to_numpy(), new.data.notna().to_numpy()
@@ -313,7 +316,7 @@ class _Changes:
             posterior = new.posterior.isel(draw=draws)
             own = deepcopy(rngs)  # so that only the exogenous values differ between two systems
             request = ForecastRequest(posterior, dates, UNCERTAINTY["all"], 1, outside, *own)
-            return new.bound.in_sample(request, past)
+            return new.bound.in_sample(replace(request, earlier=self.old_data), past)
 
         size, means = system(np.zeros(1, int), exog).dynamics.lags.shape[-1], []
         each = _WORK / (past * (size**3 + _OVERHEAD) * len(new.batches))

@@ -241,6 +241,13 @@ class BoundModel(ABC):
         """
         return None
 
+    def with_edge(self, posterior: xr.Dataset) -> xr.Dataset:
+        """A whole posterior, with whatever the sampler leaves out of unpublished values.
+
+        A second call changes nothing, even on a selection of the result's draws.
+        """
+        return posterior
+
     def in_sample(self, request: ForecastRequest, past: int) -> InSample:
         """The system for a request whose first `past` dates are the sample's last.
 

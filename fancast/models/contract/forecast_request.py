@@ -47,6 +47,8 @@ class ForecastRequest:
     rows: range | None = field(default=None, kw_only=True)  #: the paths of a `part`
     #: (sample, step, n): the paths that the bound model's `risk` column is to be read from.
     risk_paths: Array | None = field(default=None, kw_only=True)
+    #: For `BoundModel.in_sample`, the earlier round's `observed`.
+    earlier: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def horizon(self) -> int:

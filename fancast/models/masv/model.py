@@ -34,6 +34,7 @@ from fancast.models.preparation.data_checks import (
     has_memory,
     pegged,
     price_level,
+    require_moving,
 )
 from fancast.models.preparation.options import AUTO, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
@@ -197,6 +198,8 @@ class MASV(Family[MASVFit]):
         return Roles(tuple(self._mean.columns()))
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        if self.volatility != "constant":  # each fan takes its width from the last dates
+            require_moving(data.iloc[:, 0], 'Or set volatility="constant".', lately=True)
         settled = self
         remarks: list[str] = []
         if is_auto(self.errors):
@@ -222,12 +225,11 @@ class MASV(Family[MASVFit]):
 
     def _expectations(self) -> Expectations:
         tails = HeavyTails(self.errors)
+        signs = (price_level,) if self.volatility == "constant" else (price_level, pegged)
         if self.volatility == "constant":
             advice = 'Fit with errors="student", or they will dominate the estimates.'
             tails = HeavyTails(self.errors, advice)
-        return Expectations(
-            tails, Remedies(self._better_mean), unsuited=(price_level, pegged), further=self._scale
-        )
+        return Expectations(tails, Remedies(self._better_mean), unsuited=signs, further=self._scale)
 
     def _better_mean(self, data: pd.DataFrame) -> str:
         """The mean to try in place of one that does not suit the series."""

@@ -37,7 +37,7 @@ class HeldVAR:
         columns, preparation = bound.observed.columns, bound.preparation
         self.logged = columns.isin(preparation.logged)
         self._sums = level_sums(preparation, columns)
-        self._read_draws(posterior, used)
+        self._read_draws(bound.with_edge(posterior), used)
 
     def _read_draws(self, posterior: xr.Dataset, used: NDArray[np.intp]) -> None:
         """Keep each draw's last lag and impact matrices, and the rows before step 1."""

@@ -89,7 +89,7 @@ def project(
     preparation = bound.preparation
     future = future_values(exog, bound.exogenous, dates, list(history.columns))
     request = ForecastRequest(
-        with_known_changes(preparation, bound.gaps, posterior),
+        with_known_changes(preparation, bound.gaps, bound.with_edge(posterior)),
         dates,
         UNCERTAINTY[uncertainty],
         require_paths(posterior.sizes["chain"] * posterior.sizes["draw"], paths_per_draw),

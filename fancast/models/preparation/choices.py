@@ -11,9 +11,18 @@ import pandas as pd
 from fancast.data import traits
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
-from fancast.data.frequency import at_quarter_ends, in_quarters, once_a_quarter, to_frequency
+from fancast.data.frequency import (
+    at_quarter_ends,
+    in_quarters,
+    once_a_quarter,
+    repeated_quarters,
+    repeats,
+    to_frequency,
+    unrepeated,
+)
 from fancast.data.seasons import FEWEST_YEARS, carried_on, seasonal_factors, seasonal_share
 from fancast.errors import InputError
+from fancast.forecasting.checks import quoted
 from fancast.models.components.floors import Floors, frozen_floors
 from fancast.models.components.quarterly import require_quarterly
 from fancast.models.preparation.options import Roles, given, is_auto
@@ -57,12 +66,21 @@ class _Chooser:
             self.reasons[name].append(why)
         return found
 
+    def _unrepeat(self, names: Sequence[str]) -> None:
+        if found := repeated_quarters(self.data[list(names)]):
+            self.data = unrepeated(self.data, found)
+            self.remarks.append(f"Taken as quarterly, since values repeat: {quoted(found)}.")
+
     def _quarterly(self) -> list[str]:
         if not is_auto(setting := self.model.quarterly):
             names = _listed("quarterly", tuple(setting), self.series, ())
+            self._unrepeat(names)
             require_quarterly(self.data[names])
-        elif names := [name for name in self.series if once_a_quarter(self.data[name])]:
-            self.data = at_quarter_ends(self.data, names)
+        else:
+            _require_no_repeated_years(self.data[self.series])
+            self._unrepeat(self.series)
+            names = [name for name in self.series if once_a_quarter(self.data[name])]
+            self.data = at_quarter_ends(self.data, names) if names else self.data
             for name in names:
                 self.reasons[name].append("it has one value a quarter")
         if names and (not self.roles.mixes or len(names) == len(self.series)):
@@ -179,6 +197,17 @@ def _component(series: pd.Series, trends: bool) -> np.ndarray:
     if not trends:
         return factors
     return np.concatenate([[0.0], factors.cumsum()])
+
+
+def _require_no_repeated_years(data: pd.DataFrame) -> None:
+    per_year = periods_per_year(data.index)
+    for name in data if per_year in (4, 12) else ():
+        if repeats(data[name], per_year):
+            raise InputError(
+                f"{name!r} has one value a year, repeated, and no model takes an annual series "
+                'among finer ones. Drop it, or fit to fc.to_frequency(data, "Y"). If it really '
+                "moves only once a year, put it in exog, or set quarterly=False."
+            )
 
 
 def _require_no_copies(data: pd.DataFrame) -> None:

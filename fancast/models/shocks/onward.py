@@ -31,7 +31,8 @@ def with_paths(bound: BoundModel, posterior: xr.Dataset, forecast: Forecast) -> 
         forecast = forecast.resample(most, 0)
     chain, draw, _ = forecast._origins()
     rows = {"chain": xr.Variable("path", chain), "draw": xr.Variable("path", draw)}
-    draws = posterior.isel(rows).drop_vars(["chain", "draw"]).rename_dims(path="draw")
+    draws = bound.with_edge(posterior).isel(rows)
+    draws = draws.drop_vars(["chain", "draw"]).rename_dims(path="draw")
     draws = draws.assign_coords(draw=np.arange(len(draw))).expand_dims(chain=[0])
 
     projection = project(bound, draws, len(forecast.dates), 0, "parameters", exog, 1)

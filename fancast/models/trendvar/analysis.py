@@ -133,7 +133,7 @@ class TrendVARFit(Fit):
         published value. Those of "growth" are growth on the month before, at an annual rate. The
         rows that serve only as lags are included.
         """
-        bound, posterior = self.bound, self.posterior
+        bound, posterior = self.bound, self.bound.with_edge(self.posterior)
         if variable not in bound.quarterly:
             have = ", ".join(map(repr, bound.quarterly)) or "no series"
             raise InputError(f"{variable!r} is not quarterly. This model's quarterly has {have}.")

@@ -17,6 +17,7 @@ from fancast.models.contract.bound import Graph, InSample, Structure, in_blocks,
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.trendvar import variables
+from fancast.models.trendvar.edge import with_edge_outliers
 from fancast.models.trendvar.evidence import TrendVARIntegrand
 from fancast.models.trendvar.one_step import LARGEST_STATE, one_step
 from fancast.models.trendvar.problem import MANY, Problem
@@ -104,6 +105,9 @@ class BoundTrendVAR(GibbsSampled):
         values = {name: point[name] for name in ("coefficient_offsets", "trend_steps")}
         scales = ("tightness", "cross_tightness", "trend_step_sd")
         return values | {k: np.exp(point[f"{k}_log__"]) for k in scales if f"{k}_log__" in point}
+
+    def with_edge(self, posterior: xr.Dataset) -> xr.Dataset:
+        return with_edge_outliers(self, posterior)
 
     def dynamics(self, request: ForecastRequest) -> Dynamics:
         """A risk column's future is a mixing variable, drawn as a forecast of its own."""

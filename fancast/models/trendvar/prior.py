@@ -70,6 +70,9 @@ class TrendVARPrior(Specification):
     smallest_outlier : float
         A persistent series can have an outlier only at a date when it moves by this many noises,
         or local noises if those are larger. Lesser moves, such as a cut in rates, are shocks.
+    common_outliers : float or None
+        An outlier in one series implies one in a series that is not yet published. Their
+        correlation is this times that of their annual changes. With None, such values have none.
     bias, noise : float
         The sd of a survey's bias, and the median sd of its errors, in swings.
     """
@@ -99,6 +102,7 @@ class TrendVARPrior(Specification):
     skew: float = 0.4
     smallest_outlier: float = 10.0
     risk: float = 0.3
+    common_outliers: float | None = 0.9
 
     def __post_init__(self) -> None:
         scales = ("tightness", "cross_tightness", "regressor", "level", "bias", "noise")
@@ -113,6 +117,7 @@ class TrendVARPrior(Specification):
             skew=between("0", "5"),
             risk=between("0.001", "2"),
             smallest_outlier=between("0", "1e4"),
+            common_outliers=optional(between("0", "0.99")),
             **dict.fromkeys(spreads, between("0.001", "2")),
             decay=between("0", "10"),
             own_lag=optional(number_or_by_name),

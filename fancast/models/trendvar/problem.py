@@ -97,6 +97,7 @@ class OutlierPrior(NamedTuple):
     size: Array
     future_size: Array  #: (n,)
     carry_limit: Array  #: (n,): the carry is this times a beta(2, 2)
+    common: float  #: see `trendvar.edge`; NaN if the ragged edge has no outliers
 
 
 class Regressors(NamedTuple):
@@ -145,6 +146,11 @@ class Problem(NamedTuple):
     def has_outliers(self) -> bool:
         """Whether the prior allows any."""
         return self.outliers.cut < np.inf
+
+    @property
+    def has_edge_outliers(self) -> bool:
+        """Whether values that are not yet published can have them too."""
+        return self.has_outliers and not np.isnan(self.outliers.common)
 
     @property
     def has_skew(self) -> bool:
@@ -287,7 +293,8 @@ def _outlier_prior(
         for i in gaps.weights:
             possible[i] = gaps.pivots[:, i]
     by_date = np.ascontiguousarray((size * possible)[:, lags:])
-    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), carry)
+    common = np.nan if prior.common_outliers is None else float(prior.common_outliers)
+    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), carry, common)
 
 
 def _trend_prior(

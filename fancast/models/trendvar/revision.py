@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from fancast.compiling.kernels import Array
-from fancast.forecasting.dynamics import Dynamics
+from fancast.forecasting.dynamics import Dynamics, applied
 from fancast.models.contract.bound import InSample
 from fancast.models.contract.forecast_request import ForecastRequest
+from fancast.models.trendvar.edge import common_slopes, unpublished
 from fancast.models.trendvar.simulation import outlier_decay, past_outliers
 
 
@@ -22,6 +23,21 @@ def _outlier_sd(bound: Any, request: ForecastRequest) -> Array:
     ]
     excess = np.maximum(np.array(waits) - problem.outliers.cut, 0)
     return (problem.outliers.size * excess).mT * problem.scales.noise
+
+
+def _outlier_impact(bound: Any, request: ForecastRequest, past: int) -> Array:
+    """(sample, date, n, shock). On either round's ragged edge, outliers have a common part."""
+    eye, observed = np.eye(bound.observed.shape[1]), bound.observed.iloc[-past:]
+    sd, slopes = _outlier_sd(bound, request)[:, -past:], np.zeros((past, *eye.shape))
+    for data in (observed, request.earlier) if bound.problem.has_edge_outliers else ():
+        if data is not None:
+            edge = unpublished(data).reindex_like(observed).eq(True).to_numpy()
+            mean, scale, root = common_slopes(bound, edge)
+            unset = ~slopes.any(axis=-1)  # the new round's stand, since its forecast has used them
+            slopes[unset] = mean[unset]
+            spread = applied(scale[None] ** 2, request.by_path("outlier")[:, -past:] ** 2)
+            sd = np.sqrt(sd**2 + unset * spread * np.vecdot(root, root))
+    return np.linalg.inv(eye - slopes) * sd[:, :, None]
 
 
 def _error_means(bound: Any, request: ForecastRequest, past: int) -> Array:
@@ -79,9 +95,9 @@ def in_sample(bound: Any, request: ForecastRequest, past: int) -> InSample:
         array[..., series, :] = array[..., trend, :] + array[..., cycle, :]
         array[..., anchors, :] = array[..., trend.start + anchored, :]
     transition[..., series, carried] = eye
-    jumps = _outlier_sd(bound, request)[:, -past:, None] * eye
+    jumps = _outlier_impact(bound, request, past)
     impact[..., series, 2 * count : 3 * count] = jumps
-    impact[..., carried, 2 * count : 3 * count] = carry[:, None, None] * jumps
+    impact[..., carried, 2 * count : 3 * count] = carry[:, None, :, None] * jumps
     errors = np.tile(np.exp(prior.noise[order, 0]) * noise[anchored], (samples, 1))
     if surveys:
         errors[:, :surveys] = request.by_path("anchor_noise")

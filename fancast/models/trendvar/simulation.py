@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array
@@ -18,6 +19,8 @@ from fancast.models.components.quarterly import pivot_lead
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.prediction.simulation import require_forecast_memory
 from fancast.models.trendvar.problem import Problem
+
+EDGE = "edge_outlier"  #: the variable that `edge.with_edge_outliers` adds to a posterior
 
 
 class Layer(NamedTuple):
@@ -152,8 +155,11 @@ def past_outliers(posterior: xr.Dataset, last: int, ahead: int = 0) -> Array:
         return result
     jumps, carry = posterior["outlier"].values, posterior["outlier_carry"].values.astype(float)
     decay, carried = outlier_decay(carry), np.zeros_like(carry)
+    edge = posterior[EDGE].values if EDGE in posterior else jumps[:, :, :0]
     for t in range(dates + ahead):
         jump = jumps[:, :, t] if t < dates else 0.0
+        if dates - edge.shape[2] <= t < dates:
+            jump = jump + edge[:, :, t - dates]
         if t >= dates - last:
             result[:, :, t - dates + last] = carried + jump
         carried = decay * carried + carry * jump
@@ -186,21 +192,27 @@ def _future_sd(request: ForecastRequest, problem: Problem) -> Array:
     return np.exp((level + ahead + path.swapaxes(0, 1)) / 2)
 
 
+def outlier_sd(
+    rng: np.random.Generator, problem: Problem, gaps: Gaps, dates: pd.PeriodIndex, samples: int
+) -> Array:
+    """Draws from the prior, (sample, date, n), which are 0 wherever there is no outlier."""
+    noise, prior = problem.scales.noise, problem.outliers
+    excess = np.maximum(rng.standard_exponential((samples, len(dates), len(noise))) - prior.cut, 0)
+    for i, weights in gaps.weights.items():
+        excess[:, (dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0
+    return prior.future_size * noise * excess
+
+
 def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:
     """Outliers are part of the shocks, so no choice of uncertainty switches them off."""
-    noise, prior, ones = problem.scales.noise, problem.outliers, np.ones((1, len(problem.values)))
+    noise, ones = problem.scales.noise, np.ones((1, len(problem.values)))
     sd = request.by_path("trend_sd")[:, None] * request.sources.coefficient_drift
     mixing = noise[:, None] * problem.trends.loadings / noise
     yield Layer(np.broadcast_to(sd, (len(sd), request.horizon, len(noise))), ones, ones, mixing)
     if problem.has_outliers:
-        shape = request.samples, request.horizon, len(noise)
         carry = request.by_path("outlier_carry")
-        excess = np.maximum(request.outlier_rng.standard_exponential(shape) - prior.cut, 0)
-        for i, weights in gaps.weights.items():
-            excess[:, (request.dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0
-        yield Layer(
-            prior.future_size * noise * excess, carry, outlier_decay(carry), np.eye(len(noise))
-        )
+        sd = outlier_sd(request.outlier_rng, problem, gaps, request.dates, request.samples)
+        yield Layer(sd, carry, outlier_decay(carry), np.eye(len(noise)))
 
 
 def future_dynamics(request: ForecastRequest, problem: Problem, gaps: Gaps) -> TrendDynamics:

@@ -18,6 +18,7 @@ from fancast.models.preparation.data_checks import (
     Remedies,
     pegged_without_floor,
     price_level,
+    require_moving,
 )
 from fancast.models.preparation.options import AUTO, Columns, Roles, is_auto
 from fancast.models.preparation.outliers import chosen_errors
@@ -27,6 +28,8 @@ from fancast.models.tvpvar.bound import BoundTVPVAR
 from fancast.models.tvpvar.checks import require_estimable, require_uncensored, split_columns
 from fancast.models.tvpvar.prior import TVPVARPrior
 from fancast.models.tvpvar.problem import make_problem
+
+_VAGUE_SHAPE = 2.0  #: a user who sets a higher volatility_shape has restrained the variances
 
 
 @dataclass(frozen=True)
@@ -112,11 +115,13 @@ class TVPVAR(Model[TVPVARFit]):
         return Roles(self.exog, censors=True, arrays=self.prior._has_arrays())
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        series = data.drop(columns=list(self.exog), errors="ignore")
+        for name in series if self.prior.volatility_shape <= _VAGUE_SHAPE else ():
+            remedy = "Or drop it, start the data later or, if it is at a floor, name it in floors=."
+            require_moving(preparation.off_floor(series[name]).iloc[self.training :], remedy)
         if not is_auto(self.errors):
             return self, []
-        errors, remarks = chosen_errors(
-            data.drop(columns=list(self.exog), errors="ignore"), preparation
-        )
+        errors, remarks = chosen_errors(series, preparation)
         return self._with(errors=errors), remarks
 
     def bind(self, data: pd.DataFrame) -> BoundTVPVAR:
