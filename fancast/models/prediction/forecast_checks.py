@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
+from fancast.data.frames import ragged_rows
 from fancast.forecasting.checks import Background, Finding, gathered, quoted
 from fancast.forecasting.derived import Piecewise
 from fancast.forecasting.dynamics import Dynamics
@@ -48,6 +49,10 @@ def with_background(
             *_outlying_start(dynamics, samples, history, remedies.outlier),
         ]
     remedy = remedies.misfit(history)
+    if remedies.outlier is None and (edge := ragged_rows(history)):
+        latest = history.index[-edge]
+        if names := [name for name in history if (outlying(history[name]) >= latest).any()]:
+            remedy = f"It may be right, since nowcasts share in the outliers of {quoted(names)}."
     if causes:
         remedy = remedies.explosive if causes[0].kind == "explosive" else remedies.outlier or ""
     return replace(forecast, background=Background((*causes, *misfits), remedy))

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.models.trendvar.problem import GROWTH_RATE
-from fancast.models.trendvar.scales import Scales
 from fancast.models.trendvar.simulation import EDGE, faded, outlier_decay, outlier_sd
 
 _SMOOTH = 0.5  #: the smoothness from which a persistent series is a level, and not a growth rate
@@ -31,8 +30,12 @@ def unpublished(observed: pd.DataFrame) -> pd.DataFrame:
     return observed.bfill().isna()
 
 
-def _is_level(scales: Scales) -> NDArray[np.bool_]:
-    return (scales.persistence >= GROWTH_RATE) & (scales.smoothness >= _SMOOTH)
+def _is_level(bound: Any) -> NDArray[np.bool_]:
+    """For each series as it is modelled, whether it is one and not a growth rate."""
+    scales, preparation = bound.problem.scales, bound.preparation
+    rates = [name for name, way in preparation.quarterly.items() if way == "growth"]
+    growth = bound.observed.columns.isin([*rates, *preparation.differenced])
+    return ~growth & (scales.persistence >= GROWTH_RATE) & (scales.smoothness >= _SMOOTH)
 
 
 def _yearly_changes(bound: Any) -> tuple[Array, Array]:
@@ -40,7 +43,7 @@ def _yearly_changes(bound: Any) -> tuple[Array, Array]:
     problem, year = bound.problem, periods_per_year(bound.data.index)
     edge = unpublished(bound.data[bound.observed.columns]).to_numpy()
     values = pd.DataFrame(bound.gaps.start).mask(edge).iloc[-_YEARS * year :]
-    changes = np.where(_is_level(problem.scales), values.diff(year), values.rolling(year).sum())
+    changes = np.where(_is_level(bound), values.diff(year), values.rolling(year).sum())
     changes -= pd.DataFrame(changes).rolling(_YEARS * year, 1, center=True).median().to_numpy()
     changes = np.nan_to_num(changes)
     limit = np.quantile(abs(changes), _TRIMMED, axis=0)
@@ -85,7 +88,7 @@ def with_edge_outliers(bound: Any, posterior: xr.Dataset) -> xr.Dataset:
         return posterior
     rng = np.random.default_rng(abs(edge.index[-1].ordinal))
     found = np.concatenate(posterior["outlier"][:, :, -len(edge) :].values)
-    carry, level = np.concatenate(posterior["outlier_carry"].values), _is_level(problem.scales)
+    carry, level = np.concatenate(posterior["outlier_carry"].values), _is_level(bound)
     decay = outlier_decay(carry)
     moves = faded(found, carry, decay)
     moves[..., level] = np.diff(moves[..., level], axis=1, prepend=0)
