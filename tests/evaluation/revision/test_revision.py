@@ -105,7 +105,9 @@ def test_the_filter_describes_the_samplers_own_draws(name):
 
     at = int(np.argmin(seen[-1]))
     drawn = forecast.missing.sel(gap=f"{known.index[-1]} {known.columns[at]}").values
-    z = (drawn - belief.mean[:, at, 0]) / np.sqrt(belief.covariance[:, at, at])
+    # An outlier that is added to the gap afterwards is no part of the sampler's draw.
+    own = np.isclose(bound.with_edge(posterior)["missing"], posterior["missing"])[0].all(axis=1)
+    z = ((drawn - belief.mean[:, at, 0]) / np.sqrt(belief.covariance[:, at, at]))[own]
     assert abs(z.mean()) < 0.35
     assert 0.8 < z.std() < 1.2
 
@@ -113,7 +115,7 @@ def test_the_filter_describes_the_samplers_own_draws(name):
     lags = dynamics.lags[:, step[0], at]
     mean = dynamics.intercept[:, step[1], at] + np.vecdot(lags, belief.mean[..., 0])
     sd = np.sqrt(np.einsum("si,sij,sj->s", lags, belief.covariance, lags))
-    z = (forecast.conditional["mean"].values[:, 0, at] - mean) / sd
+    z = ((forecast.conditional["mean"].values[:, 0, at] - mean) / sd)[own]
     assert abs(z.mean()) < 0.35
     assert 0.8 < z.std() < 1.2
 

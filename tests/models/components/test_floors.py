@@ -227,8 +227,10 @@ def test_a_censored_spell_is_no_peg_and_an_uncensored_one_is_offered_a_floor(dat
             model._check_data(model._as_given()._bind_published(frame))
         return [str(each.message) for each in caught if "does not move" in str(each.message)]
 
-    assert not cautions(fc.TrendVAR(floors={"rate": FLOOR}))
-    assert "floors={'rate': 2.0}" in cautions(fc.TrendVAR())[0]
+    assert not cautions(fc.TVPVAR(floors={"rate": FLOOR}))
+    assert (
+        "floors={'rate': 2.0}" in cautions(fc.TVPVAR(prior=fc.TVPVARPrior(volatility_shape=5)))[0]
+    )
     assert "floors" not in cautions(fc.preset("UC"), pegged[["rate"]])[0]
 
 
