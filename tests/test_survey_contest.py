@@ -48,6 +48,19 @@ def test_a_round_has_every_cell_and_is_scored_beside_the_histograms(folder, draw
     assert list(ratios(scored).index) == ["model", "survey"]
 
 
+def test_the_model_has_published_levels_and_only_indicators_in_the_rounds_quarter(folder):
+    known = sources.known_at(folder, pd.Period("2008Q4")).without_short_forecasts()
+    data = model_entry.series(known)
+    for name in ("growth", "inflation"):
+        np.testing.assert_array_equal(data[name].dropna(), known.latest(name).loc["1960Q1":])
+    edge = data.loc["2008Q4"].dropna()
+    assert list(edge.index) == ["rise in unemp", "stocks", "oil", "credit spread", "term spread"]
+    months = known.latest("unemp")
+    rise = months["2008-10"] / months["2008-07":"2008-09"].mean()
+    assert edge["rise in unemp"] == pytest.approx(100 * np.log(rise))
+    assert edge["stocks"] == known.markets.loc["2008-10", "S&P 500"]
+
+
 def test_nothing_published_after_a_round_changes_it(folder, draws, tmp_path):
     def spoil(name, table):
         if name.startswith("us_rtdsm"):
