@@ -42,6 +42,8 @@ _SMOOTH_SYMMETRY = 0.9  #: and the share that it takes from the sd of its skew
 #: The most that a noisy series' swing counts, times its pace, in the local noises of a year's sum.
 #: A hyperinflation that is long past would otherwise keep its trend adrift.
 _WIDEST_SWING = 2.5
+#: In outlier sizes. With an unbounded exponential sd, a series in logs would have no mean.
+_LARGEST_UNSEEN = 1.5
 _STILL = 4  #: equal values in a row, from which a series is taken to move in steps
 
 
@@ -96,6 +98,7 @@ class OutlierPrior(NamedTuple):
     #: quarterly series can have one in each published quarter, at its pivot.
     size: Array
     future_size: Array  #: (n,)
+    future_limit: Array  #: (n,): the largest sd of one that has not been seen
     carry_limit: Array  #: (n,): the carry is this times a beta(2, 2)
     common: float  #: see `trendvar.edge`; NaN if the ragged edge has no outliers
 
@@ -294,7 +297,10 @@ def _outlier_prior(
             possible[i] = gaps.pivots[:, i]
     by_date = np.ascontiguousarray((size * possible)[:, lags:])
     common = np.nan if prior.common_outliers is None else float(prior.common_outliers)
-    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), carry, common)
+    limit = np.full(len(size), np.inf)
+    if prior.volatility_window is not None:
+        limit = _LARGEST_UNSEEN * prior.outlier_size * np.minimum(scales.local[:, -1], 1)
+    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), limit, carry, common)
 
 
 def _trend_prior(

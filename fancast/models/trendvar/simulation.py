@@ -200,7 +200,7 @@ def outlier_sd(
     excess = np.maximum(rng.standard_exponential((samples, len(dates), len(noise))) - prior.cut, 0)
     for i, weights in gaps.weights.items():
         excess[:, (dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0
-    return prior.future_size * noise * excess
+    return noise * np.minimum(prior.future_size * excess, prior.future_limit)
 
 
 def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:

@@ -272,6 +272,12 @@ def test_the_fan_leans_the_way_that_turbulence_has(sign):
     assert ((high - middle) / (middle - low)) ** sign > 1.1
 
 
+def test_future_outliers_do_not_send_a_positive_series_out_of_sight():
+    data = fc.datasets.us_macro(["unemployment"])
+    forecast = fc.TrendVAR().fit(data, **QUICK).forecast(12, seed=1, paths_per_draw=300)
+    assert (forecast.evaluate("unemployment").max("date") > 100).mean() < 1e-4
+
+
 def test_a_floor_must_not_be_far_above_the_data():
     data, _ = economy()
     assert "well below its floor" in warned(fc.TrendVAR(floors={"rate": 5}), data)

@@ -38,6 +38,7 @@ def one_path(rng, problem, values, p, quarters, usual):
     prior, past = problem.outliers, len(p["outlier"])
     chance = rng.random((HORIZON, 3)) < LIVELY.outlier_rate / 4
     sd = chance * rng.exponential(prior.future_size * problem.scales.noise, (HORIZON, 3))
+    sd = np.minimum(sd, prior.future_limit * problem.scales.noise)
     effects = outlier_effects(np.vstack([p["outlier"], rng.normal(0, sd)]).T, p["outlier_carry"]).T
     cycle = list(values[-2:] - p["trend"][-2:] - effects[past - 2 : past])
     trend, h, path = p["trend"][-1], p["log_variance"][-1], []
