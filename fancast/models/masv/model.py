@@ -198,7 +198,7 @@ class MASV(Family[MASVFit]):
         return Roles(tuple(self._mean.columns()))
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
-        if self.volatility != "constant":  # each fan takes its width from the last dates
+        if self.volatility != "constant" and data.iloc[:, 0].nunique() > 1:
             require_moving(data.iloc[:, 0], 'Or set volatility="constant".', lately=True)
         settled = self
         remarks: list[str] = []

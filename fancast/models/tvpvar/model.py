@@ -116,7 +116,8 @@ class TVPVAR(Model[TVPVARFit]):
 
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
         series = data.drop(columns=list(self.exog), errors="ignore")
-        for name in series if self.prior.volatility_shape <= _VAGUE_SHAPE else ():
+        varying = series.columns[series.nunique() > 1]  # `bind` refuses the others
+        for name in varying if self.prior.volatility_shape <= _VAGUE_SHAPE else ():
             remedy = "Or drop it, start the data later or, if it is at a floor, name it in floors=."
             require_moving(preparation.off_floor(series[name]).iloc[self.training :], remedy)
         if not is_auto(self.errors):
