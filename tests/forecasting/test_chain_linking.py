@@ -146,9 +146,9 @@ def test_the_chart_stacks_the_table():
 @pytest.mark.parametrize(
     ("weights", "message"),
     [
-        ([0.2, 0.3, 0.5], "must be a DataFrame"),
-        (WEIGHTS.T, "must be a DataFrame"),
-        (WEIGHTS.reset_index(drop=True), "must be a DataFrame"),
+        ([0.2, 0.3, 0.5], "must be a table"),
+        (WEIGHTS.T, "must be a table"),
+        (WEIGHTS.reset_index(drop=True), "must be a table"),
         (WEIGHTS[NAMES[:2]], "no variable 'core'"),
         (WEIGHTS.drop(2018), "no row for 2018"),
         (pd.concat([WEIGHTS, WEIGHTS]), "each once"),
