@@ -5,10 +5,12 @@ import numpy as np
 import fancast as fc
 
 TIGHTNESS = fc.StructuralVARPrior(estimate_tightness=True)
-OUTLIERS = fc.TrendVARPrior(outlier_rate=0.5)
+OUTLIERS = fc.TrendVARPrior(outlier_rate=0.5, smallest_outlier=0)
 MODELS = {
     "trend": fc.TrendVAR(2, anchors={"inflation": "survey"}, floors={"rate": 3}, prior=OUTLIERS),
-    "common volatility": fc.TrendVAR(1, volatility="common", shared_trends={"rate": ["inflation"]}),
+    "common volatility": fc.TrendVAR(
+        1, volatility="common", shared_trends={"rate": ["inflation"]}, prior=OUTLIERS
+    ),
     "drifting": fc.TVPVAR(1, errors="student"),
     "drifting covariances": fc.TVPVAR(1, covariance="drifting"),
     "stochastic trend": fc.MASV(fc.Trend("stochastic"), variable="inflation", errors="student"),
