@@ -114,7 +114,7 @@ def historical_decomposition(
     listed = columns if variables is None else dict.fromkeys(several(variables))
     wanted = [as_expression(each) for each in listed]
     choose("variables", [name for each in wanted for name in each.variables], columns, "variable")
-    posterior = with_known_changes(bound.preparation, bound.gaps, posterior)
+    posterior = with_known_changes(bound.preparation, bound.gaps, bound.with_edge(posterior))
     if forecast is not None:
         posterior, dates = with_paths(bound, posterior, forecast), dates.append(forecast.dates)
     splitter = Splitter(bound, dates)
