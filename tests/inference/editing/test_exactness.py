@@ -139,7 +139,7 @@ def test_a_view_under_the_barrier_keeps_the_joint_distribution():
 #: A parameter with a mildly different prior, its old one, and an element to hold a view on.
 MILD = {
     "trend": ("tightness", (np.log(0.15), 0.3), "trend", (-1, 1)),
-    "common volatility": ("volatility_sd", (np.log(0.8), 0.3), "trend", (-1, 0)),
+    "common volatility": ("volatility_sd", (np.log(0.7), 0.15), "trend", (-1, 0)),
     "drifting covariances": (None, None, "coefficients", (-1, 1, 0)),
     "drifting regression": (None, None, "coefficients", (-1, 1)),
     "autoregression": (None, None, "log_variance", (-1,)),
