@@ -18,6 +18,7 @@ LARGEST_RATE = 30.0  #: a series that is usually larger is an amount or an index
 _HIGH_RATE = 12.0  #: one that is usually larger moves in proportion to its level
 _NEAR_ZERO = 0.75  #: the most that is ever near zero, for an interest rate
 _YEARS_AT_BOUND = 2
+_STILL = 4  #: equal values in a row, from which a series stands still
 _HYPERINFLATION = 100.0  #: percent a year, in logs
 
 
@@ -135,6 +136,16 @@ def is_positive(series: pd.Series) -> bool:
         if high < 10 * low and typical < 0.18 and jump - middle > 2.5 * (middle - fall):
             return True
     return series.median() > _HIGH_RATE and not _is_rate_of_change(series)
+
+
+def spells(series: pd.Series) -> pd.Series:
+    """At each date, the length of the run of equal values that it is in."""
+    return series.groupby(series.ne(series.shift()).cumsum()).transform("size")
+
+
+def standing_still(series: pd.Series) -> pd.Series:
+    """Whether each value repeats the one before, in a long run of such values."""
+    return series.diff().eq(0) & (spells(series) >= _STILL)
 
 
 def hyperinflation_end(series: pd.Series) -> pd.Period | None:

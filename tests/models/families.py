@@ -1,6 +1,7 @@
 """Small forms of every family, with the options that change what a chain holds."""
 
 import numpy as np
+import pandas as pd
 
 import fancast as fc
 
@@ -33,3 +34,12 @@ def sample(name, gaps=True):
     if gaps:
         data.loc[["1970Q1", "1975Q4"], "inflation"] = np.nan
     return data
+
+
+def survey_and_quarterly_gdp():
+    """By month, with GDP as a level."""
+    rng, dates = np.random.default_rng(0), pd.period_range("2000-01", "2009-11", freq="M")
+    errors = rng.standard_normal((len(dates), 2))
+    months = pd.Series(100 * np.exp(np.cumsum(2 + 3 * errors.sum(axis=1)) / 1200), dates)
+    gdp = months.rolling(3).mean().where(dates.month % 3 == 0)
+    return pd.DataFrame({"survey": errors[:, 0], "gdp": gdp})

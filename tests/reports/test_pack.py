@@ -1,9 +1,6 @@
 """The committee's pages, and the slides and files that go with them."""
 
-import os
 import re
-import shutil
-import subprocess
 import sys
 import zipfile
 from dataclasses import replace
@@ -17,6 +14,7 @@ import fancast as fc
 from fancast.reports.contents import Report
 from fancast.reports.pack import Pack
 from fancast.reports.parts import Table
+from tests.reports.paper import needs_printer, printed
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::fancast.FancastWarning", "ignore:Glyph .* missing:UserWarning"
@@ -234,20 +232,10 @@ def test_what_does_not_fit_goes_on_in_the_appendix(crowded):
     assert sum(len(table.rows) for table in tables) == 14
 
 
-@pytest.mark.skipif(
-    not (shutil.which("chromium") and shutil.which("pdftotext")),
-    reason="needs chromium and poppler",
-)
+@needs_printer
 def test_on_paper_the_appendix_starts_on_the_fifth_page(crowded, tmp_path):
     (page := tmp_path / "page.html").write_text(crowded.html())
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--print-to-pdf={tmp_path / 'page.pdf'}"]
-    subprocess.run(
-        ["chromium", *flags, page.as_uri()], check=True, capture_output=True, timeout=300
-    )
-    text = subprocess.check_output(["pdftotext", tmp_path / "page.pdf", "-"], text=True)
+    text = printed(page, tmp_path)
     assert ["Appendix" in each for each in text.split("\f")].index(True) == 4
 
 

@@ -1,10 +1,7 @@
-import os
-import shutil
-import subprocess
-
 import pytest
 
 import fancast as fc
+from tests.reports.paper import needs_printer, printed
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
 
@@ -26,19 +23,9 @@ def test_a_failure_comes_before_the_opening_whose_text_stays_text(page):
     assert text.index("Do not rely on this") < text.index(subject) < text.index("<h2>")
 
 
-@pytest.mark.skipif(
-    not (shutil.which("chromium") and shutil.which("pdftotext")),
-    reason="needs chromium and poppler",
-)
+@needs_printer
 def test_on_paper_no_column_is_cut_off_and_nothing_is_folded(page, tmp_path):
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--print-to-pdf={tmp_path / 'page.pdf'}"]
-    subprocess.run(
-        ["chromium", *flags, page.as_uri()], check=True, capture_output=True, timeout=300
-    )
-    text = subprocess.check_output(["pdftotext", "-layout", tmp_path / "page.pdf", "-"], text=True)
+    text = printed(page, tmp_path, "-layout")
     for heading in ("< -12", "-3 to -2", "10 to 11", ">= 11", "volatility drift"):
         assert heading in text
     assert text.partition("Shares of the variance")[2].count("2010Q3") == 1

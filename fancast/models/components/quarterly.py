@@ -65,6 +65,19 @@ def require_quarterly(data: pd.DataFrame) -> None:
             )
 
 
+def over_quarters(by_series: Mapping[int, Array], values: Array) -> Array:
+    """`values`, (any, step, n, ...), with a quarterly series' months summed as it is published.
+
+    `by_series` is `Gaps.weights`. Months before the first step count as 0.
+    """
+    result = values.copy() if by_series else values
+    for at, weights in by_series.items():
+        result[:, :, at] *= weights[-1]
+        for lag in range(1, len(weights)):
+            result[:, lag:, at] += weights[-1 - lag] * values[:, :-lag, at]
+    return result
+
+
 def rolling_sums(weights: Array, rows: int) -> sparse.csr_array:
     """(row, row): from months to the figure that ends at each. Earlier months count as row 0."""
     ends = np.repeat(np.arange(rows), len(weights))

@@ -10,8 +10,9 @@ from fancast.compiling.kernels import Array
 from fancast.data.memory import IN_CACHE, blocks, require_memory
 from fancast.forecasting.dynamics import Dynamics, propagate, summed
 from fancast.forecasting.forecast import Forecast
+from fancast.models.components.quarterly import over_quarters
 from fancast.models.contract.bound import BoundModel, less_lags
-from fancast.models.preparation.undoing import level_sums, over_quarters, redone
+from fancast.models.preparation.undoing import level_sums, redone
 from fancast.models.shocks.structures import chain_structure, draw_blocks
 
 
@@ -66,7 +67,7 @@ class HeldVAR:
 
     def _published(self, values: Array) -> Array:
         """From effects on what is modelled, (any, step, n), to those on what is published."""
-        return summed(over_quarters(self._bound.gaps, values), self._sums)
+        return summed(over_quarters(self._bound.gaps.weights, values), self._sums)
 
     def effects(self, shocks: Array, draws: NDArray[np.intp]) -> Array:
         """What `shocks`, (any, step, n), add under some `draws`, in the same shape."""

@@ -11,7 +11,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.data.frequency import in_quarters, once_a_quarter
 from fancast.data.seasons import seasonal_share
-from fancast.data.traits import rise
+from fancast.data.traits import rise, spells, standing_still
 from fancast.errors import InputError
 from fancast.models.components.floors import floor_table
 from fancast.models.components.outliers import HeavyTails, OutlierTreatment
@@ -20,8 +20,7 @@ from fancast.models.contract.bound import BoundModel
 OUTLIER = 8  #: standard deviations
 LARGE_OUTLIER = 10  #: the same for a family whose volatility can absorb lesser ones
 MEMORY = 0.6  #: the first autocorrelation that parts levels from growth rates
-_STILL = 4  #: equal values in a row, from which a series stands still
-_MOSTLY = 0.55  #: the largest share of any five years of months, or 32 other dates, for that
+_MOSTLY = 0.55  #: the largest share of any five years of months, or 32 other dates, to be still
 TREND_VAR = "fc.TrendVAR(), which takes its prior from each series"
 SET_ASIDE = (
     "Use fc.TrendVAR(), which sets outliers aside by itself, or replace those values with NaN."
@@ -158,16 +157,11 @@ def price_level(series: pd.Series) -> str | None:
     )
 
 
-def _spells(series: pd.Series) -> pd.Series:
-    """At each date, the length of the run of equal values that it is in."""
-    return series.groupby(series.ne(series.shift()).cumsum()).transform("size")
-
-
 def require_moving(series: pd.Series, remedy: str, lately: bool = False) -> None:
     """Refuse a series that mostly stands still for a time or, if `lately`, has just done so."""
     window = 60 if series.index.freqstr == "M" else 32
     series = series.iloc[-window:] if lately else series
-    still = series.diff().eq(0) & (_spells(series) >= _STILL)
+    still = standing_still(series)
     shares = still.rolling(window, min(len(series), window)).mean()
     if len(ends := shares.index[shares > _MOSTLY]):
         dates = series.index[still & (series.index <= ends[-1])]
@@ -180,7 +174,7 @@ def require_moving(series: pd.Series, remedy: str, lately: bool = False) -> None
 
 def pegged(series: pd.Series, takes_floors: bool = False) -> str | None:
     """Whether a series stands still for so long that its log variance would fall without end."""
-    runs = _spells(series)
+    runs = spells(series)
     if runs.max() < (24 if periods_per_year(series.index) == 12 else 8):
         return None
     level = series[runs.idxmax()]

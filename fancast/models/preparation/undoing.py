@@ -141,16 +141,6 @@ def level_sums(preparation: Preparation, names: Iterable[str]) -> list[Sum]:
     ]
 
 
-def over_quarters(gaps: Gaps, values: Array) -> Array:
-    """`values`, (any, step, n, ...), with a quarterly series' months summed as it is published."""
-    result = values.copy() if gaps.weights else values
-    for at, weights in gaps.weights.items():
-        result[:, :, at] *= weights[-1]
-        for lag in range(1, len(weights)):
-            result[:, lag:, at] += weights[-1 - lag] * values[:, :-lag, at]
-    return result
-
-
 def redone(preparation: Preparation, gaps: Gaps, past: Array, forecast: Forecast) -> Array:
     """A forecast's paths as the family models them, after those `past` rows, (sample, row, n)."""
     whole, before = np.concatenate([past, forecast.draws.values], axis=1), past.shape[1]

@@ -13,9 +13,10 @@ from fancast.data.dates import periods_per_year
 from fancast.errors import InputError
 from fancast.forecasting.dynamics import summed
 from fancast.forecasting.expressions import Expression, Paths
+from fancast.models.components.quarterly import over_quarters
 from fancast.models.contract.bound import BoundModel
 from fancast.models.preparation.preparation import GROWTH, Preparation
-from fancast.models.preparation.undoing import level_sums, over_quarters, restored
+from fancast.models.preparation.undoing import level_sums, restored
 from fancast.models.results.own_units import ADJUSTED, is_adjusted
 
 #: The coordinate of responses that has the value at which each level's is measured.
@@ -139,8 +140,8 @@ class Splitter:
         and are the same as `_exponentiated` gives for the growth of a series in logs.
         """
         preparation, gaps, names = self._preparation, self._bound.gaps, self._bound.observed.columns
-        effects = summed(over_quarters(gaps, shocks), level_sums(preparation, names))
-        values = over_quarters(gaps, values)[:, -len(self._dates) :]
+        effects = summed(over_quarters(gaps.weights, shocks), level_sums(preparation, names))
+        values = over_quarters(gaps.weights, values)[:, -len(self._dates) :]
         used = {name: names.get_loc(name) for name in expression.variables}
         actual = {
             k: restored(preparation, values[..., at], self._known[k]) for k, at in used.items()

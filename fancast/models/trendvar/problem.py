@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
+from fancast.data.traits import standing_still
 from fancast.inference.numerics.stability import is_stable
 from fancast.inference.states.constrained import Basis, make_basis
 from fancast.models.components.gaps import Gaps
@@ -44,7 +45,6 @@ _SMOOTH_SYMMETRY = 0.9  #: and the share that it takes from the sd of its skew
 _WIDEST_SWING = 2.5
 #: In outlier sizes. With an unbounded exponential sd, a series in logs would have no mean.
 _LARGEST_UNSEEN = 1.5
-_STILL = 4  #: equal values in a row, from which a series is taken to move in steps
 
 
 class CoefficientPrior(NamedTuple):
@@ -262,8 +262,7 @@ def _error_prior(
     if common:
         level = level.mean(axis=0, keepdims=True)
     steps = known.diff().abs() / scales.noise
-    spells = (steps != 0).cumsum().apply(lambda spell: spell.map(spell.value_counts()))
-    still = (steps == 0) & (spells >= _STILL) & (prior.volatility_window is not None)
+    still = known.apply(standing_still) & (prior.volatility_window is not None)
     rounding = still * steps[steps > 0].median().fillna(0) ** 2 / 12
     return ErrorPrior(
         level,

@@ -10,6 +10,7 @@ from fancast.compiling.kernels import Array
 from fancast.data.memory import IN_CACHE, blocks
 from fancast.forecasting.dynamics import Sum, samples_of, summed
 from fancast.models.components.gaps import Gaps
+from fancast.models.components.quarterly import over_quarters
 from fancast.models.contract.forecast_request import ForecastRequest
 from fancast.models.trendvar.simulation import TrendDynamics
 
@@ -31,26 +32,17 @@ class PublishedDynamics(TrendDynamics):
     def part(self, rows: slice) -> Self:
         return replace(super().part(rows), months=samples_of(self.months, rows))
 
-    def _summed(self, values: Array) -> Array:
-        """Of months, (any, step, n, ...), that are 0 before the first step."""
-        result = values.copy()
-        for i, weights in self.weights.items():
-            result[:, :, i] *= weights[-1]
-            for lag in range(1, len(weights)):
-                result[:, lag:, i] += weights[-1 - lag] * values[:, :-lag, i]
-        return result
-
     def paths(self, shocks: Array) -> Array:
         past = np.broadcast_to(self.months, (len(shocks), *self.months.shape[1:]))
         whole = np.concatenate([past, super().paths(shocks)], axis=1)
-        return self._summed(whole)[:, past.shape[1] :]
+        return over_quarters(self.weights, whole)[:, past.shape[1] :]
 
     def effects(self, shocks: Array) -> Array:
-        return self._summed(super().effects(shocks))
+        return over_quarters(self.weights, super().effects(shocks))
 
     def loadings(self, weights: Array) -> Array:
         weights = np.pad(weights, [(0, 0), (0, 0), (0, self.width - weights.shape[2])])
-        return super().loadings(self._summed(weights[:, ::-1])[:, ::-1])
+        return super().loadings(over_quarters(self.weights, weights[:, ::-1])[:, ::-1])
 
     def variances(self, sums: Sequence[Sum] = ()) -> Array:
         """A quarterly series' follow from how it responds to one error of each kind."""

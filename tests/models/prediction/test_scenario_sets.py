@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import fancast as fc
 from fancast.models.prediction.simulation import project, simulate
-from tests.models.families import MODELS, sample
+from tests.models.families import MODELS, sample, survey_and_quarterly_gdp
 from tests.montecarlo import assert_small
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
@@ -216,11 +216,7 @@ def test_changes_are_in_own_units_and_stop_at_a_floor(published):
 
 
 def test_a_quarterly_level_among_months():
-    rng, dates = np.random.default_rng(0), pd.period_range("2000-01", "2009-11", freq="M")
-    errors = rng.standard_normal((len(dates), 2))
-    months = pd.Series(100 * np.exp(np.cumsum(2 + 3 * errors.sum(axis=1)) / 1200), dates)
-    gdp = months.rolling(3).mean().where(dates.month % 3 == 0)
-    frame = pd.DataFrame({"survey": errors[:, 0], "gdp": gdp})
+    frame = survey_and_quarterly_gdp()
     model = fc.TrendVAR(3, levels=["gdp"], quarterly={"gdp": "mean"})
     fit = model.fit(frame, 50, 50, 1, **DIRECT)
     baseline = fit.forecast(7, 1, uncertainty="parameters", paths_per_draw=200)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fancast as fc
-from tests.models.families import MODELS, sample
+from tests.models.families import MODELS, sample, survey_and_quarterly_gdp
 from tests.montecarlo import assert_small
 
 pytestmark = pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
@@ -107,11 +107,7 @@ def test_an_expression_is_shared_as_the_series_own_growth_is(fit):
 
 
 def test_a_quarterly_level_among_months():
-    rng, dates = np.random.default_rng(0), pd.period_range("2000-01", "2009-11", freq="M")
-    errors = rng.standard_normal((len(dates), 2))
-    months = pd.Series(100 * np.exp(np.cumsum(2 + 3 * errors.sum(axis=1)) / 1200), dates)
-    gdp = months.rolling(3).mean().where(dates.month % 3 == 0)
-    frame = pd.DataFrame({"survey": errors[:, 0], "gdp": gdp})
+    frame = survey_and_quarterly_gdp()
     fit = fc.TrendVAR(3, levels=["gdp"], quarterly={"gdp": "mean"}).fit(frame, 20, 20, 1, **DIRECT)
     forecast, annual = fit.forecast(7, 1), fc.var("gdp").annual_growth()
     parts = fit.historical_decomposition([annual, "gdp"], forecast=forecast)
