@@ -113,7 +113,10 @@ def is_noisy(series: pd.Series) -> bool:
 def _is_rate_of_change(series: pd.Series) -> bool:
     """Whether its changes undo themselves at once, or a year later as an annual rate's do."""
     per_year, steps = periods_per_year(series.index), np.diff(series.to_numpy())
-    return is_noisy(series) or (per_year in (4, 12) and _autocorrelation(steps, per_year) < -0.25)
+    if per_year not in (4, 12):
+        return False
+    echoes = _autocorrelation(steps, per_year), _autocorrelation(np.diff(steps), per_year)
+    return is_noisy(series) or echoes[0] < -0.25 or echoes[1] < -0.3
 
 
 def is_positive(series: pd.Series) -> bool:
@@ -159,24 +162,41 @@ def hyperinflation_end(series: pd.Series) -> pd.Period | None:
     return end if end < recent.index[0] else None
 
 
+def near_zero(series: pd.Series) -> float:
+    """The level below which a rate counts as that."""
+    return min(series.quantile(0.98) / 10, _NEAR_ZERO)
+
+
+def _approaches_zero(series: pd.Series) -> bool:
+    """Whether an interest rate that has been much higher is now within a few cuts of zero."""
+    per_year = periods_per_year(series.index)
+    if per_year not in (4, 12) or series.count() < 10 * per_year:
+        return False
+    if series.dropna().iloc[-1] > 4 * near_zero(series) or is_positive(series) or is_level(series):
+        return False
+    steps = np.diff(series)  # those of a rate of change undo themselves, at once or in a year
+    echo = min(_autocorrelation(steps, per_year), _autocorrelation(np.diff(steps), per_year))
+    return _autocorrelation(steps, 1) > 0 and echo > -0.12
+
+
 def lower_bound(series: pd.Series) -> pd.Series | float | None:
     """The floor of a series that has fallen close to zero but never below, like an interest rate.
 
     After two years there it is dated: the value itself while that is within a whisker of the lowest
-    so far, and otherwise that lowest. Before then it is 0, for as long as the series stays low.
+    so far, and otherwise that lowest. Before then it is 0, while the series is low or nearly so.
     """
     values = series.dropna()
     if len(values) < _FEWEST or values.min() < 0:
         return None
-    near = min(values.quantile(0.98) / 10, _NEAR_ZERO)
+    near = near_zero(values)
     low = (values < near) & (values.cummax() > 4 * near)
     year = values.where(low).rolling(max(4, periods_per_year(series.index)) + 1)
     held = (year.max() == year.min()).any()  # as a policy rate is, and a rate of change is not
-    if not low.any() or (_is_rate_of_change(series) and not held):
+    if _is_rate_of_change(series) and not held:
         return None
     longest = low.groupby((~low).cumsum()).sum().max()
     if longest < max(2, _YEARS_AT_BOUND * periods_per_year(series.index)):
-        return 0.0 if low.iloc[-1] else None
+        return 0.0 if low.iloc[-1] or _approaches_zero(series) else None
     lowest = values.where(low).cummin().ffill()
     bound = low & (values <= lowest + near / 3)
     if (~bound).sum() < 2 * _FEWEST:

@@ -16,6 +16,7 @@ class Bound(NamedTuple):
 
     positive: bool = False
     floor: pd.Series | None = None  #: by date, at the dates that have one
+    soft_floor: pd.Series | None = None  #: likewise: one that the paths may fall a little below
 
 
 class Condition(NamedTuple):
@@ -61,7 +62,12 @@ class Description:
 
     @property
     def floor(self) -> pd.Series | None:
-        """The highest of the members' floors, at the dates that have one."""
+        """The highest of the members' floors, soft or not, at the dates that have one."""
+        return highest([self.firm_floor, *(bound.soft_floor for bound in self.bounds)])
+
+    @property
+    def firm_floor(self) -> pd.Series | None:
+        """The same without the soft ones."""
         return highest(bound.floor for bound in self.bounds)
 
     @classmethod
@@ -100,18 +106,21 @@ class Description:
 
         return replace(
             self,
-            bounds=tuple(bound._replace(floor=coarse_floor(bound.floor)) for bound in self.bounds),
+            bounds=tuple(
+                Bound(positive, *map(coarse_floor, floors)) for positive, *floors in self.bounds
+            ),
             conditions=tuple(sorted(set(map(coarse_condition, self.conditions)))),
         )
 
     def to_plain(self) -> dict[str, Any]:
         """For JSON, with each date as its ordinal."""
+
+        def plain(floor: pd.Series | None) -> list[Any] | None:
+            return None if floor is None else [floor.index.asi8.tolist(), floor.tolist()]
+
         return {
             "level": self.level,
-            "bounds": [
-                [positive, None if floor is None else [floor.index.asi8.tolist(), floor.tolist()]]
-                for positive, floor in self.bounds
-            ],
+            "bounds": [[positive, *map(plain, floors)] for positive, *floors in self.bounds],
             "conditions": [[[x.ordinal for x in dates], lag] for dates, lag in self.conditions],
             "risk": self.risk,
         }
@@ -124,8 +133,8 @@ class Description:
             return pd.PeriodIndex.from_ordinals(ordinals, freq=freq)
 
         bounds = (
-            Bound(positive, floor and pd.Series(floor[1], dated(floor[0])))
-            for positive, floor in plain["bounds"]
+            Bound(positive, *(floor and pd.Series(floor[1], dated(floor[0])) for floor in floors))
+            for positive, *floors in plain["bounds"]
         )
         conditions = (Condition(tuple(dated(dates)), lag) for dates, lag in plain["conditions"])
         return cls(plain["level"], tuple(bounds), tuple(conditions), plain.get("risk", False))

@@ -221,15 +221,24 @@ class Forecast:
     def floors(self) -> pd.DataFrame | None:
         """A column for each series with a floor, over the dates of history and of the paths.
 
-        It is minus infinity where there is none. Scores count a value below its floor as at it.
+        It is minus infinity where there is none. Paths may fall a little below a floor that came
+        from the data.
         """
+        return self._by_date({name: each.floor for name, each in self.descriptions.items()})
+
+    @property
+    def _firm_floors(self) -> pd.DataFrame | None:
+        """Those that were given. Scores count a value below one of them as at it."""
+        return self._by_date({name: each.firm_floor for name, each in self.descriptions.items()})
+
+    def _by_date(self, floors: Mapping[str, pd.Series | None]) -> pd.DataFrame | None:
         dates = self.history.index.union(self.dates).rename("date")
-        floors = {
+        columns = {
             name: floor.reindex(dates, fill_value=-np.inf)
-            for name, each in self.descriptions.items()
-            if (floor := each.floor) is not None
+            for name, floor in floors.items()
+            if floor is not None
         }
-        return pd.DataFrame(floors) if floors else None
+        return pd.DataFrame(columns) if columns else None
 
     @cached_property
     def nowcast_dates(self) -> pd.PeriodIndex:
@@ -256,8 +265,8 @@ class Forecast:
     def _known(self, name: str, dates: pd.PeriodIndex) -> Array:
         """A variable at some dates of history on every path, (sample, date)."""
         values = self.history[name].reindex(dates).to_numpy()
-        if self.floors is not None:
-            values = np.maximum(values, self._floors_at(dates)[:, self.variables.index(name)])
+        if (floor := self.descriptions[name].firm_floor) is not None:
+            values = np.maximum(values, floor.reindex(dates, fill_value=-np.inf).to_numpy())
         result = np.tile(values, (len(self.weights), 1))
         if self.missing is not None and (absent := np.isnan(values)).any():
             labels = [gap_label(date, name) for date in dates[absent]]
@@ -272,29 +281,35 @@ class Forecast:
 
     def _floors_at(self, dates: pd.PeriodIndex) -> Array:
         """(date, variable), with minus infinity where there is no floor."""
-        floors = pd.DataFrame(index=dates) if self.floors is None else self.floors
-        return floors.reindex(dates, columns=self.variables, fill_value=-np.inf).to_numpy(float)
+        return self._aligned(self.floors, dates)
+
+    def _aligned(self, floors: pd.DataFrame | None, dates: pd.PeriodIndex) -> Array:
+        table = pd.DataFrame(index=dates) if floors is None else floors
+        return table.reindex(dates, columns=self.variables, fill_value=-np.inf).to_numpy(float)
 
     def _floored(self, floors: pd.DataFrame | None) -> Self:
-        """This forecast with all its paths and missing values raised to `floors` and its own."""
+        """This forecast with all its paths and missing values raised to `floors`."""
         if floors is None:
             return self
         described = {
             name: each.floored(floors.get(name)) for name, each in self.descriptions.items()
         }
-        raised = replace(self, descriptions=described)
+        return replace(self, descriptions=described)._raised(floors)
+
+    def _raised(self, floors: pd.DataFrame | None, falls: Array | float = 0.0) -> Self:
+        """The same with its descriptions as they are. Each path's floors are less its `falls`."""
         missing = self.missing
         if missing is not None:
-            gaps = raised._floors_at(self.history.index)[self.history.isna().to_numpy()]
+            gaps = self._aligned(floors, self.history.index)[self.history.isna().to_numpy()]
             least = pd.Series(gaps, gap_labels(self.history))[missing["gap"].values].to_numpy()
             missing = missing.copy(data=np.maximum(missing.values, least))
-        paths = np.maximum(self.draws.values, raised._floors_at(self.dates))
+        paths = np.maximum(self.draws.values, self._aligned(floors, self.dates) - falls)
         shadow = self.shadow
         if (held := (paths > self.draws.values).any(axis=0).any(axis=0)).any():
             shadow = (
                 self.draws.isel(variable=held).reset_coords(drop=True).to_dataset(name="values")
             )
-        return replace(raised, draws=self.draws.copy(data=paths), missing=missing, shadow=shadow)
+        return replace(self, draws=self.draws.copy(data=paths), missing=missing, shadow=shadow)
 
     def _in_logs(self) -> NDArray[np.bool_]:
         """Where `conditional` describes a log, (sample, variable)."""

@@ -231,7 +231,7 @@ def assumptions(fit: Fit | None, forecast: Forecast, titles: Mapping[str, str]) 
             bound, chance = signed(f"{floor[date]:z.3g}"), as_chance(chances.max())
             yield (
                 f"{_quoted(titles.get(name, name))} has a floor of {bound}, and the chance that it "
-                f"is there peaks at {chance} in {date}."
+                f"is no higher peaks at {chance} in {date}."
             )
     if fit and (outside := fit.bound.exogenous):
         yield f"The future of {listed(outside)} was supplied, and is taken as certain."

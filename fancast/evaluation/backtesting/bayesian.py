@@ -17,8 +17,7 @@ from fancast.models.contract.editing import EditRecord
 from fancast.models.contract.model import Model
 from fancast.models.prediction.scenarios import simulate_given
 from fancast.models.prediction.simulation import project, simulate
-from fancast.models.preparation.choices import chosen_floors
-from fancast.models.preparation.options import is_auto
+from fancast.models.preparation.options import given, is_auto
 
 
 def bound_at_origin(job: Refit, model: Model[Any]) -> BoundModel:
@@ -60,8 +59,8 @@ class Bayesian(Refitted):
             return self
         return self._with(model=self.model._with(floors=floors_known(self.model.floors, origin)))
 
-    def _floors(self, data: pd.DataFrame) -> Floors:
-        return chosen_floors(self.model, data)
+    def _floors(self) -> Floors:
+        return given(self.model.floors)
 
     def _bind(self, job: Refit) -> BoundModel:
         return bound_at_origin(job, self.model)

@@ -72,7 +72,8 @@ class Forecaster(Refitted):
         forecast = self(job.data, job.horizon(job.origin), job.seeds[0])
         if not job.scores_any(forecast.variables):
             raise InputError(f"It forecasts only {forecast.variables}, which are not scored.")
-        for name, floor in () if forecast.floors is None else forecast.floors.items():
+        floors = forecast._firm_floors
+        for name, floor in () if floors is None else floors.items():
             if floor[forecast.dates].max() > job.floors.get(name, -float("inf")):
                 raise InputError(
                     f"Its {name!r} has a floor, at which every entry must be scored. Give the "

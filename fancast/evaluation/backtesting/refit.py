@@ -55,8 +55,8 @@ class Refitted(Entry, Specification):
         """This entry without any setting, such as a floor, that starts after `origin`."""
         return self
 
-    def _floors(self, data: pd.DataFrame) -> Floors:
-        """The floors that it has on these data."""
+    def _floors(self) -> Floors:
+        """The floors that it was given."""
         return {}
 
     def _bind(self, job: "Refit") -> BoundModel | None:

@@ -115,8 +115,8 @@ def backtest(
         unchanged.
     progress : bool
     floors : dict, optional
-        Every entry's forecasts and outturns are censored at the highest floor that any entry has
-        at the origin, so that all are scored alike. These count as well. Fitting is not affected.
+        Every entry's forecasts and outturns are raised to the highest floor that any entry is given
+        for the origin, so that all are scored alike. These count as well. Fitting is not affected.
     publication_lags : dict, optional
         For one frame of data, how many of each column's last rows had not been published at an
         origin. They are hidden before `transform`.
@@ -197,11 +197,8 @@ def backtest(
 
     @cache
     def shared_floors(origin: pd.Period) -> dict[str, float]:
-        """Any entry's floor censors all: a log probability cannot be set against a density."""
-        found: list[Floors] = [common]
-        for name, entry in fitted.items():
-            with contextlib.suppress(InputError):  # which its refit reports
-                found.append(entry._floors(sample_of(name, origin)))
+        """A floor that any entry is given holds for all, and for the outturns."""
+        found = [common, *(entry._floors() for entry in fitted.values())]
         return pd.DataFrame([floor_in_force(each, origin) for each in found]).max().to_dict()
 
     def refit(name: str, origin: pd.Period) -> Refit:

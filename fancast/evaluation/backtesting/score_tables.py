@@ -110,7 +110,7 @@ class ScoreTables:
         tabled = {name: entry._at(origin, dates) for name, entry in self.entries.items()}
         weighed: set[str] = set()
         for step in self.outturns.steps:
-            at_step = {name: each.at(step) for name, each in entries.items() if step in each.steps}
+            at_step = _censored_alike(entries, step)
             self._pool(origin, step, at_step, weighed, censoring)
             when = [origin, step, dates[step]]
             outturns = {key: value for (key, at), value in quantities.items() if at == step}
@@ -224,3 +224,13 @@ class ScoreTables:
             for name, columns in _COLUMNS.items()
         }
         return Record(**tables)
+
+
+def _censored_alike(predictions: Mapping[str, Prediction], step: int) -> dict[str, Prediction]:
+    """One step of each. A log probability cannot be set against a density, so all share floors."""
+    entries = {name: each.at(step) for name, each in predictions.items() if step in each.steps}
+    floors: dict[str, float] = {}
+    for each in entries.values():
+        for target, floor in zip(each.targets, each.floor[0], strict=True):
+            floors[target] = np.maximum(floors.get(target, -np.inf), floor)
+    return {name: each.censored(floors) for name, each in entries.items()}

@@ -47,9 +47,13 @@ class Prediction:
     least: Array  #: (target,): what is subtracted before that log is taken
 
     def floored(self, floor: Array) -> Self:
-        """This prediction censored at `floor`, (target,), wherever its own floor is lower."""
-        floor = np.maximum(self.floor, floor)
-        return replace(self, floor=floor, values=np.where(self.values < floor, floor, self.values))
+        """This prediction with its draws raised to `floor`, (target,), and censored there."""
+        values = np.where(self.values < floor, floor, self.values)
+        return replace(self, floor=np.maximum(self.floor, floor), values=values)
+
+    def censored(self, floors: Mapping[str, float]) -> Self:
+        """This prediction with its densities censored at each target's floor, if that is higher."""
+        return replace(self, floor=np.maximum(self.floor, [floors[name] for name in self.targets]))
 
     def at(self, step: int) -> Self:
         """This prediction for one of its steps."""
@@ -163,7 +167,7 @@ def predict(
     series in logs and its growth. Without, only plain variables do, and such growth while it is on
     a date of history. Steps below 1 are nowcasts, which have none.
     """
-    forecast = forecast._floored(forecast.floors)  # in a pool, some paths may be lower
+    forecast = forecast._floored(forecast._firm_floors)  # in a pool, some paths may be lower
     known, viewed, back = set(forecast.variables), view(forecast), max(0, 1 - min(steps))
     scored, rows = viewed._reaching_back(back) if back else viewed, np.array(steps) - 1 + back
     future = np.array(steps) > 0
@@ -236,7 +240,7 @@ def predict(
 def mix(members: Sequence[Prediction], shares: Array) -> Prediction:
     """The pool of several predictions, over the targets, events and steps that all have.
 
-    It is censored at the members' highest floor.
+    Its densities are censored at the members' highest floor.
     """
 
     def shared(field: str) -> list[Any]:
@@ -260,7 +264,7 @@ def mix(members: Sequence[Prediction], shares: Array) -> Prediction:
         for share, member in pairs
     ]
     floors = [m.floor[positions(m, "steps")][:, positions(m, "targets")] for m in members]
-    mixed = Prediction(
+    return Prediction(
         targets=shared("targets"),
         steps=shared("steps"),
         values=stacked("values", "steps"),
@@ -276,4 +280,3 @@ def mix(members: Sequence[Prediction], shares: Array) -> Prediction:
         in_logs=stacked("in_logs", "steps"),
         least=np.array([m.least[positions(m, "targets")] for m in members]).min(axis=0),
     )
-    return mixed.floored(mixed.floor)

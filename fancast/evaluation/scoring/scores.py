@@ -67,7 +67,7 @@ def _log_score(
         rows = (member == lacking) & (weights > 0)
         if np.isnan(floor[columns]).any():  # an expression of floored series has point masses
             return np.nan, np.nan, False
-        paths = prediction.values[:, row][rows][:, columns]
+        paths = np.maximum(prediction.values[:, row][rows][:, columns], floor[columns])
         logs[rows], variance = kernel_log_score(paths, weights[rows], outturn, floor[columns])
         errors.append((rows, variance))
     with np.errstate(divide="ignore"):
@@ -100,28 +100,30 @@ def marginal_scores(
     """The `SCORES` of one target at one step.
 
     The mean, log score and PIT average the draws' own densities where there are any, which is far
-    less noisy than using the simulated values. At a floor the log score is that of the floor's
-    probability, and the PIT is the share `tie` of it, so that a uniform `tie` keeps PITs uniform.
+    less noisy than using the simulated values. At or below a floor the log score is that of the
+    event, and the PIT is the share `tie` of its chance, so that a uniform `tie` keeps PITs uniform.
     """
     at, weights = (slice(None), row, column), prediction.weights
     values, sd, floor = prediction.values[at], prediction.sd[at], prediction.floor[row, column]
-    outturn, tie = float(np.fmax(outturn, floor)), 0.5 if floor == -np.inf else tie
-    means, below = values.copy(), (values < outturn) + tie * (values == outturn)
+    censored, raised = float(np.fmax(outturn, floor)), np.fmax(values, floor)
+    tie = 0.5 if floor == -np.inf else tie
+    means, below = raised.copy(), (raised < censored) + tie * (raised == censored)
     logs = np.full(len(weights), np.nan)
     if (dense := (sd > 0) & np.isfinite(sd)).any():
         stretch = np.broadcast_to(prediction.stretch, prediction.sd.shape)[at][dense]
         each = TwoPieceNormal(prediction.mode[at][dense], sd[dense], sd[dense] * stretch)
         in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[at][dense]
-        point, jacobian = _as_modelled(outturn, in_logs, prediction.least[column])
+        point, jacobian = _as_modelled(censored, in_logs, prediction.least[column])
         # A lognormal's own mean would let one wide draw swamp the rest.
         means[dense] = np.where(
-            in_logs, values[dense], floored_mean(each, floor) if floor > -np.inf else each.mean()
+            in_logs, raised[dense], floored_mean(each, floor) if floor > -np.inf else each.mean()
         )
-        if outturn == floor:
+        if censored == floor:
             below[dense], logs[dense] = tie * each.cdf(point), log_mass(each, point)
         else:
             below[dense], logs[dense] = each.cdf(point), each.logpdf(point) + jacobian
-    log_score, log_se, kernel = _log_score(logs, prediction, row, [column], np.array([outturn]))
+    log_score, log_se, kernel = _log_score(logs, prediction, row, [column], np.array([censored]))
+    means += values - raised
     mean = float(weighted_mean(means, weights))
     mean_se = error_of_sum((weights * (means - mean))[:, None], prediction.origins)[0]
     pit, distance = min(1.0, float(weights @ below)), crps(values, weights, outturn)
@@ -131,6 +133,7 @@ def marginal_scores(
 def joint_log_score(prediction: Prediction, outturn: Array) -> tuple[float, float, bool]:
     """`_log_score` for all targets together at step 1; NaN if there is none."""
     row, logs = prediction.steps.index(1), np.full(len(prediction.weights), np.nan)
+    outturn = np.fmax(outturn, prediction.floor[row])
     dense = np.isfinite(prediction.covariance).all(axis=(1, 2)) & np.ones(len(logs), bool)
     if dense.any():
         logs[dense] = _joint_densities(prediction, row, dense, outturn)
@@ -141,9 +144,7 @@ def _joint_densities(prediction: Prediction, row: int, draws: Any, outturn: Arra
     """Some draws' log densities. Targets at their floors count by their probability."""
     censored = outturn <= prediction.floor[row]
     in_logs = np.broadcast_to(prediction.in_logs, prediction.sd.shape)[draws, row]
-    point, jacobian = _as_modelled(
-        np.fmax(outturn, prediction.floor[row]), in_logs, prediction.least
-    )
+    point, jacobian = _as_modelled(outturn, in_logs, prediction.least)
     order, seen = np.argsort(censored, kind="stable"), int(np.sum(~censored))
     errors = (point - prediction.mode[draws, row])[:, order]
     covariance = prediction.covariance[:, order][..., order]
@@ -205,8 +206,8 @@ def score(
     -------
     DataFrame
         A row for each variable and date, with the columns of `Record.scores`. ``kernel`` marks
-        a log score that is estimated from the paths, which have no exact density. An outturn
-        below its floor counts as at the floor, where the log score is that of a probability.
+        a log score that is estimated from the paths, which have no exact density. At or below
+        a floor, it is that of a probability. An outturn below a given floor counts as at it.
     """
     data = dated_frame(outturns)
     if data.index.freq != forecast.dates.freq or not data.index.isin(forecast.dates).any():
@@ -223,8 +224,8 @@ def score(
             what = f"The forecast's history of {name!r} and the outturns"
             require_same_units(what, forecast.history[name], data[name])
     data, origin = data.combine_first(forecast.history), forecast.history.index[-1]
-    if forecast.floors is not None:
-        data = data.clip(forecast.floors.reindex_like(data))
+    if (floors := forecast._firm_floors) is not None:
+        data = data.clip(floors.reindex_like(data))
     prediction = predict(forecast, targets, {}, range(1, len(forecast.dates) + 1))
     rows = {}
     for column, (name, expression) in enumerate(targets.items()):

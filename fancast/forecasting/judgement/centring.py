@@ -47,13 +47,20 @@ class _Mover:
         self.scales = self.description.positive or expression._growth is not None
         self.paths = forecast.draws.values[:, :, self.column]
         bounds, member = self.description.bounds, forecast._origins().member
-        floors = np.full((len(bounds), len(forecast.dates)), -np.inf)
-        for row, bound in zip(floors, bounds, strict=True):
-            if bound.floor is not None:
-                row[:] = bound.floor.reindex(forecast.dates, fill_value=-np.inf)
-        self.floors = floors[member]
+        self.firm = self._by_member([bound.floor for bound in bounds])[member]
+        soft = self._by_member([bound.soft_floor for bound in bounds])[member]
+        self.floors = np.maximum(self.firm, np.minimum(soft, self.paths))
         self.positive = np.array([bound.positive for bound in bounds])[member]
         self.linear = None if expression._growth else self._linear_effects()
+
+    def give_way(self, target: Array) -> None:
+        """Lower any soft floor to the medians that are wanted."""
+        if self.expression._variable is not None:
+            self.floors = np.maximum(self.firm, np.fmin(self.floors, target))
+
+    def _by_member(self, floors: list[pd.Series | None]) -> Array:
+        table = pd.DataFrame(dict(enumerate(floors)), self.forecast.dates, dtype=float)
+        return table.fillna(-np.inf).to_numpy().T
 
     def _linear_effects(self) -> Array:
         """What each step of the variable adds to the expression, (date, step)."""
@@ -200,6 +207,7 @@ def centred(forecast: Any, medians: Any) -> Any:
             )
         mover = _Mover(moved, expression)
         target = _target(mover, path)
+        mover.give_way(target)
         before = _medians(moved.evaluate(expression).values, moved.weights)
         shift = _shift(mover, before, target)
         moved = replace(mover.moved(shift), conditional=mover.moments(shift))

@@ -82,9 +82,9 @@ class Target:
         self._growth = np.array([each.lag > 0 for each in self.measures])
         self._dates = baseline.dates[conditions.step]
         floors = baseline._floors_at(self._dates)[np.arange(len(self._dates)), conditions.variable]
-        self._floors = np.where(self._growth, -np.inf, floors)
         self._plain = conditions.plain
         self._before = self._read(baseline)
+        self._floors = np.where(self._growth, -np.inf, np.minimum(floors, self._before))
         for at in np.flatnonzero(self._growth & ~self._in_logs):
             raise InputError(
                 f"{self.measures[at].label} is the growth of a series that is not a positive "

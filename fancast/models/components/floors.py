@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from fancast.compiling.kernels import Array
+from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
+from fancast.data.traits import near_zero
 from fancast.errors import InputError, require_finite
 from fancast.models.contract.fields import FrozenMap, as_period
 
 #: For each of some series, a number, or the floor from each of some dates on.
 type Floors = Mapping[str, Any]
+
+#: In a year, of a floor itself. Eleven economies' rates had three in about 50 years near zero.
+_CUTS = 1 / 15
 
 
 def frozen_floors(what: str, value: Any) -> FrozenMap[float | FrozenMap[float]]:
@@ -86,3 +93,23 @@ def floor_table(floors: Floors, dates: pd.PeriodIndex, variables: Sequence[str])
         for label, level in floor.items():
             table.loc[dates >= _start(name, label, dates), name] = level
     return table
+
+
+def floor_falls(
+    rng: np.random.Generator, history: pd.DataFrame, floors: pd.DataFrame, samples: int
+) -> Array:
+    """How far each path's soft floors are below their `floor_table`, (sample, step, series).
+
+    Such a floor wanders as its series did while it was there, and is now and then cut, by an
+    exponential amount whose mean is half of `near_zero`. It never rises above the table's.
+    """
+    shape = samples, len(floors) - len(history)
+    falls = np.zeros((*shape, history.shape[1]))
+    for at in np.flatnonzero(np.isfinite(floors.iloc[-1])):
+        series = history.iloc[:, at]
+        moves = series.where(series <= floors.iloc[: len(history), at]).diff().abs().dropna()
+        sd = moves.median() / ndtri(0.75) if len(moves) else 0.0
+        cuts = rng.poisson(_CUTS / periods_per_year(history.index), shape)
+        steps = rng.normal(0, sd, shape) + rng.gamma(cuts, near_zero(series) / 2)
+        falls[..., at] = np.maximum(steps.cumsum(axis=1), 0)
+    return falls

@@ -148,6 +148,7 @@ class _Builder:
             paths[..., at] = start[..., at] * exponentiated(effects[..., at], True)
         if not np.isfinite(paths).all():
             raise InputError("Some paths overflow. Use a shorter horizon, or a stable model.")
+        falls = np.maximum(baseline._floors_at(baseline.dates) - baseline.draws.values, 0)
         return replace(
             self.shadow,
             draws=baseline.draws.copy(deep=False, data=paths),
@@ -159,7 +160,7 @@ class _Builder:
             tilting=None,
             basis=None,
             unjudged=None,
-        )._floored(baseline.floors)
+        )._raised(baseline.floors, falls)
 
     @cached_property
     def _behind(self) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
+from fancast.compiling.kernels import Array
 from fancast.data.limits import require_few_conditions
 from fancast.data.memory import require_memory
 from fancast.data.units import require_own_units
@@ -71,9 +72,11 @@ def simulate_given(
     _require_updatable(update_parameters, conditions, through)
     if (floors := projection.floors) is not None:
         future = floors.loc[request.dates]
-        if not projection.preparation.own_floors:
+        if projection.falls is not None:
             future = yielding(future, conditions, projection.history)
-            projection = replace(projection, floors=pd.concat([floors.drop(future.index), future]))
+            floors = pd.concat([floors.drop(future.index), future])
+            falls = _after_conditions(projection.falls, conditions)
+            projection = replace(projection, floors=floors, falls=falls)
         conditions = with_floors(conditions, future, projection.history)
     gauge = _gauge(projection, conditions)
     modelled = as_gauged(conditions, gauge, projection.logged)
@@ -189,6 +192,16 @@ def _require_levels(conditions: Conditions, projection: Projection) -> None:
         if name in projection.preparation.levels:
             values = conditions.value[own & (conditions.variable == at)]
             require_own_units(f"given[{name!r}]", values, series)
+
+
+def _after_conditions(falls: Array, conditions: Conditions) -> Array:
+    """A soft floor starts to fall only after the last condition on its series."""
+    later = falls.copy()
+    for at in np.unique(conditions.variable):
+        first = conditions.step[conditions.variable == at].max() + 1
+        later[:, :first, at] = 0
+        later[:, first:, at] = falls[:, : falls.shape[1] - first, at]
+    return later
 
 
 def _gauge(projection: Projection, conditions: Conditions) -> Gauge:

@@ -19,9 +19,11 @@ from fancast.errors import InputError, require_choice, require_count, require_se
 from fancast.forecasting.checks import quoted
 from fancast.forecasting.deferred import deferred
 from fancast.forecasting.derived import Piecewise
+from fancast.forecasting.description import highest
 from fancast.forecasting.dynamics import LARGE, Dynamics
 from fancast.forecasting.forecast import DIMENSIONS, Forecast
 from fancast.inference.chains import single_threaded
+from fancast.models.components.floors import floor_falls
 from fancast.models.components.gaps import Gaps
 from fancast.models.contract.bound import BoundModel, refuse_suspects
 from fancast.models.contract.forecast_request import UNCERTAINTY, ForecastRequest
@@ -48,6 +50,8 @@ class Projection:
     floors: pd.DataFrame | None  #: a `floor_table` of the past and the future
     exog: pd.DataFrame | None = None  #: the exogenous columns' future values, in their own units
     risk: str | None = None  #: see `BoundModel.risk`
+    #: If the floors are soft, how far each path's have fallen: (sample, step, n).
+    falls: Array | None = None
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -85,7 +89,7 @@ def project(
     horizon = require_count("horizon", horizon, maximum=LONGEST_HORIZON)
     history = bound.data[bound.observed.columns]
     dates = future_dates(history.index, horizon)
-    shock_rng, *other_rngs = np.random.default_rng(require_seed(seed)).spawn(4)
+    shock_rng, *other_rngs, floor_rng = np.random.default_rng(require_seed(seed)).spawn(5)
     preparation = bound.preparation
     future = future_values(exog, bound.exogenous, dates, list(history.columns))
     request = ForecastRequest(
@@ -101,9 +105,13 @@ def project(
         dynamics = bound.dynamics(request)
     shocks = shock_rng.standard_normal((request.samples, horizon, dynamics.shock_count))
     floors = preparation.floor_table(preparation.history(history), dates)
-    return Projection(
+    projection = Projection(
         request, dynamics, shocks, history, preparation, bound.gaps, floors, future, bound.risk
     )
+    if floors is None or preparation.own_floors:
+        return projection
+    falls = floor_falls(floor_rng, projection.history, floors, request.samples)
+    return replace(projection, falls=falls)
 
 
 def require_forecast_memory(request: ForecastRequest, per_step: int) -> None:
@@ -188,14 +196,20 @@ def assemble(
     descriptions = projection.preparation.descriptions(history.columns)
     if projection.risk is not None:
         descriptions[projection.risk] = replace(descriptions[projection.risk], risk=True)
-    return replace(
+    forecast = replace(
         forecast,
         missing=missing,
         draws=draws,
         conditional=xr.Dataset(moments, forecast.draws.coords) if gaussian else None,
         notes=notes,
         descriptions=descriptions,
-    )._floored(projection.floors)
+    )
+    if projection.floors is None or projection.falls is None:
+        return forecast._floored(projection.floors)
+    for name, floor in projection.floors.items():
+        soft = descriptions[name].bounds[0]._replace(soft_floor=highest([floor]))
+        descriptions[name] = replace(descriptions[name], bounds=(soft,))
+    return replace(forecast, descriptions=descriptions)._raised(projection.floors, projection.falls)
 
 
 def future_values(

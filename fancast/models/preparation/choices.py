@@ -217,11 +217,6 @@ def _require_no_copies(data: pd.DataFrame) -> None:
         raise InputError(f"Columns {one!r}, {other!r} are duplicates. Drop one of them.")
 
 
-def chosen_floors(model: Any, data: pd.DataFrame) -> Floors:
-    """The floors that `prepare` gives a model on these data."""
-    return _Chooser(model, model._modelled(data)).floors()
-
-
 def prepare(model: Any, data: pd.DataFrame) -> Preparation:
     """Settle each of a model's choices for a `dated_frame`. It uses nothing but these data."""
     chooser = _Chooser(model, model._modelled(data))
