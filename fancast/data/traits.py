@@ -168,15 +168,21 @@ def near_zero(series: pd.Series) -> float:
 
 
 def _approaches_zero(series: pd.Series) -> bool:
-    """Whether an interest rate that has been much higher is now within a few cuts of zero."""
+    """Whether an interest rate that has been much higher is now within a few cuts of zero.
+
+    Such a rate moves in bursts, unlike an output gap. Its changes are not undone, at once or a year
+    later, as inflation's are.
+    """
     per_year = periods_per_year(series.index)
     if per_year not in (4, 12) or series.count() < 10 * per_year:
         return False
     if series.dropna().iloc[-1] > 4 * near_zero(series) or is_positive(series) or is_level(series):
         return False
-    steps = np.diff(series)  # those of a rate of change undo themselves, at once or in a year
-    echo = min(_autocorrelation(steps, per_year), _autocorrelation(np.diff(steps), per_year))
-    return _autocorrelation(steps, 1) > 0 and echo > -0.12
+    steps = np.diff(series)
+    usual, large = np.nanquantile(np.abs(steps), [0.5, 0.95])
+    echo = _autocorrelation(np.diff(steps), per_year)
+    undone = _autocorrelation(steps, 1) <= 0 or echo < (-0.25 if per_year == 4 else -0.1)
+    return bool(large > 4.5 * usual and not undone)
 
 
 def lower_bound(series: pd.Series) -> pd.Series | float | None:

@@ -33,6 +33,7 @@ ABSENT: dict[str, dict[str, Any]] = {
         "skew": 0.0,
         "smallest_outlier": 0.0,
         "common_outliers": None,
+        "aftershocks": 0.0,
     },
     "TVPVAR": _UNPREPARED,
     "MASV": _UNPREPARED,

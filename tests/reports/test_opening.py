@@ -76,7 +76,7 @@ def test_a_floor_is_not_rounded_to_below_itself():
     floored = result._floored(pd.DataFrame({"x": 0.25}, result.dates))
     assert "90% range 0.25 to 1.5" in said(floored)["x"]
     assert said(floored)["Assumptions"] == (
-        "“x” has a floor of 0.25, and the chance that it is there peaks at 32% in 2021Q1."
+        "“x” has a floor of 0.25, and the chance that it is no higher peaks at 32% in 2021Q1."
     )
 
 

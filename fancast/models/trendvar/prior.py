@@ -73,6 +73,9 @@ class TrendVARPrior(Specification):
     common_outliers : float or None
         An outlier in one series implies one in a series that is not yet published. Their
         correlation is this times that of their annual changes. With None, such values have none.
+    aftershocks : float
+        In a forecast, an outlier at the last date is followed by others. The sd of the next
+        quarter's is this times its size, and halves with each quarter after.
     bias, noise : float
         The sd of a survey's bias, and the median sd of its errors, in swings.
     """
@@ -86,7 +89,7 @@ class TrendVARPrior(Specification):
     drift: float | Mapping[str, float] = 0.075
     drift_spread: float = 0.2
     level: float = 2.0
-    volatility: float = 0.7
+    volatility: float = 0.9
     memory: float = 1.0
     volatility_spread: float = 0.15
     covariance_weight: float | None = None
@@ -98,11 +101,12 @@ class TrendVARPrior(Specification):
     smooth_cross_tightness: float = 4.0
     noisy_lag: float = 0.2
     momentum: float = 0.45
-    volatility_window: float | None = 4.0
+    volatility_window: float | None = 7.0
     skew: float = 0.4
     smallest_outlier: float = 10.0
     risk: float = 0.3
     common_outliers: float | None = 0.9
+    aftershocks: float = 0.4
 
     def __post_init__(self) -> None:
         scales = ("tightness", "cross_tightness", "regressor", "level", "bias", "noise")
@@ -116,6 +120,7 @@ class TrendVARPrior(Specification):
             volatility_window=optional(between("1", "100")),
             skew=between("0", "5"),
             risk=between("0.001", "2"),
+            aftershocks=between("0", "2"),
             smallest_outlier=between("0", "1e4"),
             common_outliers=optional(between("0", "0.99")),
             **dict.fromkeys(spreads, between("0.001", "2")),

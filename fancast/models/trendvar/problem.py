@@ -101,6 +101,7 @@ class OutlierPrior(NamedTuple):
     future_limit: Array  #: (n,): the largest sd of one that has not been seen
     carry_limit: Array  #: (n,): the carry is this times a beta(2, 2)
     common: float  #: see `trendvar.edge`; NaN if the ragged edge has no outliers
+    aftershocks: float  #: see `simulation.aftershock_variance`
 
 
 class Regressors(NamedTuple):
@@ -299,7 +300,8 @@ def _outlier_prior(
     limit = np.full(len(size), np.inf)
     if prior.volatility_window is not None:
         limit = _LARGEST_UNSEEN * prior.outlier_size * np.minimum(scales.local[:, -1], 1)
-    return OutlierPrior(float(cut), by_date, size[:, -1].copy(), limit, carry, common)
+    future = size[:, -1].copy()
+    return OutlierPrior(float(cut), by_date, future, limit, carry, common, float(prior.aftershocks))
 
 
 def _trend_prior(

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fancast.compiling.kernels import Array
+from fancast.data.dates import periods_per_year
 from fancast.data.memory import blocks
 from fancast.forecasting.dynamics import Dynamics, Sum, applied, samples_of, squared_responses
 from fancast.models.components.gaps import Gaps
@@ -203,6 +204,20 @@ def outlier_sd(
     return noise * np.minimum(prior.future_size * excess, prior.future_limit)
 
 
+def aftershock_variance(request: ForecastRequest, problem: Problem) -> Array:
+    """That of the further outliers which follow recent ones, (sample, step, n).
+
+    A jump at the end of the data is seldom the last, and its carry is not yet known.
+    """
+    quarters = 4 / periods_per_year(request.dates)  # in a step
+    jumps, fading = request.posterior["outlier"].values, 0.25**quarters
+    squares = fading ** np.arange(jumps.shape[2])[::-1] @ jumps**2
+    steps = (
+        problem.outliers.aftershocks**2 * min(quarters, 1) * fading ** np.arange(request.horizon)
+    )
+    return request.by_path(xr.DataArray(squares))[:, None] * steps[:, None]
+
+
 def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[Layer]:
     """Outliers are part of the shocks, so no choice of uncertainty switches them off."""
     noise, ones = problem.scales.noise, np.ones((1, len(problem.values)))
@@ -212,6 +227,7 @@ def _layers(request: ForecastRequest, problem: Problem, gaps: Gaps) -> Iterator[
     if problem.has_outliers:
         carry = request.by_path("outlier_carry")
         sd = outlier_sd(request.outlier_rng, problem, gaps, request.dates, request.samples)
+        sd = np.sqrt(sd**2 + aftershock_variance(request, problem))
         yield Layer(sd, carry, outlier_decay(carry), np.eye(len(noise)))
 
 

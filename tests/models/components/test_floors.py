@@ -239,3 +239,52 @@ def test_fits_that_censor_different_values_are_not_compared(data, fit):
     with pytest.raises(fc.InputError, match="'free' counts 'rate' at 2001Q4"):
         fc.compare({"floored": fit, "free": other})
     assert len(fc.compare({"one": fit, "again": fit}, by="loo")) == 2
+
+
+@pytest.fixture(scope="module")
+def soft():
+    """A fit to a rate that has wandered about 0.3 for four years, and its forecast."""
+    data = fc.datasets.us_macro().loc["1980":"2008Q4", ["inflation", "rate"]].copy()
+    data.iloc[-16:, 1] = 0.3 + 0.04 * np.random.default_rng(0).normal(size=16)
+    fit = fc.TrendVAR(1).fit(data, check=False, **QUICK)
+    return fit, fit.forecast(8, 1, paths_per_draw=10)
+
+
+def test_paths_fall_below_a_floor_from_the_data_but_the_median_stays(soft):
+    forecast = soft[1]
+    floor, bands = forecast.floors["rate"].iloc[-1], forecast.quantiles("rate", [0.05, 0.5])
+    assert floor == forecast.history["rate"].iloc[-1]
+    assert floor - 0.5 < bands[0.05].iloc[-1] < bands[0.05].iloc[0] < floor
+    assert (bands[0.5] >= floor - 0.01).all()
+    shadow = forecast.shadow["values"].sel(variable="rate")
+    assert ((shadow <= floor) == (forecast.evaluate("rate") <= floor)).all()
+
+
+def test_an_outturn_below_such_a_floor_is_a_miss_with_the_floors_probability(soft):
+    forecast = soft[1]
+    floor = forecast.floors["rate"].iloc[-1]
+    at, below = (fc.score(forecast, outturns(forecast, x), "rate") for x in (floor, -0.75))
+    assert (below["outturn"] == -0.75).all()
+    assert (below["crps"] > at["crps"] + 0.5).all()
+    np.testing.assert_allclose(below["log_score"], at["log_score"])
+
+
+def test_such_a_floor_holds_until_the_last_condition_and_gives_way_to_judgement(soft, tmp_path):
+    fit, forecast = soft
+    held = fit.forecast(8, 1, paths_per_draw=10, given={"rate": [np.nan, 0.1, 0.1]})
+    rate = held.evaluate("rate").values
+    assert (rate[:, 0] >= forecast.floors["rate"].iloc[-1]).all()
+    assert (rate[:, 1:3] == 0.1).all()
+    assert rate[:, 3:].min() < 0.1
+    forecast.save(tmp_path / "soft.nc")
+    centred = fc.load(tmp_path / "soft.nc").centred_on({"rate": [-0.5] * 8})
+    np.testing.assert_allclose(centred.quantiles("rate", 0.5), -0.5, atol=0.01)
+
+
+def test_a_scenario_on_such_a_floor_moves_each_path_by_its_change(soft):
+    fit, forecast = soft
+    moves = {"Up": fc.Change({"rate": [0.05] * 4}), "None": fc.Shocks({"rate": [0.0]})}
+    scenarios = fit.scenarios(forecast, moves)
+    change = scenarios["Up"].evaluate("rate") - forecast.evaluate("rate")
+    np.testing.assert_allclose(change[:, :4], 0.05, atol=1e-8)
+    np.testing.assert_allclose(scenarios["None"].draws, forecast.draws, atol=1e-12)

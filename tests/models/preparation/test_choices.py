@@ -26,6 +26,21 @@ def test_a_rate_held_near_zero_has_a_floor_though_it_moved_like_an_annual_rate()
     assert "floor" not in chosen(rate.to_frame("x"))["x"]
 
 
+def test_a_rate_within_a_few_cuts_of_zero_has_a_floor():
+    rate = fc.datasets.us_macro("rate")
+    assert chosen(rate.loc[:"2003Q2"]) == {"rate": "floor at 0"}
+    assert chosen(rate.loc[:"2006Q4"]) == {"rate": "given"}
+
+
+def test_low_annual_inflation_that_has_never_been_negative_has_no_floor():
+    prices = fc.read(outside("data/fred_qd_30.csv"))[["GDPCTPI", "PCEPILFE", "CPIAUCSL"]].loc[
+        "1960":"2019"
+    ]
+    for name, series in prices.apply(fc.annual_growth).dropna().items():
+        found = {chosen(series.iloc[:end].to_frame())[name] for end in range(100, len(series), 2)}
+        assert not any("floor" in each for each in found), name
+
+
 def test_choices_come_from_values_and_not_from_names():
     data = fc.datasets.us_macro(["cpi", "gdp", "unemployment", "rate", "inflation", "gap"])
     right = ["growth", "growth", "logs", "floor at 0", "given", "given"]

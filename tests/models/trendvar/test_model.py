@@ -307,3 +307,20 @@ def test_a_dummy_may_mark_a_date_that_has_a_gap():
     data["strike"] = 1.0 * (np.arange(120) == 50)
     data.iloc[50, 0] = np.nan
     assert fc.TrendVAR(exog=["strike"])._as_given().bind(data).exogenous == ["strike"]
+
+
+def test_a_jump_in_the_last_row_brings_aftershocks_and_an_old_one_does_not():
+    data = fc.datasets.us_macro(["inflation", "growth"]).loc["1985":].copy()
+
+    def widening(row):
+        shocked = data.copy()
+        shocked.iloc[row, 1] -= 60
+        bands = []
+        for aftershocks in (0.0, 0.4):
+            model = fc.TrendVAR(1, prior=fc.TrendVARPrior(aftershocks=aftershocks))
+            fit = model.fit(shocked, 100, 50, 1, 1, sampler="direct", thin=1, check=False)
+            bands.append(fit.forecast(1, 1, check=False).conditional["variance"][:, 0, 1].median())
+        return float(bands[1] - bands[0]) ** 0.5
+
+    assert widening(-1) == pytest.approx(0.4 * 60, rel=0.15)
+    assert widening(-30) < 0.5

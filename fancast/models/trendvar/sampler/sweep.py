@@ -48,6 +48,9 @@ def blocks(problem: Problem) -> list[Block]:
     )
     smooth = Block("outliers with their trends", _smooth, ("outlier", "outlier_carry", *_LEVELS))
     unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
+    shadow = Block(
+        "trends with their shadow values", _shadow, ("trend", "initial_trend", *_UNKNOWNS)
+    )
     group = Block("parameters with their paths", _group, _COLLAPSED)
     effects = Block("effects with their months", _effects, ("coefficients", *_UNKNOWNS))
     return [
@@ -56,6 +59,7 @@ def blocks(problem: Problem) -> list[Block]:
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
         Block("levels", _levels, _LEVELS),
         *[unknown] * problem.has_unknowns,
+        *[shadow] * bool(np.isfinite(problem.upper).any()),
         *[effects] * bool(problem.months and len(problem.outside)),
         *[group] * bool(problem.months),
         Block("coefficients", _coefficients, ("coefficients",)),
@@ -128,6 +132,15 @@ def _levels(rng: np.random.Generator, chain: Chain) -> None:
 
 def _unknowns(rng: np.random.Generator, chain: Chain) -> None:
     unknowns.update_unknowns(rng, chain.problem.upper, chain.cycle(), chain.values)
+
+
+def _shadow(rng: np.random.Generator, chain: Chain) -> None:
+    prior, upper = chain.problem.trends, chain.problem.upper
+    alone = np.count_nonzero(prior.loadings, axis=0) == 1
+    for i in np.flatnonzero(alone & np.isfinite(upper).any(axis=1)).tolist():
+        trends.move_with_shadow(
+            rng, prior, chain.cycle(), chain.trends, i, upper[i], chain.values[i]
+        )
 
 
 def _months(rng: np.random.Generator, chain: Chain) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fancast.compiling.kernels import Array, kernel
+from fancast.inference.moves.truncated import move_below
 from fancast.inference.numerics.banded import band_product, factor_band, finish_draw, solve_lower
 from fancast.inference.numerics.linalg import gaussian_from_precision
 from fancast.models.trendvar.problem import TrendPrior
@@ -40,12 +41,12 @@ def anchor_misses(prior: TrendPrior, trends: Trends) -> Array:
 
 
 @kernel
-def integrate_walk(
+def _with_prior(
     prior: TrendPrior, trends: Trends, k: int, band: Array, linear: Array, misses: Array
 ) -> tuple[float, Array, Array]:
-    """The log density of walk k's step size and noises, and its conditional for `finish_draw`.
+    """Add walk k's prior and its anchors to a log likelihood, linear' z - z' band z / 2.
 
-    The cycle's log likelihood is linear' z - z' band z / 2 in the walk z.
+    The result is a constant, which depends on its step size and noises, and the new two terms.
     """
     band, linear, rows = band.copy(), linear.copy(), len(linear)
     log_sd, precision = np.log(trends.step_sd[k]), 1 / trends.step_sd[k] ** 2
@@ -68,6 +69,15 @@ def integrate_walk(
                 band[row, 0] += precision * loading**2
                 linear[row] += precision * loading * reading
                 density -= log_sd + 0.5 * precision * reading**2
+    return density, band, linear
+
+
+@kernel
+def integrate_walk(
+    prior: TrendPrior, trends: Trends, k: int, band: Array, linear: Array, misses: Array
+) -> tuple[float, Array, Array]:
+    """The log density of walk k's step size and noises, and its conditional for `finish_draw`."""
+    density, band, linear = _with_prior(prior, trends, k, band, linear, misses)
     density -= 0.5 * factor_band(band)
     return density + 0.5 * solve_lower(band, linear), band, linear
 
@@ -103,6 +113,41 @@ def update_walks(
         for row in range(len(walk)):
             walk[row] = solved[row]
     return accepted / proposed
+
+
+@kernel
+def move_with_shadow(
+    rng: np.random.Generator,
+    prior: TrendPrior,
+    cycle: Cycle,
+    trends: Trends,
+    k: int,
+    upper: Array,
+    values: Array,
+) -> None:
+    """Move walk k, which no other series shares, and that series' unknown `values` with it.
+
+    In a long spell at a floor, each holds the other in place. Here the cycle is fixed at those
+    rows, so they drop out of K and the pull, and the floor bounds the walk instead. With the move
+    of the values alone, that interweaves two parametrisations (Yu and Meng 2011).
+    """
+    walk, known = trends.walks[k], np.isnan(upper)
+    band, linear = quadratic(cycle, error_loadings(cycle, prior.loadings[:, k].copy()))
+    bounds = np.full(len(walk), np.inf)
+    for row in range(len(walk)):
+        for gap in range(min(row + 1, band.shape[1])):
+            if not (known[row] and known[row - gap]):
+                band[row, gap] = 0.0
+        if not known[row]:
+            linear[row] = 0.0
+            bounds[row] = walk[row] + upper[row] - values[row]
+    linear += band_product(band, walk)
+    _, band, linear = _with_prior(prior, trends, k, band, linear, anchor_misses(prior, trends))
+    before = walk.copy()
+    move_below(rng, band, linear, bounds, walk)
+    for row in range(len(walk)):
+        if not known[row]:
+            values[row] += walk[row] - before[row]
 
 
 @kernel

@@ -16,6 +16,7 @@ CASES = {
     "default prior": {"prior": fc.TrendVARPrior()},
     "frequent outliers": {"prior": LIVELY},
     "common volatility": {"prior": fc.TrendVARPrior(), "volatility": "common"},
+    "a risk column": {"prior": fc.TrendVARPrior(), "risk": "b"},
     "quarterly series": {"prior": fc.TrendVARPrior(), "quarterly": {"a": "growth"}},
 }
 
