@@ -27,9 +27,10 @@ def test_a_rate_held_near_zero_has_a_floor_though_it_moved_like_an_annual_rate()
 
 
 def test_a_rate_within_a_few_cuts_of_zero_has_a_floor():
-    rate = fc.datasets.us_macro("rate")
-    assert chosen(rate.loc[:"2003Q2"]) == {"rate": "floor at 0"}
-    assert chosen(rate.loc[:"2006Q4"]) == {"rate": "given"}
+    table = pd.read_csv(outside("data/countries_quarterly.csv")).query("country == 'uk'")
+    rate = table.set_index(pd.PeriodIndex(table["date"], freq="Q"))[["rate"]].dropna()
+    assert chosen(rate.loc[:"2008Q4"]) == {"rate": "floor at 0"}
+    assert chosen(rate.loc[:"2008Q3"]) == {"rate": "given"}
 
 
 def test_low_annual_inflation_that_has_never_been_negative_has_no_floor():
