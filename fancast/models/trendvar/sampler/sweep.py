@@ -47,6 +47,7 @@ def blocks(problem: Problem) -> list[Block]:
         "outliers or volatility", _mode_jumps, (*one_off.moves, "log_variance", "volatility_sd")
     )
     smooth = Block("outliers with their trends", _smooth, ("outlier", "outlier_carry", *_LEVELS))
+    together = Block("trends together", _together, ("trend", "initial_trend"))
     unknown = Block("missing and shadow values", _unknowns, _UNKNOWNS)
     shadow = Block(
         "trends with their shadow values", _shadow, ("trend", "initial_trend", *_UNKNOWNS)
@@ -55,8 +56,10 @@ def blocks(problem: Problem) -> list[Block]:
     effects = Block("effects with their months", _effects, ("coefficients", *_UNKNOWNS))
     return [
         *[one_off] * problem.has_outliers,
-        *[mode_jump, smooth] * bool(problem.has_outliers and problem.months),
+        *[mode_jump] * bool(problem.has_outliers and problem.months),
+        *[smooth] * bool(problem.has_outliers and _lasting(problem)),
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
+        *[together] * (len(problem.values) > 1),
         Block("levels", _levels, _LEVELS),
         *[unknown] * problem.has_unknowns,
         *[shadow] * bool(np.isfinite(problem.upper).any()),
@@ -110,19 +113,30 @@ def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
         mode_jumps.mode_jump(rng, problem.outliers, *state, chain.scaling)
 
 
+def _lasting(problem: Problem) -> list[int]:
+    """The series with a trend of their own, and outliers that may look like steps in it."""
+    alone = np.count_nonzero(problem.trends.loadings, axis=0) == 1
+    lasting = alone & (problem.outliers.carry_limit > 0) & problem.outliers.size.any(axis=1)
+    return [i for i in np.flatnonzero(lasting).tolist() if i not in problem.months]
+
+
 def _smooth(rng: np.random.Generator, chain: Chain) -> None:
-    assert chain.group is not None
     problem, cycle = chain.problem, chain.cycle()
-    for i in chain.group[0].layout.walks:
-        alone = np.count_nonzero(problem.trends.loadings[:, i]) == 1
-        if alone and i not in problem.months and problem.outliers.size[i].any():
-            state = cycle, chain.outliers, i, problem.trends, chain.trends
-            smooth_outliers.update_with_walk(rng, problem.outliers, *state)
+    for i in _lasting(problem):
+        state = cycle, chain.outliers, i, problem.trends, chain.trends
+        smooth_outliers.update_with_walk(rng, problem.outliers, *state)
 
 
 def _walks(rng: np.random.Generator, chain: Chain) -> Statistics:
     accepted = trends.update_walks(rng, chain.problem.trends, chain.cycle(), chain.trends)
     return {"trend_acceptance": accepted}
+
+
+def _together(rng: np.random.Generator, chain: Chain) -> None:
+    prior, cycle = chain.problem.trends, chain.cycle()
+    directions = trends.joint_directions(prior, cycle, chain.trends.step_sd)
+    noise = rng.standard_normal(chain.trends.walks.shape)
+    trends.draw_together(prior, cycle, chain.trends, directions, noise)
 
 
 def _levels(rng: np.random.Generator, chain: Chain) -> None:

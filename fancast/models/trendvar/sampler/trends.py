@@ -116,6 +116,62 @@ def update_walks(
 
 
 @kernel
+def joint_directions(prior: TrendPrior, cycle: Cycle, step_sd: Array) -> Array:
+    """Combinations of the walks, (direction, walk), that are nearly independent given the data.
+
+    They diagonalise both the precision of a step and the likelihood of a lasting shift.
+    """
+    count, overlap = len(step_sd), cycle.inverse_sd @ cycle.inverse_sd.T
+    weights, effects = np.empty((count, count)), np.empty((count, count))
+    for k in range(count):
+        loadings = error_loadings(cycle, step_sd[k] * prior.loadings[:, k])
+        for i in range(count):
+            weights[k, i] = cycle.precision[k, i] * overlap[k % len(overlap), i % len(overlap)]
+            effects[k, i] = loadings[:, i].sum()
+    return np.ascontiguousarray(np.linalg.eigh(effects @ weights @ effects.T)[1].T * step_sd)
+
+
+@kernel
+def draw_together(
+    prior: TrendPrior, cycle: Cycle, trends: Trends, directions: Array, noise: Array
+) -> None:
+    """For each of `directions`, map a row of standard normals to a path x, and add a[k] x to walk k.
+
+    Where errors are highly correlated, walks that move one at a time hold each other in place.
+    """
+    count, rows = trends.walks.shape
+    precisions = (prior.pace * trends.step_sd.reshape(count, 1)) ** -2.0
+    for at, weights in enumerate(directions):
+        direction = prior.loadings @ weights
+        loadings = error_loadings(cycle, direction)
+        band, linear = quadratic(cycle, loadings)
+        for k, weight in enumerate(weights):
+            walk = trends.walks[k]
+            band[0, 0] += (weight / prior.start[k, 1]) ** 2
+            linear[0] += weight * (prior.start[k, 0] - walk[0]) / prior.start[k, 1] ** 2
+            for row in range(1, rows):
+                step, weighted = walk[row] - walk[row - 1], weight * precisions[k, row]
+                band[row - 1, 0] += weighted * weight
+                band[row, 0] += weighted * weight
+                band[row, 1] -= weighted * weight
+                linear[row] -= weighted * step
+                linear[row - 1] += weighted * step
+        for anchor, misses in enumerate(anchor_misses(prior, trends)):
+            loading, precision = direction[prior.anchored[anchor]], trends.noise[anchor] ** -2.0
+            for row, miss in enumerate(misses):
+                if miss == miss:
+                    band[row, 0] += precision * loading**2
+                    linear[row] += precision * loading * miss
+        factor_band(band)
+        solve_lower(band, linear)
+        finish_draw(band, linear, noise[at])
+        shift(cycle, loadings, -linear)
+        for k, weight in enumerate(weights):
+            for row in range(rows):
+                trends.walks[k, row] += weight * linear[row]
+
+
+@kernel
 def move_with_shadow(
     rng: np.random.Generator,
     prior: TrendPrior,
