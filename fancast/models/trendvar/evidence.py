@@ -32,8 +32,9 @@ class _FittedOutliers(Fitted):
     """Each cell has its own chance of an outlier, and a logistic for the log of its excess wait."""
 
     def __init__(self, prior: OutlierPrior, waits: Array) -> None:
-        self.cells, usual = np.argwhere(prior.size > 0), np.exp(-prior.cut)
-        self.unit, excess = prior.size[*self.cells.T], waits[:, *self.cells.T] - prior.cut
+        self.cells = np.argwhere(prior.size > 0)
+        self.unit, cut = prior.size[*self.cells.T], prior.cut[*self.cells.T]
+        usual, excess = np.exp(-cut), waits[:, *self.cells.T] - cut
         self.draws, excess = excess, excess[: fitted_count(len(waits))]
         count, logs = (excess > 0).sum(axis=0), np.log(np.where(excess > 0, excess, 1.0))
         chance = np.minimum((count + 20 * usual) / (len(excess) + 20), 0.998)

@@ -72,7 +72,8 @@ class TrendVARPrior(Specification):
         or local noises if those are larger. Lesser moves, such as a cut in rates, are shocks.
     common_outliers : float or None
         An outlier in one series implies one in a series that is not yet published. Their
-        correlation is this times that of their annual changes. With None, such values have none.
+        correlation is this times that of their annual changes. With None, such values have none,
+        and nor does a jump in one series make an outlier in a published one any likelier.
     aftershocks : float
         In a forecast, an outlier at the last date is followed by others. The sd of the next
         quarter's is this times its size, and halves with each quarter after.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.sparse import csr_array, eye_array
 from scipy.special import ndtri
 
@@ -34,6 +34,7 @@ MANY = 30
 _PLAIN_JUMP = 8.0  #: noises from the median of the five values around it
 #: By dates in a year. A small outlier that faded more slowly would vie with the trend.
 _LARGEST_CARRY = {1: 0.5, 4: 0.7, 12: 0.9}
+_LIKELIEST = 0.5  #: the prior chance of an outlier, however many other series jump
 _NOISE_SPREAD = 0.7
 _MOST_PERSISTENT = 0.995
 _SMOOTH_OWN_LAG = 0.9  #: the sum of the means of a smooth series' own lags
@@ -93,7 +94,8 @@ class TrendPrior(NamedTuple):
 class OutlierPrior(NamedTuple):
     """See `sampler.outliers`."""
 
-    cut: float  #: minus the log of the chance of an outlier at a date
+    cut: Array  #: (n, T): minus the log of the chance of an outlier
+    future_cut: float  #: the same at an ordinary date
     #: (n, T): the mean sd of one. It is 0 at a missing value, and for a series with a floor. A
     #: quarterly series can have one in each published quarter, at its pivot.
     size: Array
@@ -149,7 +151,7 @@ class Problem(NamedTuple):
     @property
     def has_outliers(self) -> bool:
         """Whether the prior allows any."""
-        return self.outliers.cut < np.inf
+        return self.outliers.future_cut < np.inf
 
     @property
     def has_edge_outliers(self) -> bool:
@@ -195,6 +197,14 @@ class Problem(NamedTuple):
             usual[-2:-1] = np.median(values[seen][-5:])  # its mirror image would count it twice
             jump[seen] = values[seen] - usual
         return np.where(np.abs(jumps) > _PLAIN_JUMP, jumps, 0.0)[:, self.lags :]
+
+    def likely_outliers(self) -> Array:
+        """The `plain_jumps` that can be outliers, and as large steps where an outlier can last."""
+        plain, steps = self.plain_jumps(), np.diff(self.values)[:, self.lags - 1 :]
+        lasting = (self.outliers.carry_limit[:, None] == 1) & (abs(steps) > _PLAIN_JUMP)
+        lasting[:, 1:] &= plain[:, :-1] == 0  # or else it is that jump's end
+        jumps = np.where(lasting & (plain == 0), steps, plain)
+        return jumps * (self.outliers.size > 0) * self.has_outliers
 
     def on(self, gaps: Gaps) -> "Problem":
         """This problem with other data, and the same prior."""
@@ -301,7 +311,18 @@ def _outlier_prior(
     if prior.volatility_window is not None:
         limit = _LARGEST_UNSEEN * prior.outlier_size * np.minimum(scales.local[:, -1], 1)
     future = size[:, -1].copy()
-    return OutlierPrior(float(cut), by_date, future, limit, carry, common, float(prior.aftershocks))
+    cuts, aftershocks = np.full(by_date.shape, cut), float(prior.aftershocks)
+    return OutlierPrior(cuts, float(cut), by_date, future, limit, carry, common, aftershocks)
+
+
+def _share_outliers(problem: Problem) -> None:
+    """Outliers come together. A series' chance of one is the share of the others that jump then."""
+    jumping = problem.likely_outliers() != 0
+    share = (jumping.sum(axis=0) - jumping) / max(len(jumping) - 1, 1)
+    for i in problem.months:  # which has one date in each quarter for an outlier
+        share[i] = maximum_filter1d(share[i], 3)
+    cut, some = problem.outliers.cut, share > 0
+    cut[some] = np.minimum(cut[some], -np.log(np.minimum(share[some], _LIKELIEST)))
 
 
 def _trend_prior(
@@ -394,4 +415,6 @@ def make_problem(
     ).on(gaps)
     if count > MANY:
         problem.outliers.size[:] *= problem.plain_jumps() != 0
+    if problem.has_edge_outliers:
+        _share_outliers(problem)
     return problem

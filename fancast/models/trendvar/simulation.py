@@ -198,7 +198,8 @@ def outlier_sd(
 ) -> Array:
     """Draws from the prior, (sample, date, n), which are 0 wherever there is no outlier."""
     noise, prior = problem.scales.noise, problem.outliers
-    excess = np.maximum(rng.standard_exponential((samples, len(dates), len(noise))) - prior.cut, 0)
+    waits = rng.standard_exponential((samples, len(dates), len(noise)))
+    excess = np.maximum(waits - prior.future_cut, 0)
     for i, weights in gaps.weights.items():
         excess[:, (dates.month + pivot_lead(weights)) % 3 != 0, i] = 0.0
     return noise * np.minimum(prior.future_size * excess, prior.future_limit)

@@ -119,7 +119,7 @@ def draw_waits(rng: np.random.Generator, problem: Problem, jumps: Array) -> dict
     grid = np.exp(np.linspace(low, high, 200) + rng.random(len(low)) * (high - low) / 199)
     chosen = np.argmax(rng.gumbel(size=grid.shape) - grid - (multiples / grid) ** 2 / 2, axis=0)
     excess = grid[chosen, np.arange(len(low))]
-    wait[found], noise[found] = prior.cut + excess, multiples / excess
+    wait[found], noise[found] = prior.cut[found] + excess, multiples / excess
     return {"outlier_wait": wait, "outlier_noise": noise}
 
 

@@ -90,6 +90,7 @@ class Joint:
         rows, dates = problem.errors.level.shape  # a short sample's own would hardly move
         level = np.sin(np.add.outer(np.arange(rows), np.arange(dates) / 3))
         errors = problem.errors._replace(level=level, usual=np.exp(level / 2))
+        problem.outliers.cut[:, 3::5] /= 2  # as where another series jumps
         self.problem = problem = problem._replace(errors=errors)
         self.absent, (centre, noise) = problem.upper == np.inf, problem.units
         self.floor = np.full(problem.values.shape, -np.inf)

@@ -53,7 +53,8 @@ class MixedJoint(Joint):
     def __init__(self, count, lags, outlier_chance=None, **arguments):
         super().__init__(count, lags, **arguments)
         if outlier_chance:  # at a date, and more than any prior can ask for
-            outliers = self.problem.outliers._replace(cut=float(-np.log(outlier_chance)))
+            prior, cut = self.problem.outliers, float(-np.log(outlier_chance))
+            outliers = prior._replace(cut=np.full(prior.cut.shape, cut), future_cut=cut)
             self.problem = self.problem._replace(outliers=outliers)
         self.quarterly = arguments["quarterly"]
         self.ways = {"abcd".index(name): way for name, way in self.quarterly.items()}
@@ -100,7 +101,7 @@ class MixedJoint(Joint):
             parts += [chain.values[i, [4, 20, 21, 22, -1]], [np.sum(abs(changes))]]
             parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])
         for site in self.sites:
-            found = chain.outliers.wait[site.series, site.dates] > self.problem.outliers.cut
+            found = chain.outliers.wait[site.series, site.dates] > self.problem.outliers.future_cut
             parts += [
                 found,
                 chain.log_variance[site.series % len(chain.sv_parameters), site.dates[:1]],

@@ -50,9 +50,9 @@ class Site(NamedTuple):
 
 
 def find_sites(problem: Problem) -> list[Site]:
-    """One for each plain jump that can be an outlier, and is the largest around."""
+    """One for each of the `likely_outliers` that is the largest around."""
     size, ar1 = problem.outliers.size, problem.covariance.ar1
-    jumps = abs(problem.plain_jumps()) * (size > 0) * problem.has_outliers
+    jumps = abs(problem.likely_outliers())
     sites, every = [], np.arange(size.shape[1])
     for i, date in np.argwhere((jumps > 0) & (jumps == maximum_filter1d(jumps, 2 * _APART + 1))):
         lead, information = (1, 1 / 6) if i in problem.months else (0, 1 / 2)
@@ -151,10 +151,10 @@ def mode_jump(
     for attempt in range(_TRIES * min(len(site.dates), 2)):
         at = 0 if attempt < _TRIES else 1 + int(rng.random() * (len(site.dates) - 1))
         date, share = site.dates[at], rng.uniform(0.6, 1.2)
-        waits, odds = _toggle(rng, prior.cut, wait, date, site.excess[at])
+        waits, odds = _toggle(rng, prior.cut[i, date], wait, date, site.excess[at])
         wider = 0.0 if at else _WIDENING * share * site.bumps[0, date] * rng.random()
         new_carry = prior.carry_limit[i] * rng.beta(2.0, 2.0) if rng.random() < 0.5 else carry
-        if wait[date] > prior.cut:
+        if wait[date] > prior.cut[i, date]:
             log_sd = ar1[1] + wider
             moved, jacobian = widen(path, ar1, log_sd, site.information)
             moved += share * site.bumps[at]

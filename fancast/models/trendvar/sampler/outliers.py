@@ -60,7 +60,7 @@ def own_effects(prior: OutlierPrior, outliers: Outliers, i: int, rows: int) -> A
     path, dates, carry = np.zeros(rows), outliers.wait.shape[1], outliers.carry[i]
     decay, carried = decay_of(carry), 0.0
     for t in range(dates):
-        jump = _sd(prior.size[i, t], prior.cut, outliers.wait[i, t]) * outliers.noise[i, t]
+        jump = _sd(prior.size[i, t], prior.cut[i, t], outliers.wait[i, t]) * outliers.noise[i, t]
         path[rows - dates + t] += jump + carried
         carried = decay * carried + carry * jump
         if abs(carried) < _NOTHING:
@@ -145,14 +145,15 @@ def each_date(
     """
     wait, noise, carry = outliers.wait[i], outliers.noise[i], outliers.carry[i]
     curvatures, slopes = _curvatures(form.band, carry), _along_responses(pull, carry)
-    rows, cut, prior_odds = len(pull), prior.cut, -np.log(2 * np.expm1(prior.cut))
+    rows, usual_odds = len(pull), -np.log(2 * np.expm1(prior.future_cut))
     for t in range(len(wait)):
-        size = prior.size[i, t]
+        size, cut = prior.size[i, t], prior.cut[i, t]
         if size == 0:
             wait[t], noise[t] = rng.standard_exponential(), rng.standard_normal()
             continue
         row, sd = rows - len(wait) + t, _sd(size, cut, wait[t])
-        old, curvature, log_odds = sd * noise[t], curvatures[row], prior_odds
+        old, curvature = sd * noise[t], curvatures[row]
+        log_odds = usual_odds if cut == prior.future_cut else -np.log(2 * np.expm1(cut))
         if len(form.factor):
             if sd == 0 and _log_chance(slopes[row], curvature, cut) < -rng.standard_exponential():
                 wait[t], noise[t] = rng.standard_exponential() % cut, rng.standard_normal()
@@ -215,8 +216,9 @@ def present(prior: OutlierPrior, wait: Array, i: int, rows: int) -> tuple[NDArra
     """The row and the sd of each outlier that series i has with these waits."""
     at, sd, size = np.empty(len(wait), np.int64), np.empty(len(wait)), 0
     for t in range(len(wait)):
-        if wait[t] > prior.cut and prior.size[i, t]:
-            at[size], sd[size] = rows - len(wait) + t, _sd(prior.size[i, t], prior.cut, wait[t])
+        if wait[t] > prior.cut[i, t] and prior.size[i, t]:
+            at[size] = rows - len(wait) + t
+            sd[size] = _sd(prior.size[i, t], prior.cut[i, t], wait[t])
             size += 1
     return at[:size], sd[:size]
 

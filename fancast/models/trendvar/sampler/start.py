@@ -17,11 +17,10 @@ _SETTLING = 5
 
 
 def _outliers(rng: np.random.Generator, problem: Problem) -> Outliers:
-    """Start with the plain ones found, so that none distorts the first coefficients."""
-    prior, jumps = problem.outliers, problem.plain_jumps()
-    found = (jumps != 0) & (prior.size > 0) & problem.has_outliers
-    usual = min(prior.cut, 1.0) * rng.uniform(0.1, 0.9, jumps.shape)
-    wait = np.where(found, prior.cut + np.abs(jumps) / np.maximum(prior.size, 1e-4), usual)
+    """Start with the likely ones found, so that none distorts the first coefficients."""
+    prior, jumps = problem.outliers, problem.likely_outliers()
+    usual = np.minimum(prior.cut, 1.0) * rng.uniform(0.1, 0.9, jumps.shape)
+    wait = np.where(jumps, prior.cut + np.abs(jumps) / np.maximum(prior.size, 1e-4), usual)
     carry = prior.carry_limit * rng.uniform(0.05, 0.95, len(jumps))
     return Outliers(wait, np.ascontiguousarray(np.sign(jumps)), carry)
 
@@ -55,7 +54,7 @@ def dispersed(rng: np.random.Generator, problem: Problem, tune: int) -> Chain:
         outliers=_outliers(rng, problem),
         grouping=Grouping(tune + _SETTLING, min(count, _MOST_GROUPS)),
         group=make_group(problem, tune) if problem.months else None,
-        sites=find_sites(problem) if problem.months else [],
+        sites=find_sites(problem),
     )
     run_blocks([b for b in blocks(problem) if not b.touches("tightness")] * _SETTLING, rng, chain)
     return chain

@@ -57,7 +57,8 @@ class Chain:
     grouping: Grouping
     #: See `groups.make_group`. Only a model with quarterly series has one.
     group: tuple[Group, DenseAdaptation] | None = None
-    sites: list[Site] = field(default_factory=list)  #: likewise
+    group_chance: float = 1.0  #: that its last move had
+    sites: list[Site] = field(default_factory=list)  #: for mode jumps
     risk: Array = field(init=False)  #: (n or 1,): see `Risk`, and `set_risk`
 
     def __post_init__(self) -> None:

@@ -25,6 +25,8 @@ from fancast.models.trendvar.sampler.state import Chain
 _LEVELS = ("trend", "initial_trend", "anchor_bias")
 _UNKNOWNS = ("missing", "shadow")
 _VOLATILITY = ("log_variance", "volatility_persistence", "volatility_sd", "covariance")
+#: The chances that a sweep makes each of the costlier moves, and that it tries a site.
+_JUMP_SHARE, _SMOOTH_SHARE, _SHADOW_SHARE, _GROUP_SHARE = 0.25, 0.3, 0.5, 0.5
 _MOST_JUMPS = 3  #: in a sweep
 _TIGHTNESS = ("tightness", "cross_tightness")
 _COLLAPSED = (
@@ -56,7 +58,7 @@ def blocks(problem: Problem) -> list[Block]:
     effects = Block("effects with their months", _effects, ("coefficients", *_UNKNOWNS))
     return [
         *[one_off] * problem.has_outliers,
-        *[mode_jump] * bool(problem.has_outliers and problem.months),
+        *[mode_jump] * bool(problem.has_outliers),
         *[smooth] * bool(problem.has_outliers and _lasting(problem)),
         Block("trends", _walks, ("trend", "initial_trend", "trend_sd", "anchor_noise")),
         *[together] * (len(problem.values) > 1),
@@ -106,6 +108,8 @@ def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
     problem = chain.problem
     for at in rng.permutation(len(chain.sites))[:_MOST_JUMPS]:
         site = chain.sites[at]
+        if site.series not in problem.months and rng.random() > _JUMP_SHARE:
+            continue
         basis = problem.bases.get(site.series, FIXED)
         own = site.series % len(chain.sv_parameters)
         volatility = chain.log_variance[own], chain.sv_parameters[own], problem.covariance.ar1
@@ -121,6 +125,8 @@ def _lasting(problem: Problem) -> list[int]:
 
 
 def _smooth(rng: np.random.Generator, chain: Chain) -> None:
+    if rng.random() > _SMOOTH_SHARE:
+        return
     problem, cycle = chain.problem, chain.cycle()
     for i in _lasting(problem):
         state = cycle, chain.outliers, i, problem.trends, chain.trends
@@ -149,6 +155,8 @@ def _unknowns(rng: np.random.Generator, chain: Chain) -> None:
 
 
 def _shadow(rng: np.random.Generator, chain: Chain) -> None:
+    if rng.random() > _SHADOW_SHARE:
+        return
     prior, upper = chain.problem.trends, chain.problem.upper
     alone = np.count_nonzero(prior.loadings, axis=0) == 1
     for i in np.flatnonzero(alone & np.isfinite(upper).any(axis=1)).tolist():
@@ -172,11 +180,13 @@ def _effects(rng: np.random.Generator, chain: Chain) -> None:
 
 def _group(rng: np.random.Generator, chain: Chain) -> Statistics:
     assert chain.group is not None
+    if not chain.group[1].active and rng.random() > _GROUP_SHARE:
+        return {"collapsed_acceptance": chain.group_chance}
     given = collapsed.Given(
         chain.cycle(), chain.scaling, chain.parameters(), chain.problem.trends, chain.trends
     )
-    chance = groups.move(rng, *chain.group, given, chain.problem.months, chain.values)
-    return {"collapsed_acceptance": chance}
+    chain.group_chance = groups.move(rng, *chain.group, given, chain.problem.months, chain.values)
+    return {"collapsed_acceptance": chain.group_chance}
 
 
 def _coefficients(rng: np.random.Generator, chain: Chain) -> Statistics:

@@ -135,9 +135,10 @@ def joint_directions(prior: TrendPrior, cycle: Cycle, step_sd: Array) -> Array:
 def draw_together(
     prior: TrendPrior, cycle: Cycle, trends: Trends, directions: Array, noise: Array
 ) -> None:
-    """For each of `directions`, map a row of standard normals to a path x, and add a[k] x to walk k.
+    """For each of `directions`, map a row of standard normals to a path x.
 
-    Where errors are highly correlated, walks that move one at a time hold each other in place.
+    Walk k gains direction[k] x. Where errors are highly correlated, walks that move one at a time
+    hold each other in place.
     """
     count, rows = trends.walks.shape
     precisions = (prior.pace * trends.step_sd.reshape(count, 1)) ** -2.0

@@ -147,7 +147,10 @@ def test_a_mode_jump_is_weighed_with_the_noise_and_the_months_integrated_out(vol
         dates = rng.choice(np.flatnonzero(prior.size[0]), number, replace=False)
         chain.outliers.wait[0], chain.outliers.noise[0] = 0.1, 0
         cycle, path = deepcopy(chain).cycle(), chain.log_variance[0]
-        chain.outliers.wait[0, dates], chain.outliers.carry[0] = prior.cut + 1, -rng.random()
+        chain.outliers.wait[0, dates], chain.outliers.carry[0] = (
+            prior.cut[0, dates] + 1,
+            -rng.random(),
+        )
         path += rng.normal(0, 0.3, len(path))
 
         def put(chain, x, dates=dates):

@@ -183,13 +183,13 @@ def test_an_equation_given_the_others(volatility, lags, i):
 def test_outliers_noise_and_the_gain_with_it_integrated_out(case, carry):
     prior, state, dates = case.problem.outliers, case.chain.outliers, np.array([1, 2, 12, 19])
     state.wait[1], state.carry[1] = 0.1, carry
-    state.wait[1, dates], state.noise[1, dates] = prior.cut + np.array([0.5, 2, 1, 3]), 0
+    state.wait[1, dates], state.noise[1, dates] = prior.cut[1, dates] + np.array([0.5, 2, 1, 3]), 0
 
     def put(chain, x):
         chain.outliers.noise[1, dates] = x
 
     sd, (band, free) = (
-        prior.size[1, dates] * (state.wait[1, dates] - prior.cut),
+        prior.size[1, dates] * (state.wait[1, dates] - prior.cut[1, dates]),
         terms(case, [0, 1, 0]),
     )
     form = constrain(band, FIXED)

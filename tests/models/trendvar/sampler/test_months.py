@@ -79,7 +79,7 @@ def test_the_gain_from_outliers_has_the_months_integrated_out():
     prior, state = case.problem.outliers, case.chain.outliers
     dates = np.flatnonzero(prior.size[0])[[0, 1, 7]]
     state.wait[0], state.carry[0] = 0.1, -0.4
-    state.wait[0, dates], state.noise[0, dates] = prior.cut + np.array([0.5, 2, 1]), 0
+    state.wait[0, dates], state.noise[0, dates] = prior.cut[0, dates] + np.array([0.5, 2, 1]), 0
 
     def put(chain, x):
         chain.outliers.noise[0, dates] = x[:3]
