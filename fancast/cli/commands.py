@@ -42,7 +42,11 @@ Horizon = Annotated[
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same results.")]
 Out = Annotated[Path | None, typer.Option(help="Where to write. By default, a new folder here.")]
 Draws = Annotated[int, typer.Option(min=1, help="Draws kept from each chain.")]
-Tune = Annotated[int, typer.Option(min=0, help="Warm-up sweeps of each chain.")]
+Kept = Annotated[
+    int | None,
+    typer.Option(min=1, help="Draws kept from each chain. By default, they run until converged."),
+]
+Tune = Annotated[int | None, typer.Option(min=0, help="Warm-up sweeps of each chain.")]
 Chains = Annotated[int, typer.Option(min=1, help="Number of chains.")]
 Thin = Annotated[int | None, typer.Option(min=1, help="Sweeps for each draw that is kept.")]
 
@@ -135,8 +139,8 @@ def _advice(command: str) -> Advice:
     return Advice({flag for option in getattr(found, "params", ()) for flag in option.opts})
 
 
-def _sampling(draws: int, tune: int, chains: int, thin: int | None) -> dict[str, int]:
-    return {"draws": draws, "tune": tune, "chains": chains} | ({"thin": thin} if thin else {})
+def _sampling(**counts: int | None) -> dict[str, int]:
+    return {name: count for name, count in counts.items() if count is not None}
 
 
 def _say(text: str) -> None:
@@ -197,8 +201,8 @@ def demo(
     horizon: Annotated[int, typer.Option(min=1, max=2000, help="Quarters to forecast.")] = 12,
     seed: Seed = 1,
     out: Out = None,
-    draws: Draws = 1000,
-    tune: Tune = 1000,
+    draws: Kept = None,
+    tune: Tune = None,
     chains: Chains = 4,
     thin: Thin = None,
     overwrite: Overwrite = False,
@@ -207,7 +211,9 @@ def demo(
     """Write a report on sample data: fans of inflation, and the chance of a recession."""
     from fancast.cli.demos import demo_plan
 
-    plan = demo_plan(data, model, horizon, seed, _sampling(draws, tune, chains, thin))
+    plan = demo_plan(
+        data, model, horizon, seed, _sampling(draws=draws, tune=tune, chains=chains, thin=thin)
+    )
     _run(context, lambda: plan, out, overwrite, None, "fancast-demo", slides=slides)
 
 
@@ -246,8 +252,8 @@ def forecast(
     stable: Stable = None,
     seed: Seed = 1,
     out: Out = None,
-    draws: Draws = 1000,
-    tune: Tune = 1000,
+    draws: Kept = None,
+    tune: Tune = None,
     chains: Chains = 4,
     thin: Thin = None,
     fit: Saved = None,
@@ -274,7 +280,7 @@ def forecast(
             f"Forecast from {', '.join(file.name for file in files)}",
             steps,
             seed,
-            _sampling(draws, tune, chains, thin),
+            _sampling(draws=draws, tune=tune, chains=chains, thin=thin),
             {"given": flagged_conditions(given, history, steps)} if given else {},
             freq=report_frequency(history, report_freq),
             remarks=remarks,

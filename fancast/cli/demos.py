@@ -8,6 +8,7 @@ import pandas as pd
 
 from fancast.cli.plan import Plan
 from fancast.data.datasets import uk_macro, uk_projection, us_macro
+from fancast.data.limits import USUAL_DRAWS
 from fancast.data.transforms import annual_growth
 from fancast.errors import InputError, require_choice
 from fancast.forecasting.expressions import Event, var
@@ -149,6 +150,6 @@ def demo_plan(data: str, model: str, horizon: int, seed: int, sampling: Mapping[
     drifting = chosen == preset("TVP-VAR")
     plan = _uk(drifting, horizon) if data == "uk" else _first_paper() if drifting else _us()
     if plan.views or not drifting:
-        each = math.ceil(_PATHS / (sampling["draws"] * sampling["chains"]))
+        each = math.ceil(_PATHS / (sampling.get("draws", USUAL_DRAWS) * sampling["chains"]))
         plan = replace(plan, forecasting={"paths_per_draw": each})
     return replace(plan, horizon=horizon, seed=seed, sampling=sampling)

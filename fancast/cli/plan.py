@@ -12,7 +12,7 @@ from fancast.cli.rounds import Opened, Previous, Trial
 from fancast.cli.settings import inside
 from fancast.data.dates import PER_YEAR, periods_per_year
 from fancast.data.frames import gap_labels, require_columns
-from fancast.data.limits import require_paths, require_schedule
+from fancast.data.limits import USUAL_DRAWS, require_paths, require_schedule
 from fancast.errors import InputError, collecting_warnings, require_choice
 from fancast.evaluation.backtesting.record import Record
 from fancast.forecasting.aggregation import checked_ways
@@ -167,7 +167,7 @@ class Plan:
 
         Returns the previous round, if there is one.
         """
-        sampling: dict[str, Any] = {"draws": 1000, "tune": 0, "chains": 4, "thin": None}
+        sampling: dict[str, Any] = {"draws": USUAL_DRAWS, "tune": 0, "chains": 4, "thin": None}
         sampling |= self.sampling
         sampling.pop("cores", None)
         schedule = require_schedule(**sampling)

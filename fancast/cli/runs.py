@@ -76,7 +76,7 @@ def _reuse(path: Path, plan: Plan) -> Fit:
         or not fit._preparation.published.equals(prepare(plan.model, plan.data).published)
     ):
         raise InputError(f"{path} is not a fit of this model to these data. Leave out --fit.")
-    sizes, usual = fit.posterior.sizes, {"draws": 1000, "tune": 1000, "chains": 4}
+    sizes, usual = fit.posterior.sizes, {"chains": 4}
     saved = {"draws": sizes["draw"], "chains": sizes["chain"], **fit.idata.attrs}
     for name, value in plan.sampling.items():
         if value not in (usual.get(name), saved.get(name)):

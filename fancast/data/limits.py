@@ -9,6 +9,7 @@ from fancast.errors import InputError, require_count
 
 MOST_COLUMNS = 300
 LONGEST_HORIZON = 2000
+USUAL_DRAWS = 1000  #: what each chain of a fit keeps, unless it is given a number
 MOST_DRAWS = 1_000_000  #: in each chain, and as many sweeps of warm-up
 MOST_CHAINS = 256
 LARGEST_THIN = 10_000

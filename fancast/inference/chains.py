@@ -4,8 +4,9 @@ import os
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from dataclasses import dataclass
 from threading import Event, Lock
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it can be limited)
@@ -26,7 +27,8 @@ class Sampler(Protocol):
 
     One whose sweeps cost little more than a call from Python may also have a method
     ``batch(rng, state, most, thin)``, which does what `next_draws` does for 1 to `most` draws, or
-    declines and returns None.
+    declines and returns None. One that does hold part of its current chain's state has that as an
+    attribute ``memory``, which can be read and set.
     """
 
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -61,6 +63,39 @@ class Samples(NamedTuple):
 
     posterior: dict[str, Array]
     statistics: dict[str, Array]
+
+
+@dataclass
+class Checkpoint:
+    """All that a chain needs to go on as if it had never stopped. It pickles."""
+
+    state: Any
+    generator: Mapping[str, Any]
+    memory: Any  #: see `Sampler`
+
+    @classmethod
+    def of(cls, sampler: Sampler, rng: np.random.Generator, state: Any) -> Self:
+        """Where a chain is now."""
+        return cls(state, rng.bit_generator.state, getattr(sampler, "memory", None))
+
+
+#: A run resumes from these, and leaves its own. PyMC does not tell a step which chain it has, so
+#: the key is the first state of the chain's generator, and each run must have the same seed.
+type Checkpoints = dict[str, Checkpoint]
+
+
+def start_or_resume(
+    sampler: Any, rng: np.random.Generator, tune: int, checkpoints: Checkpoints | None
+) -> tuple[str, Any]:
+    """The key and the state of the chain whose new generator is `rng`."""
+    key = str(rng.bit_generator.state)
+    if not checkpoints or key not in checkpoints:
+        return key, sampler.start(rng, tune)
+    checkpoint = checkpoints[key]
+    rng.bit_generator.state = checkpoint.generator
+    if checkpoint.memory is not None:
+        sampler.memory = checkpoint.memory
+    return key, checkpoint.state
 
 
 def read_samples(idata: Any, names: Collection[str]) -> Samples:
@@ -179,6 +214,7 @@ def run_directly(
     threads: int = 1,
     progress: bool = False,
     single: bool = False,
+    checkpoints: Checkpoints | None = None,
 ) -> Samples:
     """Run the chains in this process. No graph is built or compiled.
 
@@ -190,7 +226,7 @@ def run_directly(
     most = schedule.draws if single or threads > 1 or progress else BATCHES
 
     def run(chain: int, rng: np.random.Generator) -> None:
-        state = sampler.start(rng, schedule.tune)
+        key, state = start_or_resume(sampler, rng, schedule.tune, checkpoints)
         for _ in range(schedule.tune):
             if stop.is_set():
                 return
@@ -202,6 +238,8 @@ def run_directly(
                 return
             store.add(chain, next_draws(sampler, rng, state, count, schedule.thin))
             count_sweeps(count * schedule.thin)
+        if checkpoints is not None:
+            checkpoints[key] = Checkpoint.of(sampler, rng, state)
 
     chains = enumerate(np.random.default_rng(seed).spawn(schedule.chains))
     bar = progress_bar("Sampling", schedule.sweeps, progress)

@@ -12,16 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from fancast.forecasting.forecast import Forecast
-from fancast.inference.chains import single_threaded
-from fancast.models.prediction.simulation import project
-from fancast.models.results.diagnosis import diagnose
+from fancast.models.prediction.moments import forecast_moments
+from fancast.models.results.diagnosis import diagnose, how_to_lengthen
 from fancast.models.results.fit import Fit
 
 FORECAST_R_HAT = 1.05
 FORECAST_ESS = 100
 PARAMETER_R_HAT = 1.1
 _LONGEST = 40  #: steps that are judged
-_REMEDY = "Run the chains for longer, by raising draws= or thin=."
 
 
 def unreliable(fit: Fit | None, forecast: Forecast) -> tuple[str, ...]:
@@ -31,40 +29,22 @@ def unreliable(fit: Fit | None, forecast: Forecast) -> tuple[str, ...]:
     last = fit.data.index[-1]
     steps = (forecast.dates[-1].asfreq(last.freq, "end") - last).n
     doubts = _unconverged(fit, int(np.clip(steps, 1, _LONGEST)))
-    return (*forecast.check().problems, *(f"{doubt} {_REMEDY}" for doubt in doubts))
-
-
-def _moments(fit: Fit, horizon: int) -> xr.Dataset:
-    """Each draw's predictive mean and log variance, with exogenous columns at their last values."""
-    bound, posterior = fit.bound, fit.posterior
-    exog = {name: fit.data[name].dropna().iloc[-1] for name in bound.exogenous}
-    projection = project(bound, posterior, horizon, 0, "all", exog or None, 1)
-    dynamics, count = projection.undone, bound.observed.shape[1]
-    with single_threaded(), np.errstate(all="ignore"):
-        mean = dynamics.paths(np.zeros(projection.shocks.shape))
-        spread = np.log(np.broadcast_to(dynamics.variances(), mean.shape))
-    shape = posterior.sizes["chain"], posterior.sizes["draw"], horizon, count
-    dims = "chain", "draw", "step", "series"
-    moments = {"mean": mean, "spread": spread} if projection.dynamics.gaussian else {"paths": mean}
-    return xr.Dataset(
-        {name: (dims, values[..., :count].reshape(shape)) for name, values in moments.items()},
-        {"series": list(bound.observed)},
-    )
+    remedy = f"Run the chains for longer, {how_to_lengthen(fit.idata.attrs, 4)}."
+    return (*forecast.check().problems, *(f"{doubt} {remedy}" for doubt in doubts))
 
 
 def _parameter_r_hats(fit: Fit) -> pd.Series:
     """Of the unknowns that belong to no date. The latest states show in the forecast's moments."""
-    monitored = fit.bound.monitored(fit.posterior)
     dated = [
         name
-        for name, draws in monitored.items()
+        for name, draws in fit._monitored.items()
         if any(dim == "gap" or "date" in str(dim) for dim in draws.dims)
     ]
     return fit.diagnose().table["r_hat"].drop(dated, errors="ignore").dropna()
 
 
 def _unconverged(fit: Fit, horizon: int) -> Iterator[str]:
-    table = diagnose(_moments(fit, horizon), xr.Dataset(), []).table
+    table = diagnose(forecast_moments(fit.bound, fit.posterior, horizon), xr.Dataset(), []).table
     r_hat, ess, parameters = table["r_hat"], table["ess_bulk"], _parameter_r_hats(fit)
     if table.empty or table[["r_hat", "ess_bulk"]].isna().any(axis=None):
         yield "There are too few draws to judge the forecast."

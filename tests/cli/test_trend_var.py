@@ -83,7 +83,7 @@ def test_a_specification_makes_the_same_model(surveyed):
 
 
 def test_the_starter_runs_with_all_that_it_suggests_and_its_fit_is_reused(run, starter):
-    starter("draws = 1000\ntune = 1000\nchains = 4", "draws = 40\ntune = 20\nchains = 1")
+    starter("chains = 4", "draws = 40\ntune = 20\nchains = 1")
     starter("chains = 1", "chains = 1\n[forecast]\npaths_per_draw = 50")
     starter("horizon = 12", "horizon = 5")
     choices = "levels", "positive", "seasonal", "floors", "anchors", "shared_trends", "lags"

@@ -7,33 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fancast.errors import InputError, warn
+from fancast.errors import warn
 from fancast.evaluation.scoring.prediction import Prediction
-from fancast.inference.chains import Samples, Schedule, run_directly
+from fancast.inference.chains import Samples, Schedule
 from fancast.models.contract.bound import BoundModel, refuse_suspects
 from fancast.models.contract.editing import Edited, EditRecord
 from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.contract.model import Model
-from fancast.models.contract.sampling import Run, require_room, sample
+from fancast.models.contract.sampling import Chains, Run, require_room
 from fancast.models.results.diagnosis import LARGEST_R_HAT, SMALLEST_ESS, Diagnosis, diagnose
 from fancast.models.results.fit import Fit
 from fancast.saving.netcdf import frame_to_array
-
-
-class _Resumable:
-    """A `Sampler` whose chains, once all have started, start again from where they stopped."""
-
-    def __init__(self, bound: GibbsSampled, chains: int) -> None:
-        self.bound, self.chains, self.started = bound, chains, 0
-        self.sweep, self.draw, self.point = bound.sweep, bound.draw, bound.point
-        self.batch = getattr(bound, "batch", None)
-        self.states: list[Any] = []
-
-    def start(self, rng: np.random.Generator, tune: int) -> Any:
-        chain, self.started = self.started % self.chains, self.started + 1
-        if chain == len(self.states):
-            self.states.append(self.bound.start(rng, tune))
-        return self.states[chain]
 
 
 def _bare_fit(
@@ -63,19 +47,6 @@ def _bare_fit(
     return fit
 
 
-def _fresh_fits(
-    model: Model[Any], bound: BoundModel, edited: Edited | None, first: Run, extend: int
-) -> Iterator[Fit]:
-    """PyMC's samplers cannot resume, so the one longer fit starts afresh."""
-    refuse_suspects(EditRecord.of(edited).suspects)
-    schedule = first.schedule
-    longest = extend if extend * schedule.draws * schedule.chains > SMALLEST_ESS else 1
-    for times in sorted({1, longest}):
-        run = first._replace(schedule=schedule._replace(draws=times * schedule.draws))
-        require_room(bound, run.sampler, run.schedule._asdict())
-        yield _bare_fit(model, bound, sample(bound, run, edited)[0], edited)
-
-
 def lengthening_fits(
     model: Model[Any],
     bound: BoundModel,
@@ -90,34 +61,23 @@ def lengthening_fits(
     """
     thin = sampling["thin"] or bound.thin
     schedule = Schedule(sampling["draws"], sampling["tune"], sampling["chains"], thin)
-    if (edited := model._edited(bound, data)) or not isinstance(bound, GibbsSampled):
-        method, rate = "direct" if edited else "nuts", sampling.get("target_accept")
-        run = Run(method, schedule, seed, 1, False, None, rate)
-        yield from _fresh_fits(model, bound, edited, run, extend)
-        return
-    require_room(bound, "direct", schedule._asdict())
-    sampler, held, most = _Resumable(bound, schedule.chains), schedule.draws, schedule.draws
-    if extend * held * schedule.chains > SMALLEST_ESS:
+    edited, own = model._edited(bound, data), isinstance(bound, GibbsSampled)
+    refuse_suspects(EditRecord.of(edited).suspects)
+    method = "direct" if own else "nuts"
+    require_room(bound, method, schedule._asdict())
+    run = Run(method, schedule, seed, 1, False, None, sampling.get("target_accept"))
+    chains, most = Chains(bound, run, edited, resumable=True), schedule.draws
+    if extend * most * schedule.chains > SMALLEST_ESS:
         most *= extend
-    samples = run_directly(sampler, schedule, seed, single=bound.bulky)
     while True:
-        yield _bare_fit(model, bound, samples)
-        if not (added := min(held, most - held)):
+        yield _bare_fit(model, bound, chains.result()[0], edited)
+        if (held := chains.schedule.draws) == most:
             return
-        try:
-            require_room(bound, "direct", schedule._asdict() | {"draws": 2 * (held + added)})
-        except InputError:
+        draws = min(2 * held, most) if own else most  # each run of nutpie compiles and warms up
+        if not chains.has_room(draws, thin):
             warn("There is too little memory to extend the chains. Raise thin= instead.")
             return
-        fresh = int(np.random.SeedSequence([seed, held]).generate_state(1)[0])
-        more = run_directly(
-            sampler, schedule._replace(draws=added, tune=0), fresh, single=bound.bulky
-        )
-        joined = [
-            {name: np.concatenate([old[name], new[name]], axis=1) for name in old}
-            for old, new in zip(samples, more, strict=True)
-        ]
-        samples, held = Samples(*joined), held + added
+        chains.lengthen(draws, thin)
 
 
 def diagnose_scored(prediction: Prediction, fit: Fit) -> Diagnosis:

@@ -13,6 +13,8 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from fancast.compiling.kernels import Array
 from fancast.inference.chains import (
     BATCHES,
+    Checkpoint,
+    Checkpoints,
     Sampler,
     Samples,
     Schedule,
@@ -22,6 +24,7 @@ from fancast.inference.chains import (
     next_draws,
     read_samples,
     single_threaded,
+    start_or_resume,
 )
 from fancast.inference.interrupts import safely_interrupted
 from fancast.inference.processes import worker_context
@@ -47,9 +50,11 @@ class CompiledStep(BlockedStep):
         sampler: Sampler,
         schedule: Schedule,
         model: pm.Model,
+        checkpoints: Checkpoints | None = None,
         **_: Any,
     ) -> None:
         self.vars, self.sampler, self.schedule = list(vars), sampler, schedule
+        self.checkpoints = checkpoints
         self.rng, self.tune = np.random.default_rng(0), True
         # One trial sweep compiles the kernels here, once, rather than in every worker.
         state = sampler.start(self.rng, 0)
@@ -58,6 +63,11 @@ class CompiledStep(BlockedStep):
         if unmatched := set(self.names) ^ set(sampler.point(state)):
             raise ValueError(f"The graph and the compiled step differ in {sorted(unmatched)}.")
         types = {name: type(value) for name, value in statistics.items()}
+        self._declare(types)
+
+    def _declare(self, types: dict[str, Any]) -> None:
+        if self.checkpoints is not None:  # a statistic is the only way back from a worker
+            types["checkpoint"] = object
         self.stats_dtypes = [types]
         self.stats_dtypes_shapes: dict[str, Any] = {
             name: (kind, []) for name, kind in types.items()
@@ -71,6 +81,7 @@ class CompiledStep(BlockedStep):
         kept = (
             "sampler",
             "schedule",
+            "checkpoints",
             "names",
             "rng",
             "tune",
@@ -80,10 +91,13 @@ class CompiledStep(BlockedStep):
         return {name: getattr(self, name) for name in kept}
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        """Start a new chain from its own generator."""
+        """Start or resume a chain, with its own generator."""
         super().setup_chain(rng, tune, draws)
         self.tune = tune > 0
-        self.state = self.sampler.start(self.rng, self.schedule.tune)
+        self.key, self.state = start_or_resume(
+            self.sampler, self.rng, self.schedule.tune, self.checkpoints
+        )
+        self.steps_left = tune + draws
         self.batches = batches(self.schedule.tune, tune) if tune else []
 
     @safely_interrupted()
@@ -91,7 +105,15 @@ class CompiledStep(BlockedStep):
         """Advance the chain by one batch of warm-up or one kept draw."""
         sweeps = self.batches.pop() if self.batches else self.schedule.thin
         statistics = advance(self.sampler, self.rng, self.state, sweeps)
-        return self._point(), [statistics]
+        return self._point(), [statistics | self._checkpoint()]
+
+    def _checkpoint(self) -> dict[str, Checkpoints | None]:
+        self.steps_left -= 1
+        if self.checkpoints is None:
+            return {}
+        if self.steps_left:
+            return {"checkpoint": None}
+        return {"checkpoint": {self.key: Checkpoint.of(self.sampler, self.rng, self.state)}}
 
     def _point(self) -> dict[str, Array]:
         values = self.sampler.point(self.state)
@@ -114,7 +136,7 @@ class _BatchedStep(CompiledStep):
 
     def __init__(self, vars: Sequence[Any], **options: Any) -> None:
         super().__init__(vars, **options)
-        self.stats_dtypes, self.stats_dtypes_shapes = [{"batch": object}], {"batch": (object, [])}
+        self._declare({"batch": object})
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -130,7 +152,7 @@ class _BatchedStep(CompiledStep):
             batch = _Batch(
                 count * thin, next_draws(self.sampler, self.rng, self.state, count, thin)
             )
-        return self._point(), [{"batch": batch}]
+        return self._point(), [{"batch": batch, **self._checkpoint()}]
 
 
 def _sample(
@@ -179,6 +201,8 @@ def _step_through(
         nonlocal left
         count_sweeps(record(draw))
         left -= 1
+        if step.checkpoints is not None:
+            step.checkpoints.update(draw.stats[0]["checkpoint"] or {})
 
     with progress_bar("Sampling", step.schedule.sweeps, progress) as count_sweeps:
         options = {"step": step, "callback": callback, "mp_ctx": worker_context(start_method)}
@@ -188,7 +212,13 @@ def _step_through(
     return idata
 
 
-def run_compiled(graph: pm.Model, sampler: Sampler, schedule: Schedule, *options: Any) -> Samples:
+def run_compiled(
+    graph: pm.Model,
+    sampler: Sampler,
+    schedule: Schedule,
+    *options: Any,
+    checkpoints: Checkpoints | None = None,
+) -> Samples:
     """Sample a model's own `graph` with `sampler` as its step, keeping the sampler's draws.
 
     The `options` are the seed, the cores, whether to show progress, and how workers start.
@@ -203,14 +233,25 @@ def run_compiled(graph: pm.Model, sampler: Sampler, schedule: Schedule, *options
         return batch.sweeps
 
     with single_threaded(), pytensor.config.change_flags(mode="FAST_COMPILE"):
-        step = _BatchedStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
+        step = _BatchedStep(
+            graph.value_vars,
+            sampler=sampler,
+            schedule=schedule,
+            model=graph,
+            checkpoints=checkpoints,
+        )
         traced = [graph.free_RVs[0].name]  # PyMC needs one
         _step_through(graph, step, traced, min(schedule.draws, BATCHES), record, *options)
     return store.samples
 
 
 def run_edited(
-    graph: pm.Model, sampler: Sampler, names: Sequence[str], schedule: Schedule, *options: Any
+    graph: pm.Model,
+    sampler: Sampler,
+    names: Sequence[str],
+    schedule: Schedule,
+    *options: Any,
+    checkpoints: Checkpoints | None = None,
 ) -> Samples:
     """The same for an edited graph, which turns each point into the variables in `names`.
 
@@ -224,7 +265,13 @@ def run_edited(
 
     mode = "FAST_COMPILE" if schedule.draws < _MANY_DRAWS else pytensor.config.mode
     with single_threaded(), pytensor.config.change_flags(mode=mode):
-        step = CompiledStep(graph.value_vars, sampler=sampler, schedule=schedule, model=graph)
+        step = CompiledStep(
+            graph.value_vars,
+            sampler=sampler,
+            schedule=schedule,
+            model=graph,
+            checkpoints=checkpoints,
+        )
         idata = _step_through(graph, step, names, schedule.draws, sweeps, *options)
     return read_samples(idata, names)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _STARTS = 300
 
 class Others(Protocol):
     """PyMC's samplers for the variables that no block moves. They serve one chain at a time."""
+
+    step: Any  #: its ``sampling_state`` is what they have learnt of that chain
 
     def restart(self, rng: np.random.Generator, tune: int) -> None: ...
     def move(self, point: Values, tuning: bool) -> tuple[dict[str, Array], Statistics]: ...
@@ -66,6 +68,16 @@ class EditedSampler:
         if self.others:
             self.others.restart(rng.spawn(1)[0], tune)
         return state
+
+    @property
+    def memory(self) -> Any:
+        """See `Sampler`."""
+        return self.others.step.sampling_state if self.others else None
+
+    @memory.setter
+    def memory(self, value: Any) -> None:
+        assert self.others
+        self.others.step.sampling_state = value
 
     def read(self, state: EditedChain, point: Values) -> None:
         """Move the chain to `point`."""

@@ -44,6 +44,7 @@ class BoundConjugateVAR(ConstantVAR, Condensable):
     """See `BoundModel`."""
 
     integrand = ConjugateVARIntegrand
+    tune = 300
 
     def __init__(self, data: pd.DataFrame, problem: Problem, exog: Sequence[str]) -> None:
         self.data, self.problem, self.exog = data, problem, tuple(exog)

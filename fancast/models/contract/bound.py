@@ -107,8 +107,10 @@ class BoundModel(ABC):
         The dates and variables that the likelihood covers. The graph calls them ``y``.
     """
 
-    #: Sweeps for each kept draw, unless the user says otherwise.
+    #: Sweeps for each kept draw, by default. A fit that runs until it converges starts at half.
     thin: int = 1
+    #: Such a fit's sweeps of warm-up.
+    tune: int = 1000
     #: Whether a draw is so large that `pm.sample`'s copies must be avoided. Chains then run in
     #: threads, and are stored in single precision.
     bulky: bool = False

@@ -1,6 +1,7 @@
 """What every model specification can do: build its graph and fit."""
 
 import contextlib
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ import xarray as xr
 
 from fancast.compiling.kernels import linking_once
 from fancast.data.frames import dated_frame
-from fancast.data.limits import require_few_columns, require_schedule
+from fancast.data.limits import USUAL_DRAWS, require_few_columns, require_schedule
 from fancast.errors import (
     ConvergenceWarning,
     InputError,
@@ -39,12 +40,13 @@ from fancast.models.contract.editing import (
 from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 from fancast.models.contract.recipes import Edit, Recipe
 from fancast.models.contract.sampling import (
+    Chains,
     Condensable,
     Run,
     require_room,
     require_target_accept,
-    sample,
 )
+from fancast.models.contract.stopping import largest_thin, until_converged
 from fancast.models.preparation.choices import monthly_ways, prepare
 from fancast.models.preparation.data_checks import Expectations, NamedDates, Remedies, data_checks
 from fancast.models.preparation.options import AUTO, CHECKS, Columns, Roles, is_auto
@@ -56,6 +58,16 @@ from fancast.models.results.prior import prior_groups
 from fancast.saving.netcdf import dates_as_text, frame_to_array
 
 _RETHINK = "Look at the model's equations and priors."
+
+
+def _finished[F: Fit](fit: F, check: bool, log_likelihood: bool) -> F:
+    if log_likelihood:
+        with contextlib.suppress(NotPointwiseError):
+            fit.add_log_likelihood()
+    if check and not (diagnosis := fit.diagnose()).ok:
+        message = " ".join(["The chains have not converged.", *diagnosis.problems])
+        warn(message, ConvergenceWarning)
+    return fit
 
 
 class _Declared:
@@ -359,16 +371,9 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         if check:
             self._check_data(bound)
         tree = to_datatree(bound, samples, {"sampler": "adopted"} | record.attributes(), added)
-        return self._finished(tree, frame, edited, check, log_likelihood)
+        return _finished(self._fitted(tree, frame, edited), check, log_likelihood)
 
-    def _finished(
-        self,
-        idata: xr.DataTree,
-        frame: pd.DataFrame,
-        edited: Edited | None,
-        check: bool,
-        log_likelihood: bool,
-    ) -> F:
+    def _fitted(self, idata: xr.DataTree, frame: pd.DataFrame, edited: Edited | None) -> F:
         if any(edit.recipe for edit in self.edits):
             idata[GIVEN] = dates_as_text(frame_to_array(frame).to_dataset(name="data"))
         fit = self._wrap(idata)
@@ -378,19 +383,13 @@ class Model[F: Fit](Displayed, _Declared, ABC):
             from fancast.inference.bridge.surgery import swapped
 
             fit._graph = swapped(edited.graph, {})  # a copy, since the user may edit it further
-        if log_likelihood:
-            with contextlib.suppress(NotPointwiseError):
-                fit.add_log_likelihood()
-        if check and not (diagnosis := fit.diagnose()).ok:
-            message = " ".join(["The chains have not converged.", *diagnosis.problems])
-            warn(message, ConvergenceWarning)
         return fit
 
     def fit(
         self,
         data: pd.DataFrame | pd.Series,
-        draws: int = 1000,
-        tune: int = 1000,
+        draws: int | None = None,
+        tune: int | None = None,
         chains: int = 4,
         seed: int | None = None,
         progress: bool = True,
@@ -411,8 +410,13 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         data : DataFrame or Series
             One column for each variable, as published, on consecutive dates. A NaN is an unknown
             of the model.
-        draws, tune, chains : int
-            Each chain keeps `draws` draws, after `tune` sweeps of warm-up.
+        draws : int, optional
+            How many each chain keeps. By default it keeps 1,000, and runs on with a larger `thin`
+            until `Fit.diagnose` passes, up to 32 times its first length. For NUTS and very large
+            models, that budget is 4 times.
+        tune : int, optional
+            Sweeps of warm-up: 1,000 or, with no `draws`, fewer in the families that need fewer.
+        chains : int
         seed : int, optional
             The same seed gives the same draws, whatever `cores` is.
         progress : bool
@@ -425,7 +429,7 @@ class Model[F: Fit](Displayed, _Declared, ABC):
             for a model that has no sampler of its own.
         thin : int, optional
             Sweeps for each kept draw. Raising it improves convergence at no cost in memory. Each
-            family has its own default; for "nuts" it is 1.
+            family has its own default; for "nuts" it is 1. With no `draws`, the run starts at this.
         cores : int, optional
             How many chains run at once. By default, as many as the machine allows.
         start_method : {"fork", "spawn", "forkserver"}, optional
@@ -456,8 +460,13 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         edited = self._edited(bound, frame, graph)
         if isinstance(bound, Condensable) and not edited and sampler != "nuts":
             bound = bound.condensed()
+        open_ended = draws is None
         if thin is None:
-            thin = 1 if sampler == "nuts" else bound.thin
+            thin = 1 if sampler == "nuts" else math.ceil(bound.thin / (2 if open_ended else 1))
+        if tune is None:
+            own = not edited and sampler != "nuts"
+            tune = bound.tune if open_ended and own else BoundModel.tune
+        draws = USUAL_DRAWS if draws is None else draws
         room = partial(require_room, bound, sampler, edited=bool(edited))
         schedule = Schedule(**require_schedule(draws, tune, chains, thin, room))
         asked = cores is not None
@@ -477,18 +486,25 @@ class Model[F: Fit](Displayed, _Declared, ABC):
         if progress and (summary := bound.preparation.summary()):
             print(summary, file=sys.stderr)
         run = Run(sampler, schedule, seed, cores, progress, start_method, target_accept)
-        settings: dict[str, Any] = {
-            "sampler": sampler,
-            "tune": tune,
-            "thin": thin,
-            "seed": str(seed),
-        }
+        settings: dict[str, Any] = {"sampler": sampler, "tune": tune, "seed": str(seed)}
+        settings |= EditRecord.of(edited).attributes()
         if target_accept:
             settings["target_accept"] = target_accept
+        if open_ended:
+            settings["largest_thin"] = largest_thin(bound, sampler, schedule.thin)
+
+        def fitted() -> F:
+            samples, added = sampled.result()
+            tree = to_datatree(bound, samples, settings | {"thin": sampled.schedule.thin}, added)
+            return self._fitted(tree, frame, edited)
+
         with safely_interrupted(), compilation_notice(progress), linking_once():
-            samples, added = sample(bound, run, edited)
-            tree = to_datatree(bound, samples, settings | EditRecord.of(edited).attributes(), added)
-            return self._finished(tree, frame, edited, check, log_likelihood)
+            sampled = Chains(bound, run, edited, resumable=open_ended)
+            if open_ended:
+                fit = until_converged(sampled, fitted, settings["largest_thin"])
+            else:
+                fit = fitted()
+            return _finished(fit, check, log_likelihood)
 
 
 @dataclass(frozen=True)

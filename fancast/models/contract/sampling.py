@@ -1,7 +1,7 @@
 """Running the sampler that the user chose."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ import xarray as xr
 
 from fancast.data.memory import require_memory
 from fancast.errors import InputError, require_finite
-from fancast.inference.chains import Samples, Schedule, run_directly
-from fancast.models.contract.bound import BoundModel, Graph
+from fancast.inference.chains import Checkpoints, Sampler, Samples, Schedule, run_directly
+from fancast.models.contract.bound import BoundModel
 from fancast.models.contract.editing import Edited, added_variables, require_in_ranges, with_fixed
 from fancast.models.contract.gibbs import GibbsSampled, require_gibbs
 
@@ -46,64 +46,96 @@ def _in_single_precision(bound: BoundModel) -> bool:
     return bound.bulky and not isinstance(bound, Condensable)
 
 
-def sample(bound: BoundModel, run: Run, edited: Edited | None) -> tuple[Samples, xr.Dataset | None]:
-    """Sample the model or its `edited` graph. The dataset has any added variables."""
-    if edited:
-        return _sample_edited(bound, run, edited)
-    samples = _sample(bound, run)
-    for name, values in samples.posterior.items():
-        if np.isnan(values[:, -1]).any():  # a chain that has met a NaN keeps it
-            raise InputError(
-                f"The sampler broke down, and has no value for {name!r}. A variance has probably "
-                "fallen to zero: look for a column that stands still, or that others determine."
-            )
-    return samples, None
+class Chains:
+    """The chains of a model or its `edited` graph. If `resumable`, they can run on."""
 
-
-def _by_nuts(graph: Graph, names: list[str], run: Run, initial: Mapping[str, Any]) -> Samples:
-    from fancast.inference.bridge.step import run_nuts
-
-    options = run.schedule, run.seed, run.cores, run.progress
-    return run_nuts(graph, names, *options, initial, run.target_accept)
-
-
-def _sample(bound: BoundModel, run: Run) -> Samples:
-    if run.sampler == "nuts":
-        from fancast.inference.bridge.surgery import own_graph
-
-        return _by_nuts(own_graph(bound), list(bound.dims), run, bound.initial_values())
-    assert isinstance(bound, GibbsSampled)
-    if bound.bulky:
-        shared = (run.cores, run.progress) if run.sampler == "compiled" else (1, False)
-        single = _in_single_precision(bound)
-        return run_directly(bound, run.schedule, run.seed, *shared, single=single)
-    if run.sampler == "direct":
-        return run_directly(bound, run.schedule, run.seed)
-    from fancast.inference.bridge.step import run_compiled
-    from fancast.inference.bridge.surgery import own_graph
-
-    return run_compiled(own_graph(bound), bound, *run[1:-1])
-
-
-def _sample_edited(bound: BoundModel, run: Run, edited: Edited) -> tuple[Samples, xr.Dataset]:
-    from fancast.inference.bridge.mixed import edited_sampler
-    from fancast.inference.bridge.step import run_edited
-
-    graph, edits = edited
-    names = [*bound.dims, *edits.kept]
-    if run.sampler == "nuts":
-        initial = {k: v for k, v in bound.initial_values().items() if k not in edits.replaced}
-        samples = _by_nuts(graph, names, run, initial)
-    else:
+    def __init__(
+        self, bound: BoundModel, run: Run, edited: Edited | None, resumable: bool = False
+    ) -> None:
+        if run.seed is None:
+            run = run._replace(seed=int(np.random.default_rng().integers(2**63)))
         if run.sampler == "direct":
             run = run._replace(cores=1, progress=False, start_method=None)
-        sampler = edited_sampler(
-            require_gibbs(bound, "An edited graph"), graph, edits, run.target_accept
-        )
-        samples = run_edited(graph, sampler, names, *run[1:-1])
-    samples = with_fixed(samples, bound, graph)
-    require_in_ranges(samples, bound, edits.replaced)
-    return samples, added_variables(samples, graph, edits.kept)
+        self.bound, self.run, self.edited = bound, run, edited
+        self.names = [*bound.dims, *(edited.edits.kept if edited else ())]
+        self.checkpoints: Checkpoints | None = {} if resumable else None
+        self.schedule = run.schedule  #: of all that has run so far
+        self.held = self._sample(run)
+
+    def has_room(self, draws: int, thin: int) -> bool:
+        """Whether there is the memory to `lengthen` them so."""
+        counts = self.schedule._replace(draws=2 * draws, thin=thin)._asdict()
+        try:
+            require_room(self.bound, self.run.sampler, counts, bool(self.edited))
+        except InputError:
+            return False
+        return True
+
+    def lengthen(self, draws: int, thin: int) -> None:
+        """Run on until there are `draws`, `thin` sweeps apart, thinning those held to match.
+
+        nutpie cannot resume, so each of its chains is followed by a new one, after a new warm-up.
+        """
+        run, count = self.run, self.schedule.draws
+        kept = count * self.schedule.thin // thin
+        more = self.schedule._replace(draws=draws - kept, thin=thin)
+        if run.sampler == "nuts":
+            seed = np.random.SeedSequence([run.seed or 0, draws, thin]).generate_state(1)[0]
+            added = self._sample(run._replace(schedule=more, seed=int(seed)))
+        else:
+            added = self._sample(run._replace(schedule=more._replace(tune=0)))
+        edges = np.linspace(0, count, kept + 1).round().astype(int)
+        for held, new in zip(self.held, added, strict=True):
+            for name, values in held.items():
+                if name == "diverging" and run.sampler != "nuts":  # in any sweep since the last
+                    old = np.logical_or.reduceat(values, edges[:-1], axis=1)
+                else:
+                    old = values.take(edges[1:] - 1, axis=1)
+                held[name] = np.concatenate([old, new.pop(name)], axis=1)
+        self.schedule = more._replace(draws=draws)
+
+    def result(self) -> tuple[Samples, xr.Dataset | None]:
+        """The draws so far, and those of any added variables."""
+        if self.edited:
+            graph, edits = self.edited
+            samples = with_fixed(self.held, self.bound, graph)
+            require_in_ranges(samples, self.bound, edits.replaced)
+            return samples, added_variables(samples, graph, edits.kept)
+        for name, values in self.held.posterior.items():
+            if np.isnan(values[:, -1]).any():  # a chain that has met a NaN keeps it
+                raise InputError(
+                    f"The sampler broke down, and has no value for {name!r}. A variance has "
+                    "probably fallen to zero: look for a column that stands still, or that others "
+                    "determine."
+                )
+        return self.held, None
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        bound = require_gibbs(self.bound, "An edited graph")
+        if not self.edited:
+            return bound
+        from fancast.inference.bridge.mixed import edited_sampler
+
+        return edited_sampler(bound, *self.edited, self.run.target_accept)
+
+    def _sample(self, run: Run) -> Samples:
+        bound, edited, checkpoints = self.bound, self.edited, self.checkpoints
+        options = run.schedule, run.seed, run.cores, run.progress
+        if not edited and run.sampler != "nuts" and (bound.bulky or run.sampler == "direct"):
+            return run_directly(self._sampler, *options, _in_single_precision(bound), checkpoints)
+        from fancast.inference.bridge.step import run_compiled, run_edited, run_nuts
+        from fancast.inference.bridge.surgery import own_graph
+
+        graph = edited.graph if edited else own_graph(bound)
+        if run.sampler == "nuts":
+            replaced = edited.edits.replaced if edited else ()
+            initial = {k: v for k, v in bound.initial_values().items() if k not in replaced}
+            return run_nuts(graph, self.names, *options, initial, run.target_accept)
+        sampler, method = self._sampler, run.start_method
+        if edited:
+            return run_edited(graph, sampler, self.names, *options, method, checkpoints=checkpoints)
+        return run_compiled(graph, sampler, *options, method, checkpoints=checkpoints)
 
 
 def require_room(

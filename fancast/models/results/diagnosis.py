@@ -2,16 +2,19 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fancast.data.limits import LARGEST_THIN
 from fancast.models.contract.bound import BoundModel
 from fancast.models.contract.editing import EditRecord
 from fancast.models.contract.gibbs import GibbsSampled
+from fancast.models.prediction.moments import MONITORED
 from fancast.models.results.mixing import mixing
 
 #: The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
@@ -36,7 +39,8 @@ class Diagnosis:
     ----------
     table : DataFrame
         For each variable, the worst rank-normalised R-hat, bulk ESS and tail ESS among its
-        elements, and which element has the lowest bulk ESS.
+        elements, and which element has the lowest bulk ESS. The rows ``forecast_mean`` and
+        ``forecast_spread`` are of each draw's predictive distribution, up to two years ahead.
     divergences : int
         Kept draws in which a NUTS trajectory diverged.
     acceptance : dict
@@ -143,12 +147,34 @@ def _summarise(variable: xr.DataArray) -> tuple[float, float, float, str, tuple[
     return np.max(r_hat), np.min(bulk), np.min(tail), ", ".join(labels), tuple(map(int, worst))
 
 
+def how_to_lengthen(settings: Mapping[Any, Any], factor: int) -> str:
+    """The end of a sentence, for a fit with these attributes."""
+    if "largest_thin" not in settings:
+        return "by raising draws= or thin="
+    return f"with thin={min(factor * int(settings['thin']), LARGEST_THIN)}"
+
+
+def _on_forecast(table: pd.DataFrame) -> list[str]:
+    """Whether chains that fall short do so for the forecast."""
+    if (own := table[table.index.isin(MONITORED)]).empty:
+        return []
+    r_hat, ess = own["r_hat"].max(), own["ess_bulk"].min()
+    result = "pass" if r_hat <= LARGEST_R_HAT and ess >= SMALLEST_ESS else "fall short"
+    return [f"The forecast's own means and spreads {result}: R-hat {r_hat:.3f}, ESS {ess:,.0f}."]
+
+
 def diagnose(
-    monitored: xr.Dataset, statistics: xr.Dataset, advice: list[str], stuck: Sequence[str] = ()
+    monitored: xr.Dataset,
+    statistics: xr.Dataset,
+    advice: list[str],
+    stuck: Sequence[str] = (),
+    settings: Mapping[Any, Any] | None = None,
+    span: float = 1,
 ) -> Diagnosis:
     """Judge draws with dimensions (chain, draw, ...). `advice` is added if they fall short.
 
-    `stuck` are the unknowns that are `frozen`, which R-hat cannot show in one chain.
+    `stuck` are the unknowns that are `frozen`, which R-hat cannot show in one chain. `settings` are
+    the fit's attributes. A draw that has `span` times the usual sweeps has more chances to diverge.
     """
     rows = {str(name): row for name in monitored if (row := _summarise(monitored[name]))}
     slowest, cells = {k: row[4] for k, row in rows.items()}, {k: row[:4] for k, row in rows.items()}
@@ -169,13 +195,14 @@ def diagnose(
             problems.append(f"Bulk ESS is {ess.min():.0f} for {ess.idxmin()}, below 400.")
         if problems:
             factor = max(2, math.ceil(2 * SMALLEST_ESS / ess.min()))
-            problems.append(f"Run about {factor} times as long, by raising draws= or thin=.")
+            remedy = f"Run about {factor} times as long, {how_to_lengthen(settings or {}, factor)}."
+            problems += [*_on_forecast(table), remedy]
         # No model fixes a log variance, and one chain has no other to show that it is stuck.
         if "log_variance" in monitored and _fixed(monitored["log_variance"]).any():
             problems.append("A log variance never moved. Check the data for a huge outlier.")
     divergences = int(statistics["diverging"].sum()) if "diverging" in statistics else 0
     total = monitored.sizes["chain"] * monitored.sizes["draw"]
-    if divergences > LARGEST_DIVERGENT_SHARE * total:
+    if divergences > (1 - (1 - LARGEST_DIVERGENT_SHARE) ** max(span, 1)) * total:
         problems.append(
             f"{divergences:,} of {total:,} draws had a divergence. Raise tune= or, for NUTS on "
             "the graph, target_accept=; or tighten the prior."

@@ -25,6 +25,7 @@ from fancast.inference.interrupts import safely_interrupted
 from fancast.models.contract.specification import encode
 from fancast.models.prediction.forecast_checks import judge_errors, mean_errors, with_background
 from fancast.models.prediction.held import fingerprint
+from fancast.models.prediction.moments import monitored_moments
 from fancast.models.prediction.scenario_sets import build_scenarios
 from fancast.models.prediction.scenarios import simulate_given
 from fancast.models.prediction.simulation import Projection, project, simulate
@@ -57,10 +58,19 @@ class Fit(ArviZGroups):
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        statistics = self.idata["sample_stats"].to_dataset()
-        monitored = self.bound.monitored(self.posterior.drop_vars(ROTATION, errors="ignore"))
-        advice = self.bound.advice(self.posterior, statistics)
-        return diagnose(monitored, statistics, advice, self._frozen(monitored))
+        statistics, monitored = self.idata["sample_stats"].to_dataset(), self._monitored
+        advice, settings = self.bound.advice(self.posterior, statistics), self.idata.attrs
+        span = 1 if settings.get("sampler") == "nuts" else settings.get("thin", 1) / self.bound.thin
+        return diagnose(monitored, statistics, advice, self._frozen(monitored), settings, span)
+
+    @property
+    def _monitored(self) -> xr.Dataset:
+        unknowns = self.bound.monitored(self.posterior.drop_vars(ROTATION, errors="ignore"))
+        return unknowns.assign(self._forecast_moments)
+
+    @cached_property
+    def _forecast_moments(self) -> dict[str, xr.DataArray]:
+        return monitored_moments(self.bound, self.posterior)
 
     def _frozen(self, monitored: xr.Dataset) -> list[str]:
         posterior = self.posterior
@@ -82,7 +92,7 @@ class Fit(ArviZGroups):
         return {"series": variable}
 
     def diagnose(self) -> Diagnosis:
-        """Check convergence: R-hat, effective sample sizes, divergences and acceptance rates."""
+        """Check that the unknowns and the forecast's own means and spreads have converged."""
         return self._diagnosis
 
     def forecast(

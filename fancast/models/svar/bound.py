@@ -35,6 +35,7 @@ class BoundStructuralVAR(ConstantVAR, GibbsSampled):
     """See `BoundModel`."""
 
     integrand = StructuralVARIntegrand
+    tune = 300
     thin = 2  # PyMC takes longer to record a draw than a sweep takes to make it
 
     def __init__(

@@ -42,6 +42,7 @@ class BoundVECM(ConstantVAR, GibbsSampled):
     """See `BoundModel`."""
 
     integrand = VECMIntegrand
+    tune = 500
     thin = 2
 
     def __init__(self, problem: Problem, restrictions: Restrictions, prior: WorkingPrior) -> None:

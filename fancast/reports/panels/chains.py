@@ -24,7 +24,7 @@ def chain_panels(fit: Fit) -> list[Panel]:
     """Traces, ranks and effective sample sizes."""
     import arviz as az
 
-    diagnosis, monitored = fit.diagnose(), fit.bound.monitored(fit.posterior)
+    diagnosis, monitored = fit.diagnose(), fit._monitored
     table, draws = diagnosis.table.sort_values("ess_bulk"), {}
     for name in table.index[:_SHOWN]:
         at = diagnosis._slowest[name]
