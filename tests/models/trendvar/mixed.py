@@ -101,7 +101,7 @@ class MixedJoint(Joint):
             parts += [chain.values[i, [4, 20, 21, 22, -1]], [np.sum(abs(changes))]]
             parts.append([chain.coefficients[i, i], chain.coefficients[i, i] ** 2])
         for site in self.sites:
-            found = chain.outliers.wait[site.series, site.dates] > self.problem.outliers.future_cut
+            found = (chain.outliers.wait > self.problem.outliers.cut)[site.series, site.dates]
             parts += [
                 found,
                 chain.log_variance[site.series % len(chain.sv_parameters), site.dates[:1]],

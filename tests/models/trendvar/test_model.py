@@ -324,3 +324,12 @@ def test_a_jump_in_the_last_row_brings_aftershocks_and_an_old_one_does_not():
 
     assert widening(-1) == pytest.approx(0.4 * 60, rel=0.15)
     assert widening(-30) < 0.5
+
+
+def test_a_jump_in_one_series_makes_an_outlier_likelier_in_the_others():
+    data = fc.datasets.us_macro(["inflation", "growth", "gap"]).loc["1985":].copy()
+    data.loc["1999Q1", "growth"] -= 60
+    bound = fc.TrendVAR(1)._as_given().bind(data)
+    chances = pd.DataFrame(np.exp(-bound.problem.outliers.cut.T), bound.observed.index)
+    np.testing.assert_allclose(chances.loc["1999Q1"], [0.5, 0.0025, 0.5])
+    np.testing.assert_allclose(chances.loc[:"1998Q4"], 0.0025)

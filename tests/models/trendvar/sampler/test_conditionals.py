@@ -90,6 +90,22 @@ def test_a_shift_has_a_banded_quadratic_likelihood_and_updates_the_errors(case):
     np.testing.assert_allclose(now.errors, case.joint.errors(case.chain, case.chain.values))
 
 
+def test_walks_drawn_together_along_a_direction(case):
+    prior, rows = case.problem.trends, case.chain.values.shape[1]
+    direction = trends.joint_directions(prior, case.chain.cycle(), case.chain.trends.step_sd)[:1]
+
+    def put(chain, x):
+        chain.trends.walks[:] += np.outer(direction, x)
+
+    def draw(noise):
+        chain = deepcopy(case.chain)
+        trends.draw_together(prior, now := chain.cycle(), chain.trends, direction, noise[None])
+        np.testing.assert_allclose(now.errors, chain.cycle().errors, atol=1e-9)
+        return np.linalg.lstsq(direction.T, chain.trends.walks - case.chain.trends.walks)[0][0]
+
+    assert_draws(draw, rows, *case.normal(put, rows)[:2])
+
+
 @pytest.mark.parametrize("k", range(3))
 def test_a_walk_and_the_density_with_it_integrated_out(case, k):
     prior, state, rows = case.problem.trends, case.chain.trends, case.chain.values.shape[1]
