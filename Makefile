@@ -40,9 +40,10 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The site is made from the source and the saved notebooks, so it runs nothing and needs no PyMC.
+# Any warning fails it. It starts afresh, since Sphinx warns only of the pages that it reads again.
 docs: $(DOCS_READY)
-	.venv-docs/bin/python -m mkdocs build
+	rm -rf site build/docs docs/generated
+	.venv-docs/bin/sphinx-build -W --quiet --conf-dir docs --doctree-dir build/docs/doctrees . site
 
 examples: $(READY)
 	$(BIN)/python -m tools.examples
@@ -69,7 +70,8 @@ $(READY): pyproject.toml constraints.txt | $(UV)
 
 $(DOCS_READY): pyproject.toml constraints.txt | $(UV)
 	$(UV) venv --quiet --allow-existing .venv-docs
-	$(UV) pip install --quiet --python .venv-docs --group docs --constraints constraints.txt
+	$(UV) pip install --quiet --python .venv-docs --no-compile-bytecode --editable . --group docs \
+		--constraints constraints.txt
 	touch $@
 
 # pyenv refuses to run python3 here if it lacks the version in .python-version, so step outside.

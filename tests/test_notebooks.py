@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
@@ -60,11 +59,9 @@ def test_saved_notebook_shows_no_errors_paths_or_progress(path):
 
 
 @each_notebook
-def test_the_index_lists_the_notebook_by_its_question(path):
+def test_the_title_is_a_question(path):
     title = nbformat.read(path, as_version=4).cells[0].source.splitlines()[0].removeprefix("# ")
-    index = (Path(__file__).parents[1] / "docs/index.md").read_text("utf-8")
     assert title.endswith("?")
-    assert f"[{title}](../notebooks/{path.name})" in index
 
 
 def test_saving_keeps_warnings_and_figures_and_drops_the_noise(tmp_path):

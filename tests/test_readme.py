@@ -36,3 +36,11 @@ def test_links_lead_to_files_and_headings():
 def test_the_wheel_and_the_citation_have_this_version():
     assert f"fancast-{fancast.__version__}-py3" in (ROOT / "README.md").read_text("utf-8")
     assert f"\nversion: {fancast.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"(?m)^   ([\w.]+)$", (ROOT / "docs/api.rst").read_text("utf-8"))
+    modules = {"datasets", "testing"}
+    public = {*fancast.__all__, "testing.check_model"} - modules
+    public |= {f"datasets.{name}" for name in fancast.datasets.__all__}
+    assert sorted(listed) == sorted(public)

@@ -64,7 +64,7 @@ def report(
     path : path
     title : str
     charts : dict, optional
-        Fans to show first, by title: expressions, or `Chart`s. Every variable gets one too, and
+        Fans to show first, by title: an expression or a `Chart`. Every variable gets one too, and
         a level's is of its annual rate.
     events : event, list or dict, optional
     sources : DataFrame, optional

@@ -76,7 +76,7 @@ def backtest(
     ----------
     models : dict
         By name: models, functions (see `Forecaster`), `Classical` VECMs, `RandomWalk`, `Published`
-        fans, `PublishedPoints`, `PublishedHistograms`, and `Pool`s of earlier entries.
+        fans, `PublishedPoints`, `PublishedHistograms`, and a `Pool` of earlier entries.
     data : DataFrame, Series, or a list or dict of them
         Several frames are real-time vintages: each serves the origin at which it ends. The last
         rows may be incomplete, and an outturn that is missing is not scored.

@@ -80,7 +80,7 @@ class Regression(Mean):
 
 @dataclass(frozen=True, repr=False)
 class MeanSum(Mean):
-    """A sum of at most one `Trend`, at most one `AR`, and any `Regression`s. It may be empty.
+    """A sum of at most one `Trend`, at most one `AR`, and any `Regression` terms. It may be empty.
 
     The terms share one constant: the trend if there is one, or else a drifting regression's, or
     else the autoregression's intercept.
