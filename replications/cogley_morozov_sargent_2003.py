@@ -168,7 +168,7 @@ def main() -> None:
     fit = (
         fc.load(arguments.fit)
         if arguments.fit
-        else fc.TVPVAR().fit(uk_data(arguments.data), seed=1)
+        else fc.preset("TVP-VAR").fit(uk_data(arguments.data), seed=1)
     )
     print(fit.diagnose())
     retrospect(fit, arguments.out)

@@ -18,7 +18,7 @@ from replications.chan_2013 import read_inflation
 from replications.common import parser, report_table
 from replications.uk_data import uk_data
 
-UC_MA, DRIFTING = fc.preset("UC-MA"), fc.TVPVAR()
+UC_MA, DRIFTING = fc.preset("UC-MA"), fc.preset("TVP-VAR")
 VIEW, VIEW_SD = 2.5, 0.15  #: of core inflation in 2002Q4
 OPTIONS = {"seed": 1, "progress": False, "check": False, "log_likelihood": False}
 

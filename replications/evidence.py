@@ -18,7 +18,7 @@ def main() -> None:
     options.add_argument("--minutes", type=float, default=2.0, help="for each estimate")
     arguments, rows = options.parse_args(), {}
     for seed in arguments.seeds:
-        fit = fc.TVPVAR().fit(
+        fit = fc.preset("TVP-VAR").fit(
             uk_data(arguments.data), seed=seed, sampler="direct", log_likelihood=False
         )
         began, result = time.perf_counter(), fc.evidence(fit, minutes=arguments.minutes)

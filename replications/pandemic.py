@@ -26,8 +26,9 @@ def main() -> None:
     rates = levels.assign(output=levels["output"].diff()).rename(columns={"output": "growth"})[1:]
     growth, change = fc.var("growth"), fc.var("output").diff()
     walks = fc.StructuralVARPrior(own_lag=0.9)
+    paper = fc.TVPVARPrior(drift_dof="paper")
     cases = {
-        "TVPVAR": (fc.TVPVAR(training=40), STUDENT, rates, growth),
+        "TVPVAR": (fc.TVPVAR(training=40, prior=paper), STUDENT, rates, growth),
         "MASV": (fc.preset("AR(2)"), STUDENT, rates[["growth"]], growth),
         "StructuralVAR": (
             fc.StructuralVAR(lags=2, prior=walks, stable=False),

@@ -4,6 +4,8 @@ Each function takes a series at its own frequency, with or without gaps. Where t
 numbers matters, rates are taken to be in percent or smaller units.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -151,7 +153,7 @@ def standing_still(series: pd.Series) -> pd.Series:
     return series.diff().eq(0) & (spells(series) >= _STILL)
 
 
-def hyperinflation_end(series: pd.Series) -> pd.Period | None:
+def _hyperinflation_end(series: pd.Series) -> pd.Period | None:
     """The last date of a hyperinflation in a rate, and a year more, if ten calm years follow."""
     per_year = periods_per_year(series.index)
     recent = series.iloc[-10 * per_year :]
@@ -160,6 +162,18 @@ def hyperinflation_end(series: pd.Series) -> pd.Period | None:
         return None
     end = high[::-1].idxmax() + per_year
     return end if end < recent.index[0] else None
+
+
+def after_hyperinflation(
+    data: pd.DataFrame, names: Iterable[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows after any hyperinflation in the named columns, and a remark if that drops some."""
+    ends = [(end, name) for name in names if (end := _hyperinflation_end(data[name])) is not None]
+    if not ends:
+        return data, []
+    end, name = max(ends)
+    remark = f"The sample starts in {end + 1}, after a hyperinflation in {name}."
+    return data.loc[end + 1 :], [remark]
 
 
 def near_zero(series: pd.Series) -> float:

@@ -35,7 +35,7 @@ ABSENT: dict[str, dict[str, Any]] = {
         "common_outliers": None,
         "aftershocks": 0.0,
     },
-    "TVPVAR": _UNPREPARED,
+    "TVPVAR": _UNPREPARED | {"skip_hyperinflation": False},
     "MASV": _UNPREPARED,
     "StructuralVAR": _UNPREPARED | {"stable": False},
     "ConjugateVAR": _UNPREPARED,
@@ -58,6 +58,13 @@ def _with_every_own_lag(model: Any, variables: Sequence[str]) -> Any:
         return model
     own_lag = dict.fromkeys(variables, usual) | dict(model.prior.own_lag)
     return model._with(prior=model.prior._with(own_lag=own_lag))
+
+
+def _with_its_drift_dof(model: Any) -> Any:
+    """A drifting VAR's default prior on Q was the paper's."""
+    if type(model).__name__ != "TVPVAR" or model.prior.drift_dof is not None:
+        return model
+    return model._with(prior=model.prior._with(drift_dof="paper"))
 
 
 def _with_its_psi(model: Any, data: pd.DataFrame) -> Any:
@@ -83,7 +90,7 @@ def _fit(tree: xr.DataTree) -> None:
     tree.attrs.update(record._replace(suspects=tuple(potentials)).attributes())
     model = decode(_with_absent_fields(json.loads(tree.attrs["model"])))
     published, logged, surveys = frame("constant_data"), (), model._roles().surveys
-    model = _with_its_psi(model, published)
+    model = _with_its_drift_dof(_with_its_psi(model, published))
     model = settled = _with_every_own_lag(model, model._roles().series(published.columns))
     if "levels" in tree.children:
         logged = tuple(levels := frame("levels"))

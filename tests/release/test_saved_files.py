@@ -127,6 +127,15 @@ def test_a_fit_can_be_reported(path, tmp_path):
     assert fit.diagnose().verdict in (tmp_path / "report.html").read_text()
 
 
+@each("fit_tvpvar*.nc")
+def test_a_drifting_var_keeps_the_papers_prior_and_its_whole_sample(path):
+    fit = fc.load(path)
+    prior = fit.bound.problem.coefficients
+    assert prior.dof == len(prior.mean) + 1
+    np.testing.assert_allclose(prior.scale, 3.5e-4 * prior.covariance)
+    assert not fit.model.skip_hyperinflation
+
+
 @each("fit_identified.nc")
 def test_an_identified_fit_keeps_its_shocks(path):
     fit = fc.load(path)

@@ -28,6 +28,7 @@ _COMPONENTS = len(WEIGHTS)
 #: A square below this share of their geometric mean has a log likelihood of nearly -h / 2, which
 #: the proposal uses directly: the mixture's left tail is too thin there.
 _NEGLIGIBLE = 4e-9
+_SLICE_WIDTH = 4.0  #: for the log of a step variance
 
 
 class AR1Parameters(NamedTuple):
@@ -176,7 +177,7 @@ def update_path(rng: np.random.Generator, squares: Array, path: Array, ar1: AR1P
 def draw_step_variance(
     rng: np.random.Generator, path: Array, ar1: AR1Parameters, shape: float, scale: float
 ) -> float:
-    """Draw the step variance given the path, under an inverse-gamma prior (the centred update).
+    """Draw the step variance given the path, under an inverse-gamma prior.
 
     For a process whose initial variance does not depend on the step variance.
     """
@@ -186,50 +187,32 @@ def draw_step_variance(
 
 
 @kernel
-def _stretched_density(
-    log_stretch: float,
-    squares: Array,
-    path: Array,
-    ar1: AR1Parameters,
-    centre: float,
-    shape: float,
-    scale: float,
+def collapsed_density(
+    log_step: float, walk: AR1Parameters, mixture: Mixture, shape: float, scale: float
 ) -> float:
-    """Log density of stretching the path about `centre`, and the step's sd with it."""
-    stretch, result = np.exp(log_stretch), 0.0
-    for t in range(len(path)):
-        value = centre + stretch * (path[t] - centre)
-        term = value + squares[t] * exp(-value)
-        result += term if squares[t] == squares[t] else 0.0
-    result += (centre + stretch * (path[0] - centre) - ar1.mean) ** 2 / ar1.initial_variance
-    return -0.5 * result - 2 * shape * log_stretch - scale / (ar1.variance * stretch**2)
+    """The log density of a random walk's log step variance, given only the mixture indicators.
 
+    A Kalman filter integrates the path out. For h ~ N(m, v) and s = l - p m, each date gives::
 
-_draw_log_stretch = slice_sampler(_stretched_density)
-
-
-@kernel
-def interweave_walk(
-    rng: np.random.Generator,
-    squares: Array,
-    path: Array,
-    ar1: AR1Parameters,
-    shape: float,
-    scale: float,
-) -> float:
-    """Update a random walk's step variance with its standardised steps held fixed.
-
-    The non-centred half of interweaving (Kastner and Frühwirth-Schnatter 2014), by slice sampling
-    on the exact likelihood. The path is stretched about its average rather than its first value,
-    which the data would otherwise pin it to. Changes `path` and returns the new variance.
+        E exp(l h - p h^2 / 2) = (1 + v p)^(-1/2) exp((m (l + s) + s^2 v / (1 + v p)) / 2)
     """
-    centre = path.mean()
-    given = squares, path, ar1, centre, shape, scale
-    level = _stretched_density(0.0, *given) + np.log(rng.random())
-    stretch = np.exp(_draw_log_stretch(rng, 0.0, level, -2.0 * rng.random(), 2.0, given))
-    for t in range(len(path)):
-        path[t] = centre + stretch * (path[t] - centre)
-    return ar1.variance * stretch**2
+    step, mean, variance = np.exp(log_step), walk.mean, walk.initial_variance
+    result, product = 0.0, 1.0
+    for t in range(len(mixture.linear)):
+        slope = mixture.linear[t] - mixture.precision[t] * mean
+        ratio = 1.0 + variance * mixture.precision[t]
+        variance /= ratio
+        result += mean * (mixture.linear[t] + slope) + variance * slope**2
+        mean += variance * slope
+        variance += step
+        product *= ratio
+        if product > 1e150:  # one logarithm serves many dates
+            result -= np.log(product)
+            product = 1.0
+    return 0.5 * (result - np.log(product)) - shape * log_step - scale / step
+
+
+_draw_log_step = slice_sampler(collapsed_density)
 
 
 @kernel
@@ -241,11 +224,17 @@ def update_walk(
     shape: float,
     scale: float,
 ) -> tuple[float, bool]:
-    """One interwoven sweep for a random walk whose step variance is inverse-gamma(shape, scale).
+    """Update a random walk, and its step variance, which is inverse-gamma(shape, scale).
 
-    Changes `path`. Returns the new step variance and whether the path's proposal was accepted.
+    Given the indicators, the variance moves with the path integrated out (Kim, Shephard and Chib
+    1998, section 3.3). That and a fresh path are accepted as in `update_path`. Changes `path`.
+    Returns a step variance drawn given the path, and whether the proposal was accepted.
     """
-    accepted = update_path(rng, squares, path, ar1)
-    variance = draw_step_variance(rng, path, ar1, shape, scale)
-    ar1 = AR1Parameters(ar1.mean, 1.0, variance, ar1.initial_variance)
-    return interweave_walk(rng, squares, path, ar1, shape, scale), accepted
+    mixture, start = draw_mixture(rng, squares, path), np.log(ar1.variance)
+    given = ar1, mixture, shape, scale
+    level = collapsed_density(start, *given) - rng.standard_exponential()
+    low = start - _SLICE_WIDTH * rng.random()
+    step = np.exp(_draw_log_step(rng, start, level, low, _SLICE_WIDTH, given))
+    proposed = AR1Parameters(ar1.mean, 1.0, step, ar1.initial_variance)
+    accepted = propose_path(rng, squares, path, proposed, mixture)
+    return draw_step_variance(rng, path, ar1, shape, scale), accepted

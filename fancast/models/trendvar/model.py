@@ -10,7 +10,7 @@ from fancast.data.dates import periods_per_year
 from fancast.data.frames import from_first_complete, require_rows
 from fancast.data.lags import regressor_names
 from fancast.data.memory import require_memory
-from fancast.data.traits import hyperinflation_end
+from fancast.data.traits import after_hyperinflation
 from fancast.errors import InputError
 from fancast.models.components.autoregressions import variables_of
 from fancast.models.components.floors import floor_table
@@ -158,11 +158,10 @@ class TrendVAR(Model[TrendVARFit]):
         }
         return variables_of(data, [*self.exog, *self._surveys], named)
 
-    def _calm_from(self, data: pd.DataFrame) -> tuple[pd.Period, str] | None:
-        """The first date after any hyperinflation, whose end no local noise could follow."""
+    def _calm(self, data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """The rows after any hyperinflation, whose end no local noise could follow."""
         names = self._variables(data) if self.prior.volatility_window is not None else []
-        ends = [(hyperinflation_end(data[name]), name) for name in names]
-        return max(((end + 1, name) for end, name in ends if end is not None), default=None)
+        return after_hyperinflation(data, names)
 
     def bind(self, data: pd.DataFrame) -> BoundTrendVAR:
         variables, per_year = self._variables(data), periods_per_year(data.index)
@@ -171,8 +170,7 @@ class TrendVAR(Model[TrendVARFit]):
                 "TrendVAR takes annual, quarterly or monthly data. Convert these with "
                 "fc.to_frequency, or for one daily series use fc.MASV."
             )
-        if calm := self._calm_from(data):
-            data = data.loc[calm[0] :]
+        data, _ = self._calm(data)
         lags, shortest = self.lags or USUAL_LAGS[per_year], checks.SHORTEST_SAMPLE
         covered = checks.covered(data[[*variables, *self.exog]], variables, self.quarterly, lags)
         data = data.loc[from_first_complete(covered, lags).index]
@@ -275,9 +273,7 @@ class TrendVAR(Model[TrendVARFit]):
             if name in preparation.logged and anchor[0] <= (0 if name in in_logs else -100):
                 raise InputError(f"{name!r} is kept positive, so its anchor must be above zero.")
             anchors[name] = tuple(preparation.to_trend(name, end) for end in anchor)
-        remarks = []
-        if calm := self._calm_from(data):
-            remarks.append(f"The sample starts in {calm[0]}, after a hyperinflation in {calm[1]}.")
+        _, remarks = self._calm(data)
         return self._with(anchors=anchors), remarks
 
 

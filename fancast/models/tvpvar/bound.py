@@ -21,7 +21,7 @@ from fancast.models.contract.gibbs import GibbsSampled
 from fancast.models.results.diagnosis import LARGEST_DIVERGENT_SHARE
 from fancast.models.tvpvar.evidence import TVPVARIntegrand
 from fancast.models.tvpvar.one_step import predictions
-from fancast.models.tvpvar.prior import regressor_labels
+from fancast.models.tvpvar.prior import light_tailed_dof, regressor_labels
 from fancast.models.tvpvar.problem import (
     ConstantPrior,
     DriftingPrior,
@@ -46,7 +46,7 @@ from fancast.models.tvpvar.simulation import future_dynamics, impact_matrices
 
 STARTING_CYCLES = 20
 #: Q is in its prior's tail if it averages this multiple of the prior's scale over all directions.
-#: The default prior gives that a chance of about one in twenty.
+#: The paper's prior gives that a chance of about one in twenty.
 FAR_DRIFT = 10
 
 
@@ -54,6 +54,7 @@ class BoundTVPVAR(GibbsSampled):
     """See `BoundModel`. The likelihood covers the rows from `start` on."""
 
     integrand = TVPVARIntegrand
+    cycles = 2  #: of the conditionals, for each trajectory of Q
 
     def __init__(
         self,
@@ -75,8 +76,6 @@ class BoundTVPVAR(GibbsSampled):
         self.covariance_prior, self.dof_mean = covariance_prior, dof_mean
         self.scaled = bool(problem.drift_spread)  #: whether gamma^2 is estimated
         drifting = isinstance(covariance_prior, DriftingPrior)
-        #: Of the conditionals for each trajectory of Q. Drifting covariances make them dearer.
-        self.cycles = 2 if drifting else 4
         # With Student-t errors, volatility and outliers trade off slowly.
         self.thin = 4 if dof_mean else 2 if drifting else 3
         regressors = regressor_labels(variables, exog, lags)
@@ -321,8 +320,7 @@ class BoundTVPVAR(GibbsSampled):
         ):
             advice.append(
                 "The data may allow both little drift and a great deal, as an outlier does. "
-                "Lengthen training=, or raise the prior's drift_dof to about twice the number of "
-                "coefficients."
+                "Lengthen training=, and leave out any drift_dof."
             )
         return advice
 
@@ -337,13 +335,12 @@ def _heavy_tail_advice(problem: Problem, posterior: xr.Dataset) -> list[str]:
     walk, drift = problem.coefficients, relative_drifts(problem, posterior)
     size = len(walk.mean)
     multiples = np.einsum("ij,...ij->...", np.linalg.inv(walk.scale), drift) / size
-    dof = max(2 * size, size + 10)
-    if walk.dof >= dof or np.mean(multiples > FAR_DRIFT) < 0.25:
+    if walk.dof >= light_tailed_dof(size) or np.mean(multiples > FAR_DRIFT) < 0.25:
         return []
-    scale = problem.drift_scale * (dof - size - 1) / max(1, walk.dof - size - 1)
+    mean = problem.drift_scale / max(1, walk.dof - size - 1)
     estimated = ", estimate_drift=True" if problem.drift_spread else ""
     return [
         "The data want far more drift than the prior expects, and its heavy tail grants that in "
         "one direction at a time, among which chains pass rarely. Quicker than a longer run is a "
-        f"lighter tail: prior=fc.TVPVARPrior(drift={scale:.2g}, drift_dof={dof}{estimated})."
+        f"lighter tail: prior=fc.TVPVARPrior(drift={mean:.2g}{estimated})."
     ]

@@ -7,6 +7,8 @@ from typing import Any, Self
 import pandas as pd
 
 from fancast.data.frames import from_first_complete
+from fancast.data.traits import after_hyperinflation
+from fancast.errors import InputError
 from fancast.models.components.floors import floor_table
 from fancast.models.components.outliers import ERRORS, HeavyTails
 from fancast.models.contract.display import equation, lag_sum
@@ -25,7 +27,12 @@ from fancast.models.preparation.outliers import chosen_errors
 from fancast.models.preparation.preparation import Preparation
 from fancast.models.tvpvar.analysis import TVPVARFit
 from fancast.models.tvpvar.bound import BoundTVPVAR
-from fancast.models.tvpvar.checks import require_estimable, require_uncensored, split_columns
+from fancast.models.tvpvar.checks import (
+    SHORTEST_SAMPLE,
+    require_estimable,
+    require_uncensored,
+    split_columns,
+)
 from fancast.models.tvpvar.prior import TVPVARPrior
 from fancast.models.tvpvar.problem import make_problem
 
@@ -69,6 +76,9 @@ class TVPVAR(Model[TVPVARFit]):
         The columns x, such as the change in the oil price. Their effects drift like the other
         coefficients, and a forecast needs their future values. Each must vary in the training
         sample, unless the prior's arrays are given.
+    skip_hyperinflation : bool
+        Whether the data start after a hyperinflation that is long past, from which the prior would
+        otherwise take its scale. They never do if the prior's arrays are given.
     levels, positive, seasonal, quarterly
         How published series are prepared. Each is chosen from the data unless it is given: see
         `Fit.series`.
@@ -82,6 +92,7 @@ class TVPVAR(Model[TVPVARFit]):
     errors: str = AUTO
     floors: Any = AUTO
     exog: Sequence[str] = ()
+    skip_hyperinflation: bool = field(default=True, kw_only=True)
     seasonal: Columns = field(default=AUTO, kw_only=True)
     quarterly: Any = field(default=AUTO, kw_only=True)
     _FIT = TVPVARFit
@@ -92,6 +103,7 @@ class TVPVAR(Model[TVPVARFit]):
             lags=at_least(1),
             training=at_least(0),
             stable=flag,
+            skip_hyperinflation=flag,
             covariance=one_of(("constant", "drifting")),
             errors=one_of(ERRORS),
             prior=instance_of(TVPVARPrior),
@@ -114,18 +126,28 @@ class TVPVAR(Model[TVPVARFit]):
     def _roles(self) -> Roles:
         return Roles(self.exog, censors=True, arrays=self.prior._has_arrays())
 
+    def _calm(self, data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        if not self.skip_hyperinflation or self.prior._has_arrays():
+            return data, []
+        data, remarks = after_hyperinflation(data, data.columns.difference(self.exog))
+        if remarks and len(data) < self.training + SHORTEST_SAMPLE:
+            raise InputError(f"{remarks[0]} That leaves too few rows. Use {TREND_VAR}.")
+        return data, remarks
+
     def _settle(self, data: pd.DataFrame, preparation: Preparation) -> tuple[Self, list[str]]:
+        data, remarks = self._calm(data)
         series = data.drop(columns=list(self.exog), errors="ignore")
         varying = series.columns[series.nunique() > 1]  # `bind` refuses the others
         for name in varying if self.prior.volatility_shape <= _VAGUE_SHAPE else ():
             remedy = "Or drop it, start the data later or, if it is at a floor, name it in floors=."
             require_moving(preparation.off_floor(series[name]).iloc[self.training :], remedy)
         if not is_auto(self.errors):
-            return self, []
-        errors, remarks = chosen_errors(series, preparation)
-        return self._with(errors=errors), remarks
+            return self, remarks
+        errors, reasons = chosen_errors(series, preparation)
+        return self._with(errors=errors), remarks + reasons
 
     def bind(self, data: pd.DataFrame) -> BoundTVPVAR:
+        data, _ = self._calm(data)
         data = from_first_complete(data, self.lags)
         start = max(self.training, self.lags)
         series, outside = split_columns(data, self.exog, self.lags)

@@ -4,7 +4,7 @@ from fancast.models.tvpvar.model import TVPVAR
 from fancast.models.tvpvar.prior import TVPVARPrior
 
 PRESETS = {
-    "TVP-VAR": TVPVAR(positive=False),
+    "TVP-VAR": TVPVAR(positive=False, prior=TVPVARPrior(drift_dof="paper")),
     # The benchmark priors of Primiceri (2005) for three variables, as bvarsv has them.
     "Primiceri": TVPVAR(
         training=42,

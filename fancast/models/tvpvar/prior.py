@@ -28,7 +28,7 @@ _WIDEST_SPREAD = 5.0  # already a factor of 18,000 each way, at 95%
 
 @dataclass(frozen=True)
 class TVPVARPrior(Specification):
-    """The prior of Cogley, Morozov and Sargent (2003), equations (29) to (36).
+    """The prior of Cogley, Morozov and Sargent (2003), (29) to (36), with a lighter tail for Q.
 
     It is centred on a constant-coefficient VAR fitted by least squares to the training sample.
     Each array replaces one estimate from that fit; with all of them given, the model needs no
@@ -38,10 +38,12 @@ class TVPVARPrior(Specification):
     Parameters
     ----------
     drift : float
-        gamma^2. The scale matrix of Q's inverse-Wishart prior is gamma^2 times
-        `coefficient_covariance`. Results can be sensitive to it: see `estimate_drift`.
-    drift_dof : float, optional
-        That prior's degrees of freedom. By default, the number of coefficients plus one.
+        gamma^2. The mean of Q's inverse-Wishart prior is gamma^2 times `coefficient_covariance`.
+        Results can be sensitive to it: see `estimate_drift`.
+    drift_dof : float or "paper", optional
+        That prior's degrees of freedom. For k coefficients the default is 2 k, and at least k + 10.
+        If it is given, gamma^2 times `coefficient_covariance` is the scale matrix, as in the
+        papers, and not the mean. "paper" is k + 1, with which chains may not converge.
     coefficient_inflation : float
         The initial coefficients have this multiple of `coefficient_covariance` as their variance,
         and a drifting B this multiple of `contemporaneous_covariance`.
@@ -79,12 +81,13 @@ class TVPVARPrior(Specification):
     drift_form : {"full", "diagonal", "shrinkage"}
         With the last two, each coefficient drifts independently, on a scale of gamma^2 times its
         variance given the others in `coefficient_covariance`. "diagonal" gives each step's variance
-        the inverse-gamma margin of the inverse-Wishart. "shrinkage" gives it a horseshoe prior with
-        that scale as its median, so that a few coefficients can drift much while most hardly do.
+        the inverse-gamma margin of the inverse-Wishart, by default the paper's. "shrinkage" gives
+        it a horseshoe prior with that scale as its median, so that a few coefficients can drift
+        much while most hardly do.
     """
 
     drift: float = 3.5e-4
-    drift_dof: float | None = None
+    drift_dof: float | str | None = None
     coefficient_inflation: float = 1.0
     log_variance_variance: float = 10.0
     contemporaneous_variance: float = 1e4
@@ -105,6 +108,8 @@ class TVPVARPrior(Specification):
         checks: dict[str, Check] = dict.fromkeys(self._settings(), require_positive)
         checks |= dict.fromkeys(_ESTIMATES + _DRIFTING_ESTIMATES, optional(frozen_numbers))
         checks |= dict.fromkeys(("drift_dof", "drift_spread"), optional(require_positive))
+        if isinstance(self.drift_dof, str):
+            checks["drift_dof"] = one_of(("paper",))
         checks |= {"estimate_drift": flag, "drift_form": one_of(("full", "diagonal", "shrinkage"))}
         self._check(**checks)
         if self.drift_dof and self.drift_form == "shrinkage":
@@ -124,6 +129,20 @@ class TVPVARPrior(Specification):
     def _spread(self) -> float:
         """The prior sd of log gamma^2."""
         return float(self.drift_spread or _DRIFT_SPREAD) if self.estimate_drift else 0.0
+
+    def _inverse_wishart(self, size: int) -> tuple[float, float]:
+        """The scale of Q's prior, as a multiple of `coefficient_covariance`, and its dof."""
+        if self.drift_dof is None and self.drift_form == "full":
+            dof = light_tailed_dof(size)
+            return self.drift * (dof - size - 1), dof
+        if self.drift_dof is None or isinstance(self.drift_dof, str):
+            return self.drift, size + 1
+        if self.drift_dof <= size - 1:
+            raise InputError(
+                f"The prior's drift_dof is {self.drift_dof:g}, but must exceed {size - 1} for "
+                f"{size} coefficients."
+            )
+        return self.drift, self.drift_dof
 
     def _require_used(self, drifting: bool, student: bool) -> None:
         """Refuse a setting that this form of the model would ignore."""
@@ -173,6 +192,11 @@ class TVPVARPrior(Specification):
             )
         estimates = _least_squares(training, outside, lags, drifting) if absent else {}
         return estimates | {name: np.array(value) for name, value in given.items()}
+
+
+def light_tailed_dof(size: int) -> int:
+    """The default degrees of freedom for Q, with `size` coefficients."""
+    return max(2 * size, size + 10)
 
 
 def regression(values: Array, outside: Array, lags: int) -> tuple[Array, Array]:

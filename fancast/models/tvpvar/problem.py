@@ -90,13 +90,8 @@ def make_problem(
     """
     estimates = prior._estimates(training, outside, lags, drifting)
     mean, covariance = estimates["coefficient_mean"].ravel(), estimates["coefficient_covariance"]
-    dof = len(mean) + 1.0 if prior.drift_dof is None else prior.drift_dof
-    if dof <= len(mean) - 1:
-        raise InputError(
-            f"The prior's drift_dof is {dof:g}, but must exceed {len(mean) - 1} for {len(mean)} "
-            "coefficients."
-        )
-    coefficients = _walk("coefficient", mean, covariance, prior, prior.drift, dof)
+    drift, dof = prior._inverse_wishart(len(mean))
+    coefficients = _walk("coefficient", mean, covariance, prior, drift, dof)
     diagonal = prior.drift_form != "full"
     if diagonal:  # variances given the other coefficients, which collinear lags do not inflate
         scale = np.diag(1 / np.linalg.inv(coefficients.scale).diagonal())

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from fancast.inference.numerics.exponential import exp
 from fancast.inference.volatility import paths as volatility
@@ -52,7 +53,24 @@ def test_path_update_is_exact_where_the_mixture_is_not(squares):
     assert_small((mean - exact) / error)
 
 
-def test_interwoven_walk_passes_geweke():
+@pytest.mark.parametrize("dates", [7, 600])
+def test_collapsed_density_matches_dense_algebra(dates):
+    rng, walk = np.random.default_rng(0), AR1Parameters(-1.5, 1.0, 0.3, 2.0)
+    squares = np.r_[np.nan, 0.0, rng.chisquare(1, dates - 2)]
+    mixture = volatility.draw_mixture(rng, squares, np.zeros(dates))
+    difference, gaps = np.eye(dates) - np.eye(dates, k=-1), []
+    for step in (1e-3, 0.1, 3.0):
+        prior = difference.T @ np.diag([1 / 2.0] + [1 / step] * (dates - 1)) @ difference
+        posterior = prior + np.diag(mixture.precision)
+        linear = mixture.linear + walk.mean * prior.sum(axis=1)
+        dense = np.linalg.slogdet(prior)[1] - np.linalg.slogdet(posterior)[1]
+        dense += linear @ np.linalg.solve(posterior, linear)
+        dense = dense / 2 + stats.invgamma.logpdf(step, 3, scale=0.6) + np.log(step)
+        gaps.append(volatility.collapsed_density(np.log(step), walk, mixture, 3.0, 0.6) - dense)
+    np.testing.assert_allclose(gaps, gaps[0], atol=1e-6)
+
+
+def test_walk_passes_geweke():
     shape, scale, dates = 3.0, 0.6, 10
 
     def draw_prior(rng):

@@ -137,7 +137,8 @@ def test_bad_forecast_requests_are_refused(fit, arguments, message):
 
 
 def test_presets_are_found_by_loose_name():
-    assert fc.preset("tvpvar") == fc.preset("CMS") == fc.TVPVAR(positive=False)
+    paper = fc.TVPVAR(positive=False, prior=fc.TVPVARPrior(drift_dof="paper"))
+    assert fc.preset("tvpvar") == fc.preset("CMS") == paper
     with pytest.raises(fc.InputError, match="Did you mean 'TVP-VAR'"):
         fc.preset("TVP-VARR")
 

@@ -40,7 +40,7 @@ class Joint:
     """`messy` adds Student-t errors, a run of gaps, and a ragged edge that ends in an empty row.
 
     With a `floor` under the first series, which values are censored changes with the data. With
-    no `drift`, Q has its default prior. `exog` counts the exogenous columns, and with a `spread`
+    no `drift`, Q has the paper's prior. `exog` counts the exogenous columns, and with a `spread`
     the scale of Q's prior is unknown.
     """
 
@@ -74,6 +74,8 @@ class Joint:
             options["contemporaneous_covariance"] = 0.1 * np.eye(below) + 0.05
         if drift is not None:
             options |= {"drift": drift, "drift_dof": size + 3}
+        else:
+            options["drift_dof"] = "paper"
         if spread:
             options |= {"estimate_drift": True, "drift_spread": spread}
         if form == "shrinkage":
@@ -128,7 +130,7 @@ class Joint:
         chain.covariance = copy.copy(chain.covariance)
         mean, covariance = np.ravel(prior.coefficient_mean), np.array(prior.coefficient_covariance)
         while True:
-            dof = prior.drift_dof or len(mean) + 1
+            dof = len(mean) + 1 if prior.drift_dof in (None, "paper") else prior.drift_dof
             chain.log_scale = rng.normal(0, prior.drift_spread) if prior.estimate_drift else 0.0
             scale = np.exp(chain.log_scale) * prior.drift * covariance
             chain.coefficients, chain.drift = walk(

@@ -58,3 +58,17 @@ def test_future_shocks_have_each_draws_student_distribution(data):
     sd, dof = fit.innovation_sd().values[0, :, -1, :1], fit.posterior["degrees_of_freedom"]
     uniform = stats.t.cdf(errors / sd, dof.values[0, :, :1])
     assert stats.kstest(uniform.ravel(), "uniform").pvalue > FALSE_ALARM
+
+
+def test_a_past_hyperinflation_is_left_out(us, tmp_path):
+    data, model = us.copy(), fc.TVPVAR(1, positive=False, floors=False)
+    data.iloc[10:40, 2] += np.random.default_rng(0).uniform(300, 900, 30)
+    fit = model.fit(data, 10, 10, 1, **QUICK)
+    assert f"starts in {data.index[44]}, after a hyperinflation in inflation" in repr(fit)
+    later = model.fit(data.iloc[44:], 10, 10, 1, **QUICK)
+    fit.save(tmp_path / "fit.nc")
+    paths = [each.forecast(2, seed=1).draws for each in (fc.load(tmp_path / "fit.nc"), later)]
+    np.testing.assert_allclose(*paths)
+    assert len(fc.TVPVAR(1, skip_hyperinflation=False)._as_given().bind(data).data) == len(data)
+    with pytest.raises(fc.InputError, match=r"hyperinflation.*too few rows"):
+        fc.TVPVAR(1, training=len(data) - 50).fit(data)

@@ -15,15 +15,18 @@ from tests.montecarlo import assert_same_distribution
 QUICK = {"seed": 1, "sampler": "direct", "thin": 1, "check": False}
 
 
-def test_prior_comes_from_least_squares_on_the_first_twenty_rows(us):
-    bound = fc.TVPVAR()._as_given().bind(us)
+@pytest.mark.parametrize(
+    ("given", "dof", "multiple"), [(None, 42, 20), ("paper", 22, 1), (42, 42, 1)]
+)
+def test_prior_comes_from_least_squares_on_the_first_twenty_rows(us, given, dof, multiple):
+    bound = fc.TVPVAR(prior=fc.TVPVARPrior(drift_dof=given))._as_given().bind(us)
     prior, ols = bound.problem.coefficients, VAR(us.to_numpy()[:20]).fit(2)
     covariance = np.kron(ols.sigma_u_mle, np.linalg.inv(ols.endog_lagged.T @ ols.endog_lagged))
     np.testing.assert_allclose(prior.mean, ols.params.T.ravel())
-    np.testing.assert_allclose(prior.scale, 3.5e-4 * covariance, rtol=1e-6)
+    np.testing.assert_allclose(prior.scale, multiple * 3.5e-4 * covariance, rtol=1e-6)
     log_variance = bound.covariance_prior.log_variance_mean
     np.testing.assert_allclose(log_variance, np.log(np.diag(ols.sigma_u_mle)))
-    assert prior.dof == 22
+    assert prior.dof == dof
     assert bound.observed.index[0] == us.index[20]
 
 
@@ -112,6 +115,7 @@ def test_sizes_that_cannot_work_are_refused(us):
         (lambda: fc.TVPVARPrior(degrees_of_freedom=2), "above 2"),
         (lambda: fc.TVPVAR(prior={}), "TVPVARPrior"),
         (lambda: fc.TVPVARPrior(drift=-1), "drift"),
+        (lambda: fc.TVPVARPrior(drift_dof="light"), "paper"),
         (lambda: fc.TVPVARPrior(coefficient_mean=[np.nan]), "coefficient_mean"),
     ],
 )
@@ -168,9 +172,10 @@ def test_drift_far_in_the_priors_tail_gets_a_lighter_prior_as_advice(small_fit):
         ]
         return fc.TVPVARFit(model, idata).diagnose().verdict
 
-    assert "fc.TVPVARPrior(drift=0.007, drift_dof=42)" in verdict(small_fit.model, 50)
-    assert "lighter tail" not in verdict(small_fit.model, 1)
-    assert "lighter tail" not in verdict(fc.TVPVAR(prior=fc.TVPVARPrior(drift_dof=42)), 50)
+    paper = fc.TVPVAR(prior=fc.TVPVARPrior(drift_dof="paper"))
+    assert "fc.TVPVARPrior(drift=0.00035)" in verdict(paper, 50)
+    assert "lighter tail" not in verdict(paper, 1 / 20)
+    assert "lighter tail" not in verdict(small_fit.model, 50)
 
 
 def test_a_lone_chain_with_a_stuck_log_variance_has_not_converged():

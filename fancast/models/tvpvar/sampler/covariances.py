@@ -31,7 +31,7 @@ from fancast.inference.volatility.paths import (
 )
 from fancast.models.tvpvar.problem import ConstantPrior, DriftingPrior, entries
 
-VOLATILITY_REPEATS = 3
+VOLATILITY_REPEATS = 6
 JOINT_REPEATS = 3  #: of the move of W and the log variances, which mix the slowest
 
 

@@ -13,7 +13,7 @@ CASES = {
     "TVPVAR, gaps and Student-t": {"messy": True},
     "TVPVAR, drifting covariances": {"drifting": True},
     "TVPVAR, a floor": {"floor": -0.5},
-    "TVPVAR, the default prior on Q": {"drift": None},
+    "TVPVAR, the paper's prior on Q": {"drift": None},
     "TVPVAR, an exogenous column and an estimated drift scale": {"exog": 1, "spread": np.log(10)},
     "TVPVAR, a diagonal Q": {"form": "diagonal"},
     "TVPVAR, shrinkage of Q with an estimated scale": {"form": "shrinkage", "spread": 1.0},

@@ -24,7 +24,7 @@ def scores(joint, chains, length, cycles=None):
 
 @pytest.mark.parametrize(
     ("count", "lags", "stable", "chains"),
-    [(1, 1, True, 600), (2, 1, False, 400), (2, 2, True, 400), (4, 2, True, 200)],
+    [(1, 1, True, 900), (2, 1, False, 400), (2, 2, True, 400), (4, 2, True, 200)],
 )
 def test_sweep_keeps_the_joint_distribution(count, lags, stable, chains):
     assert_small(scores(Joint(count, lags, stable), chains, length=15))
