@@ -51,7 +51,7 @@ def long_enough(run: Callable[[int], Rate], draws: int) -> Rate:
 
 
 def rate(model: Model, data: pd.DataFrame, seed: int, **options: object) -> Rate:
-    fit = partial(model.fit, data, seed=seed, **OPTIONS, **{"draws": 1000} | options)
+    fit = partial(model.fit, data, seed=seed, **OPTIONS, **{"draws": 1000, "tune": 1000} | options)
     # The first tiny run compiles; the second measures the set-up that every run repeats.
     overhead = [cpu_seconds(partial(fit, draws=4, tune=2, thin=1))[1] for _ in range(2)][1]
     return _rate(efficiency(fit, overhead))
@@ -97,6 +97,11 @@ CASES = {
         uk_data,
         NUTPIE | {"Gibbs": textbook_gibbs},
         fc.TVPVAR(training=40, stable=False),
+    ),
+    "TVPVAR-paper": Case(
+        fc.TVPVAR(stable=False, prior=fc.TVPVARPrior(drift_dof="paper")),
+        uk_data,
+        grown=fc.TVPVAR(training=40, stable=False, prior=fc.TVPVARPrior(drift_dof="paper")),
     ),
     "Primiceri": Case(
         fc.preset("Primiceri"),

@@ -13,27 +13,32 @@ from benchmarks.measure import lowest_ess, nutpie_seconds
 from replications.common import parser
 from replications.edited_graphs import UC_MA, half_normal, survey
 
-SEEDS = (1, 2, 3)
-
 
 def main() -> None:
     options, edits = parser(__doc__, "edited_graphs"), (half_normal, survey)
     options.add_argument("--only", choices=[edit.__name__ for edit in edits])
+    options.add_argument("--seeds", type=int, default=5)
+    options.add_argument("--without-nutpie", action="store_true")
     arguments = options.parse_args()
+    seeds = range(1, arguments.seeds + 1)
     logging.disable(logging.ERROR)
     print("Lowest ESS per CPU second, for each seed")
     for edit in edits:
         if arguments.only not in (None, edit.__name__):
             continue
         data, graph = edit(arguments.data)
-        ours, theirs = np.array([rate(UC_MA, data, seed, graph=graph)[0] for seed in SEEDS]), []
-        for seed in SEEDS:
-            job = partial(UC_MA.fit, data, seed=seed, sampler="nuts", graph=graph, **OPTIONS)
+        ours = np.array([rate(UC_MA, data, seed, graph=graph).per_second for seed in seeds])
+        print(f"{edit.__name__}: {ours.round()}, median {np.median(ours):.0f}", flush=True)
+        if arguments.without_nutpie:
+            continue
+        theirs = []
+        for seed in seeds:
+            job = partial(UC_MA.fit, data, 1000, seed=seed, sampler="nuts", graph=graph, **OPTIONS)
             fit, seconds = nutpie_seconds(job)
             theirs.append(lowest_ess(fit) / seconds)
         print(
-            f"{edit.__name__}: {ours.round()}; nutpie {np.round(theirs, 1)}; ours is "
-            f"{(ours / theirs).round(1)} times that",
+            f"  nutpie: {np.round(theirs, 1)}; ours is {(ours / theirs).round(1)} times that, "
+            f"median {np.median(ours / theirs):.1f}",
             flush=True,
         )
 

@@ -1,10 +1,10 @@
-"""A 12-step forecast of a VAR with 100 variables and 4 lags, beside the last release's.
+"""A 12-step forecast of a VAR with 100 variables and 4 lags.
 
 python -m benchmarks.large_forecast DATA_FOLDER
 
-Each row is the first forecast of a fit, with its checks, in a process of its own. The release has
-only the structural VAR, so every row is set against that. Sampling is not what is measured: the
-structural VAR borrows some of the conjugate VAR's draws, and it and the trend VAR repeat theirs.
+Each row is the first forecast of a fit, with its checks, in a process of its own. Sampling is not
+what is measured: the structural VAR borrows some of the conjugate VAR's draws, and it and the trend
+VAR repeat theirs.
 """
 
 import argparse
@@ -13,21 +13,19 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import fancast as fc
-from benchmarks.released import TODAY, released_source, run
+from benchmarks.released import run
 from replications.giannone_lenza_primiceri_2015 import fred_levels
 
 _DISTINCT = 40  #: draws that are repeated
-_COMPARED = 40  #: paths that are compared with the release's
 _FORECAST = """
 import json, resource, sys, time
 import numpy as np, xarray as xr, fancast as fc
 
-file, model, draws, paths = {arguments!r}
-if model == "StructuralVAR":  # the release cannot load today's files
+file, model, draws = {arguments!r}
+if model == "StructuralVAR":  # its draws are borrowed
     tree = xr.open_datatree(file, engine="h5netcdf").load()
     whole = fc.StructuralVARFit(fc.StructuralVAR(4, pattern="reduced"), tree)
 else:
@@ -52,7 +50,6 @@ row = {{"CPU s": time.process_time() - start, "added peak MB": peak() - before}}
 start = time.process_time()
 forecast.conditional.load()
 row["then its conditional moments, s"] = time.process_time() - start
-np.save(paths, forecast.draws.values[:{compared}])
 print(json.dumps(row))
 """
 
@@ -74,12 +71,10 @@ def save_fits(data: pd.DataFrame, draws: int, seed: int, folder: Path) -> None:
     )
 
 
-def measure(model: str, source: Path, draws: int, folder: Path) -> tuple[dict, np.ndarray]:
-    """The figures of one forecast, and its first paths."""
-    arguments = str(folder / f"{model}.nc"), model, draws, str(folder / "paths.npy")
-    code = _FORECAST.format(arguments=arguments, compared=_COMPARED)
-    printed = run(code, source, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    return json.loads(printed), np.load(folder / "paths.npy")
+def measure(model: str, draws: int, folder: Path) -> dict[str, float]:
+    """The figures of one forecast."""
+    code = _FORECAST.format(arguments=(str(folder / f"{model}.nc"), model, draws))
+    return json.loads(run(code, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"))
 
 
 def main() -> None:
@@ -89,18 +84,14 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    draws, rows, paths = arguments.draws, {}, {}
-    with tempfile.TemporaryDirectory() as name, released_source() as release:
+    draws, rows = arguments.draws, {}
+    with tempfile.TemporaryDirectory() as name:
         save_fits(fred_levels(arguments.data, 100), draws, arguments.seed, folder := Path(name))
-        rows["released"], released = measure("StructuralVAR", release, draws, folder)
         for model in ("StructuralVAR", "TrendVAR", "ConjugateVAR"):
-            rows[model], paths[model] = measure(model, TODAY, draws, folder)
+            rows[model] = measure(model, draws, folder)
     table = pd.DataFrame(rows).T
     table.insert(1, "ms a path", 1000 * table["CPU s"] / draws)
-    table.insert(2, "times as fast", table.loc["released", "CPU s"] / table["CPU s"])
     print(f"{draws:,} paths", table.round(1).to_string(), sep="\n")
-    gap = np.abs(paths["StructuralVAR"] - released) / released.std(axis=0)
-    print(f"The structural VAR's paths are within {gap.max():.0e} sd of the release's.")
 
 
 if __name__ == "__main__":

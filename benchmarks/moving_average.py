@@ -1,22 +1,39 @@
-"""The moving-average sampler against stochvol's recorded figures, and how its cost grows.
+"""The moving-average sampler against the R package stochvol, and how its cost grows.
 
-python -m benchmarks.moving_average DATA_FOLDER
+python -m benchmarks.moving_average DATA_FOLDER [--rscript PATH] [--only PART]
+
+stochvol is timed if --rscript names an Rscript that has it and coda, as conda-forge's r-stochvol
+and r-coda do.
 """
 
 import argparse
+import subprocess
+import tempfile
 import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 import fancast as fc
 from benchmarks.cases import OPTIONS
 from benchmarks.measure import cpu_seconds, efficiency
 
-#: stochvol 3.2.7's fast sampler on the same returns, recorded on a similar machine under load.
-STOCHVOL = {"microseconds": 219.0, "ESS per CPU s": 52.0}
+#: Its fast sampler, with its own priors, on returns from standard input. It leaves a file of the
+#: draws of the parameters and the log variances, so that ArviZ can judge both samplers.
+STOCHVOL = """
+arguments <- commandArgs(TRUE)
+returns <- scan(file("stdin"), quiet = TRUE)
+set.seed(1)
+sweeps <- as.integer(arguments[1:2])
+time <- system.time(fit <- stochvol::svsample(returns, sweeps[1], sweeps[2], quiet = TRUE))
+parameters <- as.matrix(stochvol::para(fit))[, c("mu", "phi", "sigma")]
+writeBin(c(parameters, as.matrix(stochvol::latent(fit))), arguments[3])
+cat(time[["user.self"]] + time[["sys.self"]], format(packageVersion("stochvol")))
+"""
+SWEEPS, WARM_UP = 20_000, 1000
 PLAIN = fc.MASV(mean=None, ma=0, prior=fc.MASVPrior(scale="paper"))._as_given()
 
 
@@ -38,12 +55,32 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
     return {"microseconds": 1e6 * seconds / (sweeps * bound.cycles), "peak kB": peak / 1e3}
 
 
-def plain_volatility(returns: pd.DataFrame) -> None:
+def stochvol(returns: pd.DataFrame, rscript: Path) -> tuple[str, dict[str, float]]:
+    """Its version, and its figures. Its time includes the summaries that `svsample` makes."""
+    with tempfile.TemporaryDirectory() as folder:
+        script, file = Path(folder, "stochvol.R"), Path(folder, "draws")
+        script.write_text(STOCHVOL)
+        command = [rscript, script, str(SWEEPS), str(WARM_UP), file]
+        values = returns.to_csv(header=False, index=False)
+        seconds, version = subprocess.check_output(command, input=values, text=True).split()
+        draws = np.fromfile(file).reshape(-1, 1, SWEEPS)
+    ess = array_stats.ess(draws, chain_axis=1, draw_axis=2).min()
+    return version, {
+        "microseconds": 1e6 * float(seconds) / (SWEEPS + WARM_UP),
+        "lowest ESS": ess,
+        "ESS per CPU s": ess / float(seconds),
+    }
+
+
+def plain_volatility(returns: pd.DataFrame, rscript: Path | None) -> None:
     ours = cycle_cost(PLAIN, returns)
     ours |= efficiency(partial(PLAIN.fit, returns, 1000, 300, seed=1, sampler="direct", **OPTIONS))
-    print(f"\nPlain stochastic volatility, T = {len(returns):,}")
-    for name, theirs in STOCHVOL.items():
-        print(f"{name}: {ours[name]:.0f}, which is {ours[name] / theirs:.2f} times stochvol's")
+    table = pd.DataFrame({"fancast": ours}).loc[["microseconds", "lowest ESS", "ESS per CPU s"]]
+    if rscript:
+        version, theirs = stochvol(returns, rscript)
+        table[f"stochvol {version}"] = pd.Series(theirs)
+        table["ratio"] = table["fancast"] / pd.Series(theirs)
+    print(f"\nPlain stochastic volatility, T = {len(returns):,}", table.round(2), sep="\n")
 
 
 def scaling(returns: pd.DataFrame) -> None:
@@ -63,11 +100,15 @@ def scaling(returns: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds eurusd_returns.csv")
+    parser.add_argument("--rscript", type=Path, help="the program Rscript")
+    parser.add_argument("--only", choices=["plain", "scaling"])
     arguments = parser.parse_args()
     returns = fc.read(arguments.data / "eurusd_returns.csv")
     returns -= returns.mean()
-    plain_volatility(returns)
-    scaling(returns)
+    if arguments.only != "scaling":
+        plain_volatility(returns, arguments.rscript)
+    if arguments.only != "plain":
+        scaling(returns)
 
 
 if __name__ == "__main__":

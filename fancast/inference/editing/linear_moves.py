@@ -18,7 +18,8 @@ from fancast.inference.states.linear import Conditional, LinearStates, Readings
 
 _DOF = 6.0  #: of the independent proposals
 _SHORTEST_WINDOW = 20
-_PROPOSALS = 3  #: in each move of the scales; the first is local
+_PROPOSALS = 2  #: in each move of the scales
+_LOCAL_SHARE = 0.25  #: of those moves, after warm-up, in which the first proposal is local
 
 
 class AdaptedProposal:
@@ -135,29 +136,34 @@ class LinearMoves:
         (values, prior), kept = self.terms.values(point), states.array(chain).copy()
         conditional, readings = self._given(state, point)
         height = prior + conditional.log_likelihood + self._left_over(state, point, readings)
-        accepted = np.zeros(_PROPOSALS, bool)
+        accepted, local = [], state.tuning or rng.random() < _LOCAL_SHARE
         for attempt in range(_PROPOSALS):
-            there, hastings = proposal.propose(rng, here, local=attempt == 0)
+            there, hastings = proposal.propose(rng, here, local=local and attempt == 0)
             trial, first = dict(point), 0
             for name in self.scales:
                 trial[name] = there[first : (first := first + point[name].size)]
                 trial[name] = trial[name].reshape(point[name].shape)
-            new_values, new_height = self._try(rng, state, trial)
-            if new_height - height + hastings > -rng.standard_exponential():
+            level = height - hastings - rng.standard_exponential()
+            new_values, new_height = self._try(rng, state, trial, level)
+            accepted.append(bool(new_height > level))
+            if accepted[-1]:
                 point, here, values, height = trial, there, new_values, new_height
-                kept, accepted[attempt] = states.array(chain).copy(), True
+                kept = states.array(chain).copy()
         if not accepted[-1]:
             self.sampler.restore(chain, values)
             states.put(chain, kept)
         state.point = point
         if state.tuning:
             proposal.learn(here, accepted[0], state.tune)
-        return {"scale_acceptance": float(accepted.mean())}
+        return {"scale_acceptance": sum(accepted) / _PROPOSALS}
 
     def _try(
-        self, rng: np.random.Generator, state: EditedChain, point: Values
+        self, rng: np.random.Generator, state: EditedChain, point: Values, level: float
     ) -> tuple[dict[str, Array], float]:
-        """Move the chain to `point` with fresh states. Returns its values, and their weight."""
+        """Move the chain to `point`, and return its values and their weight.
+
+        The chain has fresh states if that weight is above `level`.
+        """
         values, height = self.terms.values(point)
         if not np.isfinite(height):
             return values, -np.inf
@@ -167,6 +173,10 @@ class LinearMoves:
         except np.linalg.LinAlgError:  # so far out that a covariance is singular to rounding
             return values, -np.inf
         height += conditional.log_likelihood
+        if not self.read:  # the weight is known before the states are, which saves drawing them
+            height += self.terms.log_density({**point, **values})
+            if not height > level:
+                return values, -np.inf
         if not (np.isfinite(height) and self._fresh(rng, state.chain, conditional)):
             return values, -np.inf
-        return values, height + self._left_over(state, point, readings)
+        return values, height + (self._left_over(state, point, readings) if self.read else 0.0)

@@ -133,7 +133,8 @@ class Layout:
                 first = (path[0] - mean) / np.sqrt(problem.log_variance_variance)
             steps = (path[1:] - mean - persistence * (path[:-1] - mean)) / np.sqrt(variance)
             values[prefix + "log_variance_steps"] = np.append(first, steps)
-        steps = np.diff(state.walks, axis=0, prepend=0.0)
+        steps = state.walks.copy()
+        steps[1:] -= state.walks[:-1]
         steps[0] *= np.sqrt(problem.walk_precision)
         steps[1:] *= np.exp(-state.log_variances[1:, 1:].T / 2)
         for name, at in self.walks.items():

@@ -76,8 +76,11 @@ class BoundTVPVAR(GibbsSampled):
         self.covariance_prior, self.dof_mean = covariance_prior, dof_mean
         self.scaled = bool(problem.drift_spread)  #: whether gamma^2 is estimated
         drifting = isinstance(covariance_prior, DriftingPrior)
+        light_tailed = problem.coefficients.dof >= light_tailed_dof(len(problem.coefficients.mean))
+        if light_tailed:
+            self.tune = 300
         # With Student-t errors, volatility and outliers trade off slowly.
-        self.thin = 4 if dof_mean else 2 if drifting else 3
+        self.thin = 4 if dof_mean else 2 if drifting or light_tailed else 3
         regressors = regressor_labels(variables, exog, lags)
         stacked = [f"{equation}:{regressor}" for equation in variables for regressor in regressors]
         self.coords = {

@@ -105,6 +105,26 @@ def test_new_priors_and_a_survey_keep_the_joint_distribution(trend_with_a_survey
     assert_small(trend_with_a_survey.scores(300))
 
 
+def test_so_do_edits_that_leave_the_trend_unread():
+    joint = MASVJoint(np.random.default_rng(0), fc.Trend(), 1, "stochastic")
+    with joint.model.build(joint.frame, {"trend_variance": pm.HalfNormal.dist(0.5)}) as graph:
+        readings = pm.Data("readings", np.zeros(1))
+        pm.Normal("survey", graph["trend_variance"], 0.3, observed=readings)
+
+    def response(y):
+        joint.bound.problem.response[:] = y - joint.level
+
+    def summary(values, y, survey):
+        errors = (y - values["trend"]) * np.exp(-values["log_variance"] / 2)
+        miss = survey[0] - values["trend_variance"]
+        return [miss, errors @ errors, np.sum(values["trend_steps"] ** 2)]
+
+    with linking_once():
+        edited = EditedJoint(joint.bound, graph, response, summary)
+    assert not edited.sampler.linear.read
+    assert_small(edited.scores(300))
+
+
 def test_trusting_the_normal_approximation_of_the_survey_is_caught(
     trend_with_a_survey, monkeypatch
 ):
