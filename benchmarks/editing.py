@@ -11,7 +11,8 @@ import numpy as np
 from benchmarks.cases import OPTIONS, rate
 from benchmarks.measure import lowest_ess, nutpie_seconds
 from replications.common import parser
-from replications.edited_graphs import UC_MA, half_normal, survey
+from replications.edited_graphs import SURVEY_NEEDS, UC_MA, half_normal, survey
+from replications.files import data_folder
 
 
 def main() -> None:
@@ -20,13 +21,14 @@ def main() -> None:
     options.add_argument("--seeds", type=int, default=5)
     options.add_argument("--without-nutpie", action="store_true")
     arguments = options.parse_args()
+    folder = data_folder(arguments, SURVEY_NEEDS)
     seeds = range(1, arguments.seeds + 1)
     logging.disable(logging.ERROR)
     print("Lowest ESS per CPU second, for each seed")
     for edit in edits:
         if arguments.only not in (None, edit.__name__):
             continue
-        data, graph = edit(arguments.data)
+        data, graph = edit(folder)
         ours = np.array([rate(UC_MA, data, seed, graph=graph).per_second for seed in seeds])
         print(f"{edit.__name__}: {ours.round()}, median {np.median(ours):.0f}", flush=True)
         if arguments.without_nutpie:

@@ -11,9 +11,16 @@ import numpy as np
 import pandas as pd
 
 import fancast as fc
-from replications.bank_of_england import BANK, HORIZONS, TARGET, published_fans
+from replications.bank_of_england import BANK, FANS, HORIZONS, TARGET, published_fans
 from replications.common import in_parallel, parser, report_table, save_figure
+from replications.files import data_folder
 
+NEEDS = {
+    **FANS,
+    "uk_monthly.csv": ["cpi", "brent"],
+    "uk_quarterly.csv": ["cpi"],
+    "fred_md_28.csv": ["EXUSUKx"],
+}
 MODELS = {
     "Trend VAR": (
         fc.TrendVAR(anchors={"inflation": (1.5, 2.5)}, prior=fc.TrendVARPrior(cross_tightness=0.1)),
@@ -105,10 +112,11 @@ def main() -> None:
     options.add_argument("--pass-through", type=float, default=PASS_THROUGH)
     options.add_argument("--workers", type=int)
     arguments = options.parse_args()
+    folder = data_folder(arguments, NEEDS)
     origins, out = pd.period_range("2003Q4", "2013Q3", freq="Q"), arguments.out
-    work = partial(fans, monthly_rates(arguments.data), arguments.draws, arguments.pass_through)
+    work = partial(fans, monthly_rates(folder), arguments.draws, arguments.pass_through)
     forecasts = dict(zip(origins, in_parallel(work, origins, arguments.workers), strict=True))
-    table = scores(arguments.data, forecasts)
+    table = scores(folder, forecasts)
     print(__doc__)
     crps = table.pivot(index=["horizon", "origin"], columns="model", values="crps")
     report_table("Mean CRPS", crps.groupby("horizon").mean().T, out / "crps.csv")
@@ -118,9 +126,7 @@ def main() -> None:
     )
     inside = table["pit"].between(0.05, 0.95).groupby([table["model"], table["horizon"]]).mean()
     report_table("Outturns in the 90% band", inside.unstack(), out / "inside.csv")
-    last = fc.plot_fan(
-        forecasts[origins[-1]][POOL], ANNUAL, compare=published_fans(arguments.data)[-1]
-    )
+    last = fc.plot_fan(forecasts[origins[-1]][POOL], ANNUAL, compare=published_fans(folder)[-1])
     save_figure(last, out / "last_fan.png")
 
 

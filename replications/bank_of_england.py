@@ -13,9 +13,11 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, whole_files
 
 MODELS = ["UC-MA", "UCSV", "AR(2)-MA", "BVAR", "TVP-VAR"]
 POOLS = {f"{kind.title()} pool": fc.Pool(MODELS, kind) for kind in ("equal", "optimal", "shrunk")}
+FANS = whole_files("boe_fan_cpi_2004_2013.csv")
 BANK, TARGET, HORIZONS = "Bank of England", "annual CPI inflation", [1, 4, 8, 12]
 
 
@@ -82,11 +84,14 @@ def main() -> None:
     options = parser(__doc__, "bank_of_england")
     options.add_argument("--draws", type=int, default=400)
     arguments = options.parse_args()
+    folder = data_folder(
+        arguments, {**FANS, "uk_quarterly.csv": ["tbill", "gdp", "cpi", "cpi_long"]}
+    )
     out, entries = arguments.out, {name: fc.preset(name)._as_given() for name in MODELS}
     fixed = fc.StructuralVARPrior(own_lag=0.9, estimate_tightness=True)  # the contest's recipe
     entries["BVAR"] = replace(entries["BVAR"], prior=fixed)
     record = run(
-        arguments.data,
+        folder,
         entries | POOLS | {"Random walk": fc.RandomWalk()},
         draws=arguments.draws,
         tune=150,

@@ -1,6 +1,6 @@
-"""Tables 2 to 4 and Figures 3 to 6 of Chan (2013), beside the printed values.
+"""Tables 2 to 4 and Figures 2 to 6 of Chan (2013), beside the printed values.
 
-python -m replications.chan_2013 DATA_FOLDER [--out DIR]
+python -m replications.chan_2013 [FOLDER] [--out DIR]
 """
 
 from dataclasses import replace
@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 
 import fancast as fc
+from fancast.plots import style
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder
 
+CHAN_NEEDS = {"us_cpi_inflation_chan.csv": ["inflation"]}
 #: The first MA term's mean, standard deviation and probability of being positive.
 TABLE_2 = {
     "UC-MA": (0.463, 0.068, 1.0),
@@ -74,6 +77,15 @@ def factors(fits: dict[str, fc.MASVFit], printed: dict[str, float], sign: int) -
     return pd.DataFrame(rows).T
 
 
+def draw_data(inflation: pd.DataFrame, folder: Path) -> None:
+    """Figure 2."""
+    ax = style.panel(None)
+    style.data_line(ax, inflation["inflation"])
+    style.date_axis(ax, inflation.index)
+    style.label(ax, "US quarterly CPI inflation", "Percent, at an annual rate")
+    save_figure(ax, folder / "figure_2.png")
+
+
 def draw_figures(fits: list[dict[str, fc.MASVFit]], folder: Path) -> None:
     """Figures 3 to 6, from the fits with no, one and two MA terms."""
     pairs = [{name: fits[1][name], name.removesuffix("-MA"): fits[0][name]} for name in TABLE_2]
@@ -95,7 +107,8 @@ def main() -> None:
     options.add_argument("--draws", type=int, default=4000, help="in each of two chains")
     options.add_argument("--seed", type=int, default=1)
     arguments = options.parse_args()
-    inflation = read_inflation(arguments.data)
+    folder = data_folder(arguments, CHAN_NEEDS)
+    inflation = read_inflation(folder)
     fits = [
         {name: fit_model(name, inflation, arguments.draws, q, arguments.seed) for name in TABLE_2}
         for q in range(3)
@@ -107,6 +120,7 @@ def main() -> None:
     }
     for number, (title, table) in tables.items():
         report_table(f"Table {number}: {title}", table, arguments.out / f"table_{number}.csv")
+    draw_data(inflation, arguments.out)
     draw_figures(fits, arguments.out)
     print(f"\nTables and figures are in {arguments.out}")
 

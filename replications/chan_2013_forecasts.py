@@ -11,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 import fancast as fc
-from replications.chan_2013 import read_inflation
+from replications.chan_2013 import CHAN_NEEDS, read_inflation
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder
 
 HORIZONS = [1, 4, 8, 12, 16]
 FIRST = pd.Period("1975Q1")
@@ -75,10 +76,11 @@ def main() -> None:
     options.add_argument("--workers", type=int, help="by default, one for each core")
     options.add_argument("--origins", nargs="+", help="only these, for a trial: 1974Q4 1975Q1")
     arguments = options.parse_args()
+    folder = data_folder(arguments, CHAN_NEEDS)
     out, began = arguments.out, time.monotonic()
     record = fc.backtest(
         {name: fc.preset(name) for name in PRINTED},
-        read_inflation(arguments.data),
+        read_inflation(folder),
         start=FIRST - max(HORIZONS),
         horizons=HORIZONS,
         seed=1,

@@ -10,7 +10,8 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table
-from replications.trend_var import united_kingdom, united_states
+from replications.files import data_folder, whole_files
+from replications.trend_var import NEEDS, united_kingdom, united_states
 
 HORIZON = 12
 #: The thresholds were set on the US, the UK and the first group, and then tried on the second.
@@ -57,8 +58,9 @@ def main() -> None:
     command = parser(__doc__, "checks")
     command.add_argument("--every", type=int, default=5, help="quarters between origins")
     arguments, parts = command.parse_args(), []
+    folder = data_folder(arguments, {**NEEDS, **whole_files("gvar_quarterly.csv")})
     warnings.simplefilter("ignore", fc.FancastWarning)
-    for place, data, start in cases(arguments.data):
+    for place, data, start in cases(folder):
         origins = pd.period_range(start, "2019Q3", freq="Q")[:: arguments.every]
         for family, model, series in entries(data):
             vintages = [series.loc[:origin] for origin in origins]

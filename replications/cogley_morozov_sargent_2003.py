@@ -16,7 +16,8 @@ from scipy.optimize import least_squares
 import fancast as fc
 from fancast.plots import style
 from replications.common import parser, report_table, save_figure
-from replications.uk_data import uk_data
+from replications.files import data_folder
+from replications.uk_data import UK_NEEDS, uk_data
 
 ANNUAL = fc.var("inflation").rolling_mean(4).named("Annual RPIX inflation")
 DATES, EDGES, HORIZON = ["2003Q4", "2004Q4"], [1.5, 2, 2.5, 3, 3.5], 20
@@ -168,7 +169,7 @@ def main() -> None:
     fit = (
         fc.load(arguments.fit)
         if arguments.fit
-        else fc.preset("TVP-VAR").fit(uk_data(arguments.data), seed=1)
+        else fc.preset("TVP-VAR").fit(uk_data(data_folder(arguments, UK_NEEDS)), seed=1)
     )
     print(fit.diagnose())
     retrospect(fit, arguments.out)

@@ -17,7 +17,8 @@ from fancast.inference.progress import track
 def parser(description: str, name: str) -> argparse.ArgumentParser:
     """The arguments of every script: a data folder, and where to write."""
     result = argparse.ArgumentParser(description=description)
-    result.add_argument("data", type=Path, help="the folder that holds the data files")
+    without = "without it, the script downloads its series or lists the files that it needs"
+    result.add_argument("data", type=Path, nargs="?", help=f"a folder of data files; {without}")
     result.add_argument("--out", type=Path, default=Path("replications/output") / name)
     return result
 

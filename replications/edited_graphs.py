@@ -14,11 +14,13 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 import fancast as fc
-from replications.chan_2013 import read_inflation
+from replications.chan_2013 import CHAN_NEEDS, read_inflation
 from replications.common import parser, report_table
-from replications.uk_data import uk_data
+from replications.files import data_folder
+from replications.uk_data import UK_NEEDS, uk_data
 
 UC_MA, DRIFTING = fc.preset("UC-MA"), fc.preset("TVP-VAR")
+SURVEY_NEEDS = CHAN_NEEDS | {"spf_mean.csv": ["CPI6"]}
 VIEW, VIEW_SD = 2.5, 0.15  #: of core inflation in 2002Q4
 OPTIONS = {"seed": 1, "progress": False, "check": False, "log_likelihood": False}
 
@@ -119,8 +121,9 @@ CASES = {half_normal: against_nuts, survey: against_nuts, view: against_reweight
 
 def main() -> None:
     arguments = parser(__doc__, "edited_graphs").parse_args()
+    folder = data_folder(arguments, SURVEY_NEEDS | UK_NEEDS)
     for edit, comparison in CASES.items():
-        table = comparison(*edit(arguments.data))
+        table = comparison(*edit(folder))
         report_table(edit.__name__, table, arguments.out / f"{edit.__name__}.csv")
 
 

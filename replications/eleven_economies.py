@@ -12,6 +12,7 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table
+from replications.files import data_folder, reference_file, whole_files
 
 VARIABLES = ["growth", "inflation", "rate"]
 ORIGINS = pd.period_range("2004Q2", "2021Q3", freq="Q")[::3]
@@ -42,14 +43,7 @@ def scored(data: pd.DataFrame, **options: Any) -> pd.DataFrame:
     if record.fits["failed"].any():
         raise SystemExit(record.fits.loc[record.fits["failed"], ["origin", "note"]].to_string())
     rows = record.quantiles[record.quantiles["date"].dt.year != 2020]
-    # A backtest raises outturns to any floor that the model finds. Chronos-2 had no such help.
-    outturns = data.stack().loc[list(zip(rows["date"], rows["variable"], strict=True))].to_numpy()
-    miss = outturns - rows["quantile"]
-    loss = (rows["level"] - (miss < 0)) * miss
-    floored = rows["outturn"] > outturns
-    return rows.assign(
-        outturn=outturns, loss=loss, floored=floored, steps=rows["horizon"].map(STEPS)
-    )
+    return rows.assign(steps=rows["horizon"].map(STEPS))
 
 
 def summary(rows: pd.DataFrame, ratios: pd.Series) -> pd.DataFrame:
@@ -59,7 +53,6 @@ def summary(rows: pd.DataFrame, ratios: pd.Series) -> pd.DataFrame:
         {
             "loss": np.log(ratios).groupby("variable").mean(),
             "% below": 100 * low["outturn"].lt(low["quantile"]).groupby(low["variable"]).mean(),
-            "of which under a floor": 100 * low.groupby("variable")["floored"].mean(),
             "% above": 100 * high["outturn"].gt(high["quantile"]).groupby(high["variable"]).mean(),
         }
     )
@@ -69,15 +62,17 @@ def summary(rows: pd.DataFrame, ratios: pd.Series) -> pd.DataFrame:
 
 def main() -> None:
     options = parser(__doc__, "eleven_economies")
-    options.add_argument("--reference", type=Path, required=True, help="chronos2_losses.csv")
+    options.add_argument("--reference", type=Path, help="chronos2_losses.csv")
     options.add_argument("--countries", nargs="+", help="by default, all in the reference")
     sampling = {"draws": 1000, "tune": 300, "chains": 2, "paths_per_draw": 2, "extend": 1}
     for name, default in (sampling | {"thin": None, "workers": None, "seed": 0}).items():
         options.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
     arguments = options.parse_args()
+    folder = data_folder(arguments, whole_files("countries_quarterly.csv"))
     settings = {name: getattr(arguments, name) for name in (*sampling, "thin", "workers", "seed")}
-    table = pd.read_csv(arguments.data / "countries_quarterly.csv")
-    reference = pd.read_csv(arguments.reference, index_col=CELL)["loss"]
+    table = pd.read_csv(folder / "countries_quarterly.csv")
+    path = reference_file(arguments.reference, folder, "chronos2_losses.csv")
+    reference = pd.read_csv(path, index_col=CELL)["loss"]
     known = list(reference.index.unique("country"))
     if set(countries := arguments.countries or known) - set(known):
         options.error(f"--countries must be among {', '.join(known)}")

@@ -14,6 +14,7 @@ import pandas as pd
 import fancast as fc
 from fancast.plots import style
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, whole_files
 
 SHORT_RUN_START, HORIZON, REPLICATES, PATHS_PER_DRAW = "1985Q1", 24, 2000, 10
 INFLATION = (100 * fc.var("dp").rolling_sum(4)).named("Inflation over four quarters, %")
@@ -191,10 +192,11 @@ def main() -> None:
     options = parser(__doc__, "garratt_2001")
     options.add_argument("--foreign", choices=["us", "gvar"], default="us")
     arguments = options.parse_args()
+    folder = data_folder(arguments, whole_files(f"uk_core_proxy_{arguments.foreign}.csv"))
     print(__doc__)
     warnings.filterwarnings("ignore", "Some parameter draws have an explosive root")
     data, model, out = (
-        stand_in(arguments.data, arguments.foreign),
+        stand_in(folder, arguments.foreign),
         fc.preset("UK-VECM"),
         arguments.out,
     )

@@ -12,6 +12,7 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table
+from replications.files import data_folder, whole_files
 
 #: The event for each variable is a rise: in its level, or for a trending one, in its growth.
 CHANGES = {name: fc.var(name).diff() for name in ("pps", "e", "r", "rs", "dp")} | {
@@ -30,6 +31,7 @@ PRINTED = pd.DataFrame(
 
 def main() -> None:
     arguments = parser(__doc__, "garratt_2001_forecasts").parse_args()
+    folder = data_folder(arguments, whole_files("uk_core_proxy_us.csv"))
     warnings.filterwarnings("ignore", "Some parameter draws have an explosive root")
     restricted = fc.preset("UK-VECM")
     entries = [
@@ -39,7 +41,7 @@ def main() -> None:
     ]
     record = fc.backtest(
         dict(zip(PRINTED.index, entries, strict=True)),
-        fc.read(arguments.data / "uk_core_proxy_us.csv").loc["1964Q3":"2001Q1"],
+        fc.read(folder / "uk_core_proxy_us.csv").loc["1964Q3":"2001Q1"],
         start="1998Q4",
         horizons=1,
         seed=1,

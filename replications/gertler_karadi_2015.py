@@ -12,6 +12,7 @@ from statsmodels.tsa.api import VAR
 import fancast as fc
 from fancast.plots import style
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, whole_files
 from replications.uhlig_2005 import LAGS, flat_var
 
 RATE, HORIZON = "1-year rate", 48
@@ -35,7 +36,8 @@ def two_stage(data: pd.DataFrame, surprises: pd.Series) -> np.ndarray:
 
 def main() -> None:
     arguments = parser(__doc__, "gertler_karadi_2015").parse_args()
-    data, surprises = gertler_karadi_data(arguments.data)
+    folder = data_folder(arguments, whole_files("us_gk2015.csv"))
+    data, surprises = gertler_karadi_data(folder)
     fit = flat_var(constant=True).fit(data, 1000, 0, 4, seed=1, sampler="direct", check=False)
     named = fit.identify(proxy={"policy": surprises}, seed=1)
     print(named.identification)

@@ -14,6 +14,7 @@ from arviz_stats.base import array_stats
 import fancast as fc
 from fancast.data.lags import lag_matrix
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, reference_file, whole_files
 
 NAMES = {"lambda": "tightness", "soc": "sum_of_coefficients", "sur": "single_unit_root"}
 DIRECT = {"seed": 1, "sampler": "direct", "check": False, "log_likelihood": False}
@@ -140,9 +141,13 @@ def pandemic(folder: Path, out: Path) -> None:
 
 
 def main() -> None:
-    arguments = parser(__doc__, "giannone_lenza_primiceri_2015").parse_args()
-    folder, out = arguments.data, arguments.out
-    reference = json.loads((folder.parent / "reference/bvar_glp2015.json").read_text())
+    options = parser(__doc__, "giannone_lenza_primiceri_2015")
+    options.add_argument("--reference", type=Path, help="bvar_glp2015.json")
+    arguments = options.parse_args()
+    needs = whole_files("us_glp2015.csv", "fred_qd_30.csv", "fred_qd_full.csv", "fred_tcodes.csv")
+    folder, out = data_folder(arguments, needs), arguments.out
+    path = reference_file(arguments.reference, folder, "bvar_glp2015.json")
+    reference = json.loads(path.read_text())
     data = fc.read(folder / "us_glp2015.csv")
     warnings.simplefilter("always", fc.FancastWarning)
     report_table("Log evidence", evidence_table(data, reference), out / "evidence.csv", 8)

@@ -9,6 +9,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 import fancast as fc
 from replications.common import parser, report_table
+from replications.files import data_folder, has_files, whole_files
 
 LEVEL, YEAR, START = 0.05, 4, "1990Q1"
 BENCHMARK = "Quantile regression"
@@ -81,8 +82,10 @@ def main() -> None:
     for name, default in sampling.items():
         options.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
     arguments = options.parse_args()
-    folder, out = arguments.data, arguments.out
-    report_table("The regression, to 2015Q4", checked_regression(folder), out / "check.csv", 5)
+    folder, out = data_folder(arguments, {"us_gar_2026.csv": ["growth", "nfci"]}), arguments.out
+    published = whole_files("us_gar_abg2019.csv", "us_gar_coefficients.csv")
+    if has_files(folder, published, "The check of the regression"):
+        report_table("The regression, to 2015Q4", checked_regression(folder), out / "check.csv", 5)
     data = fc.read(folder / "us_gar_2026.csv").dropna()
     warnings.simplefilter("ignore", fc.FancastWarning)  # the record's first line counts them
     record = fc.backtest(
@@ -99,8 +102,9 @@ def main() -> None:
     print(repr(record).splitlines()[0])
     report_table("Loss at the 5% quantile", quantile_losses(record, data), out / "losses.csv")
     record.save(out / "record.nc")
-    survey = fc.read(folder / "spf_recess.csv")
-    report_table("Brier score for a fall in GDP", brier_scores(record, survey), out / "brier.csv")
+    if has_files(folder, whole_files("spf_recess.csv"), "The comparison with the survey"):
+        scores = brier_scores(record, fc.read(folder / "spf_recess.csv"))
+        report_table("Brier score for a fall in GDP", scores, out / "brier.csv")
 
 
 if __name__ == "__main__":

@@ -1,20 +1,25 @@
 """Österholm (2008) on Swedish data without wages, and the steady states of Villani (2009).
 
-python -m replications.osterholm_2008 DATA_FOLDER [--out DIR]
+python -m replications.osterholm_2008 FOLDER [--out DIR]
 """
 
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
 import fancast as fc
 from fancast.models.svar.presets import FOREIGN, REGIME
+from fancast.plots import style
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, has_files, whole_files
 
+NEEDS = whole_files("sweden_villani2009.csv", "sweden_labour_quarterly.csv")
 QUARTERLY_RATES = ["dy_f", "pi_f", "dy", "pi"]
 FUTURE = {REGIME: 0}
 TARGET = 2.0
@@ -116,9 +121,8 @@ def trace_shocks(fits: dict[str, fc.Fit], out: Path) -> None:
     report_table("Responses to one standard deviation", table, out / "responses.csv")
 
 
-def draw_fans(fit: fc.Fit, out: Path) -> None:
+def draw_fans(forecast: fc.Forecast, out: Path) -> None:
     """Figure 3, and the joint probability that section 4 proposes."""
-    forecast = fit.forecast(13, seed=1, exog=FUTURE)
     annual = {name: fc.var(name).rolling_sum(4) for name in ("dy_f", "dy")}
     series = [annual.get(name, name) for name in forecast.variables]
     save_figure(fc.plot_fans(forecast, series, coverage=(0.5, 0.9)), out / "fans.png")
@@ -131,9 +135,61 @@ def draw_fans(fit: fc.Fit, out: Path) -> None:
     save_figure(fc.plot_probability(forecast, {**events, "both": both}), out / "joint.png")
 
 
+def riksbank_fan(folder: Path) -> fc.TwoPieceNormal:
+    """The two-piece normals that have the published modes and 90% bands."""
+
+    def gaps(sds: np.ndarray, row: Any) -> np.ndarray:
+        return fc.TwoPieceNormal(row.mode, *sds).cdf([row.lower, row.upper]) - [0.05, 0.95]
+
+    bands = fc.read(folder / "riksbank_fan_2005.csv", freq="Q").dropna()
+    if not (bands["lower"].lt(bands["mode"]) & bands["mode"].lt(bands["upper"])).all():
+        raise SystemExit("In riksbank_fan_2005.csv, each mode must lie between lower and upper.")
+    sds = [
+        least_squares(gaps, [(row.upper - row.lower) / 3] * 2, bounds=(1e-6, np.inf), args=(row,)).x
+        for row in bands.itertuples()
+    ]
+    return fc.TwoPieceNormal(bands["mode"], *np.transpose(sds), dates=bands.index)
+
+
+def compare_with_riksbank(forecast: fc.Forecast, folder: Path, out: Path) -> None:
+    """Figure 4, the Riksbank's fan, on one scale with the VAR's. Without it, the VAR's alone."""
+    fans: dict[str, fc.Forecast | fc.TwoPieceNormal] = {"The structural VAR": forecast}
+    needs = {"riksbank_fan_2005.csv": ["mode", "lower", "upper"]}
+    if has_files(folder, needs, "The Riksbank's panel of Figure 4"):
+        fans["The Riksbank's Inflation Report 2005:1"] = riksbank_fan(folder)
+    axes = style.panels(None, len(fans), len(fans), (6.5, 4.0))
+    for ax, (title, fan) in zip(axes, fans.items(), strict=True):
+        fc.plot_fan(
+            fan,
+            "pi" if fan is forecast else None,
+            coverage=(0.5, 0.75, 0.9),
+            data=forecast.history["pi"].loc["2000Q1":],
+            target=TARGET,
+            title=title,
+            ylabel="Annual CPI inflation, %",
+            ax=ax,
+        )
+    limits = [limit for ax in axes for limit in ax.get_ylim()]
+    plt.setp(axes, xlim=axes[0].get_xlim(), ylim=(min(limits), max(limits)))
+    save_figure(axes, out / "figure_4.png")
+
+
+def with_und1x(data: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """With inflation measured by UND1X, which leaves out mortgage interest."""
+    index = fc.read(folder / "sweden_und1x.csv", freq="Q")["und1x"]
+    return data.assign(pi=100 * np.log(index).diff(4))
+
+
+def trace_underlying(fit: fc.Fit, out: Path) -> None:
+    """Figure A1: the responses to a policy shock, in the model with UND1X."""
+    responses = fit.impulse_responses(20, ["policy"])
+    save_figure(fc.plot_impulse_responses(responses, "policy"), out / "figure_A1.png")
+
+
 def main() -> None:
     arguments = parser(__doc__, "osterholm_2008").parse_args()
-    out, data = arguments.out, osterholm_data(arguments.data)
+    folder = data_folder(arguments, NEEDS)
+    out, data = arguments.out, osterholm_data(folder)
     plt.switch_backend("Agg")
     warnings.showwarning = lambda message, *_, **__: print(f"\nWarning: {message}")
 
@@ -151,11 +207,13 @@ def main() -> None:
     signed = recursive.identify(IMPOSED, seed=1, zeros=dict.fromkeys(IMPOSED, FOREIGN))
     print(f"\n{signed.identification}")
     trace_shocks(fits | {"signs": signed, "recursive": recursive}, out)
-    draw_fans(fit, out)
+    forecast = fit.forecast(13, seed=1, exog=FUTURE)
+    draw_fans(forecast, out)
+    compare_with_riksbank(forecast, folder, out)
+    if has_files(folder, {"sweden_und1x.csv": ["und1x"]}, "Figure A1"):
+        trace_underlying(model.fit(with_und1x(data, folder).dropna(), **options), out)
 
-    means = (
-        fc.preset("Villani").fit(villani_data(arguments.data), **options).steady_states()["mean"]
-    )
+    means = fc.preset("Villani").fit(villani_data(folder), **options).steady_states()["mean"]
     means[means.index.isin(QUARTERLY_RATES, level="variable")] /= 4
     table = pd.DataFrame({"ours": means, "SteadyStateBVAR": STEADY_STATES})
     report_table("Steady states of Villani's model", table, out / "steady-states.csv")

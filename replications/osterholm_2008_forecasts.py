@@ -15,7 +15,8 @@ import pandas as pd
 import fancast as fc
 from fancast.models.svar.presets import REGIME, VILLANI_INTERVALS
 from replications.common import parser, report_table
-from replications.osterholm_2008 import QUARTERLY_RATES, osterholm_data
+from replications.files import data_folder
+from replications.osterholm_2008 import NEEDS, QUARTERLY_RATES, osterholm_data
 
 TARGETS = {"inflation": fc.var("pi"), "growth": fc.var("dy").rolling_sum(4), "rate": fc.var("i")}
 HORIZONS = [1, 4, 8]
@@ -45,10 +46,11 @@ def mean_adjusted(model: fc.StructuralVAR) -> fc.StructuralVAR:
 
 def main() -> None:
     arguments = parser(__doc__, "osterholm_2008_forecasts").parse_args()
+    folder = data_folder(arguments, NEEDS)
     model = fc.preset("Osterholm-no-wages")
     record = fc.backtest(
         {"VAR": model, "Naive": fc.RandomWalk(), "Mean-adjusted": mean_adjusted(model)},
-        osterholm_data(arguments.data).dropna(),
+        osterholm_data(folder).dropna(),
         start="1999Q4",
         horizons=HORIZONS,
         seed=1,

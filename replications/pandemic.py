@@ -9,13 +9,15 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder
 
 STUDENT, EXCLUDED = {"errors": "student"}, {"outliers": ["2020", "2021Q1"]}
 
 
 def main() -> None:
     arguments = parser(__doc__, "pandemic").parse_args()
-    source = fc.read(arguments.data / "us_quarterly.csv")
+    folder = data_folder(arguments, {"us_quarterly.csv": ["gdp", "cpi", "unemp"]})
+    source = fc.read(folder / "us_quarterly.csv")
     levels = pd.DataFrame(
         {
             "output": 400 * np.log(source["gdp"]),

@@ -6,13 +6,17 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, reference_file, whole_files
 
 
 def main() -> None:
     options = parser(__doc__, "primiceri_2005")
     options.add_argument("--reference", type=Path, help="bvarsv_residual_sd.csv, to compare with")
     arguments = options.parse_args()
-    fit = fc.preset("Primiceri").fit(fc.read(arguments.data / "us_primiceri.csv"), seed=1)
+    folder = data_folder(arguments, whole_files("us_primiceri.csv"))
+    if arguments.reference is not None:
+        reference_file(arguments.reference, folder, "bvarsv_residual_sd.csv")
+    fit = fc.preset("Primiceri").fit(fc.read(folder / "us_primiceri.csv"), seed=1)
     print(fit)
     save_figure(fc.plot_innovations(fit), arguments.out / "figure_1.png")
     responses = fit.impulse_responses(20, "tbi", date="1981Q3")

@@ -8,7 +8,13 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import parser, report_table
+from replications.files import data_folder
 
+NEEDS = {
+    "fred_qd_30.csv": ["GDPC1", "CPIAUCSL", "GDPCTPI", "UNRATE", "TB3MS"],
+    "uk_quarterly.csv": ["gdp", "cpi_long", "unemp", "bank_rate"],
+    "uk_monthly.csv": ["cpi"],
+}
 HORIZONS = [1, 4, 8]
 JUDGED = [4, 8]
 SCORED = {
@@ -52,7 +58,7 @@ def united_states(folder: Path, prices: str = "CPIAUCSL") -> Case:
 
 
 def united_kingdom(folder: Path) -> Case:
-    """CPI is the Bank's back-cast before 1988, and is seasonally adjusted at each origin."""
+    """With `cpi_long` for the CPI before 1988."""
     source, monthly = fc.read(folder / "uk_quarterly.csv"), fc.read(folder / "uk_monthly.csv")
     recent = fc.to_frequency(monthly["cpi"].dropna(), "Q")
     inflation = fc.annualised_growth(recent).combine_first(
@@ -84,10 +90,11 @@ def main() -> None:
     command = parser(__doc__, "trend_var")
     command.add_argument("--workers", type=int)
     arguments = command.parse_args()
+    folder = data_folder(arguments, NEEDS)
     cases = {
-        "US": united_states(arguments.data),
-        "UK": united_kingdom(arguments.data),
-        "US, GDP prices": united_states(arguments.data, "GDPCTPI"),
+        "US": united_states(folder),
+        "UK": united_kingdom(folder),
+        "US, GDP prices": united_states(folder, "GDPCTPI"),
     }
     rows = {}
     for name, case in cases.items():

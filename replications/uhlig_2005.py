@@ -11,6 +11,7 @@ from scipy.stats import invwishart
 
 import fancast as fc
 from replications.common import parser, report_table, save_figure
+from replications.files import data_folder, whole_files
 
 NAMES = {
     "y": "GDP",
@@ -67,7 +68,8 @@ def papers_algorithm(data: pd.DataFrame, horizon: int, draws: int, seed: int) ->
 
 def main() -> None:
     arguments = parser(__doc__, "uhlig_2005").parse_args()
-    data, steps = uhlig_data(arguments.data), [0, 12, 24, 60]
+    folder = data_folder(arguments, whole_files("us_uhlig2005.csv"))
+    data, steps = uhlig_data(folder), [0, 12, 24, 60]
     named = identified(data, 2500, seed=1)
     print(named.identification)
     responses = named.impulse_responses(60)

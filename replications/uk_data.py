@@ -6,6 +6,8 @@ import pandas as pd
 
 import fancast as fc
 
+UK_NEEDS = {"uk_quarterly.csv": ["tbill", "gdp", "rpix"]}
+
 
 def uk_data(folder: Path | str, end: str = "2002Q4") -> pd.DataFrame:
     """The bill rate, the output gap and seasonally adjusted RPIX inflation, from 1957Q1."""

@@ -1,6 +1,6 @@
 """Forecast each round of the US Survey of Professional Forecasters, and score the result.
 
-python -m replications.survey DATA_FOLDER --rounds 1992Q1:2011Q4 --out DIR
+python -m replications.survey FOLDER --rounds 1992Q1:2011Q4 --out DIR
 """
 
 import argparse
@@ -10,9 +10,10 @@ import pandas as pd
 
 import fancast as fc
 from replications.common import in_parallel, parser, report_table
+from replications.files import data_folder
 from replications.survey.rounds import forecast_round
 from replications.survey.scoring import ratios, scores
-from replications.survey.sources import known_at
+from replications.survey.sources import NEEDS, known_at
 
 
 def _rounds(text: str) -> pd.PeriodIndex:
@@ -30,7 +31,7 @@ def main() -> None:
     command.add_argument("--rounds", type=_rounds, default="1992Q1:2011Q4")
     command.add_argument("--workers", type=int)
     arguments = command.parse_args()
-    folder, rounds, out = arguments.data, arguments.rounds, arguments.out
+    folder, rounds, out = data_folder(arguments, NEEDS), arguments.rounds, arguments.out
     try:
         for when in rounds[[0, -1]]:
             known_at(folder, when)

@@ -7,11 +7,18 @@ from typing import NamedTuple
 import pandas as pd
 
 import fancast as fc
+from replications.files import whole_files
 
 FILES = {"growth": "routput", "inflation": "p", "unemp": "ruc"}
 #: Market prices are never revised, so today's file has them as they were first published.
 MARKETS = ["TB3MS", "GS10", "BAA", "S&P 500", "OILPRICEx"]
 TEN_YEARS = ["CPI10", "RGDP10"]
+NEEDS = {
+    **whole_files(
+        *(f"us_rtdsm_{code}.csv" for code in FILES.values()), "spf_mean.csv", "spf_histograms.csv"
+    ),
+    "fred_md_28.csv": MARKETS,
+}
 
 
 class Known(NamedTuple):
