@@ -26,7 +26,8 @@ def forecast_moments(bound: BoundModel, posterior: xr.Dataset, horizon: int) -> 
         mean = dynamics.paths(np.zeros(projection.shocks.shape))
         spread = np.log(np.broadcast_to(dynamics.variances(), mean.shape))
     shape = posterior.sizes["chain"], posterior.sizes["draw"], horizon, count
-    labels = {"future_date": projection.request.dates, "future_series": list(bound.observed)}
+    dates = list(projection.request.dates.astype(str))
+    labels = {"future_date": dates, "future_series": list(bound.observed)}
     moments = {"mean": mean, "spread": spread} if projection.dynamics.gaussian else {"paths": mean}
     dims = "chain", "draw", *labels
     arrays = {name: (dims, values[..., :count].reshape(shape)) for name, values in moments.items()}

@@ -63,6 +63,7 @@ def test_an_edited_chain_resumes_with_what_nuts_has_learnt(cores):
     assert_resumes(VAR.edit(recipe), DATA, cores=cores)
 
 
+@pytest.mark.slow
 def test_nuts_adds_a_run_with_other_random_numbers():
     run = Run("nuts", Schedule(10, 30, 1, 1), 1, 1, False, None)
     chains = Chains(VAR._bind_published(DATA), run, None, resumable=True)
@@ -134,7 +135,8 @@ def test_the_next_rounds_length(r_hat, ess, thin, longer):
 
 def test_the_verdict_tells_a_doubtful_fan_from_a_doubtful_detail():
     fit = MODELS["reduced form"].fit(sample(""), 500, 50, **QUIET)
-    assert {"forecast_mean", "forecast_spread"} < set(fit.diagnose().table.index)
+    for row in ("forecast_mean", "forecast_spread"):
+        assert fit.diagnose().table["slowest"][row][:6] in ("1976Q1", "1976Q4", "1977Q4")
     for gap, verdict in ((0, "spreads pass"), (-1, "spreads fall short")):  # 1970, and the edge
         idata = fit.idata.copy(deep=True)
         idata["posterior"]["missing"].values[0, :, gap] += 3
