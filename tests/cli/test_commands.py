@@ -112,7 +112,7 @@ def spec(run, us):
         assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new))
 
-    edit("chains = 4", "draws = 60\ntune = 10\nchains = 1")
+    edit("draws = 1000\ntune = 1000\nchains = 4", "draws = 60\ntune = 10\nchains = 1")
     edit("horizon = 12", "horizon = 6")
     return edit
 
