@@ -4,7 +4,6 @@ The source folder is the repository's root, so that a relative link between the 
 a notebook is the same on the site as in a clone.
 """
 
-import logging
 from pathlib import Path
 
 from docutils.nodes import SkipNode
@@ -64,7 +63,4 @@ def elide_factories(app, kind, name, obj, options, signature, returns):
 
 def setup(app):
     app.connect("autodoc-process-signature", elide_factories, priority=100)
-    logging.getLogger("sphinx.sphinx.directives.other").addFilter(
-        lambda record: getattr(record, "subtype", None) != "empty_glob"
-    )
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
