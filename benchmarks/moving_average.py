@@ -2,8 +2,7 @@
 
 python -m benchmarks.moving_average DATA_FOLDER [--rscript PATH] [--only PART]
 
-stochvol is timed if --rscript names an Rscript that has it and coda, as conda-forge's r-stochvol
-and r-coda do.
+stochvol is timed if --rscript names an Rscript that has it, such as conda-forge's with r-stochvol.
 """
 
 import argparse
@@ -28,9 +27,12 @@ arguments <- commandArgs(TRUE)
 returns <- scan(file("stdin"), quiet = TRUE)
 set.seed(1)
 sweeps <- as.integer(arguments[1:2])
-time <- system.time(fit <- stochvol::svsample(returns, sweeps[1], sweeps[2], quiet = TRUE))
-parameters <- as.matrix(stochvol::para(fit))[, c("mu", "phi", "sigma")]
-writeBin(c(parameters, as.matrix(stochvol::latent(fit))), arguments[3])
+level <- log(var(returns))
+time <- system.time(fit <- stochvol::svsample_fast_cpp(
+  returns, sweeps[1], sweeps[2], startlatent = rep(level, length(returns)),
+  startpara = list(mu = level, phi = 0.9, sigma = 0.3, nu = Inf, rho = 0, beta = 0, latent0 = level)
+))
+writeBin(c(fit$para[, c("mu", "phi", "sigma")], fit$latent), arguments[3])
 cat(time[["user.self"]] + time[["sys.self"]], format(packageVersion("stochvol")))
 """
 SWEEPS, WARM_UP = 20_000, 1000
@@ -56,14 +58,14 @@ def cycle_cost(model: fc.MASV, data: pd.DataFrame) -> dict[str, float]:
 
 
 def stochvol(returns: pd.DataFrame, rscript: Path) -> tuple[str, dict[str, float]]:
-    """Its version, and its figures. Its time includes the summaries that `svsample` makes."""
+    """Its version, and its figures. `svsample` would add the time of its summaries."""
     with tempfile.TemporaryDirectory() as folder:
         script, file = Path(folder, "stochvol.R"), Path(folder, "draws")
         script.write_text(STOCHVOL)
         command = [rscript, script, str(SWEEPS), str(WARM_UP), file]
         values = returns.to_csv(header=False, index=False)
         seconds, version = subprocess.check_output(command, input=values, text=True).split()
-        draws = np.fromfile(file).reshape(-1, 1, SWEEPS)
+        draws = np.fromfile(file).reshape(3 + len(returns), 1, SWEEPS)
     ess = array_stats.ess(draws, chain_axis=1, draw_axis=2).min()
     return version, {
         "microseconds": 1e6 * float(seconds) / (SWEEPS + WARM_UP),
