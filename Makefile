@@ -41,6 +41,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 # Any warning fails it. It starts afresh, since Sphinx warns only of the pages that it reads again.
+# Links into other projects' references need the network. `make docs OFFLINE=1` does not try it.
 docs: $(DOCS_READY)
 	rm -rf site build/docs docs/generated
 	.venv-docs/bin/sphinx-build -W --quiet --conf-dir docs --doctree-dir build/docs/doctrees . site

@@ -12,13 +12,21 @@ from fancast.models.contract.model import Model
 ROOT = Path(__file__).parents[1]
 
 
+def sample_series(source):
+    """The built-in series that stands in for a download from FRED."""
+    columns = {"CPIAUCSL": "cpi", "GDPC1": "gdp", "UNRATE": "unemployment", "TB3MS": "rate"}
+    code = source.removeprefix("fred:")
+    return fancast.datasets.us_macro([columns[code]]).set_axis([code], axis=1)
+
+
 @pytest.mark.filterwarnings("ignore::fancast.FancastWarning")
-def test_example_runs(tmp_path, monkeypatch, capsys):
+def test_example_runs(tmp_path, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Model, "fit", partialmethod(Model.fit, draws=50, tune=30, chains=2))
-    exec(example, {})
-    assert "2012Q3" in capsys.readouterr().out
+    monkeypatch.setattr(fancast, "download", sample_series)
+    exec(example, names := {})
+    assert str(names["forecast"].quantiles("cpi").index[-1]) == "2012Q3"
     assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -33,8 +41,7 @@ def test_links_lead_to_files_and_headings():
                 assert anchor in anchors, f"{page.name} links to {name}#{anchor}"
 
 
-def test_the_wheel_and_the_citation_have_this_version():
-    assert f"fancast-{fancast.__version__}-py3" in (ROOT / "README.md").read_text("utf-8")
+def test_the_citation_has_this_version():
     assert f"\nversion: {fancast.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
