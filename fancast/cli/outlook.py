@@ -40,7 +40,7 @@ def _shifted(scenario: Forecast, before: Forecast, after: Forecast) -> Forecast:
     paths = new + (own - old)
     positive = np.array([after.descriptions[name].positive for name in after.variables])
     paths[..., positive] = new[..., positive] * (own[..., positive] / old[..., positive])
-    paths = np.maximum(paths, after._floors_at(after.dates))
+    paths = np.maximum(paths, np.minimum(after._floors_at(after.dates), new))  # some may be soft
     return replace(scenario, draws=scenario.draws.copy(data=paths))
 
 
