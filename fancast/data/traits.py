@@ -181,11 +181,19 @@ def near_zero(series: pd.Series) -> float:
     return min(series.quantile(0.98) / 10, _NEAR_ZERO)
 
 
+def moves_in_bursts(series: pd.Series) -> bool:
+    """Whether its large changes dwarf its usual ones, as an interest rate's do.
+
+    For normal changes the ratio is 2.9, and for an output gap or unemployment up to about 4.
+    """
+    usual, large = series.diff().abs().quantile([0.5, 0.95])
+    return bool(large > 4.5 * usual)
+
+
 def _approaches_zero(series: pd.Series) -> bool:
     """Whether an interest rate that has been much higher is now within a few cuts of zero.
 
-    Such a rate moves in bursts, unlike an output gap. Its changes are not undone, at once or a year
-    later, as inflation's are.
+    Its changes are not undone, at once or a year later, as inflation's are.
     """
     per_year = periods_per_year(series.index)
     if per_year not in (4, 12) or series.count() < 10 * per_year:
@@ -193,10 +201,9 @@ def _approaches_zero(series: pd.Series) -> bool:
     if series.dropna().iloc[-1] > 4 * near_zero(series) or is_positive(series) or is_level(series):
         return False
     steps = np.diff(series)
-    usual, large = np.nanquantile(np.abs(steps), [0.5, 0.95])
     echo = _autocorrelation(np.diff(steps), per_year)
     undone = _autocorrelation(steps, 1) <= 0 or echo < (-0.25 if per_year == 4 else -0.1)
-    return bool(large > 4.5 * usual and not undone)
+    return moves_in_bursts(series) and not undone
 
 
 def lower_bound(series: pd.Series) -> pd.Series | float | None:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from fancast.compiling.kernels import Array
 from fancast.data.dates import periods_per_year
 from fancast.data.frames import require_columns
-from fancast.data.traits import near_zero
+from fancast.data.traits import moves_in_bursts, near_zero
 from fancast.errors import InputError, require_finite
 from fancast.models.contract.fields import FrozenMap, as_period
 
@@ -101,7 +101,8 @@ def floor_falls(
     """How far each path's soft floors are below their `floor_table`, (sample, step, series).
 
     Such a floor wanders as its series did while it was there, and is now and then cut, by an
-    exponential amount whose mean is half of `near_zero`. It never rises above the table's.
+    exponential amount whose mean is half of `near_zero`. It never rises above the table's, and only
+    that of a series which moves like an interest rate can pass zero.
     """
     shape = samples, len(floors) - len(history)
     falls = np.zeros((*shape, history.shape[1]))
@@ -111,5 +112,6 @@ def floor_falls(
         sd = moves.median() / ndtri(0.75) if len(moves) else 0.0
         cuts = rng.poisson(_CUTS / periods_per_year(history.index), shape)
         steps = rng.normal(0, sd, shape) + rng.gamma(cuts, near_zero(series) / 2)
-        falls[..., at] = np.maximum(steps.cumsum(axis=1), 0)
+        most = np.inf if moves_in_bursts(series) else floors.iloc[-1, at]
+        falls[..., at] = steps.cumsum(axis=1).clip(0, most)
     return falls
