@@ -142,7 +142,8 @@ def draw_together(
     """
     count, rows = trends.walks.shape
     precisions = (prior.pace * trends.step_sd.reshape(count, 1)) ** -2.0
-    for at, weights in enumerate(directions):
+    for at in range(len(directions)):
+        weights = directions[at]
         direction = prior.loadings @ weights
         loadings = error_loadings(cycle, direction)
         band, linear = quadratic(cycle, loadings)
