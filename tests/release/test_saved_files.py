@@ -1,5 +1,6 @@
 """What a release saved opens whole, and means what it did, whatever the defaults are now."""
 
+import html
 import json
 import shutil
 import subprocess
@@ -124,7 +125,7 @@ def test_a_fits_model_gives_the_same_posterior_when_fitted_again(path):
 def test_a_fit_can_be_reported(path, tmp_path):
     fit = fc.load(path)
     fc.report(fit, fit.forecast(4, seed=1), tmp_path / "report.html")
-    assert fit.diagnose().verdict in (tmp_path / "report.html").read_text()
+    assert fit.diagnose().verdict in html.unescape((tmp_path / "report.html").read_text())
 
 
 @each("fit_tvpvar*.nc")

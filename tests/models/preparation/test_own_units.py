@@ -220,7 +220,7 @@ def test_a_backtest_chooses_afresh_and_sees_nothing_later():
     assert np.isfinite(scores["log_score"]).all()
 
 
-def test_a_floor_that_one_entry_finds_holds_for_all():
+def test_a_floor_that_one_entry_finds_censors_every_log_score_and_no_outturn():
     data = us()[["rate", "unemployment"]]
     data.loc["2003Q1":, "rate"] = np.resize([0.2, 0.22, 0.21], 27)
     data.loc["2009Q3", "rate"] = 0.05
@@ -228,7 +228,11 @@ def test_a_floor_that_one_entry_finds_holds_for_all():
     scores = fc.backtest(entries, data, "2009Q2", [1], **BACKTEST).scores.query(
         "variable == 'rate'"
     )
-    assert scores["outturn"].tolist() == [data["rate"]["2009Q2"]] * 2
+    assert scores["outturn"].tolist() == [0.05] * 2
+    data.loc["2009Q3", "rate"] = -1
+    lower = fc.backtest(entries, data, "2009Q2", [1], **BACKTEST).scores.query("variable == 'rate'")
+    np.testing.assert_allclose(lower["log_score"], scores["log_score"])
+    assert (lower["crps"] > scores["crps"]).all()
 
 
 def test_a_level_has_a_log_score_by_quarter_that_agrees_with_its_paths():

@@ -49,7 +49,8 @@ def test_drift_moves_the_training_samples_fitted_values_alike_in_each_form(us):
     regressors = np.c_[np.ones(19), us.iloc[:19]]
 
     def variance(form):
-        scale = model(form)._as_given().bind(us[["rate"]]).problem.coefficients.scale
+        papers = fc.TVPVAR(1, prior=fc.TVPVARPrior(drift_form=form, drift_dof="paper"))
+        scale = papers._as_given().bind(us[["rate"]]).problem.coefficients.scale
         return np.trace(regressors[:, :2] @ scale @ regressors[:, :2].T)
 
     assert variance("diagonal") == pytest.approx(variance("full"))
