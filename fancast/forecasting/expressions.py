@@ -70,6 +70,7 @@ class Expression:
     _compound: bool = False  # whether the label needs brackets inside another
     _growth: tuple[str, Span] | None = None  # if it is the growth of a plain variable
     _as_known: Callable[[pd.Period], "Expression"] | None = None  # if it holds dated data itself
+    _accumulated: str | None = None  # the name of the method, if it runs over the dates so far
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to this class
 
@@ -150,7 +151,9 @@ class Expression:
     def named(self, label: str) -> Self:
         """The same expression under another label, for tables and plots."""
         renamed = type(self)(str(label), lambda _, values: values, (self,))
-        return replace(renamed, _variable=self._variable, _growth=self._growth)
+        return replace(
+            renamed, _variable=self._variable, _growth=self._growth, _accumulated=self._accumulated
+        )
 
     def _rolling[E: Expression](
         self, kind: type[E], name: str, window: int, reduce: Callable[..., Array]
@@ -228,7 +231,8 @@ class Expression:
             result[:, first:] = operation.accumulate(values[:, first:], axis=1)
             return result
 
-        return kind(f"{self._bracketed}.{name}({'' if since == 1 else since})", compute, (self,))
+        label = f"{self._bracketed}.{name}({'' if since == 1 else since})"
+        return kind(label, compute, (self,), _accumulated=name)
 
     def cumsum(self, since: object = 1) -> "Expression":
         """The sum from the forecast date or step `since` up to each date."""

@@ -157,7 +157,8 @@ def _chances(forecast: Forecast, name: str, event: Event, quarterly: Collection[
     if (chances := _ahead(forecast.probability(event), forecast, event, quarterly)).empty:
         return ""
     dates = _milestones(chances.index, forecast.history.index[-1])
-    parts = (f"{as_chance(chances[date])} for {date}" for date in dates)
+    when = {"ever": "by", "throughout": "until"}.get(event._accumulated or "", "for")
+    parts = (f"{as_chance(chances[date])} {when} {date}" for date in dates)
     return f"The chance of {_quoted(name)} is {' and '.join(parts)}."
 
 

@@ -97,6 +97,12 @@ def test_chances_are_never_called_certain_and_what_has_no_value_is_left_out():
     )
 
 
+def test_a_chance_that_accumulates_is_by_its_date():
+    events = {"low": (X < 1.6).ever().named("a dip"), "up": (X > 0).throughout()}
+    text = said(forecast(), events=events)["Events"]
+    assert "% by 2022Q4. The chance of “up” is over 99% until 2021Q4" in text
+
+
 def test_judgement_is_given_by_its_largest_change():
     own = forecast()
     moved = own.centred_on({"x": [2.1, 3.0, 2.3] + [np.nan] * 5})

@@ -79,6 +79,7 @@ class Record:
         Each refit's convergence, time and warnings, or why it ``failed``. ``problems`` has the
         kinds that `Forecast.check` found, and ``check`` its words. ``r_hat`` and ``ess`` are the
         worst among what is scored, and ``draws`` is the length that each chain reached.
+        ``unstable`` is the share of paths with a root above one, which is common in levels.
         ``given`` names the variables whose assumed paths it took.
     histograms
         Wherever a histogram was published, each entry's ranked probability score on its bins.
@@ -205,7 +206,7 @@ class Record:
         return column.unstack("horizon").reindex(column.index.droplevel("horizon").unique())
 
     def diebold_mariano(self, benchmark: str, measure: str = "rmsfe") -> pd.DataFrame:
-        """`fancast.diebold_mariano` for each model against `benchmark`. Negative favours it."""
+        """`fancast.diebold_mariano` for each model. Negative favours it over `benchmark`."""
         paired, keys = self._against(benchmark, measure)
         return _by(
             paired[paired["model"] != benchmark],

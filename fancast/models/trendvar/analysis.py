@@ -146,7 +146,8 @@ class TrendVARFit(Fit):
     def outliers(self, probability: float = 0.5) -> pd.DataFrame:
         """The outliers that are at least this probable, by date and series.
 
-        ``size`` is the posterior mean of the jump, given that there was one. It is in the units of
+        ``size`` is the posterior mean of the jump, given that there was one. It is measured from
+        what was expected, including any rebound from an earlier one. It is in the units of
         `trend`, which a column ``units`` gives where they are not the series' own.
         """
         if not 0 < require_finite("probability", probability) <= 1:
