@@ -105,11 +105,10 @@ def grows_severalfold(series: pd.Series) -> bool:
 def is_noisy(series: pd.Series) -> bool:
     """Whether its changes undo themselves at once, as those of growth on the period before do."""
     values, per_year = series.to_numpy(), periods_per_year(series.index)
-    if per_year not in (4, 12) or not len(yearly := _changes(values, per_year)):
+    yearly, steps = _changes(values, per_year), _changes(values, 1)
+    if per_year not in (4, 12) or not len(yearly) or not len(steps):
         return False
-    return bool(
-        np.mean(np.abs(yearly)) ** 2 < 0.7 * per_year * np.nanmean(abs(np.diff(values))) ** 2
-    )
+    return bool(np.mean(np.abs(yearly)) ** 2 < 0.7 * per_year * np.mean(np.abs(steps)) ** 2)
 
 
 def _is_rate_of_change(series: pd.Series) -> bool:
