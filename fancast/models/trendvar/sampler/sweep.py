@@ -117,11 +117,16 @@ def _mode_jumps(rng: np.random.Generator, chain: Chain) -> None:
         mode_jumps.mode_jump(rng, problem.outliers, *state, chain.scaling)
 
 
+def _unshared(problem: Problem, wanted: np.ndarray) -> list[int]:
+    """Those of the `wanted` series whose walks no other series shares."""
+    alone = np.count_nonzero(problem.trends.loadings, axis=0) == 1
+    return np.flatnonzero(alone & wanted).tolist()
+
+
 def _lasting(problem: Problem) -> list[int]:
     """The series with a trend of their own, and outliers that may look like steps in it."""
-    alone = np.count_nonzero(problem.trends.loadings, axis=0) == 1
-    lasting = alone & (problem.outliers.carry_limit > 0) & problem.outliers.size.any(axis=1)
-    return [i for i in np.flatnonzero(lasting).tolist() if i not in problem.months]
+    lasting = (problem.outliers.carry_limit > 0) & problem.outliers.size.any(axis=1)
+    return [i for i in _unshared(problem, lasting) if i not in problem.months]
 
 
 def _smooth(rng: np.random.Generator, chain: Chain) -> None:
@@ -158,8 +163,7 @@ def _shadow(rng: np.random.Generator, chain: Chain) -> None:
     if rng.random() > _SHADOW_SHARE:
         return
     prior, upper = chain.problem.trends, chain.problem.upper
-    alone = np.count_nonzero(prior.loadings, axis=0) == 1
-    for i in np.flatnonzero(alone & np.isfinite(upper).any(axis=1)).tolist():
+    for i in _unshared(chain.problem, np.isfinite(upper).any(axis=1)):
         trends.move_with_shadow(
             rng, prior, chain.cycle(), chain.trends, i, upper[i], chain.values[i]
         )
